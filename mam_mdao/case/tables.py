@@ -1,0 +1,52 @@
+"""What all tables of a case file share: strict keys, and the kinds of quantity."""
+
+import difflib
+from typing import Annotated, Any
+
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
+
+from mam_mdao.case.units import in_unit
+
+
+def _ascending(pair: tuple[float, float]) -> tuple[float, float]:
+    if pair[0] > pair[1]:
+        raise ValueError("the bounds are reversed; give [lowest, highest]")
+    return pair
+
+
+Number = Annotated[float, in_unit("")]
+Coordinate = Annotated[float, in_unit("mm")]
+Length = Annotated[Coordinate, Field(gt=0)]
+Point = tuple[Coordinate, Coordinate, Coordinate]
+Force = Annotated[float, in_unit("N")]
+Moment = Annotated[float, in_unit("N*mm")]
+Stress = Annotated[float, in_unit("MPa"), Field(gt=0)]
+Hours = Annotated[float, in_unit("h"), Field(ge=0)]
+Dollars = Annotated[float, in_unit("USD"), Field(ge=0)]
+Power = Annotated[float, in_unit("W"), Field(gt=0)]
+Speed = Annotated[float, in_unit("mm/s"), Field(gt=0)]
+PowerRange = Annotated[tuple[Power, Power], AfterValidator(_ascending)]
+SpeedRange = Annotated[tuple[Speed, Speed], AfterValidator(_ascending)]
+
+
+class Table(BaseModel):
+    """A table whose unknown keys are errors that suggest the nearest known one."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, data: Any) -> Any:
+        known = [field.alias or name for name, field in cls.model_fields.items()]
+        for key in data if isinstance(data, dict) else ():
+            if key not in known:
+                near = difflib.get_close_matches(str(key).lower(), known, n=1, cutoff=0.5)
+                fix = f"did you mean {near[0]!r}?" if near else f"the keys here are {', '.join(known)}"
+                raise ValueError(f"unknown key {key!r}; {fix}")
+        return data
+
+    def _exactly_one(self, *keys: str) -> None:
+        given = [key for key in keys if getattr(self, key) is not None]
+        if len(given) != 1:
+            found = f"it has {' and '.join(given)}" if given else "it has none"
+            raise ValueError(f"give exactly one of {', '.join(keys)}; {found}")

@@ -1,0 +1,132 @@
+"""What the components share: the structure they work on, and one table of variables."""
+
+from typing import Any
+
+import numpy as np
+import openmdao.api as om
+
+from mam_mdao.fem.structure import Structure
+
+# name: (shape, units, description)
+VARIABLES: dict[str, tuple[str, str | None, str]] = {
+    "design_density": ("elements", "unitless", "Density variables, before the filter"),
+    "design_power": ("elements", "W", "Beam power variables"),
+    "design_speed": ("elements", "mm/s", "Beam speed variables"),
+    "power_offset": ("scalar", "W", "Added to the power of every element"),
+    "speed_offset": ("scalar", "mm/s", "Added to the speed of every element"),
+    "filtered_density": ("elements", "unitless", "Density after the filter"),
+    "mirrored_density": ("elements", "unitless", "Density made symmetric"),
+    "supported_density": ("elements", "unitless", "Density without its overhangs"),
+    "sharpness": ("scalar", "unitless", "Steepness β of the projection"),
+    "density": ("elements", "unitless", "Density that is built"),
+    "eroded_density": ("elements", "unitless", "Density of the thinned design that carries the loads"),
+    "power": ("elements", "W", "Beam power"),
+    "speed": ("elements", "mm/s", "Beam speed"),
+    "youngs_modulus": ("elements", "MPa", "Penalized Young's modulus"),
+    "force": ("loads", "N", "Force of each load"),
+    "moment": ("loads", "N*mm", "Moment of each load"),
+    "displacement": ("cases, nodes", "mm", "Displacement of each node in each load case"),
+    "compliance": ("cases", "N*mm", "Work of the loads in each load case"),
+    "bead_width": ("elements", "mm", "Width of the melt pool"),
+    "yield_strength": ("elements", "MPa", "Yield strength of solid material at the local power and speed"),
+    "allowable_compliance": ("scalar", "N*mm", "Compliance at which the whole part is at its allowable stress"),
+    "compliance_excess": ("cases", "unitless", "Logarithm of compliance over allowable compliance"),
+    "total_compliance": ("scalar", "N*mm", "Compliance summed over the load cases"),
+    "stress": ("cases, elements", "MPa", "Von Mises stress of solid material at the element's strain"),
+    "stress_weight": ("elements", "unitless", "Local correction of the stress, from checks of the built part"),
+    "stress_scale": ("scalar", "unitless", "Correction of the aggregated stress"),
+    "stress_excess": ("scalar", "unitless", "Logarithm of the aggregated stress over the allowable"),
+    "displacement_scale": ("limits", "unitless", "Correction of each aggregated displacement"),
+    "displacement_excess": ("limits", "unitless", "Logarithm of each limited load's displacement over its limit"),
+    "wall_width": ("elements", "mm", "Width of the wall that each element is part of, in its layer"),
+    "fitted_bead_width": ("elements", "mm", "Bead width, held to the width of the wall"),
+    "melt_excess": ("pair", "unitless", "Logarithm of how far the melt depth is below, and above, its window"),
+    "volume": ("scalar", "mm**3", "Volume of material"),
+    "volume_fraction": ("scalar", "unitless", "Volume over that of the design space"),
+    "mass": ("scalar", "kg", "Mass of the part"),
+    "build_time": ("scalar", "h", "Time to scan and recoat every layer"),
+    "beam_energy": ("scalar", "kW*h", "Energy that the beam takes"),
+    "material_price": ("scalar", "USD/kg", "Price of powder"),
+    "machine_rate": ("scalar", "USD/h", "Investment and maintenance for each hour of use"),
+    "labor_rate": ("scalar", "USD/h", "Price of labor"),
+    "electricity_price": ("scalar", "USD/(kW*h)", "Price of electricity"),
+    "material_cost": ("scalar", "USD", "Powder in the part"),
+    "waste_cost": ("scalar", "USD", "Unmelted powder that is lost"),
+    "machine_cost": ("scalar", "USD", "Machine time"),
+    "labor_cost": ("scalar", "USD", "Labor"),
+    "beam_energy_cost": ("scalar", "USD", "Electricity for the beam"),
+    "idle_energy_cost": ("scalar", "USD", "Electricity for the rest of the machine"),
+    "rejects_cost": ("scalar", "USD", "Share of the builds that fail"),
+    "cost": ("scalar", "USD", "Cost of one good part"),
+}
+
+
+class OnStructure:
+    """Gives a component its `structure` option, and declares variables from the table."""
+
+    options: Any
+
+    def initialize(self) -> None:
+        self.options.declare("structure", types=Structure, recordable=False, desc="The meshed case")
+
+    @property
+    def structure(self) -> Structure:
+        return self.options["structure"]
+
+    def _metadata(self, name: str, value: Any) -> dict[str, Any]:
+        kind, units, description = VARIABLES[name]
+        mesh, case = self.structure.mesh, self.structure.case
+        cases = len(case.load_cases)
+        shape = {
+            "scalar": (1,),
+            "pair": (2,),
+            "elements": (mesh.n_elements,),
+            "loads": (len(case.load), 3),
+            "limits": (sum(load.max_displacement is not None for load in case.load),),
+            "cases": (cases,),
+            "cases, elements": (cases, mesh.n_elements),
+            "cases, nodes": (cases, mesh.n_nodes, 3),
+        }[kind]
+        # OpenMDAO keeps each default for good; zeros that nobody writes to take no memory.
+        return {"val": np.zeros(shape) if value is None else np.full(shape, value), "units": units, "desc": description}
+
+    def reads(self: Any, *names: str, **defaults: Any) -> None:
+        for name, value in (dict.fromkeys(names) | defaults).items():
+            self.add_input(name, **self._metadata(name, value))
+
+    def writes(self: Any, *names: str) -> None:
+        for name in names:
+            self.add_output(name, **self._metadata(name, None))
+
+
+class Stage(OnStructure, om.ExplicitComponent):
+    """An explicit stage of the model."""
+
+
+class FieldStage(Stage):
+    """A stage from one element field to another, whose names are options and whose derivative is an operator."""
+
+    def initialize(self) -> None:
+        super().initialize()
+        self.options.declare("source", types=str, desc="The name of the input")
+        self.options.declare("target", types=str, desc="The name of the output")
+
+    def setup(self) -> None:
+        self.source, self.target = self.options["source"], self.options["target"]
+        self.reads(self.source)
+        self.writes(self.target)
+
+    def forward(self, change: np.ndarray) -> np.ndarray:
+        """The derivative times `change`, at the inputs of the last `compute`."""
+        raise NotImplementedError
+
+    def reverse(self, seed: np.ndarray) -> np.ndarray:
+        """The transpose of `forward`."""
+        raise NotImplementedError
+
+    def compute_jacvec_product(self, inputs: Any, d_inputs: Any, d_outputs: Any, mode: str) -> None:
+        if self.source in d_inputs and self.target in d_outputs:
+            if mode == "fwd":
+                d_outputs[self.target] += self.forward(d_inputs[self.source])
+            else:
+                d_inputs[self.source] += self.reverse(d_outputs[self.target])

@@ -1,0 +1,117 @@
+from typing import Any
+
+import numpy as np
+import openmdao.api as om
+
+from mam_mdao.components.base import OnStructure
+from mam_mdao.fem.choice import SOLVERS, make_solver
+from mam_mdao.fem.products import internal_forces, mutual_energy
+from mam_mdao.fem.solver import TIGHT, Solver
+from mam_mdao.fem.structure import applied_loads
+
+
+class State(OnStructure, om.ImplicitComponent):
+    """R = K(E) u − f for each load case, and R = u where a support holds it.
+
+    One factorization serves every case and adjoint, and is kept while E stays the same. An adjoint whose right side
+    is a multiple of f, as that of compliance, is that multiple of u and takes no solve.
+    """
+
+    def initialize(self) -> None:
+        super().initialize()
+        self.options.declare("solver", default="auto", values=SOLVERS, desc="The linear solver")
+        self.options.declare("tolerance", default=TIGHT, lower=0, desc="Relative residual of an iterative state solve")
+        self.options.declare("adjoint_tolerance", default=TIGHT, lower=0, desc="The same for derivatives")
+
+    def setup(self) -> None:
+        structure = self.structure
+        self._mesh, self._boundary = structure.mesh, structure.boundary
+        self._poisson_ratio = structure.case.material.poisson_ratio
+        self.solver: Solver = make_solver(
+            self.options["solver"], self._mesh, self._boundary.fixed, self._poisson_ratio, self._boundary.n_cases
+        )
+        force, moment = applied_loads(structure.case)
+        self.reads("youngs_modulus", force=force, moment=moment)
+        self.writes("displacement")
+        self._modulus = np.empty(0)  # what the solver was last updated with
+        self._solved_for: tuple[bytes, float] | None = None  # the loads and the tolerance of `_solution`
+        self._solution: np.ndarray | None = None
+        self._adjoints: dict[int, np.ndarray] = {}  # guesses, by their turn after a linearization
+        self._turn = 0
+
+    def _stiffness_times(self, modulus: np.ndarray, displacement: np.ndarray) -> np.ndarray:
+        free = ~self._boundary.fixed
+        return free * internal_forces(self._mesh, self._poisson_ratio, modulus, free * displacement)
+
+    def _prepare(self, modulus: np.ndarray) -> None:
+        if not np.array_equal(modulus, self._modulus):
+            self._modulus, self._solved_for = np.empty(0), None
+            self.solver.update(modulus)
+            self._modulus = modulus.copy()
+
+    def apply_nonlinear(self, inputs: Any, outputs: Any, residuals: Any) -> None:
+        displacement, forces = outputs["displacement"], self._boundary.forces(inputs["force"], inputs["moment"])
+        elastic = self._stiffness_times(inputs["youngs_modulus"], displacement)
+        residuals["displacement"] = elastic - forces + self._boundary.fixed * displacement
+
+    def solve_nonlinear(self, inputs: Any, outputs: Any) -> None:
+        modulus, force, moment = inputs["youngs_modulus"], inputs["force"], inputs["moment"]
+        self._prepare(modulus.real)
+        wanted = force.real.tobytes() + moment.real.tobytes(), self.options["tolerance"]
+        if self._solution is None or wanted != self._solved_for:
+            self._forces = self._boundary.forces(force.real, moment.real)
+            self._solution, self._solved_for = self.solver.solve(self._forces, self._solution, wanted[1]), wanted
+        outputs["displacement"] = self._solution
+        if self.under_complex_step:
+            change = self._boundary.forces(force.imag, moment.imag) - self._stiffness_times(modulus.imag, self._solution)
+            outputs["displacement"] += 1j * self.solver.solve(change)
+
+    def linearize(self, inputs: Any, outputs: Any, partials: Any) -> None:
+        self._prepare(inputs["youngs_modulus"].real)
+        self._turn = 0
+
+    def apply_linear(self, inputs: Any, outputs: Any, d_inputs: Any, d_outputs: Any, d_residuals: Any, mode: str) -> None:
+        if "displacement" not in d_residuals:
+            return
+        fixed, modulus, seed = self._boundary.fixed, inputs["youngs_modulus"], d_residuals["displacement"]
+        if "displacement" in d_outputs:
+            source, target = (d_outputs["displacement"], seed) if mode == "fwd" else (seed, d_outputs["displacement"])
+            target += self._stiffness_times(modulus, source) + fixed * source
+        if mode == "fwd":
+            if "youngs_modulus" in d_inputs:
+                seed += self._stiffness_times(d_inputs["youngs_modulus"], outputs["displacement"])
+            force, moment = (d_inputs[name] if name in d_inputs else 0 * inputs[name] for name in ("force", "moment"))
+            seed -= self._boundary.forces(force, moment)
+            return
+        if "youngs_modulus" in d_inputs:
+            cases = [case for case in range(len(seed)) if seed[case].any()]
+            left, right = seed[cases], outputs["displacement"][cases]
+            left[:, fixed] = right[:, fixed] = 0
+            d_inputs["youngs_modulus"] += mutual_energy(self._mesh, self._poisson_ratio, left, right)
+        for name, work in zip(("force", "moment"), np.hsplit(self._boundary.work(seed), 2), strict=True):
+            if name in d_inputs:
+                d_inputs[name] -= work
+
+    def solve_linear(self, d_outputs: Any, d_residuals: Any, mode: str) -> None:
+        source, target = (d_residuals, d_outputs) if mode == "fwd" else (d_outputs, d_residuals)
+        right, solution = source["displacement"], target["displacement"]
+        multiples = [self._multiple_of_load(case, forces) for case, forces in enumerate(right)]
+        if None in multiples:
+            guess = self._adjoints.get(self._turn)
+            solution[:] = solved = self.solver.solve(right, guess, self.options["adjoint_tolerance"])
+            if self._turn < 8:
+                self._adjoints[self._turn] = solved
+            self._turn += 1
+        else:
+            np.multiply(np.array(multiples)[:, None, None], self._solution, out=solution)
+        solution[:, self._boundary.fixed] = right[:, self._boundary.fixed]
+
+    def _multiple_of_load(self, case: int, right: np.ndarray) -> float | None:
+        if self._solved_for is None:
+            return None
+        nodes = np.unique(np.concatenate([load.nodes for load in self._boundary.loads if load.case == case]))
+        forces, there = self._forces[case, nodes], right[nodes]
+        if np.count_nonzero(right) > np.count_nonzero(there) or not forces.any():
+            return None
+        multiple = float(np.vdot(forces, there) / np.vdot(forces, forces))
+        return multiple if np.abs(there - multiple * forces).max() <= 1e-13 * np.abs(there).max() else None

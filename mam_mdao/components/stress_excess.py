@@ -1,0 +1,48 @@
+from typing import Any
+
+import numpy as np
+
+from mam_mdao.components.base import Stage
+
+_EXPONENT = 16
+_FLOOR = 1e-12  # keeps the slope of the square root finite
+
+
+class StressExcess(Stage):
+    """log(scale · ‖s‖₁₆) ≤ 0 over all elements and load cases, with s = weight · √x · k σ / σy.
+
+    The square root lets a vanishing element shed its constraint. The norm lies above the peak, so with a scale of 1
+    the constraint is conservative; a run corrects the scale and the weights as it goes. Elements at supports and loads
+    count in proportion to their weight like any other.
+    """
+
+    def setup(self) -> None:
+        self.reads("stress", "density", "yield_strength", stress_weight=1.0, stress_scale=1.0)
+        self.writes("stress_excess")
+        self.declare_partials("stress_excess", "*")
+        self.peak = self.norm = np.nan  # of s, at the last evaluation
+
+    def _shares(self, inputs: Any) -> tuple[np.ndarray, Any, float]:
+        """s¹⁵ / Σ s¹⁶ times s / σ, the norm and the peak."""
+        factor = self.structure.case.design.safety_factor * inputs["stress_weight"] / inputs["yield_strength"]
+        factor *= np.sqrt(inputs["density"] + _FLOOR)
+        relative = inputs["stress"] * factor
+        peak = relative.real.max()
+        relative /= peak
+        raised = relative ** (_EXPONENT - 1)
+        total = (raised * relative).sum()
+        return raised * (factor / (total * peak)), peak * total ** (1 / _EXPONENT), peak
+
+    def compute(self, inputs: Any, outputs: Any) -> None:
+        _, norm, self.peak = self._shares(inputs)
+        self.norm = norm.real
+        outputs["stress_excess"] = np.log(inputs["stress_scale"] * norm)
+
+    def compute_partials(self, inputs: Any, partials: Any) -> None:
+        by_stress = self._shares(inputs)[0]
+        share = (by_stress * inputs["stress"]).sum(axis=0)
+        partials["stress_excess", "stress"] = by_stress.ravel()
+        partials["stress_excess", "density"] = 0.5 * share / (inputs["density"] + _FLOOR)
+        partials["stress_excess", "yield_strength"] = -share / inputs["yield_strength"]
+        partials["stress_excess", "stress_weight"] = share / inputs["stress_weight"]
+        partials["stress_excess", "stress_scale"] = 1 / inputs["stress_scale"]

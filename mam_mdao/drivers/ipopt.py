@@ -1,0 +1,165 @@
+"""IPOPT as an OpenMDAO driver, through the copy in CasADi's wheel."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from mam_mdao.drivers.base import ArrayDriver
+
+# For many variables in [0, 1], few constraints, no Hessian, and gradient entries near 1.
+IPOPT_SETTINGS: dict[str, Any] = {
+    "nlp_scaling_method": "none",
+    "hessian_approximation": "limited-memory",
+    "limited_memory_max_history": 10,
+    "limited_memory_aug_solver": "extended",
+    "bound_relax_factor": 0.0,
+    "mu_strategy": "monotone",
+    "mu_init": 0.03,
+    "barrier_tol_factor": 1000.0,
+    "mu_linear_decrease_factor": 0.5,
+    "mu_superlinear_decrease_power": 1.05,
+    "print_level": 0,
+    "sb": "yes",
+}
+_STATUS = {
+    "Solve_Succeeded": "converged",
+    "Solved_To_Acceptable_Level": "converged",
+    "Search_Direction_Becomes_Too_Small": "converged",
+    "Maximum_Iterations_Exceeded": "iteration_limit",
+    "Infeasible_Problem_Detected": "infeasible",
+}
+
+
+def stopping_settings(tolerance: float, patience: int, violation: float) -> dict[str, Any]:
+    """Stop when feasible, with a small barrier and a settled objective: IPOPT's own `tol` can take thousands of steps."""
+    return {
+        "constr_viol_tol": violation,
+        "acceptable_tol": 1e20,
+        "acceptable_iter": patience,
+        "acceptable_obj_change_tol": tolerance,
+        "acceptable_constr_viol_tol": violation,
+        "acceptable_compl_inf_tol": 10 * tolerance,
+    }
+
+
+class IpoptDriver(ArrayDriver):
+    """The interior-point method of Wächter and Biegler, with a limited-memory Hessian.
+
+    Each function is scaled so that its gradient entries start near 1. `opt_settings` overrides any IPOPT option.
+    """
+
+    def __init__(self, **options: Any) -> None:
+        super().__init__(**options)
+        self.opt_settings: dict[str, Any] = {}
+        self._multipliers: dict[str, Any] = {}
+
+    def minimize(self, x: np.ndarray) -> str:
+        import casadi
+
+        options = self.options
+        warm = options["warm_start"] and bool(self._multipliers)
+        if not warm:  # IPOPT's own first move, made here so that the scaling is taken where it starts
+            margin = 0.01 * np.minimum(self.upper - self.lower, np.maximum(np.abs(x), 1))
+            x = np.clip(x, self.lower + margin, self.upper - margin)
+            gradients = np.abs(self.gradients(x))
+            self._scales = np.clip(len(x) / np.maximum(gradients.sum(axis=1), 1e-300), 1e-8, 1e10)
+            self._scales[gradients.max(axis=1) < 1e-12] = 1
+        scales, n, m = self._scales, len(x), len(self.constraint_lower)
+        errors: list[BaseException] = []
+
+        def function(name: str, outputs: dict[str, tuple[int, int]], evaluate: Callable[[np.ndarray], list[Any]]) -> Any:
+            return _callback(name, {"x": (n, 1), "p": (0, 1)}, outputs, evaluate, errors)
+
+        def values(x: np.ndarray) -> list[np.ndarray]:
+            return np.split(scales * self.values(x), [1])
+
+        def slopes(x: np.ndarray, rows: slice) -> list[np.ndarray]:
+            return [(scales * self.values(x))[rows], (scales[rows, None] * self.gradients(x)[rows]).T]
+
+        settings = IPOPT_SETTINGS | {"max_iter": options["max_iterations"]}
+        violation = options["constraint_tolerance"] * scales[1:].min(initial=np.inf) if m else 1.0
+        settings |= stopping_settings(options["tolerance"], options["patience"], violation)
+        if warm:
+            pushes = ("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac", "mult_bound_push")
+            settings |= {"warm_start_init_point": "yes"} | {f"warm_start_{push}": 1e-6 for push in pushes}
+        # CasADi holds its callbacks weakly, so they are kept here until the solve ends.
+        problem = function("nlp", {"f": (1, 1), "g": (m, 1)}, values)
+        callbacks = {
+            "grad_f": function("nlp_grad_f", {"f": (1, 1), "grad_f_x": (n, 1)}, lambda x: slopes(x, slice(1))),
+            "jac_g": function("nlp_jac_g", {"g": (m, 1), "jac_g_x": (m, n)}, lambda x: slopes(x, slice(1, None))),
+            "iteration_callback": _callback(
+                "stop",
+                {"x": (n, 1), "f": (1, 1), "g": (m, 1), "lam_x": (n, 1), "lam_g": (m, 1), "lam_p": (0, 1)},
+                {"stop": (1, 1)},
+                lambda _: [0.0],
+                errors,
+                after_error=1.0,
+            ),
+        }
+        quiet = {"no_nlp_grad": True, "calc_lam_p": False, "print_time": False, "show_eval_warnings": False}
+        solver = casadi.nlpsol("ipopt", "ipopt", problem, callbacks | quiet | {"ipopt": settings | self.opt_settings})
+        solution = solver(
+            x0=x, lbx=self.lower, ubx=self.upper,
+            lbg=scales[1:] * self.constraint_lower, ubg=scales[1:] * self.constraint_upper,
+            **(self._multipliers if warm else {}),
+        )  # fmt: skip
+        if errors:
+            raise errors[0]
+        self._multipliers = {"lam_x0": solution["lam_x"], "lam_g0": solution["lam_g"]}
+        feasible = self.violation(self.values(solution["x"].full().ravel())) <= 1.001 * options["constraint_tolerance"]
+        status = _STATUS.get(solver.stats()["return_status"], "failed")
+        return "infeasible" if status == "converged" and not feasible else status
+
+
+def _callback(
+    name: str,
+    inputs: dict[str, tuple[int, int]],
+    outputs: dict[str, tuple[int, int]],
+    evaluate: Callable[[np.ndarray], list[Any]],
+    errors: list[BaseException],
+    after_error: float = np.nan,
+) -> Any:
+    """A dense CasADi function of its first input. An exception cannot cross IPOPT, so it is put in `errors`."""
+    import casadi
+    from openmdao.core.analysis_error import AnalysisError
+
+    class Function(casadi.Callback):
+        def get_n_in(self) -> int:
+            return len(inputs)
+
+        def get_n_out(self) -> int:
+            return len(outputs)
+
+        def get_name_in(self, index: int) -> str:
+            return list(inputs)[index]
+
+        def get_name_out(self, index: int) -> str:
+            return list(outputs)[index]
+
+        def get_sparsity_in(self, index: int) -> Any:
+            return casadi.Sparsity.dense(*list(inputs.values())[index])
+
+        def get_sparsity_out(self, index: int) -> Any:
+            return casadi.Sparsity.dense(*list(outputs.values())[index])
+
+        def has_eval_buffer(self) -> bool:
+            return True
+
+        def eval_buffer(self, arguments: Any, results: Any) -> int:
+            values = [after_error] * len(results)
+            try:
+                if not errors:
+                    values = evaluate(np.frombuffer(arguments[0]))
+            except AnalysisError:
+                pass  # NaN makes IPOPT try a shorter step
+            except BaseException as error:
+                errors.append(error)
+            for result, value in zip(results, values, strict=True):
+                if result is not None and len(result):
+                    np.frombuffer(result)[:] = np.ravel(value)
+            return 0
+
+    function = Function()
+    function.construct(name, {})
+    return function

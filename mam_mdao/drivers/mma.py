@@ -1,0 +1,66 @@
+"""The method of moving asymptotes as an OpenMDAO driver."""
+
+from typing import Any
+
+import numpy as np
+
+from mam_mdao.drivers.base import ArrayDriver
+from mam_mdao.drivers.mma_step import mma_step
+
+
+class MMADriver(ArrayDriver):
+    """Svanberg's method of moving asymptotes: one evaluation and one gradient for each step, O(m · n) work and memory.
+
+    It suits many variables with bounds and few constraints. An equality is posed as two inequalities, and a variable
+    without both bounds gets a range of ten times its size.
+    """
+
+    def __init__(self, **options: Any) -> None:
+        super().__init__(**options)
+        self._distance = self._last_step = self._multipliers = np.empty(0)
+
+    def _declare_options(self) -> None:
+        super()._declare_options()
+        declare = self.options.declare
+        declare("move_limit", default=0.1, lower=0, desc="The longest step, as a share of a variable's range")
+        declare("initial_asymptote", default=0.5, lower=0, desc="The first distance of the asymptotes, likewise")
+        declare("expand", default=1.2, lower=1, desc="Its factor after two steps in the same direction")
+        declare("contract", default=0.7, lower=0, upper=1, desc="Its factor after a step that turned back")
+
+    def minimize(self, x: np.ndarray) -> str:
+        options = self.options
+        span = self.upper - self.lower
+        span = np.where(np.isfinite(span) & (span > 0), span, 10 * np.maximum(np.abs(x), 1))
+        # The rows of the subproblem: the objective, then each finite side of each constraint.
+        above, below = (np.flatnonzero(np.isfinite(bound)) for bound in (self.constraint_upper, self.constraint_lower))
+        rows = np.concatenate([[0], 1 + above, 1 + below])
+        signs = np.concatenate([np.ones(1 + len(above)), -np.ones(len(below))])
+        limits = np.concatenate([[0], self.constraint_upper[above], self.constraint_lower[below]])
+        if not (options["warm_start"] and (len(self._distance), len(self._multipliers)) == (len(x), len(rows) - 1)):
+            self._distance = np.full(len(x), float(options["initial_asymptote"]))
+            self._last_step, self._multipliers = np.zeros(len(x)), np.ones(len(rows) - 1)
+
+        calm, before = 0, (np.inf, np.inf)
+        for iteration in range(options["max_iterations"] + 1):
+            values, gradients = self.values(x), self.gradients(x)[rows]
+            if not (np.isfinite(values).all() and np.isfinite(gradients).all()):
+                return "failed"
+            violation = self.violation(values)
+            feasible = violation <= options["constraint_tolerance"]
+            settled = abs(values[0] - before[0]) <= options["tolerance"] * max(abs(values[0]), 1e-6)
+            calm = calm + 1 if settled and (feasible or abs(violation - before[1]) <= 1e-3 * violation) else 0
+            before = values[0], violation
+            if calm >= options["patience"]:
+                return "converged" if feasible else "infeasible"
+            if iteration == options["max_iterations"]:
+                break
+            gradients *= span
+            gradients *= signs[:, None]
+            reach = np.minimum(0.9 * self._distance, options["move_limit"])
+            low, high = np.maximum((self.lower - x) / span, -reach), np.minimum((self.upper - x) / span, reach)
+            step = mma_step(signs * (values[rows] - limits), gradients, self._distance, low, high, self._multipliers)
+            turn = np.sign(step * self._last_step).astype(np.intp)
+            self._distance *= np.array([1, options["expand"], options["contract"]])[turn]
+            np.clip(self._distance, 1e-6, 10, out=self._distance)
+            x, self._last_step = np.clip(x + step * span, self.lower, self.upper), step
+        return "iteration_limit"

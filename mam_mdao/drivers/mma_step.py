@@ -1,0 +1,81 @@
+"""One step of the method of moving asymptotes (Svanberg, 1987), solved through its dual.
+
+The two asymptotes of a variable lie at the same distance s from it. With a step of t · s, function i becomes
+
+    f_i + Σ_j s_j · (p_ij · t_j / (1 − t_j) − q_ij · t_j / (1 + t_j)),
+
+where p and q are the positive and negative parts of its gradient, each with a little added for strict convexity.
+"""
+
+import numpy as np
+from numba import njit, prange
+from scipy.optimize import minimize
+
+_PENALTY = 1000.0  # the price of violating a constraint, so that every subproblem has a solution
+_BLOCK = 1024
+
+
+def mma_step(
+    values: np.ndarray, gradients: np.ndarray, distance: np.ndarray, low: np.ndarray, high: np.ndarray, multipliers: np.ndarray
+) -> np.ndarray:
+    """The step, between `low` and `high`, that minimizes row 0 with the other rows ≤ 0.
+
+    Variables have a range of 1. `gradients` (1 + m, n) is overwritten, and `multipliers` (m) is a guess that is updated.
+    """
+    # Scaled to gradients that sum to 1, the step does not depend on the units of the functions.
+    scales = np.array([np.abs(row).sum() for row in gradients])
+    scales[scales == 0] = 1
+    gradients /= scales[:, None]
+    values = values / scales
+    step = np.empty(len(distance))
+    sums = np.empty((-(-len(distance) // _BLOCK), len(values)))
+
+    def negative_dual(guess: np.ndarray) -> tuple[float, np.ndarray]:
+        _minimize_lagrangian(np.append(1.0, guess), gradients, distance, low, high, step, sums)
+        changes = sums.sum(axis=0)
+        slack = np.maximum(guess - _PENALTY, 0)
+        excess = values[1:] + changes[1:]
+        return -(changes[0] + guess @ excess - slack @ slack / 2), slack - excess
+
+    if len(multipliers):
+        options = {"ftol": 0, "gtol": 1e-9, "maxfun": 200 + 20 * len(multipliers), "maxls": 40}
+        bounds = [(0, None)] * len(multipliers)
+        multipliers[:] = minimize(negative_dual, multipliers, jac=True, method="L-BFGS-B", bounds=bounds, options=options).x
+    negative_dual(multipliers)
+    return step
+
+
+@njit(cache=True, fastmath=True, error_model="numpy")
+def _minimize_block(
+    weights: np.ndarray, gradients: np.ndarray, start: int, distance: np.ndarray,
+    low: np.ndarray, high: np.ndarray, step: np.ndarray, sums: np.ndarray,
+) -> None:  # fmt: skip
+    count, floor = len(step), 1e-5 / gradients.shape[1]
+    rising, falling = np.zeros(count), np.zeros(count)
+    for i in range(len(weights)):
+        row, weight = gradients[i, start : start + count], weights[i]
+        for j in range(count):
+            convex = 1e-3 * abs(row[j]) + floor
+            rising[j] += weight * (max(row[j], 0.0) + convex)
+            falling[j] += weight * (max(-row[j], 0.0) + convex)
+    for j in range(count):
+        root, s = np.sqrt(falling[j] / rising[j]), distance[j]
+        moved = min(max(s * (root - 1) / (root + 1), low[j]), high[j])
+        shared = s * moved / ((s - moved) * (s + moved))
+        step[j], rising[j], falling[j] = moved, shared * (s + moved), shared * (s - moved)
+    for i in range(len(weights)):
+        row, total = gradients[i, start : start + count], 0.0
+        for j in range(count):
+            convex = 1e-3 * abs(row[j]) + floor
+            total += (max(row[j], 0.0) + convex) * rising[j] - (max(-row[j], 0.0) + convex) * falling[j]
+        sums[i] = total
+
+
+@njit(cache=True, parallel=True)
+def _minimize_lagrangian(
+    weights: np.ndarray, gradients: np.ndarray, distance: np.ndarray,
+    low: np.ndarray, high: np.ndarray, step: np.ndarray, sums: np.ndarray,
+) -> None:  # fmt: skip
+    for block in prange(len(sums)):
+        a, b = block * _BLOCK, (block + 1) * _BLOCK
+        _minimize_block(weights, gradients, a, distance[a:b], low[a:b], high[a:b], step[a:b], sums[block])

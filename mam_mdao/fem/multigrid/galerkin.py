@@ -1,0 +1,142 @@
+"""The coarse stiffness matrices Pᵀ K P. They see thin members and supports that a coarse mesh would miss."""
+
+import itertools
+
+import numpy as np
+from numba import njit, prange
+
+from mam_mdao.fem.element import CORNERS
+from mam_mdao.fem.multigrid.fine import FineOperator
+from mam_mdao.fem.multigrid.stencil import BLOCK, CHUNK, NEIGHBOURS, StencilOperator
+from mam_mdao.fem.multigrid.transfer import Transfer, every_other
+from mam_mdao.fem.simd import LANES, evens, load, odds, shifted, splat, store
+
+_TO_NEIGHBOUR = np.array([9, 3, 1])
+_NEIGHBOUR_OF = (CORNERS[None] - CORNERS[:, None] + 1) @ _TO_NEIGHBOUR  # [a, b]: corner b as seen from corner a
+
+
+def _child_interpolation() -> np.ndarray:
+    """(8, 24, 24): a child's corner displacements from its parent's."""
+    position = (CORNERS[:, None] + CORNERS[None])[:, :, None] / 2
+    weights = np.where(CORNERS, position, 1 - position).prod(axis=-1)
+    return np.array([np.kron(child, np.eye(3)) for child in weights])
+
+
+class ElementCoarsening:
+    """From the moduli of the finest level to the stencil of the next."""
+
+    def __init__(self, fine: FineOperator, coarse: StencilOperator, transfer: Transfer) -> None:
+        self._fine, self._coarse, self._twins = fine, coarse, transfer.twins
+        layout, interpolation = fine.layout, _child_interpolation()
+        table = (interpolation.transpose(0, 2, 1) @ fine.element @ interpolation).reshape(8, 8, 3, 8, 3)
+        self._table = np.ascontiguousarray(table.transpose(1, 3, 2, 4, 0).reshape(8, 8, 9, 8), fine.modulus.dtype)
+
+        # Elements at supports lose rows and columns, in a few patterns that each get a table of their own.
+        held = np.zeros((3, layout.size), bool)
+        held.reshape(-1)[fine.fixed] = True
+        around = np.unique(fine.fixed[:, None] % layout.size - fine.corner_offsets)
+        self._held = around[np.isin(around, layout.places(*np.nonzero(layout.cells)))]
+        i, j, k = layout.indices(self._held)
+        free = ~held[:, self._held[:, None] + fine.corner_offsets].transpose(1, 2, 0).reshape(-1, 24)
+        child = 4 * (i % 2) + 2 * (j % 2) + k % 2
+        _, first, self._pattern = np.unique(free @ 2 ** np.arange(24) * 8 + child, return_index=True, return_inverse=True)
+        masked = interpolation[child[first]] * free[first, :, None]
+        self._patterns = masked.transpose(0, 2, 1) @ fine.element @ masked
+        self._parents = coarse.layout.places(i // 2, j // 2, k // 2)
+        self._parent_offsets = CORNERS @ np.array([coarse.layout.plane, coarse.layout.row, 1])
+
+    def update(self) -> None:
+        modulus, coarse = self._fine.modulus, self._coarse
+        held = modulus[self._held]
+        modulus[self._held] = 0
+        _from_elements(self._twins, self._fine.corner_offsets, modulus, self._table, coarse.entries)
+        modulus[self._held] = held
+        _add_held(self._parents, self._parent_offsets, coarse.slots, held, self._pattern, self._patterns, coarse.entries)
+
+
+def _stencil_terms() -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """For fine node `a` around a coarse one and its neighbour `b`: the coarse neighbours that gain, and by what share."""
+    counts, targets, shares = np.zeros((27, 27), np.int64), np.zeros((27, 27, 8), np.int64), np.zeros((27, 27, 8))
+    for a, b in itertools.product(range(27), repeat=2):
+        share = np.maximum(1 - np.abs((NEIGHBOURS[a] + NEIGHBOURS[b]) / 2 - NEIGHBOURS), 0).prod(axis=1)
+        gaining = np.flatnonzero(share)
+        counts[a, b] = len(gaining)
+        targets[a, b, : len(gaining)] = gaining
+        shares[a, b, : len(gaining)] = share[gaining] * 0.5 ** np.abs(NEIGHBOURS[a]).sum()
+    return counts, targets, shares
+
+
+_TERMS = _stencil_terms()
+
+
+class StencilCoarsening:
+    """From the stencil of one level to that of the next."""
+
+    def __init__(self, fine: StencilOperator, coarse: StencilOperator, transfer: Transfer) -> None:
+        self._fine, self._coarse, self._twins = fine, coarse, transfer.twins
+
+    def update(self) -> None:
+        fine = self._fine
+        _from_stencil(self._twins, fine.offsets, fine.slots, fine.entries, *_TERMS, self._coarse.entries)
+
+
+@njit(cache=True, parallel=True)
+def _from_elements(twins: np.ndarray, o: np.ndarray, modulus: np.ndarray, table: np.ndarray, out: np.ndarray) -> None:
+    for chunk in prange(len(twins)):
+        for at in range(chunk * CHUNK, (chunk + 1) * CHUNK, LANES):
+            store(out, at, splat(out, 0))
+        for a in range(8):  # the coarse element that has the node as its corner a
+            at = twins[chunk] - 2 * o[a]
+            children = (
+                every_other(modulus, at), every_other(modulus, at + o[1]),
+                every_other(modulus, at + o[2]), every_other(modulus, at + o[3]),
+                every_other(modulus, at + o[4]), every_other(modulus, at + o[5]),
+                every_other(modulus, at + o[6]), every_other(modulus, at + o[7]),
+            )  # fmt: skip
+            for b in range(8):
+                for entry in range(9):
+                    target = chunk * CHUNK + _NEIGHBOUR_OF[a, b] * BLOCK + entry * LANES
+                    total = load(out, target)
+                    for child in range(8):
+                        total = total + children[child] * splat(out, table[a, b, entry, child])
+                    store(out, target, total)
+
+
+@njit(cache=True)
+def _add_held(
+    parents: np.ndarray, offsets: np.ndarray, slots: np.ndarray,
+    modulus: np.ndarray, pattern: np.ndarray, patterns: np.ndarray, out: np.ndarray,
+) -> None:  # fmt: skip
+    for element in range(len(parents)):
+        for a in range(8):
+            place = parents[element] + offsets[a]
+            slot, lane = slots[place // LANES], place % LANES
+            for b in range(8):
+                for i in range(3):
+                    for j in range(3):
+                        value = modulus[element] * patterns[pattern[element], 3 * a + i, 3 * b + j]
+                        out[slot, _NEIGHBOUR_OF[a, b], i, j, lane] += value
+
+
+@njit(cache=True, parallel=True)
+def _from_stencil(
+    twins: np.ndarray, offsets: np.ndarray, slots: np.ndarray, fine: np.ndarray,
+    counts: np.ndarray, targets: np.ndarray, shares: np.ndarray, out: np.ndarray,
+) -> None:  # fmt: skip
+    for chunk in prange(len(twins)):
+        for at in range(chunk * CHUNK, (chunk + 1) * CHUNK, LANES):
+            store(out, at, splat(out, 0))
+        for line in range(1, 27, 3):  # the nine fine rows around the coarse one
+            group = (twins[chunk] + offsets[line]) // LANES
+            before, low, high = slots[group - 1] * CHUNK, slots[group] * CHUNK, slots[group + 1] * CHUNK
+            for b in range(27):
+                for entry in range(0, BLOCK, LANES):
+                    at = b * BLOCK + entry
+                    first, second = load(fine, low + at), load(fine, high + at)
+                    after = odds(first, second)
+                    values = shifted(load(fine, before + at), after), evens(first, second), after
+                    for along in range(3):
+                        a = line - 1 + along
+                        for term in range(counts[a, b]):
+                            target = chunk * CHUNK + targets[a, b, term] * BLOCK + entry
+                            store(out, target, load(out, target) + values[along] * splat(out, shares[a, b, term]))

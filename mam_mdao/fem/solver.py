@@ -1,0 +1,28 @@
+"""What every linear solver offers."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from mam_mdao.fem.mesh import Mesh
+
+TIGHT = 1e-9  # a relative residual at which an iterative solve is as good as a direct one
+
+
+class Solver(ABC):
+    """Solves K(modulus) u = f on the free degrees of freedom of a mesh. `fixed` (nodes, 3) marks the others."""
+
+    name: str
+
+    def __init__(self, mesh: Mesh, fixed: np.ndarray, poisson_ratio: float) -> None:
+        self.mesh, self.fixed, self.poisson_ratio = mesh, fixed, poisson_ratio
+        self.updates = 0  # factorizations, or rebuilt preconditioners
+        self.iterations = 0  # of an iterative solver, summed over its solves
+
+    @abstractmethod
+    def update(self, modulus: np.ndarray) -> None:
+        """Prepare for solves with this Young's modulus of each element."""
+
+    @abstractmethod
+    def solve(self, forces: np.ndarray, guess: np.ndarray | None = None, tolerance: float = TIGHT) -> np.ndarray:
+        """The displacements for `forces` (cases, nodes, 3), zero where fixed. Raises SolveError if it fails."""

@@ -1,0 +1,130 @@
+"""Von Mises stress from displacements (cases, nodes, 3), and its derivatives."""
+
+from typing import Any
+
+import numpy as np
+from numba import njit, prange
+
+from mam_mdao.fem.element import CORNERS, lame
+from mam_mdao.fem.mesh import Mesh
+from mam_mdao.fem.modes import inlined
+from mam_mdao.fem.products import corner_nodes, gather_modes, scatter_modes, topology, writable
+
+CENTRE = np.zeros((1, 3))
+OCTANTS = CORNERS - 0.5  # the centres of an element's eight children, which also see it bend
+
+
+class VonMises:
+    """For each case and element, the mean to the eighth power of the stress at `points` (from −1 to 1)."""
+
+    def __init__(self, mesh: Mesh, modulus: float, poisson_ratio: float, points: np.ndarray = CENTRE) -> None:
+        self._mesh, self._points = mesh, points
+        self._scale = 2 * lame(poisson_ratio)[1] * modulus / (4 * mesh.grid.size)
+
+    def __call__(self, displacement: np.ndarray) -> np.ndarray:
+        if np.iscomplexobj(displacement):  # a complex step
+            return self(displacement.real) + 1j * self.forward(displacement.real, displacement.imag)
+        stress = np.empty((len(displacement), self._mesh.n_elements))
+        _stress(*topology(self._mesh), self._points, writable(displacement), stress)
+        return self._scale * stress
+
+    def forward(self, displacement: np.ndarray, change: np.ndarray) -> np.ndarray:
+        """The change of the stress for a `change` of the displacement."""
+        result = np.empty((len(displacement), self._mesh.n_elements))
+        _forward(*topology(self._mesh), self._points, writable(displacement), writable(change), result)
+        return self._scale * result
+
+    def reverse(self, displacement: np.ndarray, seed: np.ndarray) -> np.ndarray:
+        """The gradient of Σ seed · stress with respect to the displacement."""
+        result = np.zeros(displacement.shape)
+        negligible = 1e-16 * np.abs(seed).max()
+        _reverse(*topology(self._mesh), self._points, writable(displacement), self._scale * seed, self._scale * negligible, result)
+        return result
+
+
+@inlined
+def _slopes(m: Any, x: float, y: float, z: float) -> Any:
+    return (
+        m[4] + y * m[6] + z * (m[5] + y * m[7]),
+        m[2] + x * m[6] + z * (m[3] + x * m[7]),
+        m[1] + x * m[5] + y * (m[3] + x * m[7]),
+    )
+
+
+@inlined
+def _add_slopes(m: Any, x: float, y: float, z: float, dx: float, dy: float, dz: float) -> Any:
+    """`m` plus the transpose of `_slopes`."""
+    return (
+        0.0, m[1] + dz, m[2] + dy, m[3] + z * dy + y * dz, m[4] + dx, m[5] + z * dx + x * dz, m[6] + y * dx + x * dy,
+        m[7] + y * z * dx + x * (z * dy + y * dz),
+    )  # fmt: skip
+
+
+@inlined
+def _deviator(modes: Any, x: float, y: float, z: float) -> Any:
+    """The deviatoric strain xx, yy, zz, xy, xz, yz, and its squared von Mises norm."""
+    u, v, w = _slopes(modes[0], x, y, z), _slopes(modes[1], x, y, z), _slopes(modes[2], x, y, z)
+    mean = (u[0] + v[1] + w[2]) * (1 / 3)
+    e = u[0] - mean, v[1] - mean, w[2] - mean, 0.5 * (u[1] + v[0]), 0.5 * (u[2] + w[0]), 0.5 * (v[2] + w[1])
+    return e, 1.5 * (e[0] * e[0] + e[1] * e[1] + e[2] * e[2]) + 3 * (e[3] * e[3] + e[4] * e[4] + e[5] * e[5])
+
+
+@inlined
+def _mean_of_eighths(modes: Any, points: np.ndarray) -> float:
+    total = 0.0
+    for point in range(len(points)):
+        total += _deviator(modes, points[point, 0], points[point, 1], points[point, 2])[1] ** 4
+    return total / len(points)
+
+
+@inlined
+def _gradient(modes: Any, points: np.ndarray) -> Any:
+    """The derivative of an element's stress with respect to its modes."""
+    mean = _mean_of_eighths(modes, points)
+    factor = 1.5 * np.sqrt(np.sqrt(np.sqrt(mean))) / (mean * len(points)) if mean > 1e-290 else 0.0
+    u = v = w = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
+    for point in range(len(points)):
+        x, y, z = points[point, 0], points[point, 1], points[point, 2]
+        e, square = _deviator(modes, x, y, z)
+        f = factor * square**3
+        u = _add_slopes(u, x, y, z, f * e[0], f * e[3], f * e[4])
+        v = _add_slopes(v, x, y, z, f * e[3], f * e[1], f * e[5])
+        w = _add_slopes(w, x, y, z, f * e[4], f * e[5], f * e[2])
+    return u, v, w
+
+
+@njit(cache=True, parallel=True)
+def _stress(
+    first: np.ndarray, offsets: np.ndarray, node_at: np.ndarray, points: np.ndarray, u: np.ndarray, out: np.ndarray
+) -> None:
+    for element in prange(len(first)):
+        nodes = corner_nodes(first[element], offsets, node_at)
+        for case in range(len(u)):
+            out[case, element] = np.sqrt(np.sqrt(np.sqrt(_mean_of_eighths(gather_modes(u, case, nodes), points))))
+
+
+@njit(cache=True)
+def _forward(
+    first: np.ndarray, offsets: np.ndarray, node_at: np.ndarray,
+    points: np.ndarray, u: np.ndarray, change: np.ndarray, out: np.ndarray,
+) -> None:  # fmt: skip
+    for element in range(len(first)):
+        nodes = corner_nodes(first[element], offsets, node_at)
+        for case in range(len(u)):
+            gradient, moved = _gradient(gather_modes(u, case, nodes), points), gather_modes(change, case, nodes)
+            out[case, element] = 0.0
+            for axis in range(3):
+                for mode in range(8):
+                    out[case, element] += gradient[axis][mode] * moved[axis][mode]
+
+
+@njit(cache=True, parallel=True)
+def _reverse(
+    first: np.ndarray, offsets: np.ndarray, node_at: np.ndarray,
+    points: np.ndarray, u: np.ndarray, seed: np.ndarray, negligible: float, out: np.ndarray,
+) -> None:  # fmt: skip
+    for case in prange(len(u)):
+        for element in range(len(first)):
+            if abs(seed[case, element]) > negligible:
+                nodes = corner_nodes(first[element], offsets, node_at)
+                scatter_modes(out, case, nodes, _gradient(gather_modes(u, case, nodes), points), seed[case, element])

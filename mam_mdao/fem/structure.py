@@ -1,0 +1,135 @@
+"""A case as a finite-element problem, checked before any solve."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mam_mdao.case.schema import Case
+from mam_mdao.errors import InputError
+from mam_mdao.fem.bodies import Bodies
+from mam_mdao.fem.boundary import Boundary, NodalLoad, Selection, select_nodes
+from mam_mdao.fem.mesh import Mesh
+from mam_mdao.geometry.shapes import Shape
+from mam_mdao.geometry.space import DesignSpace, design_space
+
+
+class BoundaryError(InputError):
+    """The design space is sound, but its supports or loads are not."""
+
+    def __init__(self, source: str, problems: list[str]) -> None:
+        super().__init__("\n".join(f"{source}: {problem}" for problem in problems))
+        self.problems = problems
+
+
+@dataclass(frozen=True, eq=False)
+class Structure:
+    case: Case
+    space: DesignSpace
+    mesh: Mesh
+    supports: list[Selection]
+    loads: list[Selection]
+    boundary: Boundary
+    solid: np.ndarray  # for each element: always material, as a solid region or, with projection, at a load
+    void: np.ndarray  # for each element: never material
+    notes: list[str]
+
+    @property
+    def element_volume(self) -> float:
+        return self.mesh.grid.size**3
+
+    @property
+    def envelope(self) -> float:
+        return self.mesh.n_elements * self.element_volume
+
+
+def applied_loads(case: Case) -> tuple[np.ndarray, np.ndarray]:
+    """The force and the moment (loads, 3) of each load."""
+    return np.array([load.force for load in case.load]), np.array([load.moment for load in case.load])
+
+
+def fixed_by(case: Case, mesh: Mesh, supports: list[Selection]) -> np.ndarray:
+    """(nodes, 3): the degrees of freedom of `mesh` that the supports hold."""
+    fixed = np.zeros((mesh.n_nodes, 3), bool)
+    for support, selection in zip(case.support, supports, strict=True):
+        fixed[selection.nodes(mesh)] |= [axis in support.fix for axis in "xyz"]
+    return fixed
+
+
+def discretize(case: Case, space: DesignSpace | None = None) -> Structure:
+    """Mesh `case`. Raises BoundaryError, with every problem found, if its supports and loads cannot be analysed."""
+    space = space or design_space(case)
+    mesh = Mesh(space.grid, space.domain)
+    problems: list[str] = []
+    notes: list[str] = []
+    supports = _select(mesh, "support", space.supports, problems, notes)
+    loads = _select(mesh, "load", space.loads, problems, notes)
+    problems += [
+        f"load.{index}: the load is zero; give it a force or a moment"
+        for index, load in enumerate(case.load)
+        if not any(load.force + load.moment)
+    ]
+    if problems:
+        raise BoundaryError(case.source, problems)
+
+    fixed = fixed_by(case, mesh, supports)
+    material = space.domain & ~space.void
+    in_material, weights = mesh.elements_at_nodes(material) > 0, mesh.elements_at_nodes()
+    bodies = Bodies(mesh, material, fixed)
+    nodal = []
+    for index, (load, selection) in enumerate(zip(case.load, loads, strict=True)):
+        nodes = selection.nodes(mesh)
+        if 0 < in_material[nodes].sum() < len(nodes):
+            notes.append(f"load.{index}: some of its nodes lie in a void region; the others take all of it")
+            nodes = nodes[in_material[nodes]]
+            loads[index] = Selection(selection.places[in_material[selection.nodes(mesh)]], selection.distance)
+        nodal.append(NodalLoad.spread(case.load_cases.index(load.case), mesh, nodes, weights[nodes]))
+        problems += _load_problems(f"load.{index}", mesh, bodies, nodal[-1], np.array(load.moment))
+    boundary = Boundary(fixed, nodal, len(case.load_cases))
+    scale = np.abs(applied_loads(case)).max()
+    for name, forces in zip(case.load_cases, boundary.forces(*applied_loads(case)), strict=True):
+        if not problems and np.abs(forces).sum() <= 1e-12 * scale:
+            problems.append(f"load: the case {name!r} is zero in effect: its loads cancel, or act only on supports")
+    if problems:
+        raise BoundaryError(case.source, list(dict.fromkeys(problems)))
+
+    pieces = Bodies(mesh, space.domain, fixed)
+    if loose := pieces.count - len(pieces.held):  # these would leave the stiffness matrix singular
+        notes.append(f"{loose} piece(s) of the design space are held by no support and carry no load")
+        fixed[mesh.elements_at_nodes(np.isin(pieces.labels, pieces.held)) == 0] = True
+    solid, void = space.solid[space.domain], space.void[space.domain]
+    if case.design.projection:
+        solid = solid | (mesh.touching(boundary.loaded()) & ~void)
+    return Structure(case, space, mesh, supports, loads, boundary, solid, void, notes)
+
+
+def _select(mesh: Mesh, key: str, shapes: list[Shape], problems: list[str], notes: list[str]) -> list[Selection]:
+    if not shapes:
+        problems.append(f"{key}: there is no {key}; add a [[{key}]] table")
+    selections = [select_nodes(mesh, shape) for shape in shapes]
+    for index, selection in enumerate(selections):
+        if not len(selection.places):
+            problems.append(
+                f"{key}.{index}: the region selects nothing: the nearest node of the design space is "
+                f"{selection.distance:.4g} mm away; move the region, or check its unit"
+            )
+        elif selection.distance:
+            notes.append(
+                f"{key}.{index}: no node lies in the region, so it takes the {len(selection.places)} nearest, "
+                f"from {selection.distance:.3g} mm away"
+            )
+    return selections
+
+
+def _load_problems(key: str, mesh: Mesh, bodies: Bodies, load: NodalLoad, moment: np.ndarray) -> list[str]:
+    loose = load.nodes[~bodies.holds(load.nodes)]
+    if len(loose):
+        for body in np.unique(bodies.at(loose)):
+            if body in bodies.freedoms:
+                return [
+                    f"support: too few supports: the part can still {', and '.join(bodies.freedoms[body])}; "
+                    "fix more directions, or more nodes"
+                ]
+        return [f"{key}: the load is cut off from every support; check the cuts and void regions, or add a support"]
+    if not load.carries(mesh, moment):
+        return [f"{key}.moment: its nodes lie on a line or a point, which cannot take this moment; widen the region"]
+    return []

@@ -1,0 +1,51 @@
+"""A regular grid of cubes."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    origin: np.ndarray  # the lower corner, mm
+    size: float  # the edge of a cube, mm
+    shape: tuple[int, ...]
+
+    @classmethod
+    def covering(cls, bounds: np.ndarray, size: float) -> Self:
+        """The grid from the lower corner of `bounds` (2, 3) that has every cube whose centre may lie inside."""
+        counts = np.maximum(np.floor((bounds[1] - bounds[0]) / size + 0.5 + 1e-6), 1)
+        return cls(bounds[0].astype(float), size, tuple(int(count) for count in counts))
+
+    @property
+    def tolerance(self) -> float:
+        """A distance that counts as none; it covers the single precision of an STL file."""
+        return 1e-4 * self.size
+
+    def refined(self) -> "Grid":
+        """The same block with each cube split into eight."""
+        return Grid(self.origin, self.size / 2, tuple(2 * count for count in self.shape))
+
+    def centres(self, cells: np.ndarray) -> np.ndarray:
+        """The centres (n, 3) of the cubes at the indices `cells` (n, 3)."""
+        return self.origin + (cells + 0.5) * self.size
+
+    def window(self, bounds: np.ndarray) -> tuple[tuple[slice, ...], "Grid"]:
+        """The cubes around `bounds`, as slices of this grid and as a grid of their own."""
+        low = np.clip(np.floor((bounds[0] - self.origin) / self.size) - 1, 0, self.shape).astype(int)
+        high = np.clip(np.ceil((bounds[1] - self.origin) / self.size) + 1, low, self.shape).astype(int)
+        slices = tuple(slice(start, stop) for start, stop in zip(low, high, strict=True))
+        return slices, Grid(self.origin + low * self.size, self.size, tuple(int(count) for count in high - low))
+
+
+def axis_of(side: str) -> int:
+    """0, 1 or 2 for a side such as "y+", or for a bare axis letter."""
+    return "xyz".index(side[0])
+
+
+def spread(mask: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """One value for each true cell of `mask`, in C order, as an array of its shape that is zero elsewhere."""
+    field = np.zeros(mask.shape, values.dtype)
+    field[mask] = values
+    return field

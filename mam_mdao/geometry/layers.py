@@ -1,0 +1,73 @@
+"""Fields seen layer by layer, and the walls and overhangs of a set of cubes."""
+
+import math
+
+import numpy as np
+from scipy import ndimage
+
+from mam_mdao.geometry.grid import axis_of
+
+
+def stacked(field: np.ndarray, direction: str) -> np.ndarray:
+    """A view of `field` whose first index counts the layers from the build plate."""
+    turned = np.moveaxis(field, axis_of(direction), 0)
+    return turned[::-1] if direction.endswith("-") else turned
+
+
+def block(count: int, direction: str | None) -> tuple[int, ...]:
+    """The sides of a square of `count` cubes in a layer or, with no direction, of a cube."""
+    return tuple(1 if direction and axis == axis_of(direction) else count for axis in range(3))
+
+
+def covered(cells: np.ndarray, sides: tuple[int, ...]) -> np.ndarray:
+    """The true cubes that lie in some block of true cubes with these sides."""
+    fits = ndimage.minimum_filter(cells, sides, mode="constant")
+    return ndimage.maximum_filter(fits, sides, mode="constant", origin=[side % 2 - 1 for side in sides])
+
+
+def squares_for(width: float, size: float) -> int:
+    """The least n for which a wall of (n + ½) cubes takes a bead of this width."""
+    return max(1, math.ceil(width / size - 0.5 - 1e-9))
+
+
+def wall_widths(cells: np.ndarray, direction: str, size: float, enough: float) -> np.ndarray:
+    """(n + ½) · size, where n × n is the largest true square in a cube's layer that contains it.
+
+    Walls are measured no further than it takes to reach `enough`.
+    """
+    counts = cells.astype(float)
+    for count in range(2, squares_for(enough, size) + 1):
+        counts += covered(cells, block(count, direction))
+    return (counts + 0.5) * size
+
+
+def supporting_steps(layer: int, angle: float) -> list[tuple[int, int]]:
+    """Where in the layer below a cube may rest: over many layers, the sideways steps add up to the slope `angle`."""
+    run = 1 / math.tan(math.radians(angle)) + 1e-9
+    reach = int(layer * run) - int((layer - 1) * run)
+    span = range(-reach, reach + 1)
+    return [(i, j) for i in span for j in span if i * i + j * j <= reach * reach]
+
+
+def moved(plane: np.ndarray, step: tuple[int, int]) -> np.ndarray:
+    """`plane` moved by `step`, with zeros coming in."""
+    result = np.zeros_like(plane)
+    target = tuple(slice(max(by, 0), max(side + min(by, 0), 0)) for by, side in zip(step, plane.shape, strict=True))
+    source = tuple(slice(max(-by, 0), max(side - max(by, 0), 0)) for by, side in zip(step, plane.shape, strict=True))
+    result[target] = plane[source]
+    return result
+
+
+def overhanging(cells: np.ndarray, domain: np.ndarray, direction: str, angle: float) -> np.ndarray:
+    """The true cubes that rest on no other. The underside of `domain` itself counts as held up."""
+    result = np.zeros_like(cells)
+    layers, inside, found = (stacked(field, direction) for field in (cells, domain, result))
+    for layer in range(1, len(layers)):
+        resting = np.logical_or.reduce([moved(layers[layer - 1], step) for step in supporting_steps(layer, angle)])
+        found[layer] = layers[layer] & inside[layer - 1] & ~resting
+    return result
+
+
+def cavities(cells: np.ndarray) -> np.ndarray:
+    """How many cubes each pocket has that no path of faces joins to the outside."""
+    return np.bincount(ndimage.label(~np.pad(cells, 1))[0].ravel())[2:]

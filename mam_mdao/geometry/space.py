@@ -1,0 +1,130 @@
+"""A case's design space and regions, as shapes and as cubes."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from mam_mdao.case.regions import Region
+from mam_mdao.case.schema import Case
+from mam_mdao.case.units import millimetres_per
+from mam_mdao.errors import InputError
+from mam_mdao.geometry.grid import Grid, axis_of
+from mam_mdao.geometry.shapes import BoxShape, CylinderShape, MeshShape, Shape, SphereShape
+from mam_mdao.geometry.stl import read_stl
+from mam_mdao.resources import usable_memory
+
+_BYTES_PER_CELL = 200  # of the bounding grid: the multigrid solver's vectors
+_BYTES_PER_ELEMENT = 1800  # of the design space: the model, its derivatives and the optimizer
+
+
+@dataclass(frozen=True, eq=False)
+class DesignSpace:
+    grid: Grid
+    domain: np.ndarray  # the cubes that are elements
+    solid: np.ndarray  # those that are always material
+    void: np.ndarray  # those that never are
+    outline: Shape
+    cuts: list[Shape]
+    solids: list[Shape]
+    voids: list[Shape]
+    supports: list[Shape]
+    loads: list[Shape]
+
+
+def design_space(case: Case) -> DesignSpace:
+    """Lay the grid over the design space of `case`, and find its solid and void elements."""
+    outline: Shape
+    if case.domain.file is not None:
+        outline = _read(case, "domain", case.domain.file, case.domain.unit)
+    else:
+        outline = BoxShape(np.array([(0.0, 0.0, 0.0), case.domain.box]))
+    if not np.all(outline.bounds[1] > outline.bounds[0]):
+        raise InputError(f"{case.source}: domain.file: the surface is flat and encloses nothing; export a solid")
+
+    def shapes(key: str, regions: tuple[Region, ...], bounds: np.ndarray, depth: float) -> list[Shape]:
+        return [_shape(case, f"{key}.{index}", region, bounds, depth) for index, region in enumerate(regions)]
+
+    def cut_grid(size: float) -> tuple[Grid, np.ndarray, list[Shape]]:
+        _refuse_too_fine(case, np.prod(np.maximum(np.ptp(outline.bounds, axis=0) / size, 1)), 0, size)
+        grid = Grid.covering(outline.bounds, size)
+        whole = outline.cells(grid)
+        cuts = shapes("domain.cut", case.domain.cut, outline.bounds, size)
+        return grid, whole & ~_union([cut.cells(grid) for cut in cuts], grid), cuts
+
+    size = case.domain.element_size
+    if size is None:
+        volume = float(np.prod(np.ptp(outline.bounds, axis=0)))
+        trial, inside, _ = cut_grid(min((volume / 200_000) ** (1 / 3), np.ptp(outline.bounds, axis=0).min() / 4))
+        size = float(f"{trial.size * (max(inside.sum(), 1) / case.domain.elements) ** (1 / 3):.3g}")
+    grid, domain, cuts = cut_grid(size)
+    if not domain.any():
+        sides = " × ".join(f"{side:.4g}" for side in np.ptp(outline.bounds, axis=0))
+        raise InputError(
+            f"{case.source}: domain: no element of {size:g} mm has its centre in the design space, which measures "
+            f"{sides} mm; check domain.unit and the cuts, or use a smaller domain.element_size"
+        )
+    _refuse_too_fine(case, domain.size, int(domain.sum()), size)
+
+    bounds = _bounds_after_cuts(outline.bounds, grid, domain)
+    solids, voids = shapes("solid", case.solid, bounds, size), shapes("void", case.void, bounds, size)
+    solid, void = _select(case, "solid", solids, grid, domain), _select(case, "void", voids, grid, domain)
+    supports, loads = shapes("support", case.support, bounds, 0), shapes("load", case.load, bounds, 0)
+    return DesignSpace(grid, domain, solid & ~void, void, outline, cuts, solids, voids, supports, loads)
+
+
+def _read(case: Case, key: str, path: Path, unit: str) -> MeshShape:
+    try:
+        vertices, faces = read_stl(path)
+    except InputError as error:
+        raise InputError(f"{case.source}: {key}.file: {error}") from None
+    return MeshShape(vertices * millimetres_per(unit), faces)
+
+
+def _shape(case: Case, key: str, region: Region, bounds: np.ndarray, depth: float) -> Shape:
+    """The shape of a region. A face is that side of `bounds`, reaching `depth` inwards."""
+    if region.box:
+        return BoxShape(np.array([region.box.min, region.box.max]))
+    if region.cylinder:
+        return CylinderShape(np.array(region.cylinder.start), np.array(region.cylinder.end), region.cylinder.radius)
+    if region.sphere:
+        return SphereShape(np.array(region.sphere.center), region.sphere.radius)
+    if region.file:
+        return _read(case, key, region.file, region.unit or case.domain.unit)
+    assert region.face
+    axis, upper = axis_of(region.face), int(region.face.endswith("+"))
+    slab = bounds.copy()
+    slab[1 - upper, axis] = bounds[upper, axis] + (-depth if upper else depth)
+    return BoxShape(slab)
+
+
+def _bounds_after_cuts(bounds: np.ndarray, grid: Grid, domain: np.ndarray) -> np.ndarray:
+    """`bounds`, with any side that no element reaches moved in to the outermost one."""
+    occupied = [np.flatnonzero(domain.any(axis=tuple({0, 1, 2} - {axis}))) for axis in range(3)]
+    reached = grid.origin + grid.size * np.array([(cells[0], cells[-1] + 1) for cells in occupied]).T
+    return np.where(np.abs(reached - bounds) < grid.size - grid.tolerance, bounds, reached)
+
+
+def _union(masks: list[np.ndarray], grid: Grid) -> np.ndarray:
+    return np.logical_or.reduce([np.zeros(grid.shape, bool), *masks])
+
+
+def _select(case: Case, key: str, shapes: list[Shape], grid: Grid, domain: np.ndarray) -> np.ndarray:
+    masks = [shape.cells(grid) & domain for shape in shapes]
+    for index, mask in enumerate(masks):
+        if not mask.any():
+            raise InputError(
+                f"{case.source}: {key}.{index}: the region selects no element of the design space; "
+                f"move it, or use elements smaller than {grid.size:g} mm"
+            )
+    return _union(masks, grid)
+
+
+def _refuse_too_fine(case: Case, cells: float, elements: int, size: float) -> None:
+    needed, memory = cells * _BYTES_PER_CELL + elements * _BYTES_PER_ELEMENT, usable_memory()
+    if needed > memory:
+        fitting = size * ((needed if elements else needed + cells * _BYTES_PER_ELEMENT) / memory) ** (1 / 3)
+        raise InputError(
+            f"{case.source}: domain.element_size: {size:g} mm needs at least {needed / 1e9:.3g} GB of memory, and "
+            f"{memory / 1e9:.1f} GB is free; {1.1 * fitting:.2g} mm would fit"
+        )

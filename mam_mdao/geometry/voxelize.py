@@ -1,0 +1,50 @@
+"""Which cube centres lie inside a triangle mesh."""
+
+import numpy as np
+from numba import njit
+
+from mam_mdao.geometry.grid import Grid
+
+# Rays pass this far beside the centres (in cubes), so that none meets an edge or a face of a mesh drawn on the grid.
+_ASIDE = np.array([1.1283e-7, 0.7071e-7, 1.3247e-7])
+
+
+def voxelize(vertices: np.ndarray, faces: np.ndarray, grid: Grid) -> np.ndarray:
+    """The cubes whose centre has a winding number other than zero.
+
+    Signed crossings along each column give it exactly. A column that enters more often than it leaves has met a gap
+    in the surface, and is left to the generalized winding number (Barill et al., 2018).
+    """
+    crossings = np.zeros((*grid.shape[:2], grid.shape[2] + 1), np.int16)
+    _count_crossings((vertices - grid.origin) / grid.size - 0.5 - _ASIDE, faces, crossings)
+    winding = np.cumsum(crossings, axis=2, dtype=np.int16)
+    inside = winding[:, :, :-1] != 0
+    leaky = winding[:, :, -1] != 0
+    if leaky.any():
+        cells = np.broadcast_to(leaky[:, :, None], grid.shape)
+        inside[cells] = contains(vertices, faces, grid.centres(np.argwhere(cells)))
+    return inside
+
+
+def contains(vertices: np.ndarray, faces: np.ndarray, points: np.ndarray) -> np.ndarray:
+    """Whether each of `points` (n, 3) is inside the mesh."""
+    import igl
+
+    return np.abs(igl.fast_winding_number(vertices, faces, points)) > 0.5
+
+
+@njit(cache=True)
+def _count_crossings(points: np.ndarray, faces: np.ndarray, crossings: np.ndarray) -> None:
+    """Add each triangle's sign to the first centre above it, in every column that it covers. Centres are integers."""
+    nx, ny, nz = crossings.shape
+    for face in range(len(faces)):
+        a, b, c = points[faces[face, 0]], points[faces[face, 1]], points[faces[face, 2]]
+        for i in range(max(int(np.ceil(min(a[0], b[0], c[0]))), 0), min(int(max(a[0], b[0], c[0])) + 1, nx)):
+            for j in range(max(int(np.ceil(min(a[1], b[1], c[1]))), 0), min(int(max(a[1], b[1], c[1])) + 1, ny)):
+                # Swapping an edge's ends negates its term exactly, so two neighbours never both claim a ray.
+                at_a = (b[0] - i) * (c[1] - j) - (b[1] - j) * (c[0] - i)
+                at_b = (c[0] - i) * (a[1] - j) - (c[1] - j) * (a[0] - i)
+                at_c = (a[0] - i) * (b[1] - j) - (a[1] - j) * (b[0] - i)
+                if min(at_a, at_b, at_c) > 0 or max(at_a, at_b, at_c) < 0:
+                    height = (at_a * a[2] + at_b * b[2] + at_c * c[2]) / (at_a + at_b + at_c)
+                    crossings[i, j, int(min(max(np.ceil(height), 0), nz - 1))] += -1 if at_a > 0 else 1

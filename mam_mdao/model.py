@@ -1,0 +1,128 @@
+"""The model: how the stages are wired."""
+
+from typing import Any
+
+import numpy as np
+
+from mam_mdao.case.schema import Case
+from mam_mdao.components.allowable_compliance import AllowableCompliance
+from mam_mdao.components.base import VARIABLES
+from mam_mdao.components.bead_fit import BeadFit
+from mam_mdao.components.build_time import BuildTime
+from mam_mdao.components.compliance import Compliance
+from mam_mdao.components.compliance_excess import ComplianceExcess
+from mam_mdao.components.cost import Cost
+from mam_mdao.components.displacement_excess import DisplacementExcess
+from mam_mdao.components.filter import Filter
+from mam_mdao.components.fixed_regions import FixedRegions
+from mam_mdao.components.melt_excess import MeltExcess
+from mam_mdao.components.overhang import Overhang
+from mam_mdao.components.process_map import ProcessMap
+from mam_mdao.components.projection import Projection
+from mam_mdao.components.simp import Simp
+from mam_mdao.components.state import State
+from mam_mdao.components.stress import Stress
+from mam_mdao.components.stress_excess import StressExcess
+from mam_mdao.components.symmetry import Symmetry
+from mam_mdao.components.transfers import SliceGroup
+from mam_mdao.components.volume import Volume
+from mam_mdao.components.wall_width import WallWidth
+from mam_mdao.fem.choice import SOLVERS
+from mam_mdao.fem.cone_filter import ConeFilter
+from mam_mdao.fem.structure import Structure, discretize
+
+import os
+ERODED = float(os.environ.get("ERODED", 0.65))  # the projection threshold of the design that carries the loads
+_WALL_PER_RADIUS = 0.75  # the thinnest member that survives that erosion, over the filter radius
+
+
+def filter_radius(structure: Structure) -> float:
+    """In elements: the case's own, or the formulation's; and no less than `min_wall` needs."""
+    design, size = structure.case.design, structure.mesh.grid.size
+    radius = design.filter_radius or (2.5 if design.projection else 1.5) * size
+    return max(radius, (design.min_wall or 0) / _WALL_PER_RADIUS) / size
+
+
+def initial_design(case: Case) -> dict[str, float]:
+    """Where every study starts."""
+    speed = case.machine.speed[1]
+    power = float(np.clip(case.design.initial_power, *case.power_range(speed)))
+    return {"design_density": case.design.volume_fraction, "design_power": power, "design_speed": speed}
+
+
+class MinimumCostModel(SliceGroup):
+    """From density, power and speed to the cost and the strength of a part. Every variable is promoted."""
+
+    def initialize(self) -> None:
+        self.options.declare("case", types=Case, recordable=False, desc="The case, from load_case")
+        self.options.declare("solver", default="auto", values=SOLVERS, desc="The linear solver of the state")
+        self.options.declare(
+            "structure", default=None, types=Structure, allow_none=True, recordable=False, desc="The case, if meshed"
+        )
+
+    @property
+    def structure(self) -> Structure:
+        """The meshed case, which gives the order of the elements and the nodes."""
+        structure = self.options["structure"]
+        if structure is None or structure.case is not self.options["case"]:
+            self.options["structure"] = discretize(self.options["case"])
+        return self.options["structure"]
+
+    def _add(self, name: str, kind: type, seeing: dict[str, str] | None = None, **options: Any) -> None:
+        """Add a stage; `seeing` feeds some of its inputs from variables of other names."""
+        stage = kind(structure=self.structure, **options)
+        self.add_subsystem(name, stage, promotes_inputs=["*", *(seeing or {}).items()], promotes_outputs=["*"])
+
+    def setup(self) -> None:
+        case, mesh = self.structure.case, self.structure.mesh
+        design = case.design
+        for name, value in initial_design(case).items():
+            self.set_input_defaults(name, np.full(mesh.n_elements, value), units=VARIABLES[name][1])
+
+        # Shape
+        cone = ConeFilter(mesh.cells, filter_radius(self.structure))
+        self.level = "filtered_density"  # the smooth field whose level of ½ is the surface of the part
+        self._add("density_filter", Filter, cone=cone, source="design_density", target=self.level)
+        if design.symmetry:
+            self._add("symmetry", Symmetry, source=self.level, target="mirrored_density")
+            self.level = "mirrored_density"
+        if design.overhang_angle:
+            self._add("overhang", Overhang, source=self.level, target="supported_density")
+            self.level = "supported_density"
+        bearing = {}
+        if design.projection:
+            self._add("projection", Projection, source=self.level, target="density")
+            self._add("erosion", Projection, source=self.level, target="eroded_density", threshold=ERODED)
+            bearing = {"density": "eroded_density"}
+        else:
+            self._add("fixed_regions", FixedRegions, source=self.level, target="density")
+
+        # Process. A filter would spread a thin wall's low power into the thick ones beside it.
+        cone = ConeFilter(mesh.cells, 1.0) if design.fit_beads else cone
+        self._add("power_filter", Filter, cone=cone, source="design_power", target="power", offset="power_offset")
+        self._add("speed_filter", Filter, cone=cone, source="design_speed", target="speed", offset="speed_offset")
+        self._add("process_map", ProcessMap)
+        if design.min_melt_layers or design.max_melt_layers:
+            self._add("melt_window", MeltExcess)
+
+        # Strength
+        self._add("simp", Simp, bearing)
+        self._add("state", State, solver=self.options["solver"])
+        self._add("work", Compliance)
+        self._add("allowable", AllowableCompliance, bearing)
+        self._add("compliance_limit", ComplianceExcess)
+        if design.local_strength:
+            self._add("von_mises", Stress)
+            self._add("stress_limit", StressExcess, bearing)
+        if any(load.max_displacement for load in case.load):
+            self._add("displacement_limit", DisplacementExcess)
+
+        # Cost
+        drawn = {}
+        if design.fit_beads:
+            self._add("walls", WallWidth, source="density", target="wall_width")
+            self._add("bead_fit", BeadFit)
+            drawn = {"bead_width": "fitted_bead_width"}
+        self._add("material", Volume)
+        self._add("scanning", BuildTime, drawn)
+        self._add("costing", Cost)

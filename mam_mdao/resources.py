@@ -1,0 +1,68 @@
+"""The threads and the memory that this process may use."""
+
+import os
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numba
+import psutil
+import scipy.linalg  # noqa: F401  (loads SciPy's BLAS, so that the controller finds it)
+from threadpoolctl import ThreadpoolController
+
+from mam_mdao.errors import InputError
+
+
+def _control_group_limit(name: str) -> list[int]:
+    """The numbers in a Linux control-group file, or none where there is no such limit."""
+    try:
+        return [int(word) for word in Path("/sys/fs/cgroup", name).read_text().split()]
+    except (OSError, ValueError):
+        return []
+
+
+def usable_cores() -> int:
+    """The cores left by the affinity mask, a container's quota and NUMBA_NUM_THREADS."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    if quota := _control_group_limit("cpu.max"):
+        cores = min(cores, max(1, quota[0] // quota[1]))
+    return min(cores, numba.config.NUMBA_NUM_THREADS)
+
+
+def usable_memory() -> int:
+    """Bytes that this process can still take."""
+    limits = [psutil.virtual_memory().available, *_control_group_limit("memory.max")]
+    if hasattr(psutil, "RLIMIT_AS"):
+        process = psutil.Process()
+        cap = process.rlimit(psutil.RLIMIT_AS)[0]
+        if cap != psutil.RLIM_INFINITY:
+            limits.append(cap - process.memory_info().vms)
+    return min(limits)
+
+
+@cache
+def _pools() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+def blas_threads(count: int) -> AbstractContextManager[Any]:
+    """Hold BLAS to `count` threads inside a `with` block."""
+    return _pools().limit(limits=count, user_api="blas")
+
+
+@contextmanager
+def use_threads(count: int | None = None) -> Iterator[int]:
+    """Run the kernels on `count` threads, and BLAS on one: its idle threads spin, and would take their cores."""
+    cores = usable_cores()
+    if count is not None and count < 1:
+        raise InputError(f"threads: {count} is too few; give 1 to {cores}")
+    count = min(count or cores, cores)
+    before = numba.get_num_threads()
+    numba.set_num_threads(count)
+    try:
+        with blas_threads(1):
+            yield count
+    finally:
+        numba.set_num_threads(before)

@@ -1,0 +1,120 @@
+"""The studies. They share one model, and differ only in what they declare to the driver."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import openmdao.api as om
+
+from mam_mdao.case import melt_pool
+from mam_mdao.case.schema import Case
+from mam_mdao.components.build_time import passes, scan_hours
+from mam_mdao.components.cost import cost_lines, prices
+from mam_mdao.drivers.choice import make_driver, resolve_optimizer, response_scale
+from mam_mdao.errors import InputError
+from mam_mdao.fem.structure import Structure
+from mam_mdao.model import MinimumCostModel, initial_design
+
+
+@dataclass(frozen=True)
+class Stage:
+    shape: bool  # density is free
+    process: str  # power, and speed with `free_speed`, is "fixed", a "map", or "uniform" over the part
+    objective: str = "cost"
+
+
+STUDIES = {
+    "structure": (Stage(True, "fixed"),),
+    "sequential": (Stage(True, "fixed"), Stage(False, "map")),
+    "concurrent": (Stage(True, "map"),),
+    "uniform": (Stage(True, "uniform"),),
+    "stiffest": (Stage(True, "fixed", "total_compliance"),),
+}
+
+
+def stages_of(study: str) -> tuple[Stage, ...]:
+    if study not in STUDIES:
+        raise InputError(f"study: {study!r} is not one of {', '.join(STUDIES)}")
+    return STUDIES[study]
+
+
+def design_variables(case: Case, stage: Stage) -> dict[str, tuple[float, float]]:
+    """The variables of a stage, with their bounds."""
+    variables = {"design_density": (0.0, 1.0)} if stage.shape else {}
+    if stage.process != "fixed":
+        start, speed = initial_design(case), case.machine.speed
+        ranges = {"power": case.machine.power, "speed": speed} if case.design.free_speed else {"power": case.power_range(speed[1])}
+        for name, (low, high) in ranges.items():
+            if low < high and stage.process == "map":
+                variables[f"design_{name}"] = low, high
+            elif low < high:
+                variables[f"{name}_offset"] = low - start[f"design_{name}"], high - start[f"design_{name}"]
+    return variables
+
+
+def constraints(case: Case, stage: Stage) -> dict[str, float]:
+    """The constraints of a stage, with their upper bounds."""
+    design, bounds = case.design, {}
+    if stage.objective == "cost":
+        bounds["stress_excess" if design.local_strength else "compliance_excess"] = 0.0
+        if stage.shape and any(load.max_displacement for load in case.load):
+            bounds["displacement_excess"] = 0.0
+    if stage.shape and design.volume_fraction < 1:
+        bounds["volume_fraction"] = design.volume_fraction
+    if stage.process != "fixed" and design.free_speed and (design.min_melt_layers or design.max_melt_layers):
+        bounds["melt_excess"] = 0.0  # at one speed, the bounds on power hold the window exactly
+    return bounds
+
+
+def count_variables(structure: Structure, stage: Stage) -> int:
+    names = design_variables(structure.case, stage)
+    return sum(structure.mesh.n_elements if name.startswith("design_") else 1 for name in names)
+
+
+def build_problem(
+    case: Case,
+    study: str = "concurrent",
+    *,
+    optimizer: str = "auto",
+    solver: str = "auto",
+    max_iterations: int = 400,
+    stage: int = 0,
+    structure: Structure | None = None,
+) -> om.Problem:
+    """One stage of a study as a problem that is not yet set up. Only `sequential` has a second `stage`.
+
+    Variables are scaled to [0, 1], and responses to about 1.
+    """
+    stages = stages_of(study)
+    if stage not in range(len(stages)):
+        raise InputError(f"stage: {study} has {len(stages)} stage(s), counted from 0; {stage} is not one")
+    model = MinimumCostModel(case=case, solver=solver, structure=structure)
+    count = count_variables(model.structure, stages[stage])
+    optimizer = resolve_optimizer(optimizer, max(count_variables(model.structure, each) for each in stages))
+    scale = response_scale(optimizer, max(count, 1))
+    for name, (low, high) in design_variables(case, stages[stage]).items():
+        model.add_design_var(name, lower=low, upper=high, ref0=low, ref=high)
+    objective = stages[stage].objective
+    model.add_objective(objective, ref=_typical(model.structure, objective) / scale)
+    for name, upper in constraints(case, stages[stage]).items():
+        # A logarithm's gradient is about ten times that of the volume fraction.
+        model.add_constraint(name, upper=upper, scaler=scale / 10 if scale > 1 and name != "volume_fraction" else scale)
+    return new_problem(model, driver=make_driver(optimizer, count, max_iterations))
+
+
+def new_problem(model: MinimumCostModel, **arguments: Any) -> om.Problem:
+    """A problem without OpenMDAO's reports, which build dense Jacobians and leave folders behind."""
+    return om.Problem(model, reports=False, group_by_pre_opt_post=False, **arguments)
+
+
+def _typical(structure: Structure, objective: str) -> float:
+    """The size of an objective, without a solve."""
+    case = structure.case
+    power, speed = (initial_design(case)[name] for name in ("design_power", "design_speed"))
+    width = melt_pool.bead_width(case.material, power, speed)
+    volume = case.design.volume_fraction * structure.envelope
+    if objective == "total_compliance":  # that of a part near yield
+        return volume * melt_pool.yield_strength(case.material, width) ** 2 / case.material.youngs_modulus
+    hours = float(scan_hours(structure, passes(structure, np.array(1.0), width), np.array(speed))) * structure.mesh.n_elements
+    amounts = {"mass": volume * case.material.density, "build_time": hours, "beam_energy": hours * power / 1000}
+    return cost_lines(structure, prices(case) | amounts)["total"] or 1.0
