@@ -81,7 +81,7 @@ class MinimumCostModel(SliceGroup):
 
         # Shape
         cone = ConeFilter(mesh.cells, filter_radius(self.structure))
-        self.level = "filtered_density"  # the smooth field whose level of ½ is the surface of the part
+        self.level = "filtered_density"  # names the smooth field whose level of ½ is the surface of the part
         self._add("density_filter", Filter, cone=cone, source="design_density", target=self.level)
         if design.symmetry:
             self._add("symmetry", Symmetry, source=self.level, target="mirrored_density")

@@ -8,11 +8,13 @@ import openmdao.api as om
 
 from mam_mdao.case import melt_pool
 from mam_mdao.case.schema import Case
+from mam_mdao.components.base import VARIABLES
 from mam_mdao.components.build_time import passes, scan_hours
 from mam_mdao.components.cost import cost_lines, prices
 from mam_mdao.drivers.choice import make_driver, resolve_optimizer, response_scale
 from mam_mdao.errors import InputError
 from mam_mdao.fem.structure import Structure
+from mam_mdao.geometry.layers import wall_widths
 from mam_mdao.model import MinimumCostModel, initial_design
 
 
@@ -38,18 +40,31 @@ def stages_of(study: str) -> tuple[Stage, ...]:
     return STUDIES[study]
 
 
-def design_variables(case: Case, stage: Stage) -> dict[str, tuple[float, float]]:
+def design_variables(structure: Structure, stage: Stage) -> dict[str, tuple[float, float]]:
     """The variables of a stage, with their bounds."""
+    case = structure.case
     variables = {"design_density": (0.0, 1.0)} if stage.shape else {}
     if stage.process != "fixed":
         start, speed = initial_design(case), case.machine.speed
         ranges = {"power": case.machine.power, "speed": speed} if case.design.free_speed else {"power": case.power_range(speed[1])}
+        if stage.process == "uniform" and case.design.fit_beads:
+            low, high = ranges["power"]
+            ranges["power"] = low, float(np.clip(_power_for_solid_regions(structure), low, high))
         for name, (low, high) in ranges.items():
             if low < high and stage.process == "map":
                 variables[f"design_{name}"] = low, high
             elif low < high:
                 variables[f"{name}_offset"] = low - start[f"design_{name}"], high - start[f"design_{name}"]
     return variables
+
+
+def _power_for_solid_regions(structure: Structure) -> float:
+    """The most power that the thinnest solid region can take, however much is built around it."""
+    case, space = structure.case, structure.space
+    speed = case.machine.speed[1]
+    widest = melt_pool.bead_width(case.material, case.machine.power[1], speed)
+    walls = wall_widths(space.domain & ~space.void, case.domain.build_direction, space.grid.size, widest)
+    return melt_pool.power_for_width(case.material, walls[space.solid].min(initial=widest), speed)
 
 
 def constraints(case: Case, stage: Stage) -> dict[str, float]:
@@ -67,7 +82,7 @@ def constraints(case: Case, stage: Stage) -> dict[str, float]:
 
 
 def count_variables(structure: Structure, stage: Stage) -> int:
-    names = design_variables(structure.case, stage)
+    names = design_variables(structure, stage)
     return sum(structure.mesh.n_elements if name.startswith("design_") else 1 for name in names)
 
 
@@ -92,8 +107,10 @@ def build_problem(
     count = count_variables(model.structure, stages[stage])
     optimizer = resolve_optimizer(optimizer, max(count_variables(model.structure, each) for each in stages))
     scale = response_scale(optimizer, max(count, 1))
-    for name, (low, high) in design_variables(case, stages[stage]).items():
+    for name, (low, high) in design_variables(model.structure, stages[stage]).items():
         model.add_design_var(name, lower=low, upper=high, ref0=low, ref=high)
+        if name.endswith("_offset"):
+            model.set_input_defaults(name, min(high, 0.0), units=VARIABLES[name][1])
     objective = stages[stage].objective
     model.add_objective(objective, ref=_typical(model.structure, objective) / scale)
     for name, upper in constraints(case, stages[stage]).items():

@@ -12,7 +12,9 @@ from openmdao.vectors.default_transfer import DefaultTransfer
 
 
 class _SliceTransfer:
-    def __init__(self, inputs: np.ndarray, outputs: np.ndarray) -> None:
+    def __init__(self, transfer: DefaultTransfer) -> None:
+        self._has_input_scaling = transfer._has_input_scaling
+        inputs, outputs = transfer._in_inds, transfer._out_inds
         breaks = np.flatnonzero((np.diff(inputs) != 1) | (np.diff(outputs) != 1)) + 1
         starts, stops = np.append(0, breaks), np.append(breaks, len(inputs))
         self.runs = [
@@ -35,4 +37,4 @@ class SliceGroup(om.Group):
         for transfers in self._transfers.values():
             for name, transfer in transfers.items():
                 if type(transfer) is DefaultTransfer and len(transfer._in_inds):  # not under MPI
-                    transfers[name] = _SliceTransfer(transfer._in_inds, transfer._out_inds)
+                    transfers[name] = _SliceTransfer(transfer)

@@ -23,10 +23,6 @@ class Grid:
         """A distance that counts as none; it covers the single precision of an STL file."""
         return 1e-4 * self.size
 
-    def refined(self) -> "Grid":
-        """The same block with each cube split into eight."""
-        return Grid(self.origin, self.size / 2, tuple(2 * count for count in self.shape))
-
     def centres(self, cells: np.ndarray) -> np.ndarray:
         """The centres (n, 3) of the cubes at the indices `cells` (n, 3)."""
         return self.origin + (cells + 0.5) * self.size

@@ -30,6 +30,11 @@ def squares_for(width: float, size: float) -> int:
     return max(1, math.ceil(width / size - 0.5 - 1e-9))
 
 
+def cubes_for(length: float | None, size: float) -> int:
+    """How many cubes it takes to span `length`, and one for none."""
+    return max(1, math.ceil((length or 0) / size - 1e-9))
+
+
 def wall_widths(cells: np.ndarray, direction: str, size: float, enough: float) -> np.ndarray:
     """(n + ½) · size, where n × n is the largest true square in a cube's layer that contains it.
 

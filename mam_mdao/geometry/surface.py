@@ -1,0 +1,119 @@
+"""From a smooth field on the elements to a closed surface with the exact faces of the case."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from manifold3d import Manifold
+from scipy import ndimage
+from skimage.measure import marching_cubes
+
+from mam_mdao.geometry.grid import Grid
+from mam_mdao.geometry.shapes import Shape, solid_from
+from mam_mdao.geometry.space import DesignSpace
+from mam_mdao.geometry.voxelize import voxelize
+
+_REACH = 2  # cubes by which a field is continued past its edge, so that the exact faces cut through material
+_VOLUME_SLACK = 0.015
+
+
+@dataclass(frozen=True, eq=False)
+class Surface:
+    """A closed triangle mesh whose vertices are distinct in single precision, as an STL file needs."""
+
+    vertices: np.ndarray
+    faces: np.ndarray
+    solid: Manifold
+
+    @classmethod
+    def of(cls, solid: Manifold) -> Self:
+        mesh = solid.to_mesh64()
+        vertices, faces = np.array(mesh.vert_properties[:, :3]), np.array(mesh.tri_verts, np.int64)
+        single = vertices.astype(np.float32)
+        step = 4 * np.spacing(np.abs(single).max(initial=1))
+        while len(twins := np.setdiff1d(np.arange(len(single)), np.unique(single + 0, axis=0, return_index=True)[1])):
+            # Where the surface touches itself, each copy of a vertex draws back towards its own triangles.
+            touching = faces[np.isin(faces, twins).any(axis=1)]
+            pull = np.zeros_like(vertices)
+            np.add.at(pull, touching, vertices[touching].mean(axis=1, keepdims=True) - vertices[touching])
+            pull = pull[twins] + 1e-12
+            single[twins] += step * pull / np.abs(pull).max(axis=1, keepdims=True)
+        return cls(single.astype(float), faces, solid)
+
+    @property
+    def volume(self) -> float:
+        return self.solid.volume()
+
+
+def continued(field: np.ndarray, known: np.ndarray, beyond: float) -> np.ndarray:
+    """`field` on a grid padded all round, with each cube near a `known` one taking its value, and the rest `beyond`."""
+    known = np.pad(known, _REACH + 1)
+    if not known.any():
+        return np.full(known.shape, beyond)
+    distance, nearest = ndimage.distance_transform_edt(~known, return_indices=True)
+    return np.where(distance < _REACH + 0.9, np.pad(field, _REACH + 1)[tuple(nearest)], beyond)
+
+
+def level_set(field: np.ndarray, level: float, grid: Grid) -> Manifold:
+    """The solid where a `continued` field is at or above `level`."""
+    offset = field - level
+    if offset.max() < 0:
+        return Manifold()
+    for gap in (1e-3, 1.7e-2):  # a value at the level itself would put several vertices on one point
+        # A pattern in the gap settles the ties between a cube's faces, which two cubes might decide differently.
+        margin = gap * (1 + 0.1 * np.sin(np.arange(field.size, dtype=np.float32)).reshape(field.shape))
+        vertices, faces, _, _ = marching_cubes(offset + np.where(offset >= 0, margin, -margin), 0, gradient_direction="ascent")
+        solid = solid_from(grid.centres(vertices.astype(float) - _REACH - 1), faces)
+        if solid is not None:
+            return solid
+    raise RuntimeError("marching cubes gave a surface that is not closed")
+
+
+class SurfaceBuilder:
+    def __init__(self, space: DesignSpace) -> None:
+        self._space = space
+        self.inexact: list[str] = []  # the shapes that are not closed, and stand in as their cubes
+        self._solids = self._union("a solid region", space.solids)
+        self._room = self._union("the design space", [space.outline]) - self._union("a cut or void region", space.cuts + space.voids)
+
+    def _union(self, name: str, shapes: list[Shape]) -> Manifold:
+        union, grid = Manifold(), self._space.grid
+        for shape in shapes:
+            solid = shape.solid()
+            if solid is None:
+                self.inexact.append(name)
+                solid = level_set(np.pad(shape.cells(grid), _REACH + 1).astype(float), 0.5, grid)
+            union += solid
+        return union
+
+    def build(self, level: np.ndarray, cells: np.ndarray) -> Surface:
+        """The part whose elements are `cells`, where `level` is at least ½.
+
+        Where its volume is off theirs, the surface moves a little along the field to make up for it.
+        """
+        space = self._space
+        field = continued(level, space.domain & ~space.solid & ~space.void, 0.0)
+        wanted = cells.sum() * space.grid.size**3
+        low, high, parts = 0.42, 0.58, []
+        for _ in range(4):
+            middle = (low + high) / 2
+            parts.append(self._trimmed(level_set(field, middle, space.grid), cells))
+            excess = parts[-1].volume() - wanted
+            if abs(excess) <= _VOLUME_SLACK * wanted:
+                break
+            low, high = (middle, high) if excess > 0 else (low, middle)
+        return Surface.of(min(parts, key=lambda part: abs(part.volume() - wanted)))
+
+    def _trimmed(self, free: Manifold, cells: np.ndarray) -> Manifold:
+        """Cut to the exact faces, without the crumbs that this leaves where the grid has no element."""
+        grid = self._space.grid
+        part = ((free + self._solids) ^ self._room).simplify(1e-3 * grid.size)
+        pieces = sorted(part.decompose(), key=lambda piece: -piece.volume())
+        kept = Manifold()
+        for rank, piece in enumerate(pieces):
+            mesh = piece.to_mesh64()
+            corners = np.reshape(piece.bounding_box(), (2, 3))
+            slices, window = grid.window(corners)
+            if rank == 0 or (voxelize(np.array(mesh.vert_properties[:, :3]), np.array(mesh.tri_verts, np.int64), window) & cells[slices]).any():
+                kept += piece
+        return part if len(pieces) == 1 else kept

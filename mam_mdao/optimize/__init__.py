@@ -1,0 +1,1 @@
+"""Running a study to its end: the stages, the continuation, and the result."""

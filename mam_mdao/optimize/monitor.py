@@ -1,0 +1,74 @@
+"""The history of a run, its progress reports, and its stop."""
+
+import time
+from collections.abc import Callable
+
+import numpy as np
+import openmdao.api as om
+
+from mam_mdao.results.result import Iteration
+
+Progress = Callable[[Iteration | str], None]
+
+
+class Stop(Exception):
+    """Ends a driver's run from its callback, with the status as its argument."""
+
+
+class Monitor:
+    def __init__(self, max_iterations: int, progress: Progress | None, interrupted: Callable[[], bool] | None) -> None:
+        self.max_iterations = max_iterations
+        self.say: Progress = progress or (lambda _: None)
+        self.interrupted = interrupted or (lambda: False)
+        self.history: list[Iteration] = []
+        self.warnings: list[str] = []
+        self.stage = 0
+        self._started = time.perf_counter()
+
+    @property
+    def seconds(self) -> float:
+        return time.perf_counter() - self._started
+
+    @property
+    def iterations(self) -> int:
+        """The first row of the history is the start."""
+        return max(len(self.history) - 1, 0)
+
+    @property
+    def remaining(self) -> int:
+        return self.max_iterations - self.iterations
+
+    def warn(self, message: str) -> None:
+        self.warnings.append(message)
+        self.say(f"warning: {message}")
+
+    def record(self, problem: om.Problem, constraints: dict[str, float]) -> Iteration:
+        values = (float(problem[name].item()) for name in ("cost", "total_compliance", "volume_fraction"))
+        row = Iteration(len(self.history), self.stage, self.seconds, *values, violation(problem, constraints))  # type: ignore[call-arg]
+        self.history.append(row)
+        self.say(row)
+        return row
+
+    def drive(self, problem: om.Problem, at_iterate: Callable[[], None]) -> str:
+        """Run the problem's driver until it ends or the run must, and return the status."""
+
+        def callback() -> None:
+            at_iterate()
+            if self.interrupted():
+                raise Stop("interrupted")
+            if self.remaining <= 0:
+                raise Stop("iteration_limit")
+
+        problem.driver.callback = callback
+        try:
+            problem.run_driver()
+        except Stop as stop:
+            return stop.args[0]
+        finally:
+            problem.driver.callback = None
+        return problem.driver.status
+
+
+def violation(problem: om.Problem, constraints: dict[str, float]) -> float:
+    """The largest excess of a constraint over its bound; relative for a bound that is not zero."""
+    return max((float(np.max(problem[name] - upper) / (upper or 1)) for name, upper in constraints.items()), default=0.0)
