@@ -1,0 +1,56 @@
+"""The cheapest metal 3D-printed part that holds: shape and beam power, optimized together in OpenMDAO."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from mam_mdao.case import Case, bundled_cases, case_from_dict, load_case
+    from mam_mdao.drivers import IpoptDriver, MMADriver
+    from mam_mdao.errors import InputError, SolveError
+    from mam_mdao.model import MinimumCostModel
+    from mam_mdao.optimize.evaluation import evaluate
+    from mam_mdao.optimize.running import run
+    from mam_mdao.results.result import Result
+    from mam_mdao.studies import build_problem
+
+# Imported on first use, so that `mam --help` does not wait for OpenMDAO and Numba.
+_MODULES = {
+    "Case": "case",
+    "InputError": "errors",
+    "IpoptDriver": "drivers",
+    "MMADriver": "drivers",
+    "MinimumCostModel": "model",
+    "Result": "results.result",
+    "SolveError": "errors",
+    "build_problem": "studies",
+    "bundled_cases": "case",
+    "case_from_dict": "case",
+    "evaluate": "optimize.evaluation",
+    "load_case": "case",
+    "run": "optimize.running",
+}
+__all__ = [
+    "Case",
+    "InputError",
+    "IpoptDriver",
+    "MMADriver",
+    "MinimumCostModel",
+    "Result",
+    "SolveError",
+    "build_problem",
+    "bundled_cases",
+    "case_from_dict",
+    "evaluate",
+    "load_case",
+    "run",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_MODULES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -37,7 +37,9 @@ def write_files(folder: Path, files: dict[str, bytes | None]) -> None:
     except OSError as error:
         for draft in drafts.values():
             draft.unlink(missing_ok=True)
-        raise InputError(f"{folder}: cannot be written: {error.strerror}; free some space, or choose another folder") from None
+        raise InputError(
+            f"{folder}: cannot be written: {error.strerror}; free some space, or choose another folder"
+        ) from None
 
 
 def json_text(document: dict[str, Any]) -> str:

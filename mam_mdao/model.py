@@ -31,8 +31,7 @@ from mam_mdao.fem.choice import SOLVERS
 from mam_mdao.fem.cone_filter import ConeFilter
 from mam_mdao.fem.structure import Structure, discretize
 
-import os
-ERODED = float(os.environ.get("ERODED", 0.65))  # the projection threshold of the design that carries the loads
+ERODED = 0.65  # the projection threshold of the design that carries the loads
 _WALL_PER_RADIUS = 0.75  # the thinnest member that survives that erosion, over the filter radius
 
 

@@ -46,7 +46,11 @@ def design_variables(structure: Structure, stage: Stage) -> dict[str, tuple[floa
     variables = {"design_density": (0.0, 1.0)} if stage.shape else {}
     if stage.process != "fixed":
         start, speed = initial_design(case), case.machine.speed
-        ranges = {"power": case.machine.power, "speed": speed} if case.design.free_speed else {"power": case.power_range(speed[1])}
+        ranges = (
+            {"power": case.machine.power, "speed": speed}
+            if case.design.free_speed
+            else {"power": case.power_range(speed[1])}
+        )
         if stage.process == "uniform" and case.design.fit_beads:
             low, high = ranges["power"]
             ranges["power"] = low, float(np.clip(_power_for_solid_regions(structure), low, high))
@@ -132,6 +136,9 @@ def _typical(structure: Structure, objective: str) -> float:
     volume = case.design.volume_fraction * structure.envelope
     if objective == "total_compliance":  # that of a part near yield
         return volume * melt_pool.yield_strength(case.material, width) ** 2 / case.material.youngs_modulus
-    hours = float(scan_hours(structure, passes(structure, np.array(1.0), width), np.array(speed))) * structure.mesh.n_elements
+    hours = (
+        float(scan_hours(structure, passes(structure, np.array(1.0), width), np.array(speed)))
+        * structure.mesh.n_elements
+    )
     amounts = {"mass": volume * case.material.density, "build_time": hours, "beam_energy": hours * power / 1000}
     return cost_lines(structure, prices(case) | amounts)["total"] or 1.0

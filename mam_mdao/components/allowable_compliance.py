@@ -15,7 +15,9 @@ class AllowableCompliance(Stage):
         self.declare_partials("allowable_compliance", "*")
         case = self.structure.case
         ratio = case.material.poisson_ratio
-        self._factor = self.structure.element_volume * (3 * (1 - 2 * ratio) + 1.5 * (1 + ratio)) / case.design.safety_factor**2
+        self._factor = (
+            self.structure.element_volume * (3 * (1 - 2 * ratio) + 1.5 * (1 + ratio)) / case.design.safety_factor**2
+        )
         self._floor, self._penalty = case.material.void_strength, case.design.penalty
 
     def compute(self, inputs: Any, outputs: Any) -> None:

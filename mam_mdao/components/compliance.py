@@ -34,7 +34,10 @@ class Compliance(Stage):
                 if name in d_outputs:
                     d_outputs[name] += value
             return
-        seeds = sum((d_outputs[name] for name in ("compliance", "total_compliance") if name in d_outputs), np.zeros(boundary.n_cases))
+        seeds = sum(
+            (d_outputs[name] for name in ("compliance", "total_compliance") if name in d_outputs),
+            np.zeros(boundary.n_cases),
+        )
         by_load = (seeds @ self._in_case)[:, None]
         if "displacement" in d_inputs:
             d_inputs["displacement"] += boundary.forces(by_load * force, by_load * moment)

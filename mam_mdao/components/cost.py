@@ -24,7 +24,12 @@ def _terms(structure: Structure) -> dict[str, tuple[str, str, float, float]]:
     idle = machine.idle_power / 1000
     return {
         "material": ("material_price", "mass", 1, 0),
-        "waste": ("material_price", "mass", -material.waste_rate, material.waste_rate * material.density * structure.envelope),
+        "waste": (
+            "material_price",
+            "mass",
+            -material.waste_rate,
+            material.waste_rate * material.density * structure.envelope,
+        ),
         "machine": ("machine_rate", "build_time", 1, machine.setup_time),
         "labor": ("labor_rate", "build_time", 1, machine.setup_time),
         "beam_energy": ("electricity_price", "beam_energy", 1, 0),

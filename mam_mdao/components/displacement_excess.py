@@ -37,7 +37,9 @@ class DisplacementExcess(Stage):
             peak = squares.real.max()
             above = ((squares / peak) ** (_EXPONENT // 2)).sum() ** (1 / _EXPONENT)
             self.peak_over_norm[index] = 1 / above.real
-            outputs["displacement_excess"][index] = np.log(inputs["displacement_scale"][index] * above * peak**0.5 / limit)
+            outputs["displacement_excess"][index] = np.log(
+                inputs["displacement_scale"][index] * above * peak**0.5 / limit
+            )
 
     def compute_partials(self, inputs: Any, partials: Any) -> None:
         blocks = []

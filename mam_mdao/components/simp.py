@@ -14,7 +14,9 @@ class Simp(Stage):
     def compute(self, inputs: Any, outputs: Any) -> None:
         material, penalty = self.structure.case.material, self.structure.case.design.penalty
         span = material.youngs_modulus - material.void_modulus
-        outputs["youngs_modulus"] = material.void_modulus + span * inputs["density"] ** (penalty - 1) * inputs["density"]
+        outputs["youngs_modulus"] = (
+            material.void_modulus + span * inputs["density"] ** (penalty - 1) * inputs["density"]
+        )
 
     def compute_partials(self, inputs: Any, partials: Any) -> None:
         material, penalty = self.structure.case.material, self.structure.case.design.penalty

@@ -63,14 +63,18 @@ class State(OnStructure, om.ImplicitComponent):
             self._solution, self._solved_for = self.solver.solve(self._forces, self._solution, wanted[1]), wanted
         outputs["displacement"] = self._solution
         if self.under_complex_step:
-            change = self._boundary.forces(force.imag, moment.imag) - self._stiffness_times(modulus.imag, self._solution)
+            change = self._boundary.forces(force.imag, moment.imag) - self._stiffness_times(
+                modulus.imag, self._solution
+            )
             outputs["displacement"] += 1j * self.solver.solve(change)
 
     def linearize(self, inputs: Any, outputs: Any, partials: Any) -> None:
         self._prepare(inputs["youngs_modulus"].real)
         self._turn = 0
 
-    def apply_linear(self, inputs: Any, outputs: Any, d_inputs: Any, d_outputs: Any, d_residuals: Any, mode: str) -> None:
+    def apply_linear(
+        self, inputs: Any, outputs: Any, d_inputs: Any, d_outputs: Any, d_residuals: Any, mode: str
+    ) -> None:
         if "displacement" not in d_residuals:
             return
         fixed, modulus, seed = self._boundary.fixed, inputs["youngs_modulus"], d_residuals["displacement"]

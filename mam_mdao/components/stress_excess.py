@@ -12,30 +12,31 @@ class StressExcess(Stage):
     """log(scale · ‖s‖₁₆) ≤ 0 over all elements and load cases, with s = weight · √x · k σ / σy.
 
     The square root lets a vanishing element shed its constraint. The norm lies above the peak, so with a scale of 1
-    the constraint is conservative; a run corrects the scale and the weights as it goes. Elements at supports and loads
-    count in proportion to their weight like any other.
+    the constraint is conservative; a run corrects the scale and the weights as it goes.
     """
 
     def setup(self) -> None:
         self.reads("stress", "density", "yield_strength", stress_weight=1.0, stress_scale=1.0)
         self.writes("stress_excess")
         self.declare_partials("stress_excess", "*")
-        self.peak = self.norm = np.nan  # of s, at the last evaluation
+        self.by_element = np.empty(0)  # the largest s of each element, at the last evaluation
+        self.peak = self.norm = np.nan
 
-    def _shares(self, inputs: Any) -> tuple[np.ndarray, Any, float]:
-        """s¹⁵ / Σ s¹⁶ times s / σ, the norm and the peak."""
+    def _shares(self, inputs: Any) -> tuple[np.ndarray, Any, np.ndarray]:
+        """The derivative by the stress, the norm, and each element's largest s."""
         factor = self.structure.case.design.safety_factor * inputs["stress_weight"] / inputs["yield_strength"]
         factor *= np.sqrt(inputs["density"] + _FLOOR)
         relative = inputs["stress"] * factor
-        peak = relative.real.max()
+        by_element = relative.real.max(axis=0)
+        peak = by_element.max()
         relative /= peak
         raised = relative ** (_EXPONENT - 1)
         total = (raised * relative).sum()
-        return raised * (factor / (total * peak)), peak * total ** (1 / _EXPONENT), peak
+        return raised * (factor / (total * peak)), peak * total ** (1 / _EXPONENT), by_element
 
     def compute(self, inputs: Any, outputs: Any) -> None:
-        _, norm, self.peak = self._shares(inputs)
-        self.norm = norm.real
+        _, norm, self.by_element = self._shares(inputs)
+        self.peak, self.norm = self.by_element.max(), norm.real
         outputs["stress_excess"] = np.log(inputs["stress_scale"] * norm)
 
     def compute_partials(self, inputs: Any, partials: Any) -> None:

@@ -25,9 +25,13 @@ class WallWidth(FieldStage):
         case, mesh = self.structure.case, self.structure.mesh
         speed = case.machine.speed[0 if case.design.free_speed else 1]
         # One square more than the widest bead needs leaves a thick wall clear of the smooth minimum that follows.
-        self._largest = squares_for(1.05 * melt_pool.bead_width(case.material, case.machine.power[1], speed), mesh.grid.size)
+        self._largest = squares_for(
+            1.05 * melt_pool.bead_width(case.material, case.machine.power[1], speed), mesh.grid.size
+        )
         self._axes = [axis for axis in range(3) if axis != axis_of(case.domain.build_direction)]
-        self._inside = np.pad(mesh.cells, [(0, self._largest - 1) if axis in self._axes else (0, 0) for axis in range(3)])
+        self._inside = np.pad(
+            mesh.cells, [(0, self._largest - 1) if axis in self._axes else (0, 0) for axis in range(3)]
+        )
 
     def _field(self, values: np.ndarray) -> np.ndarray:
         field = np.zeros(self._inside.shape, values.dtype)
@@ -74,7 +78,9 @@ class _LeaningMean:
         self.value = total(weights * values) / self._weight
 
     def forward(self, change: np.ndarray) -> np.ndarray:
-        return (self._total(self._by_weighted * change) - self.value * self._total(self._by_weight * change)) / self._weight
+        return (
+            self._total(self._by_weighted * change) - self.value * self._total(self._by_weight * change)
+        ) / self._weight
 
     def reverse(self, seed: np.ndarray) -> np.ndarray:
         seed = seed / self._weight

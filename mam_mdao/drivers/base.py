@@ -42,6 +42,7 @@ class ArrayDriver(Watched, Driver):
         declare("tolerance", default=1e-6, lower=0, desc="Settled is a relative change of the objective below this")
         declare("patience", default=5, types=int, lower=1, desc="in each of this many steps in a row")
         declare("constraint_tolerance", default=1e-6, lower=0, desc="The violation that counts as feasible")
+        declare("max_violation", default=None, lower=0, allow_none=True, desc="Shorten a step that adds more violation")
         declare("warm_start", default=False, types=bool, desc="Go on from the internal state of the last run")
 
     def get_exit_status(self) -> str:
@@ -92,9 +93,12 @@ class ArrayDriver(Watched, Driver):
         assert self._gradients is not None
         return self._gradients
 
+    def excess(self, values: np.ndarray) -> np.ndarray:
+        """How far each constraint is outside its bounds; negative inside."""
+        return np.maximum(self.constraint_lower - values[1:], values[1:] - self.constraint_upper)
+
     def violation(self, values: np.ndarray) -> float:
-        excess = np.maximum(self.constraint_lower - values[1:], values[1:] - self.constraint_upper)
-        return float(excess.max(initial=0))
+        return float(self.excess(values).max(initial=0))
 
     def _bounds(self, kind: str, variables: dict[str, Any]) -> tuple[np.ndarray, np.ndarray]:
         scaled = self._autoscaler.get_bounds_scaling(kind)

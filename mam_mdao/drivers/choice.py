@@ -97,6 +97,24 @@ def snopt_settings(variables: int) -> dict[str, Any]:
     }
 
 
+def prepare_round(driver: Driver, *, first: bool, move_limit: float, barrier: float) -> None:
+    """Set a driver for one of many short runs on a problem that changes a little between them.
+
+    A constraint on an aggregated peak is far from linear, and a design that has broken it badly seldom recovers, so
+    the steps are kept short.
+    """
+    if isinstance(driver, MMADriver):
+        steps = {"move_limit": move_limit, "initial_asymptote": 0.1, "asymptote_range": (0.002, 0.2)}
+        driver.options.update(steps | {"warm_start": not first, "max_violation": 0.1})
+    elif isinstance(driver, IpoptDriver):
+        driver.options.update({"warm_start": not first, "max_violation": 0.05})
+        driver.opt_settings |= {"mu_init": barrier, "mu_target": barrier}
+    elif isinstance(driver, PyOptSparseDriver) and driver.options["optimizer"] == "IPOPT":
+        push, violation = 1e-2 if first else 1e-6, 0.05 / _FEASIBLE * driver.opt_settings["constr_viol_tol"]
+        driver.opt_settings |= {"mu_init": barrier, "mu_target": barrier, "bound_push": push, "bound_frac": push}
+        driver.opt_settings["theta_max_fact"] = max(violation, 1.1)
+
+
 def limit_iterations(driver: Driver, count: int) -> None:
     if isinstance(driver, PyOptSparseDriver):
         driver.opt_settings["max_iter" if driver.options["optimizer"] == "IPOPT" else "Major iterations limit"] = count
@@ -108,7 +126,11 @@ def _require_pyoptsparse(name: str, optimizer: str) -> None:
     try:
         pyoptsparse = importlib.import_module("pyoptsparse")
     except ImportError:
-        licence = "; SNOPT also needs a licence and its source" if optimizer == "SNOPT" else "; or use ipopt, which is built in"
+        licence = (
+            "; SNOPT also needs a licence and its source"
+            if optimizer == "SNOPT"
+            else "; or use ipopt, which is built in"
+        )
         raise InputError(f"optimizer: {name} needs pyOptSparse: {_GET_PYOPTSPARSE}{licence}") from None
     try:
         pyoptsparse.OPT(optimizer)

@@ -68,7 +68,9 @@ class IpoptDriver(ArrayDriver):
         scales, n, m = self._scales, len(x), len(self.constraint_lower)
         errors: list[BaseException] = []
 
-        def function(name: str, outputs: dict[str, tuple[int, int]], evaluate: Callable[[np.ndarray], list[Any]]) -> Any:
+        def function(
+            name: str, outputs: dict[str, tuple[int, int]], evaluate: Callable[[np.ndarray], list[Any]]
+        ) -> Any:
             return _callback(name, {"x": (n, 1), "p": (0, 1)}, outputs, evaluate, errors)
 
         def values(x: np.ndarray) -> list[np.ndarray]:
@@ -80,6 +82,9 @@ class IpoptDriver(ArrayDriver):
         settings = IPOPT_SETTINGS | {"max_iter": options["max_iterations"]}
         violation = options["constraint_tolerance"] * scales[1:].min(initial=np.inf) if m else 1.0
         settings |= stopping_settings(options["tolerance"], options["patience"], violation)
+        if options["max_violation"] and m:  # IPOPT takes it as a multiple of the violation at the start
+            at_start = scales[1:] @ np.maximum(self.excess(self.values(x)), 0)
+            settings["theta_max_fact"] = (at_start + options["max_violation"] * scales[1:].min()) / max(at_start, 1)
         if warm:
             pushes = ("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac", "mult_bound_push")
             settings |= {"warm_start_init_point": "yes"} | {f"warm_start_{push}": 1e-6 for push in pushes}

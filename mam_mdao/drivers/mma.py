@@ -24,6 +24,7 @@ class MMADriver(ArrayDriver):
         declare = self.options.declare
         declare("move_limit", default=0.1, lower=0, desc="The longest step, as a share of a variable's range")
         declare("initial_asymptote", default=0.5, lower=0, desc="The first distance of the asymptotes, likewise")
+        declare("asymptote_range", default=(1e-6, 10.0), types=tuple, desc="The least and the most that it may be")
         declare("expand", default=1.2, lower=1, desc="Its factor after two steps in the same direction")
         declare("contract", default=0.7, lower=0, upper=1, desc="Its factor after a step that turned back")
 
@@ -59,8 +60,15 @@ class MMADriver(ArrayDriver):
             reach = np.minimum(0.9 * self._distance, options["move_limit"])
             low, high = np.maximum((self.lower - x) / span, -reach), np.minimum((self.upper - x) / span, reach)
             step = mma_step(signs * (values[rows] - limits), gradients, self._distance, low, high, self._multipliers)
+            for _ in range(4 if options["max_violation"] else 0):
+                if self.violation(self.values(self._moved(x, step * span))) <= violation + options["max_violation"]:
+                    break
+                step /= 2
             turn = np.sign(step * self._last_step).astype(np.intp)
             self._distance *= np.array([1, options["expand"], options["contract"]])[turn]
-            np.clip(self._distance, 1e-6, 10, out=self._distance)
-            x, self._last_step = np.clip(x + step * span, self.lower, self.upper), step
+            np.clip(self._distance, *options["asymptote_range"], out=self._distance)
+            x, self._last_step = self._moved(x, step * span), step
         return "iteration_limit"
+
+    def _moved(self, x: np.ndarray, step: np.ndarray) -> np.ndarray:
+        return np.clip(x + step, self.lower, self.upper)

@@ -16,7 +16,12 @@ _BLOCK = 1024
 
 
 def mma_step(
-    values: np.ndarray, gradients: np.ndarray, distance: np.ndarray, low: np.ndarray, high: np.ndarray, multipliers: np.ndarray
+    values: np.ndarray,
+    gradients: np.ndarray,
+    distance: np.ndarray,
+    low: np.ndarray,
+    high: np.ndarray,
+    multipliers: np.ndarray,
 ) -> np.ndarray:
     """The step, between `low` and `high`, that minimizes row 0 with the other rows ≤ 0.
 
@@ -40,7 +45,9 @@ def mma_step(
     if len(multipliers):
         options = {"ftol": 0, "gtol": 1e-9, "maxfun": 200 + 20 * len(multipliers), "maxls": 40}
         bounds = [(0, None)] * len(multipliers)
-        multipliers[:] = minimize(negative_dual, multipliers, jac=True, method="L-BFGS-B", bounds=bounds, options=options).x
+        multipliers[:] = minimize(
+            negative_dual, multipliers, jac=True, method="L-BFGS-B", bounds=bounds, options=options
+        ).x
     negative_dual(multipliers)
     return step
 

@@ -49,7 +49,11 @@ def analyse(
         if len(places):
             shares = weights[sharing.node_at[places]]
             nodal.append(NodalLoad.spread(case.load_cases.index(load.case), mesh, mesh.node_at[places], shares))
-        if not len(places) or len(places) < len(selection.nodes(sharing)) or not nodal[-1].carries(mesh, np.array(load.moment)):
+        if (
+            not len(places)
+            or len(places) < len(selection.nodes(sharing))
+            or not nodal[-1].carries(mesh, np.array(load.moment))
+        ):
             loose.append(index)
     if len(nodal) < len(loads):
         return None, loose

@@ -38,7 +38,14 @@ class VonMises:
         """The gradient of Σ seed · stress with respect to the displacement."""
         result = np.zeros(displacement.shape)
         negligible = 1e-16 * np.abs(seed).max()
-        _reverse(*topology(self._mesh), self._points, writable(displacement), self._scale * seed, self._scale * negligible, result)
+        _reverse(
+            *topology(self._mesh),
+            self._points,
+            writable(displacement),
+            self._scale * seed,
+            self._scale * negligible,
+            result,
+        )
         return result
 
 

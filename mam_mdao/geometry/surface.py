@@ -62,7 +62,9 @@ def level_set(field: np.ndarray, level: float, grid: Grid) -> Manifold:
     for gap in (1e-3, 1.7e-2):  # a value at the level itself would put several vertices on one point
         # A pattern in the gap settles the ties between a cube's faces, which two cubes might decide differently.
         margin = gap * (1 + 0.1 * np.sin(np.arange(field.size, dtype=np.float32)).reshape(field.shape))
-        vertices, faces, _, _ = marching_cubes(offset + np.where(offset >= 0, margin, -margin), 0, gradient_direction="ascent")
+        vertices, faces, _, _ = marching_cubes(
+            offset + np.where(offset >= 0, margin, -margin), 0, gradient_direction="ascent"
+        )
         solid = solid_from(grid.centres(vertices.astype(float) - _REACH - 1), faces)
         if solid is not None:
             return solid
@@ -74,7 +76,9 @@ class SurfaceBuilder:
         self._space = space
         self.inexact: list[str] = []  # the shapes that are not closed, and stand in as their cubes
         self._solids = self._union("a solid region", space.solids)
-        self._room = self._union("the design space", [space.outline]) - self._union("a cut or void region", space.cuts + space.voids)
+        self._room = self._union("the design space", [space.outline]) - self._union(
+            "a cut or void region", space.cuts + space.voids
+        )
 
     def _union(self, name: str, shapes: list[Shape]) -> Manifold:
         union, grid = Manifold(), self._space.grid
@@ -114,6 +118,12 @@ class SurfaceBuilder:
             mesh = piece.to_mesh64()
             corners = np.reshape(piece.bounding_box(), (2, 3))
             slices, window = grid.window(corners)
-            if rank == 0 or (voxelize(np.array(mesh.vert_properties[:, :3]), np.array(mesh.tri_verts, np.int64), window) & cells[slices]).any():
+            if (
+                rank == 0
+                or (
+                    voxelize(np.array(mesh.vert_properties[:, :3]), np.array(mesh.tri_verts, np.int64), window)
+                    & cells[slices]
+                ).any()
+            ):
                 kept += piece
         return part if len(pieces) == 1 else kept

@@ -2,13 +2,24 @@
 
 from dataclasses import dataclass
 
+import numpy as np
 import openmdao.api as om
 
+from mam_mdao.case.schema import Case
+from mam_mdao.optimize.monitor import violation
 from mam_mdao.results.as_built import Inspection, Inspector
 from mam_mdao.results.design import Design, Part
 from mam_mdao.results.finishing import finish
+from mam_mdao.studies import Stage, constraints
 
 FEASIBLE = 1e-3  # the violation that a result may have
+_LIMITED = {
+    "compliance_excess": "the compliance",
+    "stress_excess": "the aggregated stress",
+    "displacement_excess": "a displacement",
+    "melt_excess": "the melt depth",
+    "volume_fraction": "the volume",
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,9 +34,33 @@ class Candidate:
         return self.inspection.figures.cost.total
 
 
-def candidate_of(problem: om.Problem, inspector: Inspector, process: str) -> Candidate:
-    """Finish and check the design of a problem that has run."""
+def candidate_of(
+    problem: om.Problem, inspector: Inspector, process: str, touch_up: np.ndarray | None = None
+) -> Candidate:
+    """Finish and check the design of a problem that has run; see `finish`."""
     structure = inspector.structure
-    design, part = finish(structure, Design.of(problem), Part.of(problem), process)
+    design, part = finish(structure, Design.of(problem), Part.of(problem), process, touch_up)
     sharpness = float(problem["sharpness"].item()) if structure.case.design.projection else None
     return Candidate(design, part, inspector.inspect(part), sharpness)
+
+
+def verified(case: Case, stage: Stage) -> bool:
+    """Whether the part as built is held to the strength limit, and not only the optimizer's smooth design."""
+    return case.design.projection and case.design.local_strength and stage.objective == "cost"
+
+
+def shortfalls(problem: om.Problem, candidate: Candidate, stage: Stage) -> list[str]:
+    """Why a candidate does not meet what its case asks; nothing if it does. The problem has run at its design."""
+    structure, failures = problem.model.structure, candidate.inspection.failures
+    design, bounds = structure.case.design, constraints(structure.case, stage)
+    kinds = ["window", "walls", *(["beads"] if design.fit_beads else [])]
+    if design.volume_fraction < 1:  # in a stage that cannot change it, too
+        bounds["volume_fraction"] = design.volume_fraction
+    if verified(structure.case, stage):  # the check has the last word on these
+        kinds += ["strength", "displacement"]
+        bounds = {name: upper for name, upper in bounds.items() if name not in ("stress_excess", "displacement_excess")}
+    found = [message for kind in kinds for message in failures[kind]]
+    for name, upper in bounds.items():
+        if (excess := violation(problem, {name: upper})) > FEASIBLE:
+            found.append(f"{_LIMITED[name]} is {np.expm1(excess) if upper == 0 else excess:.1%} over its limit")
+    return found

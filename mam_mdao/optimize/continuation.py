@@ -1,87 +1,129 @@
-"""The way to a part that holds: sharpen the design, check it as built, correct the limits, and go on."""
+"""The way to a part that holds: sharpen the design in rounds, check it as built, correct the margins, and go on."""
+
+import itertools
 
 import numpy as np
 import openmdao.api as om
-from scipy import ndimage
 
-from mam_mdao.drivers import IpoptDriver, MMADriver
-from mam_mdao.drivers.choice import limit_iterations
-from mam_mdao.fem.analysis import Analysis
-from mam_mdao.geometry.grid import spread
-from mam_mdao.optimize.candidate import FEASIBLE, Candidate, candidate_of
+from mam_mdao.components.projection import FINAL_SHARPNESS
+from mam_mdao.drivers.choice import limit_iterations, prepare_round
+from mam_mdao.drivers.mma import MMADriver
+from mam_mdao.optimize.candidate import FEASIBLE, Candidate, candidate_of, shortfalls, verified
+from mam_mdao.optimize.margins import Margins
 from mam_mdao.optimize.monitor import Monitor, violation
 from mam_mdao.results.as_built import Inspector
 from mam_mdao.studies import Stage, constraints
 
-import os, json
-T = dict(betas=[1.5,2,3,4,6,8,12,16], n=20, limit=0.85, local=1.0, move=0.1, moveb=0.5, rounds=12, nc=15, check=6, mu=0.03, mumin=1e-3, aim=0.97, asy=0.5, start=None, down=0.3, muf=0.6) | json.loads(os.environ.get("T", "{}"))
+_SHARPNESS = (1.5, 2, 3, 4, 6, 8, 12, FINAL_SHARPNESS)
+_SHARP_ENOUGH = 6  # from here on the design is a part worth checking, and one to start another run from
+_ROUND = 20  # iterations
+_GAIN = 0.005  # what counts as progress from one round to the next
 
 
 class Continuation:
-    def __init__(self, problem: om.Problem, stage: Stage, inspector: Inspector, monitor: Monitor) -> None:
+    """One stage of a study. `earlier` is the part of the stage before, whose shape this one keeps."""
+
+    def __init__(
+        self,
+        problem: om.Problem,
+        stage: Stage,
+        inspector: Inspector,
+        monitor: Monitor,
+        earlier: Candidate | None,
+        warm: bool,
+    ) -> None:
         self._problem, self._stage, self._inspector, self._monitor = problem, stage, inspector, monitor
-        self._structure = inspector.structure
-        self._constraints = constraints(self._structure.case, stage)
-        self._limit = T["limit"]
+        self._earlier, case = earlier, inspector.structure.case
+        self._bounds, self._checked = constraints(case, stage), verified(case, stage)
+        self._margins = Margins(problem, self._checked)
+        self._schedule: list[float | None] = [earlier.sharpness if earlier else None]
+        if case.design.projection and not earlier:
+            self._schedule = [value for value in _SHARPNESS if value >= _SHARP_ENOUGH or not warm]
+        self._length = int(np.clip(monitor.remaining // (len(self._schedule) + 2), 2, _ROUND))
+        self._best: Candidate | None = None
+        self._merit = (np.inf, np.inf)  # of the best: how it fails, then its utilization if overstressed, or its cost
+        self._stale = 0  # rounds at the last sharpness since there was progress
+        self._objective = np.inf
 
-    def run(self):
+    def run(self) -> tuple[Candidate, str]:
+        """The best design found, and the status."""
+        if not self._earlier:
+            self._margins.excuse_singularities()
+        for index in itertools.count():
+            sharpness = self._schedule[min(index, len(self._schedule) - 1)]
+            status, last = self._round(index, sharpness), index >= len(self._schedule) - 1
+            stopped = status == "interrupted" or self._monitor.remaining <= 0
+            if not self._checked:
+                settled = last and self._has_settled()
+            elif (stopped and not self._best) or (status != "interrupted" and (sharpness or 0) >= _SHARP_ENOUGH):
+                settled = self._check(last)
+            else:
+                settled = False
+            if settled or stopped:
+                break
+        status = "interrupted" if status == "interrupted" else "converged" if settled else "iteration_limit"
+        return self._best or self._candidate(), status
+
+    def _round(self, index: int, sharpness: float | None) -> str:
         problem, driver = self._problem, self._problem.driver
-        best = None
-        if T["start"]: problem["design_density"] = T["start"]
-        for index, beta in enumerate(T["betas"] + [T["betas"][-1]] * T["rounds"]):
-            problem["sharpness"] = beta
+        if sharpness:
+            problem["sharpness"] = sharpness
+        problem.run_model()
+        if self._earlier and self._checked and not index:
+            self._consider(self._candidate(), last=False)
+            assert self._best
+            self._margins.adopt(self._best.inspection)
             problem.run_model()
-            self._rescale(1.0)
-            limit_iterations(driver, (T["n"] if index < len(T["betas"]) else T["nc"]) - 1)
-            driver.options["warm_start"] = index > 0
-            if isinstance(driver, MMADriver):
-                driver.options["move_limit"] = min(T["move"], T["moveb"] / beta)
-                driver.options["initial_asymptote"] = T["asy"]
-            if isinstance(driver, IpoptDriver):
-                mu = max(T["mu"] * T["muf"]**index, T["mumin"])
-                driver.opt_settings |= {"mu_init": mu, "mu_target": mu} | T.get("ip", {})
-            status = self._monitor.drive(problem, self._at_iterate)
-            s = problem.model.stress_limit
-            line = f"{self._monitor.iterations} {self._monitor.seconds:.0f}s {status} b{beta} cost {problem['cost'][0]:.2f} m {problem['mass'][0]:.4f} peak {s.peak:.3f} lim {self._limit:.3f} cg {problem.model.state.solver.iterations}"
-            if beta >= T["check"]:
-                c = candidate_of(problem, self._inspector, self._stage.process)
-                f = c.inspection.figures
-                line += f" | built {c.cost:.2f} m {f.mass_kg:.4f} u {f.utilization or 9:.3f} fine {f.fine_utilization or 9:.3f} b{f.bodies} {'HOLDS' if f.holds else ''} {f.failures[:1]} {self._monitor.seconds:.0f}s"
-                if f.holds and (best is None or c.cost < best.cost): best = c
-                self._correct(c)
-            print(line, flush=True)
-            if status == "interrupted": break
-        return best or c, "converged"
+        self._margins.rescale(1.0)
+        # A sharp projection turns a small step of the variables into a large one of the design.
+        move_limit = min(0.1, 0.5 / sharpness) if sharpness and self._stage.shape else 0.1
+        skipped = len(_SHARPNESS) - len(self._schedule) if sharpness else 0
+        prepare_round(
+            driver, first=not index, move_limit=move_limit, barrier=max(0.03 * 0.6 ** (index + skipped), 1e-3)
+        )
+        limit_iterations(driver, self._length - 1)
 
-    def _correct(self, c):
-        problem = self._problem
-        own, fine = c.inspection.own, c.inspection.fine
-        if own is None: return
-        cells = self._structure.mesh.cells
-        u = spread(own.mesh.cells, own.utilization.max(axis=0))
-        if fine is not None:
-            at = np.minimum(np.argwhere(fine.mesh.cells) // 2, np.array(cells.shape) - 1)
-            np.maximum.at(u, tuple(at.T), fine.utilization.max(axis=0))
-        if T["local"]:
-            u = ndimage.maximum_filter(u, 3) / T["aim"]
-            w = spread(cells, problem["stress_weight"])
-            s = spread(cells, problem["stress"].max(axis=0) * np.sqrt(problem["eroded_density"]) * self._structure.case.design.safety_factor / problem["yield_strength"]) * w / self._limit
-            s = ndimage.maximum_filter(s, 3)
-            ratio = np.clip(u / np.maximum(s, 1e-9), 0.7, 1.3)
-            known = (u > 0) * np.maximum(np.minimum(s, 1), np.minimum(u,1)) ** 4
-            logr = np.log(ratio)
-            change = np.where(u > 1, T["local"] * np.maximum(logr, np.minimum(np.log(np.maximum(u, 1)), .2)), T["down"] * known * logr * (fine is not None))
-            problem["stress_weight"] = (w * np.exp(change))[cells]
+        def at_iterate() -> None:
+            self._monitor.record(problem, self._bounds)
+            if self._checked and isinstance(driver, MMADriver):  # the others compare one iterate with the next
+                self._margins.rescale(0.3)
+
+        return self._monitor.drive(problem, at_iterate)
+
+    def _candidate(self) -> Candidate:
+        touch_up = self._earlier.design.touch_up if self._earlier else None
+        return candidate_of(self._problem, self._inspector, self._stage.process, touch_up)
+
+    def _has_settled(self) -> bool:
+        """Without checks: feasible and at rest, or at rest for so long that it will not become feasible."""
+        before, self._objective = self._objective, self._problem[self._stage.objective].item()
+        self._stale = self._stale + 1 if abs(self._objective - before) <= _GAIN / 5 * abs(self._objective) else 0
+        return self._stale >= (1 if violation(self._problem, self._bounds) <= FEASIBLE else 4)
+
+    def _check(self, last: bool) -> bool:
+        """Check the design as built, learn from it, and say whether more rounds are of no use."""
+        candidate = self._candidate()
+        self._consider(candidate, last)
+        (self._margins.adopt if self._earlier else self._margins.correct)(candidate.inspection)
+        figures = candidate.inspection.figures
+        own, fine = (
+            "-" if value is None else f"{value:.3f}" for value in (figures.utilization, figures.fine_utilization)
+        )
+        verdict = "holds" if figures.holds else "does not hold yet"
+        self._monitor.say(
+            f"as built: {candidate.cost:.2f} USD, {figures.mass_kg:.4f} kg, utilization {own}, fine {fine}: {verdict}"
+        )
+        assert self._best
+        worth_waiting = self._merit[0] >= 2 or candidate.cost < (1 - 3 * _GAIN) * self._best.cost
+        return self._stale >= (6 if worth_waiting else 2)
+
+    def _consider(self, candidate: Candidate, last: bool) -> None:
+        figures = candidate.inspection.figures
+        if figures.holds:
+            merit = float(bool(shortfalls(self._problem, candidate, self._stage))), candidate.cost
         else:
-            peak = problem.model.stress_limit.peak
-            self._limit *= (min(peak, self._limit*1.05) / self._limit * T["aim"] / u.max()) ** 0.7
-
-    def _rescale(self, share):
-        s = self._problem.model.stress_limit
-        wanted = s.peak / s.norm / self._limit
-        self._problem["stress_scale"] = self._problem["stress_scale"] ** (1 - share) * wanted**share
-
-    def _at_iterate(self) -> None:
-        self._monitor.record(self._problem, self._constraints)
-        if isinstance(self._problem.driver, MMADriver):
-            self._rescale(0.3)
+            merit = 2 + (not figures.connected), max(figures.utilization or np.inf, figures.fine_utilization or 0)
+        progress = merit < (self._merit[0], (1 - _GAIN) * self._merit[1])
+        self._stale = self._stale + 1 if last and not progress else 0
+        if merit < self._merit:
+            self._best, self._merit = candidate, merit

@@ -71,4 +71,6 @@ class Monitor:
 
 def violation(problem: om.Problem, constraints: dict[str, float]) -> float:
     """The largest excess of a constraint over its bound; relative for a bound that is not zero."""
-    return max((float(np.max(problem[name] - upper) / (upper or 1)) for name, upper in constraints.items()), default=0.0)
+    return max(
+        (float(np.max(problem[name] - upper) / (upper or 1)) for name, upper in constraints.items()), default=0.0
+    )

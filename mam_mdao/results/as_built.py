@@ -31,7 +31,7 @@ class Inspection:
     surface: Surface | None
     own: Analysis | None  # on the optimizer's grid
     fine: Analysis | None  # of the surface, on a grid twice as fine
-    broken: set[str]  # of "strength", "beads", "displacement", "walls", "window"
+    failures: dict[str, list[str]]  # by kind: strength, displacement, beads, window, walls
     warnings: list[str]
 
 
@@ -75,7 +75,9 @@ class Inspector:
         strength = spread(mesh.cells, melt_pool.yield_strength(case.material, width))
         surface = self._surfaces.build(spread(mesh.cells, part.level), cells) if cells.any() else None
         own, fine, connected, weaknesses = self._strength(cells, strength, surface)
-        failures = {"strength": weaknesses, "displacement": self._too_far(own)} | self._unprintable(cells, width[part.solid])
+        failures = {"strength": weaknesses, "displacement": self._too_far(own)} | self._unprintable(
+            cells, width[part.solid]
+        )
         pockets = layers.cavities(cells) * structure.element_volume
         angle = case.design.overhang_angle
         cost, hours = built_cost(structure, part)
@@ -88,7 +90,9 @@ class Inspector:
             bodies=ndimage.label(cells)[1],
             cavities=len(pockets),
             cavity_volume_mm3=float(pockets.sum()),
-            overhanging_elements=int(layers.overhanging(cells, mesh.cells, case.domain.build_direction, angle).sum()) if angle else None,
+            overhanging_elements=int(layers.overhanging(cells, mesh.cells, case.domain.build_direction, angle).sum())
+            if angle
+            else None,
             connected=connected,
             peak_stress_mpa=float(own.stress[:, own.counted].max()) if own else None,
             utilization=own.peak if own else None,
@@ -98,8 +102,7 @@ class Inspector:
             load_cases=self._load_cases(own, fine) if own else [],
             failures=[message for messages in failures.values() for message in messages],
         )
-        broken = {kind for kind, messages in failures.items() if messages}
-        return Inspection(figures, surface, own, fine, broken, self._warnings(figures))
+        return Inspection(figures, surface, own, fine, failures, self._warnings(figures))
 
     def _strength(
         self, cells: np.ndarray, strength: np.ndarray, surface: Surface | None
@@ -115,7 +118,12 @@ class Inspector:
                 return own, None, connected, failures
             fine, loose = self._analyse_surface(surface, strength)
         except (SolveError, MemoryError) as error:
-            return own, None, connected, [f"the {'fine ' if own else ''}check was not made: {str(error) or 'out of memory'}"]
+            return (
+                own,
+                None,
+                connected,
+                [f"the {'fine ' if own else ''}check was not made: {str(error) or 'out of memory'}"],
+            )
         return own, fine, connected and not loose, failures + self._failures(fine, loose, "the exported surface")
 
     @cached_property
@@ -131,9 +139,13 @@ class Inspector:
     def _analyse_surface(self, surface: Surface, strength: np.ndarray) -> tuple[Analysis | None, list[int]]:
         case, mesh = self.structure.case, self.structure.mesh
         elements = 8 * surface.volume / self.structure.element_volume
-        needed = 8 * mesh.cells.size * _BYTES_PER_FINE_CELL + elements * (1 + len(case.load_cases)) * _BYTES_PER_FINE_UNKNOWN
+        needed = (
+            8 * mesh.cells.size * _BYTES_PER_FINE_CELL + elements * (1 + len(case.load_cases)) * _BYTES_PER_FINE_UNKNOWN
+        )
         if needed > usable_memory():
-            raise MemoryError(f"it needs about {needed / 1e9:.2g} GB of memory, and {usable_memory() / 1e9:.2g} GB is free")
+            raise MemoryError(
+                f"it needs about {needed / 1e9:.2g} GB of memory, and {usable_memory() / 1e9:.2g} GB is free"
+            )
         grid, supports, loads = self._fine_regions
         nearest = tuple(ndimage.distance_transform_edt(~mesh.cells, return_distances=False, return_indices=True))
         part = Mesh(grid, voxelize(surface.vertices, surface.faces, grid))
@@ -141,7 +153,10 @@ class Inspector:
 
     def _failures(self, analysis: Analysis | None, loose: list[int], subject: str) -> list[str]:
         case = self.structure.case
-        failures = [f"load case {case.load[index].case!r}: {subject} does not join all of load.{index} to a support" for index in loose]
+        failures = [
+            f"load case {case.load[index].case!r}: {subject} does not join all of load.{index} to a support"
+            for index in loose
+        ]
         for name, values in zip(case.load_cases, analysis.utilization if analysis else (), strict=False):
             if analysis and values.max() > 1:
                 place = ", ".join(f"{value:.5g}" for value in _place(analysis, values))
@@ -166,8 +181,14 @@ class Inspector:
         thick = layers.covered(cells, layers.block(layers.cubes_for(case.design.min_wall, grid.size), None))
         found = {
             "beads": (width > walls * (1 + 1e-9), "have a bead wider than their wall"),
-            "window": ((width < narrowest * (1 - 1e-3)) | (width > widest * (1 + 1e-3)), "melt outside the window of depth"),
-            "walls": (~thick[cells] & ~self.structure.solid[cells[self.structure.mesh.cells]], "are in members thinner than min_wall"),
+            "window": (
+                (width < narrowest * (1 - 1e-3)) | (width > widest * (1 + 1e-3)),
+                "melt outside the window of depth",
+            ),
+            "walls": (
+                ~thick[cells] & ~self.structure.solid[cells[self.structure.mesh.cells]],
+                "are in members thinner than min_wall",
+            ),
         }
         failures: dict[str, list[str]] = {kind: [] for kind in found}
         for kind, (wrong, what) in found.items():
@@ -199,9 +220,14 @@ class Inspector:
         if figures.cavities:
             warnings.append(f"{figures.cavities} enclosed cavities trap {figures.cavity_volume_mm3:.4g} mm³ of powder")
         if figures.overhanging_elements:
-            warnings.append(f"{figures.overhanging_elements} element(s) overhang by more than design.overhang_angle allows")
+            warnings.append(
+                f"{figures.overhanging_elements} element(s) overhang by more than design.overhang_angle allows"
+            )
         if figures.surface_volume_mm3 is not None:
-            warnings += [f"{name} is not a closed solid, so the surface follows its elements" for name in dict.fromkeys(self._surfaces.inexact)]
+            warnings += [
+                f"{name} is not a closed solid, so the surface follows its elements"
+                for name in dict.fromkeys(self._surfaces.inexact)
+            ]
             if abs(off := figures.surface_volume_mm3 / figures.volume_mm3 - 1) > 0.03:
                 warnings.append(f"the surface's volume is {off:+.1%} off the one costed; use smaller elements")
         return warnings
@@ -209,7 +235,9 @@ class Inspector:
 
 def parents(fine: Grid, coarse: Grid) -> tuple[np.ndarray, ...]:
     """Indexes an array on `coarse` to give one on `fine`, whose cubes are half as large."""
-    return np.ix_(*(np.minimum(np.arange(count) // 2, last - 1) for count, last in zip(fine.shape, coarse.shape, strict=True)))
+    return np.ix_(
+        *(np.minimum(np.arange(count) // 2, last - 1) for count, last in zip(fine.shape, coarse.shape, strict=True))
+    )
 
 
 def _place(analysis: Analysis, values: np.ndarray) -> list[float]:

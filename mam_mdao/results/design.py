@@ -42,7 +42,11 @@ class Design:
         return cls(problem["design_density"].copy(), power, speed, np.zeros(len(power), np.int8))
 
     def put(self, problem: om.Problem) -> None:
-        problem["design_density"], problem["design_power"], problem["design_speed"] = self.density, self.power, self.speed
+        problem["design_density"], problem["design_power"], problem["design_speed"] = (
+            self.density,
+            self.power,
+            self.speed,
+        )
         problem["power_offset"] = problem["speed_offset"] = 0.0
 
     @classmethod
@@ -65,13 +69,17 @@ class Design:
     @classmethod
     def resampled(cls, structure: Structure, fields: dict[str, np.ndarray], source: str) -> Self:
         """From the fields of a result on any grid over the same space."""
-        if missing := {"origin", "element_size", "domain", "design_density", "design_power", "design_speed"} - set(fields):
+        if missing := {"origin", "element_size", "domain", "design_density", "design_power", "design_speed"} - set(
+            fields
+        ):
             raise InputError(f"{source}: it has no {', '.join(sorted(missing))}; start from the folder of a result")
         mesh, machine, domain = structure.mesh, structure.case.machine, fields["domain"]
         at = ((mesh.grid.centres(np.argwhere(mesh.cells)) - fields["origin"]) / fields["element_size"] - 0.5).T
         overlap = ndimage.map_coordinates(ndimage.maximum_filter(domain, 3), at, order=0, mode="grid-constant")
         if overlap.mean() < 0.5:
-            raise InputError(f"{source}: its design space covers only {overlap.mean():.0%} of this one; start from a result of this case")
+            raise InputError(
+                f"{source}: its design space covers only {overlap.mean():.0%} of this one; start from a result of this case"
+            )
         nearest = tuple(ndimage.distance_transform_edt(~domain, return_distances=False, return_indices=True))
         density, power, speed = (
             np.clip(ndimage.map_coordinates(fields[f"design_{name}"][nearest], at, order=1, mode="nearest"), *bounds)
@@ -89,7 +97,9 @@ class Design:
                 fix = "" if name == "density" else f", or widen machine.{name}"
                 if name == "power" and values[outside][0] <= melting_power(structure.case.material):
                     fix = "; it is too low to melt"
-                raise InputError(f"{prefix}{name}: {values[outside][0]:g} is out of range; give {low:g} to {high:g}{fix}")
+                raise InputError(
+                    f"{prefix}{name}: {values[outside][0]:g} is out of range; give {low:g} to {high:g}{fix}"
+                )
         return self
 
 
@@ -128,5 +138,7 @@ class Part:
         return self.density >= 0.5
 
     def touched_up(self, touch_up: np.ndarray) -> "Part":
-        level = np.select([touch_up > 0, touch_up < 0], [np.maximum(self.level, 0.6), np.minimum(self.level, 0.4)], self.level)
+        level = np.select(
+            [touch_up > 0, touch_up < 0], [np.maximum(self.level, 0.6), np.minimum(self.level, 0.4)], self.level
+        )
         return Part(level, np.where(touch_up == 0, self.density, touch_up > 0), self.power, self.speed)

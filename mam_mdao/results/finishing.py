@@ -18,11 +18,16 @@ from mam_mdao.results.as_built import built_cost
 from mam_mdao.results.design import Design, Part
 
 
-def finish(structure: Structure, design: Design, part: Part, process: str) -> tuple[Design, Part]:
-    """The finished design and part. `process` says how power may change: as a "map", "uniform", or "fixed"."""
+def finish(
+    structure: Structure, design: Design, part: Part, process: str, kept: np.ndarray | None = None
+) -> tuple[Design, Part]:
+    """The finished design and part. `process` says how power may change: as a "map", "uniform", or "fixed".
+
+    `kept` is the touch-up of an earlier stage whose shape must stay.
+    """
     case, size = structure.case, structure.mesh.grid.size
     sides = [1]
-    if case.design.fit_beads:
+    if case.design.fit_beads and kept is None:
         least = melt_pool.bead_width(case.material, case.power_range(case.machine.speed[1])[0], case.machine.speed[1])
         own = melt_pool.bead_width(case.material, part.power, part.speed).max()
         low, high = layers.squares_for(least, size), layers.squares_for(own, size)
@@ -30,7 +35,7 @@ def finish(structure: Structure, design: Design, part: Part, process: str) -> tu
 
     candidates = []
     for side in sides:  # with one power for all, thicker walls and a lower power are the two ways out
-        touch_up = _touched_up(structure, part, side).astype(np.int8) - part.solid
+        touch_up = _touched_up(structure, part, side).astype(np.int8) - part.solid if kept is None else kept
         built, finished = part.touched_up(touch_up), replace(design, touch_up=touch_up)
         if case.design.fit_beads and process != "fixed":
             power, speed = _fitted(structure, built, process)
@@ -46,7 +51,9 @@ def _fitted(structure: Structure, part: Part, process: str) -> tuple[np.ndarray,
     walls = layers.wall_widths(spread(mesh.cells, part.solid), case.domain.build_direction, mesh.grid.size, width.max())
     walls = np.where(part.solid, walls[mesh.cells], np.inf)
     room = np.maximum(walls.min() if process == "uniform" else walls, case.bead_window[0])
-    power = np.maximum(np.minimum(part.power, melt_pool.power_for_width(case.material, room, part.speed)), case.machine.power[0])
+    power = np.maximum(
+        np.minimum(part.power, melt_pool.power_for_width(case.material, room, part.speed)), case.machine.power[0]
+    )
     faster = np.maximum(melt_pool.bead_width(case.material, power, part.speed) / room, 1) ** 2
     return power, np.minimum(part.speed * faster, case.machine.speed[1])
 
@@ -72,7 +79,9 @@ def _touched_up(structure: Structure, part: Part, side: int) -> np.ndarray:
             _prop(cells, allowed, mesh.cells, level, direction, angle)
         if case.design.symmetry:
             groups = mirror_groups(structure)
-            cells[mesh.cells] |= (np.bincount(groups, cells[mesh.cells] & ~structure.solid) > 0)[groups] & allowed[mesh.cells]
+            cells[mesh.cells] |= (np.bincount(groups, cells[mesh.cells] & ~structure.solid) > 0)[groups] & allowed[
+                mesh.cells
+            ]
         if cells.sum() == before:
             break
     return (_attached(cells, forced) if case.design.projection else cells)[mesh.cells]
@@ -96,7 +105,9 @@ def _thicken(cells: np.ndarray, allowed: np.ndarray, level: np.ndarray, block: t
                 cells[window][tuple(slice(at, at + side) for at, side in zip(corner, block, strict=True))] = True
 
 
-def _prop(cells: np.ndarray, allowed: np.ndarray, domain: np.ndarray, level: np.ndarray, direction: str, angle: float) -> None:
+def _prop(
+    cells: np.ndarray, allowed: np.ndarray, domain: np.ndarray, level: np.ndarray, direction: str, angle: float
+) -> None:
     """From the top down, put a cube under each that rests on none, where the field is the highest."""
     built, may, inside, height = (layers.stacked(field, direction) for field in (cells, allowed, domain, level))
     for layer in range(len(built) - 1, 0, -1):

@@ -35,11 +35,17 @@ def inp_text(folder: Path) -> str:
         result = json.loads((folder / "result.json").read_bytes())
         number, material = result["format"], result["resolved_case"]["material"]
     except (OSError, ValueError, KeyError, TypeError):
-        raise InputError(f"{folder}: it holds no readable result.json; give the folder of a run or an evaluation") from None
+        raise InputError(
+            f"{folder}: it holds no readable result.json; give the folder of a run or an evaluation"
+        ) from None
     if number != RESULT_FORMAT:
-        raise InputError(f"{folder}: the result has format {number}, and this release reads {RESULT_FORMAT}; upgrade mam-mdao")
+        raise InputError(
+            f"{folder}: the result has format {number}, and this release reads {RESULT_FORMAT}; upgrade mam-mdao"
+        )
     if result["as_built"]["utilization"] is None:
-        raise InputError(f"{folder}: as built, the part does not carry its loads to a support, so there is nothing to analyse")
+        raise InputError(
+            f"{folder}: as built, the part does not carry its loads to a support, so there is nothing to analyse"
+        )
     arrays = read_arrays(folder / "analysis.npz")
     mesh = Mesh(Grid(arrays["origin"], float(arrays["element_size"]), arrays["cells"].shape), arrays["cells"])
     loaded = arrays["loaded_nodes"] + 1
@@ -65,7 +71,17 @@ def inp_text(folder: Path) -> str:
     for load_case, forces in zip(result["load_cases"], arrays["forces"], strict=True):
         lines += [f"** Load case: {_plain(load_case['name'])}", "*STEP", "*STATIC", "*CLOAD, OP=NEW"]
         lines += [f"{loaded[node]}, {axis + 1}, {forces[node, axis]:.10e}" for node, axis in np.argwhere(forces)]
-        lines += ["*NODE PRINT, NSET=LOADED", "U", "*EL PRINT, ELSET=EALL", "S", "*NODE FILE", "U", "*EL FILE", "S", "*END STEP"]
+        lines += [
+            "*NODE PRINT, NSET=LOADED",
+            "U",
+            "*EL PRINT, ELSET=EALL",
+            "S",
+            "*NODE FILE",
+            "U",
+            "*EL FILE",
+            "S",
+            "*END STEP",
+        ]
     return "\n".join([*lines, ""])
 
 

@@ -71,7 +71,9 @@ class Result:
 
     def to_dict(self) -> dict[str, Any]:
         """The document of result.json."""
-        document = {"format": RESULT_FORMAT} | {each.name: getattr(self, each.name) for each in fields(self) if each.repr}
+        document = {"format": RESULT_FORMAT} | {
+            each.name: getattr(self, each.name) for each in fields(self) if each.repr
+        }
         return document | {
             "cost": asdict(self.cost),
             "load_cases": [asdict(load_case) for load_case in self.load_cases],

@@ -32,7 +32,9 @@ def power_bands(structure: Structure, part: Part, surface: Surface) -> list[tupl
     field = continued(spread(mesh.cells, band), spread(mesh.cells, part.solid), _BANDS)
     used, rest, bodies = np.unique(band[part.solid]), surface.solid, []
     for number in used:
-        body, rest = (rest, None) if number == used[-1] else rest.split(level_set((field <= number) * 1.0, 0.5, mesh.grid))
+        body, rest = (
+            (rest, None) if number == used[-1] else rest.split(level_set((field <= number) * 1.0, 0.5, mesh.grid))
+        )
         inside = part.solid & (band == number)
         if body.volume() > 1e-6 * structure.element_volume:
             bodies.append((float(part.power[inside].min()), float(part.speed[inside].max()), body))
@@ -63,5 +65,7 @@ def threemf_bytes(name: str, bodies: list[tuple[float, float, Manifold]]) -> byt
     buffer = io.BytesIO()
     with zipfile.ZipFile(buffer, "w") as archive:
         for path, text in (_PACKAGE | {"3D/3dmodel.model": "\n".join(model)}).items():
-            archive.writestr(zipfile.ZipInfo(path), f'<?xml version="1.0" encoding="UTF-8"?>\n{text}', zipfile.ZIP_DEFLATED, 1)
+            archive.writestr(
+                zipfile.ZipInfo(path), f'<?xml version="1.0" encoding="UTF-8"?>\n{text}', zipfile.ZIP_DEFLATED, 1
+            )
     return buffer.getvalue()

@@ -32,7 +32,9 @@ class MultigridSolver(Solver):
             for mask in (mesh.has_node, mesh.cells)
         )
         node, axis = np.nonzero(fixed[:, self._axes])
-        self._operator = FineOperator(layout, np.sort(axis * layout.size + self._nodes[node]), poisson_ratio, np.float64)
+        self._operator = FineOperator(
+            layout, np.sort(axis * layout.size + self._nodes[node]), poisson_ratio, np.float64
+        )
         self._batch = min(cases, _BATCH)
         self._solution, self._residual, self._direction, self._change = (
             layout.vector(self._batch, np.float64) for _ in range(4)
@@ -74,7 +76,9 @@ class MultigridSolver(Solver):
     def _iterate(self, forces: np.ndarray, guess: np.ndarray | None, tolerance: float, out: np.ndarray) -> None:
         chunks, top = self._layout.chunks, self._cycle.top
         solution, residual, direction, change = self._solution, self._residual, self._direction, self._change
-        norms = np.array([self._start(case, forces[case], None if guess is None else guess[case]) for case in range(len(forces))])
+        norms = np.array(
+            [self._start(case, forces[case], None if guess is None else guess[case]) for case in range(len(forces))]
+        )
         cases = np.flatnonzero(norms)
         curvature, errors = np.zeros(len(forces)), np.zeros(len(forces))
         limit = self.single_precision_limit if self._cycle.dtype is np.float32 else self.double_precision_limit

@@ -32,7 +32,9 @@ class Level:
             if order:
                 self.take_step(cases)
             keep, gain = max(2 * order - 1, 0) / (2 * order + 3), (8 * order + 4) / (2 * order + 3)
-            _relax(self.operator.layout.chunks, cases, keep, gain, self.weights, self.residual, self.step, self.solution)
+            _relax(
+                self.operator.layout.chunks, cases, keep, gain, self.weights, self.residual, self.step, self.solution
+            )
 
     def take_step(self, cases: np.ndarray) -> None:
         self.operator.subtract_product(cases, self.step, self.residual)
@@ -102,6 +104,8 @@ def _relax(
             for axis in range(3):
                 place = axis * size + chunks[chunk]
                 at = 3 * size * case + place
-                value = splat(step, keep) * load(step, at) + splat(step, gain) * load(weights, place) * load(residual, at)
+                value = splat(step, keep) * load(step, at) + splat(step, gain) * load(weights, place) * load(
+                    residual, at
+                )
                 store(step, at, value)
                 store(solution, at, load(solution, at) + value)

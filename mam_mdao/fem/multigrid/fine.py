@@ -73,7 +73,14 @@ def _slab_product(
 ) -> None:
     size = x.shape[1]
     zero = splat(x, 0)
-    k0, k1, k2, k3, k4, k5 = splat(x, k[0]), splat(x, k[1]), splat(x, k[2]), splat(x, k[3]), splat(x, k[4]), splat(x, k[5])
+    k0, k1, k2, k3, k4, k5 = (
+        splat(x, k[0]),
+        splat(x, k[1]),
+        splat(x, k[2]),
+        splat(x, k[3]),
+        splat(x, k[4]),
+        splat(x, k[5]),
+    )
     carry_u = carry_v = carry_w = (zero, zero, zero, zero)  # before a gap in the chunks, the last lane has no element
     for at in chunks:
         e = load(modulus, at)
@@ -101,7 +108,9 @@ def _subtract_product(
 
 
 @njit(cache=True)
-def _relaxation(chunks: np.ndarray, offsets: np.ndarray, modulus: np.ndarray, bound: float, weights: np.ndarray) -> None:
+def _relaxation(
+    chunks: np.ndarray, offsets: np.ndarray, modulus: np.ndarray, bound: float, weights: np.ndarray
+) -> None:
     for chunk in chunks:
         total = splat(modulus, 0)
         for offset in offsets:

@@ -39,7 +39,9 @@ class ElementCoarsening:
         i, j, k = layout.indices(self._held)
         free = ~held[:, self._held[:, None] + fine.corner_offsets].transpose(1, 2, 0).reshape(-1, 24)
         child = 4 * (i % 2) + 2 * (j % 2) + k % 2
-        _, first, self._pattern = np.unique(free @ 2 ** np.arange(24) * 8 + child, return_index=True, return_inverse=True)
+        _, first, self._pattern = np.unique(
+            free @ 2 ** np.arange(24) * 8 + child, return_index=True, return_inverse=True
+        )
         masked = interpolation[child[first]] * free[first, :, None]
         self._patterns = masked.transpose(0, 2, 1) @ fine.element @ masked
         self._parents = coarse.layout.places(i // 2, j // 2, k // 2)
@@ -51,7 +53,9 @@ class ElementCoarsening:
         modulus[self._held] = 0
         _from_elements(self._twins, self._fine.corner_offsets, modulus, self._table, coarse.entries)
         modulus[self._held] = held
-        _add_held(self._parents, self._parent_offsets, coarse.slots, held, self._pattern, self._patterns, coarse.entries)
+        _add_held(
+            self._parents, self._parent_offsets, coarse.slots, held, self._pattern, self._patterns, coarse.entries
+        )
 
 
 def _stencil_terms() -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -5,7 +5,7 @@ import numpy as np
 from mam_mdao.fem.mesh import cells_at_nodes
 from mam_mdao.fem.simd import LANES
 
-GHOSTS = 2  # planes and rows of zeros before the first node, so that no kernel tests for an edge
+GHOSTS = 3  # planes and rows of zeros before the first node, so that no kernel tests for an edge
 
 
 def aligned_zeros(shape: tuple[int, ...], dtype: type) -> np.ndarray:

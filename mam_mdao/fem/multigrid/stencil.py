@@ -58,7 +58,9 @@ def _relaxation(chunks: np.ndarray, entries: np.ndarray, weights: np.ndarray) ->
             total = splat(entries, 0)
             for neighbour in range(27):
                 for column in range(3):
-                    total = total + absolute(load(entries, chunk * CHUNK + neighbour * BLOCK + (3 * axis + column) * LANES))
+                    total = total + absolute(
+                        load(entries, chunk * CHUNK + neighbour * BLOCK + (3 * axis + column) * LANES)
+                    )
             store(weights, axis * weights.shape[1] + chunks[chunk], total)
             for at in range(chunks[chunk], chunks[chunk] + LANES):
                 weights[axis, at] = 1 / weights[axis, at] if weights[axis, at] > 0 else 0

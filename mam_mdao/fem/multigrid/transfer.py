@@ -16,7 +16,9 @@ class Transfer:
         i, j, k = coarse.indices(coarse.chunks)
         self.twins = fine.places(2 * i, 2 * j, 2 * k)  # the fine place at the start of each coarse chunk
         i, j, k = fine.indices(fine.chunks)
-        self._parents = np.column_stack([coarse.places(i // 2, j // 2, k // 2), i % 2 * coarse.plane, j % 2 * coarse.row])
+        self._parents = np.column_stack(
+            [coarse.places(i // 2, j // 2, k // 2), i % 2 * coarse.plane, j % 2 * coarse.row]
+        )
 
     def restrict(self, cases: np.ndarray, fine: np.ndarray, coarse: np.ndarray, solution: np.ndarray) -> None:
         """coarse = Pᵀ · fine, and clear the coarse `solution`."""

@@ -1,0 +1,3 @@
+from mam_mdao.cli.main import main
+
+main()

@@ -1,0 +1,1 @@
+"""The `mam` command: parse, call, print."""

@@ -1,0 +1,73 @@
+"""From a finished design to a Result."""
+
+import numpy as np
+import openmdao.api as om
+
+from mam_mdao.components.cost import cost_variable
+from mam_mdao.fem.solver import TIGHT
+from mam_mdao.optimize.candidate import Candidate
+from mam_mdao.optimize.monitor import Monitor
+from mam_mdao.results.figures import CostLines, LoadCase
+from mam_mdao.results.result import Result
+
+
+def settle(problem: om.Problem, candidate: Candidate) -> None:
+    """Run the model at a candidate, to full accuracy."""
+    candidate.design.put(problem)
+    if candidate.sharpness is not None:
+        problem["sharpness"] = candidate.sharpness
+    problem.model.state.options["tolerance"] = TIGHT
+    problem.run_model()
+
+
+def result_of(
+    problem: om.Problem, candidate: Candidate, monitor: Monitor, *, status: str, feasible: bool, threads: int,
+    study: str | None = None, optimizer: str | None = None, solves: int = 1,
+    gradients: dict[str, np.ndarray] | None = None,
+) -> Result:  # fmt: skip
+    """The result for a problem that has been run at the candidate's design."""
+    structure, solver = problem.model.structure, problem.model.state.solver
+    case = structure.case
+
+    def scalar(name: str) -> float:
+        return float(problem[name].item())
+
+    load_cases = [
+        LoadCase(
+            name,
+            np.sum([load.force for load in case.load if load.case == name], axis=0).tolist(),
+            compliance,
+            scalar("allowable_compliance"),
+        )
+        for name, compliance in zip(case.load_cases, problem["compliance"].tolist(), strict=True)
+    ]
+    return Result(
+        case=case.name,
+        study=study,
+        optimizer=optimizer,
+        solver=solver.name,
+        status=status,
+        feasible=feasible,
+        iterations=monitor.iterations,
+        state_solves=solves,
+        seconds=monitor.seconds,
+        threads=threads,
+        elements=structure.mesh.n_elements,
+        cost=CostLines(**{line: scalar(cost_variable(line)) for line in CostLines.__dataclass_fields__}),
+        build_time_h=scalar("build_time"),
+        volume_mm3=scalar("volume"),
+        envelope_mm3=structure.envelope,
+        volume_fraction=scalar("volume_fraction"),
+        mass_kg=scalar("mass"),
+        load_cases=load_cases,
+        as_built=candidate.inspection.figures,
+        warnings=list(
+            dict.fromkeys(monitor.warnings + candidate.inspection.warnings + candidate.inspection.figures.failures)
+        ),
+        history=monitor.history,
+        structure=structure,
+        design=candidate.design,
+        part=candidate.part,
+        inspection=candidate.inspection,
+        gradients=gradients or {},
+    )
