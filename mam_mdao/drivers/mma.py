@@ -11,8 +11,8 @@ from mam_mdao.drivers.mma_step import mma_step
 class MMADriver(ArrayDriver):
     """Svanberg's method of moving asymptotes: one evaluation and one gradient for each step, O(m · n) work and memory.
 
-    It suits many variables with bounds and few constraints. An equality is posed as two inequalities, and a variable
-    without both bounds gets a range of ten times its size.
+    It suits many variables with bounds and few constraints. An equality is posed as whichever of its two inequalities
+    binds, and a variable without both bounds gets a range of ten times its size.
     """
 
     def __init__(self, **options: Any) -> None:
@@ -30,20 +30,10 @@ class MMADriver(ArrayDriver):
 
     def minimize(self, x: np.ndarray) -> str:
         options = self.options
-        span = self.upper - self.lower
-        span = np.where(np.isfinite(span) & (span > 0), span, 10 * np.maximum(np.abs(x), 1))
-        # The rows of the subproblem: the objective, then each finite side of each constraint.
-        above, below = (np.flatnonzero(np.isfinite(bound)) for bound in (self.constraint_upper, self.constraint_lower))
-        rows = np.concatenate([[0], 1 + above, 1 + below])
-        signs = np.concatenate([np.ones(1 + len(above)), -np.ones(len(below))])
-        limits = np.concatenate([[0], self.constraint_upper[above], self.constraint_lower[below]])
-        if not (options["warm_start"] and (len(self._distance), len(self._multipliers)) == (len(x), len(rows) - 1)):
-            self._distance = np.full(len(x), float(options["initial_asymptote"]))
-            self._last_step, self._multipliers = np.zeros(len(x)), np.ones(len(rows) - 1)
-
+        self._pose(x)
         calm, before = 0, (np.inf, np.inf)
         for iteration in range(options["max_iterations"] + 1):
-            values, gradients = self.values(x), self.gradients(x)[rows]
+            values, gradients = self.values(x), self.gradients(x)
             if not (np.isfinite(values).all() and np.isfinite(gradients).all()):
                 return "failed"
             violation = self.violation(values)
@@ -55,20 +45,46 @@ class MMADriver(ArrayDriver):
                 return "converged" if feasible else "infeasible"
             if iteration == options["max_iterations"]:
                 break
-            gradients *= span
-            gradients *= signs[:, None]
-            reach = np.minimum(0.9 * self._distance, options["move_limit"])
-            low, high = np.maximum((self.lower - x) / span, -reach), np.minimum((self.upper - x) / span, reach)
-            step = mma_step(signs * (values[rows] - limits), gradients, self._distance, low, high, self._multipliers)
+            step = self._step(x, values, gradients)
             for _ in range(4 if options["max_violation"] else 0):
-                if self.violation(self.values(self._moved(x, step * span))) <= violation + options["max_violation"]:
+                if self.violation(self.values(self._moved(x, step))) <= violation + options["max_violation"]:
                     break
                 step /= 2
             turn = np.sign(step * self._last_step).astype(np.intp)
             self._distance *= np.array([1, options["expand"], options["contract"]])[turn]
             np.clip(self._distance, *options["asymptote_range"], out=self._distance)
-            x, self._last_step = self._moved(x, step * span), step
+            x, self._last_step = self._moved(x, step), step
         return "iteration_limit"
 
+    def _pose(self, x: np.ndarray) -> None:
+        """The rows of the subproblem are the objective, then each finite side of each constraint."""
+        span, lower, upper = self.upper - self.lower, self.constraint_lower, self.constraint_upper
+        self._span = np.where(np.isfinite(span) & (span > 0), span, 10 * np.maximum(np.abs(x), 1))
+        above, below = np.flatnonzero(np.isfinite(upper)), np.flatnonzero(np.isfinite(lower) & (lower != upper))
+        self._rows = np.concatenate([[0], 1 + above, 1 + below])
+        self._signs = np.concatenate([np.ones(1 + len(above)), -np.ones(len(below))])
+        self._limits = np.concatenate([[0], upper[above], lower[below]])
+        self._equalities = np.flatnonzero(lower[above] == upper[above])
+        sizes = len(x), len(self._rows) - 1
+        if not self.options["warm_start"] or (len(self._distance), len(self._multipliers)) != sizes:
+            self._distance = np.full(len(x), float(self.options["initial_asymptote"]))
+            self._last_step, self._multipliers = np.zeros(len(x)), np.ones(sizes[1])
+
+    def _step(self, x: np.ndarray, values: np.ndarray, gradients: np.ndarray) -> np.ndarray:
+        """As a share of each variable's range."""
+        reach = np.minimum(0.9 * self._distance, self.options["move_limit"])
+        low, high = np.maximum((self.lower - x) / self._span, -reach), np.minimum((self.upper - x) / self._span, reach)
+        for _ in range(1 + len(self._equalities)):
+            rows = gradients[self._rows]
+            rows *= self._span
+            rows *= self._signs[:, None]
+            excess = self._signs * (values[self._rows] - self._limits)
+            step = mma_step(excess, rows, self._distance, low, high, self._multipliers)
+            slack = self._equalities[self._multipliers[self._equalities] == 0]
+            if not len(slack):
+                break
+            self._signs[1 + slack] *= -1
+        return step
+
     def _moved(self, x: np.ndarray, step: np.ndarray) -> np.ndarray:
-        return np.clip(x + step, self.lower, self.upper)
+        return np.clip(x + step * self._span, self.lower, self.upper)

@@ -1,5 +1,6 @@
 """Fields seen layer by layer, and the walls and overhangs of a set of cubes."""
 
+import itertools
 import math
 
 import numpy as np
@@ -71,6 +72,18 @@ def overhanging(cells: np.ndarray, domain: np.ndarray, direction: str, angle: fl
         resting = np.logical_or.reduce([moved(layers[layer - 1], step) for step in supporting_steps(layer, angle)])
         found[layer] = layers[layer] & inside[layer - 1] & ~resting
     return result
+
+
+def inner_corners(cells: np.ndarray) -> np.ndarray:
+    """The true cubes within two of a square inner edge, whose faces run for three cubes: more than a stair step."""
+    found = np.zeros_like(cells)
+    for axis, turns in itertools.product(range(3), range(4)):
+        notch = np.zeros((6, 6), bool)
+        notch[:3, :3] = True
+        notch = np.expand_dims(np.rot90(notch, turns), axis)
+        edges = ndimage.binary_hit_or_miss(cells, ~notch, notch)  # the cube just after the edge on both axes
+        found |= ndimage.maximum_filter(edges, block(4, "xyz"[axis]), origin=[-(each != axis) for each in range(3)])
+    return found & cells
 
 
 def cavities(cells: np.ndarray) -> np.ndarray:

@@ -29,16 +29,16 @@ class Surface:
     def of(cls, solid: Manifold) -> Self:
         mesh = solid.to_mesh64()
         vertices, faces = np.array(mesh.vert_properties[:, :3]), np.array(mesh.tri_verts, np.int64)
-        single = vertices.astype(np.float32)
-        step = 4 * np.spacing(np.abs(single).max(initial=1))
+        step = 4 * float(np.spacing(np.float32(np.abs(vertices).max(initial=1))))
+        single = np.round(vertices / step)  # on a lattice that single precision holds exactly
         while len(twins := np.setdiff1d(np.arange(len(single)), np.unique(single + 0, axis=0, return_index=True)[1])):
             # Where the surface touches itself, each copy of a vertex draws back towards its own triangles.
             touching = faces[np.isin(faces, twins).any(axis=1)]
             pull = np.zeros_like(vertices)
             np.add.at(pull, touching, vertices[touching].mean(axis=1, keepdims=True) - vertices[touching])
             pull = pull[twins] + 1e-12
-            single[twins] += step * pull / np.abs(pull).max(axis=1, keepdims=True)
-        return cls(single.astype(float), faces, solid)
+            single[twins] += np.round(pull / np.abs(pull).max(axis=1, keepdims=True))
+        return cls(single * step, faces, solid)
 
     @property
     def volume(self) -> float:

@@ -17,7 +17,7 @@ from mam_mdao.studies import Stage, constraints
 _SHARPNESS = (1.5, 2, 3, 4, 6, 8, 12, FINAL_SHARPNESS)
 _SHARP_ENOUGH = 6  # from here on the design is a part worth checking, and one to start another run from
 _ROUND = 20  # iterations
-_GAIN = 0.005  # what counts as progress from one round to the next
+_GAIN, _RELIEF = 0.005, 0.15  # the fall in cost, or in overstress, that counts as progress
 
 
 class Continuation:
@@ -41,14 +41,14 @@ class Continuation:
             self._schedule = [value for value in _SHARPNESS if value >= _SHARP_ENOUGH or not warm]
         self._length = int(np.clip(monitor.remaining // (len(self._schedule) + 2), 2, _ROUND))
         self._best: Candidate | None = None
-        self._merit = (np.inf, np.inf)  # of the best: how it fails, then its utilization if overstressed, or its cost
+        self._merit = (np.inf, np.inf)  # of the best: how it fails, then its overstress or its cost
         self._stale = 0  # rounds at the last sharpness since there was progress
         self._objective = np.inf
 
     def run(self) -> tuple[Candidate, str]:
         """The best design found, and the status."""
         if not self._earlier:
-            self._margins.excuse_singularities()
+            self._margins.weigh_singularities()
         for index in itertools.count():
             sharpness = self._schedule[min(index, len(self._schedule) - 1)]
             status, last = self._round(index, sharpness), index >= len(self._schedule) - 1
@@ -122,8 +122,9 @@ class Continuation:
         if figures.holds:
             merit = float(bool(shortfalls(self._problem, candidate, self._stage))), candidate.cost
         else:
-            merit = 2 + (not figures.connected), max(figures.utilization or np.inf, figures.fine_utilization or 0)
-        progress = merit < (self._merit[0], (1 - _GAIN) * self._merit[1])
+            overstress = max(figures.utilization or np.inf, figures.fine_utilization or 0, 1) - 1
+            merit = 2 + (not figures.connected), overstress
+        progress = merit < (self._merit[0], (1 - (_GAIN if figures.holds else _RELIEF)) * self._merit[1])
         self._stale = self._stale + 1 if last and not progress else 0
         if merit < self._merit:
             self._best, self._merit = candidate, merit

@@ -1,0 +1,119 @@
+import numpy as np
+import pytest
+from helpers import clamped, scikit_fem_solve
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import ndimage
+
+from mam_mdao import InputError, SolveError
+from mam_mdao.fem import choice
+from mam_mdao.fem.choice import make_solver
+from mam_mdao.fem.element import stiffness_matrix
+from mam_mdao.fem.products import internal_forces, mutual_energy
+from mam_mdao.fem.stress import VonMises
+from mam_mdao.resources import use_threads
+
+
+def irregular(shape, seed):
+    """A block with a notch and a void core, held in part at a few more places."""
+    random = np.random.default_rng(seed)
+    cells = np.ones(shape, bool)
+    cells[shape[0] // 2 :, :, shape[2] // 2 + 1 :] = False
+    cells[1:-1, 1:-1, 1:2] = False
+    mesh, fixed, forces = clamped(cells, 1.7)
+    return mesh, fixed | (random.random(fixed.shape) < 0.01), forces, random.uniform(0.01, 1, mesh.n_elements) ** 3
+
+
+def solved(name, mesh, fixed, forces, modulus, **options):
+    solver = make_solver(name, mesh, fixed, 0.3, len(forces))
+    solver.update(modulus)
+    return solver.solve(forces, **options), solver
+
+
+@pytest.mark.parametrize("name", ["direct", "multigrid"])
+def test_displacement_and_stress_agree_with_scikit_fem(name):
+    mesh, fixed, forces, modulus = irregular((11, 4, 6), 0)
+    expected, stress = scikit_fem_solve(mesh, modulus, 0.3, fixed, forces)
+    displacement, _ = solved(name, mesh, fixed, forces, modulus)
+    assert np.abs(displacement - expected).max() < 1e-7 * np.abs(expected).max()
+    assert np.abs(VonMises(mesh, 1.0, 0.3)(displacement) - stress).max() < 1e-7 * stress.max()
+
+
+@pytest.mark.parametrize("name", ["direct", "multigrid"])
+def test_a_bar_in_tension_stretches_as_hooke_says(name):
+    mesh, _, _ = clamped(np.ones((9, 3, 2), bool), 2.0)
+    positions, forces = mesh.node_positions(), np.zeros((1, mesh.n_nodes, 3))
+    forces[0, :, 0] = (positions[:, 0] == 18) * mesh.elements_at_nodes()  # a stress of 1
+    displacement, _ = solved(name, mesh, positions == 0, forces, np.full(mesh.n_elements, 50.0))
+    assert displacement[0] == pytest.approx(positions * [1, -0.3, -0.3] / 50, abs=1e-9)
+
+
+def test_the_modes_give_the_gauss_point_matrix():
+    mesh, _, _ = clamped(np.ones((1, 1, 1), bool), 2.5)
+    unit, expected = np.eye(24).reshape(24, 8, 3), stiffness_matrix(2.5, 0.22)
+    assert internal_forces(mesh, 0.22, np.ones(1), unit).reshape(24, 24) == pytest.approx(expected, abs=1e-14)
+    assert mutual_energy(mesh, 0.22, unit[3:4], unit[7:8]) == pytest.approx(expected[3, 7])
+
+
+@given(st.tuples(st.integers(1, 36), st.integers(1, 9), st.integers(1, 18)), st.integers(0, 100))
+def test_multigrid_takes_any_grid_and_supports(shape, seed):
+    problem = irregular(shape, seed)
+    expected, _ = solved("direct", *problem)
+    displacement, _ = solved("multigrid", *problem)
+    assert np.abs(displacement - expected).max() < 1e-6 * np.abs(expected).max()
+
+
+@pytest.mark.parametrize("blur", [0, 1.2])
+def test_multigrid_on_a_random_black_and_white_design(blur):
+    mesh, fixed, forces = clamped(np.ones((33, 13, 17), bool))
+    solid = ndimage.gaussian_filter(np.random.default_rng(1).normal(size=mesh.cells.shape), blur) > 0
+    solid[-1] = True
+    problem = mesh, fixed, forces, np.where(solid.ravel(), 1, 1e-11)
+    (expected, _), (displacement, _) = solved("direct", *problem), solved("multigrid", *problem)
+    assert np.vdot(forces, displacement) == pytest.approx(np.vdot(forces, expected), rel=1e-6)
+    wanted, got = (solid.ravel() * mutual_energy(mesh, 0.3, u, u) for u in (expected, displacement))
+    assert np.abs(got - wanted).max() < 1e-4 * wanted.max()
+
+
+def test_iterations_do_not_grow_with_the_grid():
+    counts = []
+    for side in (8, 32):
+        mesh, fixed, forces = clamped(np.ones((2 * side, side, side), bool))
+        counts.append(solved("multigrid", mesh, fixed, forces, np.ones(mesh.n_elements))[1].iterations)
+    assert counts[1] <= counts[0] + 3
+
+
+def test_a_guess_saves_iterations_and_a_zero_load_takes_none():
+    mesh, fixed, forces, modulus = irregular((20, 6, 9), 0)
+    forces = np.concatenate([forces, 0 * forces, 2 * forces])  # more than one batch
+    displacement, solver = solved("multigrid", mesh, fixed, forces, modulus)
+    assert not displacement[2:4].any()
+    before = solver.iterations
+    assert solver.solve(3 * forces, displacement, 1e-6) == pytest.approx(3 * displacement, rel=1e-6, abs=1e-9)
+    assert solver.iterations == before
+
+
+def test_a_stalled_solve_is_repeated_in_double_precision_and_then_refused():
+    mesh, fixed, forces, modulus = irregular((20, 6, 9), 0)
+    expected, solver = solved("multigrid", mesh, fixed, forces, modulus)
+    solver.single_precision_limit = 2
+    assert np.abs(solver.solve(forces) - expected).max() < 1e-6 * np.abs(expected).max()
+    solver.double_precision_limit = 2
+    with pytest.raises(SolveError, match="did not converge"):
+        solver.solve(forces)
+
+
+@pytest.mark.parametrize("threads", [1, 2])
+def test_the_same_threads_give_the_same_bits(threads):
+    with use_threads(threads):
+        first, second = (solved("multigrid", *irregular((30, 9, 14), 2))[0] for _ in range(2))
+    assert np.array_equal(first, second)
+
+
+def test_auto_chooses_by_size_and_memory(monkeypatch):
+    small, large = (clamped(np.ones(shape, bool))[:2] for shape in [(8, 3, 3), (60, 6, 24)])
+    assert (make_solver("auto", *small, 0.3).name, make_solver("auto", *large, 0.3).name) == ("direct", "multigrid")
+    monkeypatch.setattr(choice, "usable_memory", lambda: 1000)
+    assert make_solver("auto", *small, 0.3).name == "multigrid"
+    with pytest.raises(InputError, match="use multigrid"):
+        make_solver("direct", *small, 0.3)

@@ -1,0 +1,102 @@
+import numpy as np
+import pytest
+from helpers import PAPER, beam, shared
+from scipy import ndimage
+
+import mam_mdao
+from mam_mdao.geometry import layers
+
+OPTIMIZERS = ["mma", pytest.param("ipopt", marks=pytest.mark.slow)]
+
+
+def solid(result):
+    return result.fields["density"] >= 0.5
+
+
+def assert_sound(result):
+    built = result.as_built
+    assert (result.status, result.feasible, built.holds, built.beads_fit, built.bodies) == (
+        "converged",
+        True,
+        True,
+        True,
+        1,
+    )
+    assert max(built.utilization, built.fine_utilization) <= 1
+    assert built.cost.total == pytest.approx(result.cost.total, rel=0.02)
+    assert built.surface_volume_mm3 == pytest.approx(built.volume_mm3, rel=0.03)
+
+
+@pytest.mark.parametrize("optimizer", OPTIMIZERS)
+@pytest.mark.parametrize(
+    ("name", "limit"), [("lbeam", 65), pytest.param("cantilever_10kn", 163, marks=pytest.mark.slow)]
+)
+def test_benchmark_parts_hold(name, limit, optimizer):
+    result = mam_mdao.run(mam_mdao.load_case(shared(f"cases/{name}.toml")), optimizer=optimizer)
+    assert_sound(result)
+    assert result.as_built.cost.total <= limit
+    assert max(result.as_built.utilization, result.as_built.fine_utilization) >= 0.9
+
+
+@pytest.mark.parametrize("optimizer", OPTIMIZERS)
+def test_a_power_map_pays_on_thin_fins(optimizer):
+    case = mam_mdao.load_case(shared("cases/finned_block.toml"))
+    mapped, uniform = (mam_mdao.run(case, study, optimizer) for study in ("concurrent", "uniform"))
+    assert_sound(mapped)
+    assert_sound(uniform)
+    assert np.ptp(uniform.part.power) == 0
+    assert mapped.as_built.cost.total <= 0.9 * uniform.as_built.cost.total
+
+
+@pytest.mark.parametrize("study", ["structure", "sequential", "concurrent", "uniform"])
+@pytest.mark.parametrize("optimizer", ["mma", "ipopt"])
+def test_every_study_gives_a_part_that_evaluates_the_same(study, optimizer):
+    result = mam_mdao.run(beam(), study, optimizer)
+    assert_sound(result)
+    assert result.volume_fraction < 0.7
+    again = mam_mdao.evaluate(beam(), design=result.fields).as_built
+    assert (again.cost, again.holds, again.beads_fit) == (result.as_built.cost, True, True)
+
+
+@pytest.mark.parametrize("optimizer", OPTIMIZERS)
+def test_all_options_together(optimizer):
+    options = {"design.overhang_angle": 45, "design.symmetry": "y", "design.min_wall": 4, "design.max_melt_layers": 9}
+    result = mam_mdao.run(beam(options | {"load.0.max_displacement": 0.35}), optimizer=optimizer)
+    assert_sound(result)
+    cells = solid(result)
+    assert not cells.all() and np.array_equal(cells, cells[:, ::-1])
+    assert not layers.overhanging(cells, result.fields["domain"], "z+", 45).any()
+    assert np.array_equal(ndimage.binary_opening(cells, np.ones((2, 2, 2))), cells)
+    assert result.fields["bead_width"][cells].max() <= 3.6 + 1e-9
+    assert 0.3 < result.as_built.load_cases[0].displacement_mm <= 0.35
+
+
+@pytest.mark.parametrize("switch", ["projection", "local_strength", "fit_beads"])
+def test_each_addition_works_on_its_own(switch):
+    result = mam_mdao.run(beam(PAPER | {f"design.{switch}": True, "design.volume_fraction": 0.8}), optimizer="mma")
+    assert (result.status, result.feasible) == ("converged", True)
+    assert result.cost.total < 0.8 * result.history[0].cost
+    assert result.as_built.beads_fit or switch != "fit_beads"
+
+
+def test_the_stiffest_part_is_black_and_white():
+    result = mam_mdao.run(beam({"design.volume_fraction": 0.4}), "stiffest", "mma")
+    assert result.feasible and result.volume_fraction == pytest.approx(0.4, abs=2e-3)
+    assert np.mean(np.abs(result.part.density - 0.5) < 0.4) < 0.15
+
+
+def test_no_false_comfort():
+    messages = []
+    result = mam_mdao.run(
+        beam({"load.0.force": [0, 0, -20000], "load.0.case": "heavy"}), "concurrent", "mma", progress=messages.append
+    )
+    assert (result.status, result.feasible, result.as_built.holds) == ("infeasible", False, False)
+    assert "even the full design space is overstressed" in messages[1]
+    assert result.as_built.failures[0].startswith("load case 'heavy': the part is overstressed by")
+
+
+@pytest.mark.slow
+def test_the_ge_bracket_beats_the_challenge_winner():
+    result = mam_mdao.run(mam_mdao.load_case(shared("parts/ge_bracket/case.toml"), {"domain.element_size": 1.5}))
+    assert_sound(result)
+    assert result.as_built.mass_kg <= 0.327

@@ -1,0 +1,79 @@
+import numpy as np
+import pytest
+from helpers import PAPER, beam, scikit_fem_solve
+
+import mam_mdao
+from mam_mdao.results import as_built
+
+SHAPE = (20, 4, 8)
+
+
+def built(cells, power=2000.0, overrides=None):
+    case = beam(PAPER | {"design.filter_radius": 1} | (overrides or {}))
+    return mam_mdao.evaluate(case, design={"design_density": cells * 1.0, "design_power": np.full(SHAPE, power)})
+
+
+def test_a_bar_in_tension_has_its_closed_form_utilization_on_both_grids():
+    rollers = [{"face": f"{axis}-", "fix": axis} for axis in "xyz"]
+    figures = built(
+        np.ones(SHAPE), overrides={"support": rollers, "load": [{"face": "x+", "force": [12800, 0, 0]}]}
+    ).as_built
+    assert figures.peak_stress_mpa == pytest.approx(100)
+    assert (figures.utilization, figures.fine_utilization) == pytest.approx((2 * 100 / 816.669,) * 2, rel=1e-5)
+    assert figures.load_cases[0].displacement_mm == pytest.approx(np.linalg.norm([40, 0.3 * 8, 0.3 * 16]) / 1000)
+    assert figures.holds and figures.beads_fit
+
+
+def test_void_is_absent_and_the_stress_is_scikit_fems():
+    cells = np.ones(SHAPE, bool)
+    cells[4:16, :, 2:6] = False
+    result = built(cells)
+    own = result.inspection.own
+    displacement, stress = scikit_fem_solve(own.mesh, np.full(cells.sum(), 1e5), 0.3, own.fixed, own.forces)
+    inner = np.zeros(SHAPE, bool)
+    inner[1:19] = inner[19, :, [0, 7]] = True
+    assert result.as_built.utilization == pytest.approx(2 * 1e5 * stress[0, inner[cells]].max() / 816.669, rel=1e-5)
+    assert result.as_built.load_cases[0].compliance_nmm == pytest.approx(np.vdot(own.forces, displacement))
+    assert result.as_built.cost.total == pytest.approx(result.cost.total)
+
+
+def test_the_fine_grid_finds_what_the_coarse_one_misses():
+    cells = np.ones(SHAPE, bool)
+    cells[4:16, :, 2:6] = False
+    figures = built(cells).as_built
+    assert figures.utilization < 1 < figures.fine_utilization and not figures.holds
+    figures = built(cells, overrides={"design.safety_factor": 4}).as_built
+    assert figures.utilization > 1 and figures.fine_utilization is None and not figures.holds
+
+
+def test_a_load_that_hangs_on_an_edge_or_on_nothing_does_not_hold():
+    hinged = np.ones(SHAPE, bool)
+    hinged[9, :, :4] = hinged[10, :, 4:] = False
+    figures = built(hinged).as_built
+    assert (figures.bodies, figures.connected, figures.holds, figures.utilization) == (2, False, False, None)
+    figures = built(np.zeros(SHAPE)).as_built
+    assert (figures.bodies, figures.holds, figures.mass_kg) == (0, False, 0)
+
+
+def test_a_bead_must_fit_its_wall():
+    cells = np.zeros(SHAPE, bool)
+    cells[:, 1] = True  # a wall of 1.5 elements: 3 mm, the bead of 2344 W
+    assert built(cells, 2340).as_built.beads_fit
+    assert not built(cells, 2350).as_built.beads_fit
+    assert built(cells, 5000, {"domain.build_direction": "y+"}).as_built.beads_fit
+
+
+def test_trapped_powder_is_reported():
+    cells = np.ones(SHAPE, bool)
+    cells[8:11, 1:3, 3:5] = False
+    result = built(cells)
+    assert (result.as_built.cavities, result.as_built.cavity_volume_mm3) == (1, 96)
+    assert "1 enclosed cavities trap 96 mm³ of powder" in result.warnings
+    assert result.as_built.surface_volume_mm3 < 40 * 8 * 16 - 50
+
+
+def test_a_fine_check_that_does_not_fit_is_not_taken_for_a_pass(monkeypatch):
+    monkeypatch.setattr(as_built, "usable_memory", lambda: 1000)
+    figures = built(np.ones(SHAPE)).as_built
+    assert figures.utilization < 1 and figures.fine_utilization is None and not figures.holds
+    assert "the fine check was not made" in figures.failures[0]

@@ -1,0 +1,30 @@
+import numpy as np
+import pytest
+from helpers import beam
+
+from mam_mdao.fem.structure import discretize
+from mam_mdao.results.as_built import Inspector
+from mam_mdao.results.design import Design, Part
+from mam_mdao.results.finishing import finish
+
+
+@pytest.mark.parametrize("process", ["map", "uniform", "fixed"])
+def test_beads_fit_and_loose_pieces_go(process):
+    structure = discretize(beam())
+    cells = np.zeros((20, 4, 8), bool)
+    cells[:, :, 2:6] = True
+    cells[3:6, 1, 6] = True  # a thin rib
+    cells[10, 2, 0] = True  # a crumb
+    design = Design.uniform(structure, power=5000)
+    finished, part = finish(
+        structure, design, Part(cells.ravel() * 1.0, cells.ravel() * 1.0, design.power, design.speed), process
+    )
+    figures = Inspector(structure).inspect(part).figures
+    assert figures.beads_fit and figures.bodies == 1
+    touch_up, power = finished.touch_up.reshape(cells.shape), part.power.reshape(cells.shape)
+    assert np.argwhere(touch_up < 0).tolist() == [[10, 2, 0]]
+    if process == "map":
+        assert not (touch_up > 0).any()
+        assert np.argwhere(power < 5000).tolist() == [[3, 1, 6], [4, 1, 6], [5, 1, 6]]
+    else:
+        assert 3 <= (touch_up > 0).sum() <= 4 and (power == 5000).all()
