@@ -75,7 +75,9 @@ class MinimumCostModel(SliceGroup):
     def setup(self) -> None:
         case, mesh = self.structure.case, self.structure.mesh
         design = case.design
-        for name, value in initial_design(case).items():
+        start: dict[str, Any] = dict(initial_design(case))
+        start["design_density"] = np.minimum(start["design_density"], self.structure.density_ceiling)
+        for name, value in start.items():
             self.set_input_defaults(name, np.full(mesh.n_elements, value), units=VARIABLES[name][1])
 
         # Shape

@@ -40,10 +40,12 @@ def stages_of(study: str) -> tuple[Stage, ...]:
     return STUDIES[study]
 
 
-def design_variables(structure: Structure, stage: Stage) -> dict[str, tuple[float, float]]:
+def design_variables(structure: Structure, stage: Stage) -> dict[str, tuple[float, Any]]:
     """The variables of a stage, with their bounds."""
     case = structure.case
-    variables = {"design_density": (0.0, 1.0)} if stage.shape else {}
+    variables: dict[str, tuple[float, Any]] = (
+        {"design_density": (0.0, structure.density_ceiling)} if stage.shape else {}
+    )
     if stage.process != "fixed":
         start, speed = initial_design(case), case.machine.speed
         ranges = (
@@ -112,7 +114,7 @@ def build_problem(
     optimizer = resolve_optimizer(optimizer, max(count_variables(model.structure, each) for each in stages))
     scale = response_scale(optimizer, max(count, 1))
     for name, (low, high) in design_variables(model.structure, stages[stage]).items():
-        model.add_design_var(name, lower=low, upper=high, ref0=low, ref=high)
+        model.add_design_var(name, lower=low, upper=high, ref0=low, ref=np.max(high))
         if name.endswith("_offset"):
             model.set_input_defaults(name, min(high, 0.0), units=VARIABLES[name][1])
     objective = stages[stage].objective

@@ -12,7 +12,8 @@ from mam_mdao.case.tables import Length, Number, Power, Table
 from mam_mdao.case.units import in_unit
 
 CASE_FORMAT = 1
-_PAPER_DEFAULTS = {"volume_fraction": 0.4, "projection": False, "local_strength": False, "fit_beads": False}
+_ADDITIONS = ("projection", "local_strength", "fit_beads", "round_corners")
+_PAPER_DEFAULTS = {"volume_fraction": 0.4} | dict.fromkeys(_ADDITIONS, False)
 
 
 class Design(Table):
@@ -26,6 +27,7 @@ class Design(Table):
     projection: bool = Field(True, description="drive the design to black and white; off with `paper`")
     local_strength: bool = Field(True, description="bound the stress in place of the compliance; off with `paper`")
     fit_beads: bool = Field(True, description="no bead wider than its wall; off with `paper`")
+    round_corners: bool = Field(True, description="keep material out of square inner corners; off with `paper`")
     min_wall: Length | None = Field(None, description="the thinnest member")
     overhang_angle: Annotated[float, in_unit("degree"), Field(ge=15, le=75)] | None = Field(
         None, description="the shallowest overhang, measured from the build plate"

@@ -59,7 +59,7 @@ class MMADriver(ArrayDriver):
     def _pose(self, x: np.ndarray) -> None:
         """The rows of the subproblem are the objective, then each finite side of each constraint."""
         span, lower, upper = self.upper - self.lower, self.constraint_lower, self.constraint_upper
-        self._span = np.where(np.isfinite(span) & (span > 0), span, 10 * np.maximum(np.abs(x), 1))
+        self._span = np.where(np.isfinite(span), np.maximum(span, 1e-30), 10 * np.maximum(np.abs(x), 1))
         above, below = np.flatnonzero(np.isfinite(upper)), np.flatnonzero(np.isfinite(lower) & (lower != upper))
         self._rows = np.concatenate([[0], 1 + above, 1 + below])
         self._signs = np.concatenate([np.ones(1 + len(above)), -np.ones(len(below))])

@@ -1,14 +1,18 @@
 """A case as a finite-element problem, checked before any solve."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
+from scipy import ndimage
 
 from mam_mdao.case.schema import Case
 from mam_mdao.errors import InputError
 from mam_mdao.fem.bodies import Bodies
 from mam_mdao.fem.boundary import Boundary, NodalLoad, Selection, select_nodes
 from mam_mdao.fem.mesh import Mesh
+from mam_mdao.geometry.grid import spread
+from mam_mdao.geometry.layers import inner_corners
 from mam_mdao.geometry.shapes import Shape
 from mam_mdao.geometry.space import DesignSpace, design_space
 
@@ -36,6 +40,19 @@ class Structure:
     @property
     def element_volume(self) -> float:
         return self.mesh.grid.size**3
+
+    @cached_property
+    def density_ceiling(self) -> np.ndarray | float:
+        """The upper bound of the density variables: 0 in square inner corners, which the filter then rounds off.
+
+        The true stress in such a corner has no bound, and no grid shows that.
+        """
+        if not self.case.design.round_corners:
+            return 1.0
+        mesh, boundary = self.mesh, self.boundary
+        needed = spread(mesh.cells, self.solid | mesh.touching(boundary.loaded() | boundary.fixed.any(axis=1)))
+        corners = inner_corners(mesh.cells & ~self.space.void) & ~ndimage.maximum_filter(needed, 5)
+        return 1.0 - corners[mesh.cells] if corners.any() else 1.0
 
     @property
     def envelope(self) -> float:

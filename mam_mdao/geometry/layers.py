@@ -75,14 +75,17 @@ def overhanging(cells: np.ndarray, domain: np.ndarray, direction: str, angle: fl
 
 
 def inner_corners(cells: np.ndarray) -> np.ndarray:
-    """The true cubes within two of a square inner edge, whose faces run for three cubes: more than a stair step."""
+    """The true cubes within two of a square inner edge that is more than a stair step, and has room behind it."""
     found = np.zeros_like(cells)
     for axis, turns in itertools.product(range(3), range(4)):
-        notch = np.zeros((6, 6), bool)
-        notch[:3, :3] = True
-        notch = np.expand_dims(np.rot90(notch, turns), axis)
-        edges = ndimage.binary_hit_or_miss(cells, ~notch, notch)  # the cube just after the edge on both axes
-        found |= ndimage.maximum_filter(edges, block(4, "xyz"[axis]), origin=[-(each != axis) for each in range(3)])
+        room, notch = np.ones((16, 16), bool), np.zeros((16, 16), bool)
+        room[:8, :8], notch[5:8, 5:8] = False, True
+        room, notch = (np.expand_dims(np.rot90(pattern, turns), axis) for pattern in (room, notch))
+        edges = ndimage.binary_erosion(~cells, notch)  # each is marked by the cube after it on both axes
+        if edges.any():
+            edges &= ndimage.binary_erosion(cells, room, mask=edges)
+            origin = [-(each != axis) for each in range(3)]
+            found |= ndimage.maximum_filter(edges, block(4, "xyz"[axis]), origin=origin)
     return found & cells
 
 

@@ -48,7 +48,7 @@ class Continuation:
     def run(self) -> tuple[Candidate, str]:
         """The best design found, and the status."""
         if not self._earlier:
-            self._margins.weigh_singularities()
+            self._margins.excuse_singularities()
         for index in itertools.count():
             sharpness = self._schedule[min(index, len(self._schedule) - 1)]
             status, last = self._round(index, sharpness), index >= len(self._schedule) - 1

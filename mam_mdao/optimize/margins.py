@@ -10,11 +10,9 @@ import openmdao.api as om
 from scipy import ndimage
 
 from mam_mdao.geometry.grid import spread
-from mam_mdao.geometry.layers import inner_corners
 from mam_mdao.results.as_built import Inspection, parents
 
 _FIRST_LIMIT = 0.85  # of the smooth stress; about what leaves the exported surface at its allowable
-_CORNER_WEIGHT = 2.5
 _AIM = 0.97  # the utilization that corrections steer for
 _EASING = 0.15  # the share of a correction that is taken where it lowers the stress; one that raises it is taken whole
 
@@ -41,12 +39,8 @@ class Margins:
         for name, value in wanted.items():
             self._problem[name] = self._problem[name] ** (1 - share) * value**share
 
-    def weigh_singularities(self) -> None:
-        """Set the first weights where the grid cannot show the true stress.
-
-        At supports and loads, what even the full design space has is an artefact, and no design can lower it. In a
-        square inner corner of the design space the true stress has no bound, and the part should keep away.
-        """
+    def excuse_singularities(self) -> None:
+        """Discount the stress that even the full design space has at supports and loads: no design can lower it."""
         problem, structure = self._problem, self._structure
         if not self._stress:
             return
@@ -56,8 +50,6 @@ class Margins:
         touching = structure.mesh.touching(structure.boundary.loaded() | structure.boundary.fixed.any(axis=1))
         self._first_weight[touching] *= 1 / np.maximum(self._relative_stress()[touching] / (0.8 * self._limit), 1)
         self._first_weight[touching & structure.solid] = 1e-3  # the check leaves them out, and they cannot grow
-        corners = inner_corners(structure.space.domain & ~structure.space.void)[structure.mesh.cells]
-        self._first_weight[corners & ~touching & ~structure.solid] = _CORNER_WEIGHT
         problem["stress_weight"], problem["design_density"] = self._first_weight, density
 
     def correct(self, inspection: Inspection) -> None:

@@ -42,8 +42,8 @@ def test_a_cavity_is_one_only_when_sealed():
 
 @pytest.mark.parametrize("flip", [(), (0,), (2,), (0, 2)])
 def test_a_square_corner_is_found_and_a_staircase_is_not(flip):
-    cells, expected = np.ones((12, 2, 12), bool), np.zeros((12, 2, 12), bool)
-    cells[:5, :, :7], expected[3:7, :, 5:9] = False, True
+    cells, expected = np.ones((20, 2, 20), bool), np.zeros((20, 2, 20), bool)
+    cells[:9, :, :11], expected[7:11, :, 9:13] = False, True
     assert np.array_equal(layers.inner_corners(np.flip(cells, flip)), np.flip(expected & cells, flip))
     x, _, z = np.indices(cells.shape)
-    assert not layers.inner_corners(np.flip(x + 2 * z > 12, flip)).any()
+    assert not layers.inner_corners(np.flip(x + 2 * z > 26, flip)).any()
