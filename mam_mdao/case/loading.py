@@ -92,7 +92,7 @@ def _override(data: dict[str, Any], key: str, value: Any, source: str) -> None:
     parts = key.split(".")
     node: Any = data
     for depth, part in enumerate(parts):
-        place: str | int = part
+        place: Any = part
         if isinstance(node, list) and part.isdecimal() and int(part) < len(node):
             place = int(part)
         elif not isinstance(node, dict):

@@ -60,12 +60,12 @@ class Sphere(Table):
 
 
 class Region(Table):
-    box: Box | None = Field(None, description="`{ min, max }`, two opposite corners")
-    cylinder: Cylinder | None = Field(None, description="`{ from, to, radius }`")
-    sphere: Sphere | None = Field(None, description="`{ center, radius }`")
-    face: Side | None = Field(None, description="a side of the design space's bounding box, `x-` to `z+`")
-    file: File | None = Field(None, description="an STL file")
-    unit: Unit | None = Field(None, description="the unit of `file`; that of `[domain]` when absent")
+    box: Box | None = Field(default=None, description="`{ min, max }`, two opposite corners")
+    cylinder: Cylinder | None = Field(default=None, description="`{ from, to, radius }`")
+    sphere: Sphere | None = Field(default=None, description="`{ center, radius }`")
+    face: Side | None = Field(default=None, description="a side of the design space's bounding box, `x-` to `z+`")
+    file: File | None = Field(default=None, description="an STL file")
+    unit: Unit | None = Field(default=None, description="the unit of `file`; that of `[domain]` when absent")
 
     @model_validator(mode="after")
     def _one_shape(self) -> Self:
@@ -76,24 +76,28 @@ class Region(Table):
 
 
 class Support(Region):
-    fix: Axes = Field("xyz", description="the directions that are held")
+    fix: Axes = Field(default="xyz", description="the directions that are held")
 
 
 class Load(Region):
-    case: str = Field("default", description="loads that share this name act together")
-    force: tuple[Force, Force, Force] = Field((0.0, 0.0, 0.0), description="the resultant")
-    moment: tuple[Moment, Moment, Moment] = Field((0.0, 0.0, 0.0), description="about the loaded nodes' centroid")
-    max_displacement: Length | None = Field(None, description="how far a loaded node may move in this load case")
+    case: str = Field(default="default", description="loads that share this name act together")
+    force: tuple[Force, Force, Force] = Field(default=(0.0, 0.0, 0.0), description="the resultant")
+    moment: tuple[Moment, Moment, Moment] = Field(
+        default=(0.0, 0.0, 0.0), description="about the loaded nodes' centroid"
+    )
+    max_displacement: Length | None = Field(
+        default=None, description="how far a loaded node may move in this load case"
+    )
 
 
 class Domain(Table):
-    file: File | None = Field(None, description="the design space as an STL file")
-    box: tuple[Length, Length, Length] | None = Field(None, description="or a box with a corner at the origin")
-    unit: Unit = Field("mm", description="the unit of `file`")
-    element_size: Length | None = Field(None, description="the edge of the cubic elements")
-    elements: int | None = Field(None, gt=0, description="or about how many lie inside the design space")
-    build_direction: Side = Field("z+", description="the way the layers stack, `x-` to `z+`")
-    cut: tuple[Region, ...] = Field((), description="regions taken out of the design space")
+    file: File | None = Field(default=None, description="the design space as an STL file")
+    box: tuple[Length, Length, Length] | None = Field(default=None, description="or a box with a corner at the origin")
+    unit: Unit = Field(default="mm", description="the unit of `file`")
+    element_size: Length | None = Field(default=None, description="the edge of the cubic elements")
+    elements: int | None = Field(default=None, gt=0, description="or about how many lie inside the design space")
+    build_direction: Side = Field(default="z+", description="the way the layers stack, `x-` to `z+`")
+    cut: tuple[Region, ...] = Field(default=(), description="regions taken out of the design space")
 
     @model_validator(mode="after")
     def _one_of_each(self) -> Self:

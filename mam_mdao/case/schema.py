@@ -17,27 +17,31 @@ _PAPER_DEFAULTS = {"volume_fraction": 0.4} | dict.fromkeys(_ADDITIONS, False)
 
 
 class Design(Table):
-    formulation: Literal["printable", "paper"] = Field("printable", description="sets the defaults below")
-    volume_fraction: Number = Field(1.0, gt=0, le=1, description="`f`, an upper bound; 0.4 with `paper`")
-    safety_factor: Number = Field(2.0, gt=0, description="`k`, on yield")
-    filter_radius: Length | None = Field(None, description="`r`; 2.5 elements with `projection`, 1.5 without")
-    penalty: Number = Field(3.0, ge=1, le=10, description="`p`, the SIMP exponent")
-    initial_power: Power = Field(2000.0, description="where power starts, and stays in studies that do not free it")
-    free_speed: bool = Field(False, description="make speed a variable wherever power is one")
-    projection: bool = Field(True, description="drive the design to black and white; off with `paper`")
-    local_strength: bool = Field(True, description="bound the stress in place of the compliance; off with `paper`")
-    fit_beads: bool = Field(True, description="no bead wider than its wall; off with `paper`")
-    round_corners: bool = Field(True, description="keep material out of square inner corners; off with `paper`")
-    min_wall: Length | None = Field(None, description="the thinnest member")
-    overhang_angle: Annotated[float, in_unit("degree"), Field(ge=15, le=75)] | None = Field(
-        None, description="the shallowest overhang, measured from the build plate"
+    formulation: Literal["printable", "paper"] = Field(default="printable", description="sets the defaults below")
+    volume_fraction: Number = Field(default=1.0, gt=0, le=1, description="`f`, an upper bound; 0.4 with `paper`")
+    safety_factor: Number = Field(default=2.0, gt=0, description="`k`, on yield")
+    filter_radius: Length | None = Field(default=None, description="`r`; 2.5 elements with `projection`, 1.5 without")
+    penalty: Number = Field(default=3.0, ge=1, le=10, description="`p`, the SIMP exponent")
+    initial_power: Power = Field(
+        default=2000.0, description="where power starts, and stays in studies that do not free it"
     )
-    symmetry: Axes | None = Field(None, description='mirror planes by their normals, such as `"y"` or `"xy"`')
+    free_speed: bool = Field(default=False, description="make speed a variable wherever power is one")
+    projection: bool = Field(default=True, description="drive the design to black and white; off with `paper`")
+    local_strength: bool = Field(
+        default=True, description="bound the stress in place of the compliance; off with `paper`"
+    )
+    fit_beads: bool = Field(default=True, description="no bead wider than its wall; off with `paper`")
+    round_corners: bool = Field(default=True, description="keep material out of square inner corners; off with `paper`")
+    min_wall: Length | None = Field(default=None, description="the thinnest member")
+    overhang_angle: Annotated[float, in_unit("degree"), Field(ge=15, le=75)] | None = Field(
+        default=None, description="the shallowest overhang, measured from the build plate"
+    )
+    symmetry: Axes | None = Field(default=None, description='mirror planes by their normals, such as `"y"` or `"xy"`')
     min_melt_layers: Annotated[Number, Field(gt=0)] | None = Field(
-        None, description="the least melt depth, in layers: against lack of fusion"
+        default=None, description="the least melt depth, in layers: against lack of fusion"
     )
     max_melt_layers: Annotated[Number, Field(gt=0)] | None = Field(
-        None, description="the greatest melt depth, in layers: against overheating"
+        default=None, description="the greatest melt depth, in layers: against overheating"
     )
 
     @model_validator(mode="before")

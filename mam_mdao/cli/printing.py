@@ -69,13 +69,14 @@ def _result(console: Console, result: Document) -> None:
         "" if result["status"] == "evaluated" else f" after {result['iterations']} iterations of {result['optimizer']}"
     )
     console.print(
-        f"{result['case']}: {result['status'].replace('_', ' ')}{steps}, {result['seconds']:.1f} s. The design {feasible} "
-        f"the constraints of the {result['resolved_case']['design']['formulation']} formulation."
+        f"{result['case']}: {result['status'].replace('_', ' ')}{steps}, {result['seconds']:.1f} s. "
+        f"The design {feasible} the constraints of the {result['resolved_case']['design']['formulation']} formulation."
     )
     verdict = "holds" if built["holds"] else "does not hold"
     beads = "" if built["beads_fit"] else ", and its beads do not fit its walls"
     console.print(
-        f"As built, the part {verdict}{beads}: {built['cost']['total']:,.2f} USD, {built['build_time_h']:.2f} h, {built['mass_kg']:.3f} kg.",
+        f"As built, the part {verdict}{beads}: {built['cost']['total']:,.2f} USD, "
+        f"{built['build_time_h']:.2f} h, {built['mass_kg']:.3f} kg.",
         style="bold green" if built["holds"] and built["beads_fit"] else "bold red",
     )
     if built["holds"]:
@@ -106,7 +107,8 @@ def _check(console: Console, document: Document) -> None:
     console.print(f"design space: {sides} mm from {_point(low)}, {document['envelope_mm3']:,.6g} mm³")
     console.print(
         f"grid: {' × '.join(map(str, document['grid']))} cubes of {document['element_size_mm']:g} mm; "
-        f"{document['elements']:,} elements, of which {document['solid_elements']:,} solid and {document['void_elements']:,} void"
+        f"{document['elements']:,} elements, of which "
+        f"{document['solid_elements']:,} solid and {document['void_elements']:,} void"
     )
     for index, support in enumerate(document["supports"]):
         console.print(

@@ -18,4 +18,5 @@ class FixedRegions(FieldStage):
     def forward(self, change: np.ndarray) -> np.ndarray:
         return change * self._free
 
-    reverse = forward
+    def reverse(self, seed: np.ndarray) -> np.ndarray:
+        return self.forward(seed)

@@ -35,7 +35,7 @@ class State(OnStructure, om.ImplicitComponent):
         self.writes("displacement")
         self._modulus = np.empty(0)  # what the solver was last updated with
         self._solved_for: tuple[bytes, float] | None = None  # the loads and the tolerance of `_solution`
-        self._solution: np.ndarray | None = None
+        self._solution: Any = None
         self._adjoints: dict[int, np.ndarray] = {}  # guesses, by their turn after a linearization
         self._turn = 0
 

@@ -4,16 +4,19 @@ import numpy as np
 
 from mam_mdao.components.base import Stage
 
-_EXPONENT = 16
 _FLOOR = 1e-12  # keeps the slope of the square root finite
 
 
 class StressExcess(Stage):
-    """log(scale · ‖s‖₁₆) ≤ 0 over all elements and load cases, with s = weight · √x · k σ / σy.
+    """log(scale · ‖s‖_p) ≤ 0 over all elements and load cases, with s = weight · √x · k σ / σy.
 
     The square root lets a vanishing element shed its constraint. The norm lies above the peak, so with a scale of 1
     the constraint is conservative; a run corrects the scale and the weights as it goes.
     """
+
+    def initialize(self) -> None:
+        super().initialize()
+        self.options.declare("exponent", default=16, lower=2, desc="p; a low one is smoother and further from the peak")
 
     def setup(self) -> None:
         self.reads("stress", "density", "yield_strength", stress_weight=1.0, stress_scale=1.0)
@@ -30,9 +33,9 @@ class StressExcess(Stage):
         by_element = relative.real.max(axis=0)
         peak = by_element.max()
         relative /= peak
-        raised = relative ** (_EXPONENT - 1)
+        raised = relative ** (self.options["exponent"] - 1)
         total = (raised * relative).sum()
-        return raised * (factor / (total * peak)), peak * total ** (1 / _EXPONENT), by_element
+        return raised * (factor / (total * peak)), peak * total ** (1 / self.options["exponent"]), by_element
 
     def compute(self, inputs: Any, outputs: Any) -> None:
         _, norm, self.by_element = self._shares(inputs)

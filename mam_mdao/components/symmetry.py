@@ -41,4 +41,5 @@ class Symmetry(FieldStage):
         np.add.at(totals, self._groups, change)
         return totals[self._groups] / self._sizes
 
-    reverse = forward
+    def reverse(self, seed: np.ndarray) -> np.ndarray:
+        return self.forward(seed)

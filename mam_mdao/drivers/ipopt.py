@@ -32,7 +32,7 @@ _STATUS = {
 
 
 def stopping_settings(tolerance: float, patience: int, violation: float) -> dict[str, Any]:
-    """Stop when feasible, with a small barrier and a settled objective: IPOPT's own `tol` can take thousands of steps."""
+    """Stop when feasible, with a small barrier and a settled objective: IPOPT's `tol` takes far longer."""
     return {
         "constr_viol_tol": violation,
         "acceptable_tol": 1e20,

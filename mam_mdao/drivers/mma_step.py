@@ -25,7 +25,7 @@ def mma_step(
 ) -> np.ndarray:
     """The step, between `low` and `high`, that minimizes row 0 with the other rows ≤ 0.
 
-    Variables have a range of 1. `gradients` (1 + m, n) is overwritten, and `multipliers` (m) is a guess that is updated.
+    Variables have a range of 1. `gradients` (1 + m, n) is overwritten, and `multipliers` (m) is a guess to update.
     """
     # Scaled to gradients that sum to 1, the step does not depend on the units of the functions.
     scales = np.array([np.abs(row).sum() for row in gradients])

@@ -54,6 +54,7 @@ def design_space(case: Case) -> DesignSpace:
 
     size = case.domain.element_size
     if size is None:
+        assert case.domain.elements
         volume = float(np.prod(np.ptp(outline.bounds, axis=0)))
         trial, inside, _ = cut_grid(min((volume / 200_000) ** (1 / 3), np.ptp(outline.bounds, axis=0).min() / 4))
         size = float(f"{trial.size * (max(inside.sum(), 1) / case.domain.elements) ** (1 / 3):.3g}")

@@ -15,6 +15,7 @@ from mam_mdao.results.as_built import Inspector
 from mam_mdao.studies import Stage, constraints
 
 _SHARPNESS = (1.5, 2, 3, 4, 6, 8, 12, FINAL_SHARPNESS)
+_EXPONENTS = (4, 6, 8, 12, 16)  # of the stress norm; chasing the peak from the start ends in a poorer optimum
 _SHARP_ENOUGH = 6  # from here on the design is a part worth checking, and one to start another run from
 _ROUND = 20  # iterations
 _GAIN, _RELIEF = 0.005, 0.15  # the fall in cost, or in overstress, that counts as progress
@@ -36,7 +37,7 @@ class Continuation:
         self._earlier, case = earlier, inspector.structure.case
         self._bounds, self._checked = constraints(case, stage), verified(case, stage)
         self._margins = Margins(problem, self._checked)
-        self._schedule: list[float | None] = [earlier.sharpness if earlier else None]
+        self._schedule: list[float | None] = [earlier.sharpness] if earlier else [None] * len(_EXPONENTS)
         if case.design.projection and not earlier:
             self._schedule = [value for value in _SHARPNESS if value >= _SHARP_ENOUGH or not warm]
         self._length = int(np.clip(monitor.remaining // (len(self._schedule) + 2), 2, _ROUND))
@@ -66,8 +67,11 @@ class Continuation:
 
     def _round(self, index: int, sharpness: float | None) -> str:
         problem, driver = self._problem, self._problem.driver
+        step = index + (len(_SHARPNESS) - len(self._schedule) if sharpness else 0)  # counted from a cold start
         if sharpness:
             problem["sharpness"] = sharpness
+        if "stress_excess" in self._bounds:
+            problem.model.stress_limit.options["exponent"] = _EXPONENTS[min(step, len(_EXPONENTS) - 1)]
         problem.run_model()
         if self._earlier and self._checked and not index:
             self._consider(self._candidate(), last=False)
@@ -77,10 +81,7 @@ class Continuation:
         self._margins.rescale(1.0)
         # A sharp projection turns a small step of the variables into a large one of the design.
         move_limit = min(0.1, 0.5 / sharpness) if sharpness and self._stage.shape else 0.1
-        skipped = len(_SHARPNESS) - len(self._schedule) if sharpness else 0
-        prepare_round(
-            driver, first=not index, move_limit=move_limit, barrier=max(0.03 * 0.6 ** (index + skipped), 1e-3)
-        )
+        prepare_round(driver, first=not index, move_limit=move_limit, barrier=max(0.03 * 0.6**step, 1e-3))
         limit_iterations(driver, self._length - 1)
 
         def at_iterate() -> None:

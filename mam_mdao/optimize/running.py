@@ -189,5 +189,6 @@ def _warn_if_overstressed(inspector: Inspector, monitor: Monitor) -> None:
         place = ", ".join(f"{value:.5g}" for value in analysis.mesh.element_centre(int(element)))
         monitor.warn(
             f"even the full design space is overstressed: utilization {analysis.peak:.2f} in load case "
-            f"{case.load_cases[worst]!r} at ({place}) mm. Unless that is a corner that can be rounded off, no part will hold"
+            f"{case.load_cases[worst]!r} at ({place}) mm. "
+            "Unless that is a corner that can be rounded off, no part will hold"
         )

@@ -168,7 +168,8 @@ class Inspector:
 
     def _too_far(self, own: Analysis | None) -> list[str]:
         return [
-            f"load case {load.case!r}: load.{index} moves {own.displacement[index]:.4g} mm, over its limit of {load.max_displacement:g} mm"
+            f"load case {load.case!r}: load.{index} moves {own.displacement[index]:.4g} mm, "
+            f"over its limit of {load.max_displacement:g} mm"
             for index, load in enumerate(self.structure.case.load)
             if own and load.max_displacement and own.displacement[index] > load.max_displacement
         ]

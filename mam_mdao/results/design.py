@@ -78,7 +78,8 @@ class Design:
         overlap = ndimage.map_coordinates(ndimage.maximum_filter(domain, 3), at, order=0, mode="grid-constant")
         if overlap.mean() < 0.5:
             raise InputError(
-                f"{source}: its design space covers only {overlap.mean():.0%} of this one; start from a result of this case"
+                f"{source}: its design space covers only {overlap.mean():.0%} of this one; "
+                "start from a result of this case"
             )
         nearest = tuple(ndimage.distance_transform_edt(~domain, return_distances=False, return_indices=True))
         density, power, speed = (

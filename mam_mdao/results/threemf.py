@@ -44,7 +44,8 @@ def power_bands(structure: Structure, part: Part, surface: Surface) -> list[tupl
 def threemf_bytes(name: str, bodies: list[tuple[float, float, Manifold]]) -> bytes:
     """One object to build, whose components are the bodies, each named after its power and speed."""
     model = [
-        '<model unit="millimeter" xmlns="http://schemas.microsoft.com/3dmanufacturing/core/2015/02" xmlns:mam="urn:mam-mdao">',
+        '<model unit="millimeter" xmlns="http://schemas.microsoft.com/3dmanufacturing/core/2015/02"'
+        ' xmlns:mam="urn:mam-mdao">',
         f'<metadata name="Title">{escape(_NOT_XML.sub(" ", name))}</metadata><resources>',
     ]
     for number, (power, speed, body) in enumerate(bodies, 1):

@@ -14,7 +14,8 @@ def vti_bytes(grid: Grid, fields: dict[str, np.ndarray]) -> bytes:
     origin = " ".join(repr(float(value)) for value in grid.origin)
     lines = [
         '<?xml version="1.0"?>',
-        '<VTKFile type="ImageData" version="1.0" byte_order="LittleEndian" header_type="UInt64" compressor="vtkZLibDataCompressor">',
+        '<VTKFile type="ImageData" version="1.0" byte_order="LittleEndian" header_type="UInt64"'
+        ' compressor="vtkZLibDataCompressor">',
         f'<ImageData WholeExtent="{extent}" Origin="{origin}" Spacing="{grid.size!r} {grid.size!r} {grid.size!r}">',
         f'<Piece Extent="{extent}">',
         '<CellData Scalars="density">',

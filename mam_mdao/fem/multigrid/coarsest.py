@@ -36,7 +36,7 @@ class CoarsestSolver:
         self._band = np.empty((len(self._unknowns), bandwidth + 1))
 
     def update(self) -> None:
-        """Factorize. Supports can leave Pᵀ K P singular, and rounding indefinite, so the diagonal is raised a little."""
+        """Factorize. Supports can leave Pᵀ K P singular, and rounding indefinite, so the diagonal is raised."""
         entries = self._operator.entries
         values = entries.reshape(-1)[self._source]
         for shift in np.finfo(entries.dtype).eps * 8.0 ** np.arange(1, 7):

@@ -52,7 +52,7 @@ def _modes(x: np.ndarray, at: int, plane: int, row: int) -> Any:
 
 @inlined
 def _subtract(y: np.ndarray, at: int, plane: int, row: int, f: Any, carried: Any) -> Any:
-    """Take the forces `f` off the lower corners. The upper ones move up a lane; the last is carried to the next chunk."""
+    """Take the forces `f` off the lower corners. The upper ones move up a lane; the last goes to the next chunk."""
     upper = f[1], f[2] + f[3], f[4] + f[5], f[6] + f[7]
     edges = to_edges(
         shifted(carried[0], upper[0]) - f[1],

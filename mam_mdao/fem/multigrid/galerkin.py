@@ -59,7 +59,7 @@ class ElementCoarsening:
 
 
 def _stencil_terms() -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """For fine node `a` around a coarse one and its neighbour `b`: the coarse neighbours that gain, and by what share."""
+    """For fine node `a` around a coarse one and its neighbour `b`: which coarse neighbours gain, and what share."""
     counts, targets, shares = np.zeros((27, 27), np.int64), np.zeros((27, 27, 8), np.int64), np.zeros((27, 27, 8))
     for a, b in itertools.product(range(27), repeat=2):
         share = np.maximum(1 - np.abs((NEIGHBOURS[a] + NEIGHBOURS[b]) / 2 - NEIGHBOURS), 0).prod(axis=1)
