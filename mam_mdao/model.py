@@ -24,7 +24,7 @@ from mam_mdao.components.state import State
 from mam_mdao.components.stress import Stress
 from mam_mdao.components.stress_excess import StressExcess
 from mam_mdao.components.symmetry import Symmetry
-from mam_mdao.components.transfers import SliceGroup
+from mam_mdao.components.lean_group import LeanGroup
 from mam_mdao.components.volume import Volume
 from mam_mdao.components.wall_width import WallWidth
 from mam_mdao.fem.choice import SOLVERS
@@ -49,7 +49,7 @@ def initial_design(case: Case) -> dict[str, float]:
     return {"design_density": case.design.volume_fraction, "design_power": power, "design_speed": speed}
 
 
-class MinimumCostModel(SliceGroup):
+class MinimumCostModel(LeanGroup):
     """From density, power and speed to the cost and the strength of a part. Every variable is promoted."""
 
     def initialize(self) -> None:

@@ -87,7 +87,6 @@ class OnStructure:
             "cases, elements": (cases, mesh.n_elements),
             "cases, nodes": (cases, mesh.n_nodes, 3),
         }[kind]
-        # OpenMDAO keeps each default for good; zeros that nobody writes to take no memory.
         return {"val": np.zeros(shape) if value is None else np.full(shape, value), "units": units, "desc": description}
 
     def reads(self: Any, *names: str, **defaults: Any) -> None:

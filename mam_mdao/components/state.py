@@ -26,6 +26,7 @@ class State(OnStructure, om.ImplicitComponent):
     def setup(self) -> None:
         structure = self.structure
         self._mesh, self._boundary = structure.mesh, structure.boundary
+        self._loaded = np.flatnonzero(self._boundary.loaded())
         self._poisson_ratio = structure.case.material.poisson_ratio
         self.solver: Solver = make_solver(
             self.options["solver"], self._mesh, self._boundary.fixed, self._poisson_ratio, self._boundary.n_cases
@@ -49,6 +50,11 @@ class State(OnStructure, om.ImplicitComponent):
             self.solver.update(modulus)
             self._modulus = modulus.copy()
 
+    def release(self) -> None:
+        """Free the solver's memory for other work. The next solve takes it again."""
+        self.solver.release()
+        self._modulus = np.empty(0)
+
     def apply_nonlinear(self, inputs: Any, outputs: Any, residuals: Any) -> None:
         displacement, forces = outputs["displacement"], self._boundary.forces(inputs["force"], inputs["moment"])
         elastic = self._stiffness_times(inputs["youngs_modulus"], displacement)
@@ -59,8 +65,9 @@ class State(OnStructure, om.ImplicitComponent):
         self._prepare(modulus.real)
         wanted = force.real.tobytes() + moment.real.tobytes(), self.options["tolerance"]
         if self._solution is None or wanted != self._solved_for:
-            self._forces = self._boundary.forces(force.real, moment.real)
-            self._solution, self._solved_for = self.solver.solve(self._forces, self._solution, wanted[1]), wanted
+            forces = self._boundary.forces(force.real, moment.real)
+            self._solution, self._solved_for = self.solver.solve(forces, self._solution, wanted[1]), wanted
+            self._forces = forces[:, self._loaded]
         outputs["displacement"] = self._solution
         if self.under_complex_step:
             change = self._boundary.forces(force.imag, moment.imag) - self._stiffness_times(
@@ -113,8 +120,7 @@ class State(OnStructure, om.ImplicitComponent):
     def _multiple_of_load(self, case: int, right: np.ndarray) -> float | None:
         if self._solved_for is None:
             return None
-        nodes = np.unique(np.concatenate([load.nodes for load in self._boundary.loads if load.case == case]))
-        forces, there = self._forces[case, nodes], right[nodes]
+        forces, there = self._forces[case], right[self._loaded]
         if np.count_nonzero(right) > np.count_nonzero(there) or not forces.any():
             return None
         multiple = float(np.vdot(forces, there) / np.vdot(forces, forces))

@@ -1,7 +1,5 @@
 from typing import Any
 
-import numpy as np
-
 from mam_mdao.components.base import Stage
 
 
@@ -9,18 +7,24 @@ class Volume(Stage):
     """V = Σ x Ve, its share of the design space, and the mass ρ V."""
 
     def setup(self) -> None:
-        self.reads("density")
         structure, volume = self.structure, self.structure.element_volume
         self._of_one_element = {
             "volume": volume,
             "volume_fraction": volume / structure.envelope,
             "mass": volume * structure.case.material.density,
         }
-        for name, value in self._of_one_element.items():
-            self.writes(name)
-            self.declare_partials(name, "density", val=np.full((1, structure.mesh.n_elements), value))
+        self.reads("density")
+        self.writes(*self._of_one_element)
 
     def compute(self, inputs: Any, outputs: Any) -> None:
         elements = inputs["density"].sum()
         for name, value in self._of_one_element.items():
             outputs[name] = value * elements
+
+    def compute_jacvec_product(self, inputs: Any, d_inputs: Any, d_outputs: Any, mode: str) -> None:
+        for name, value in self._of_one_element.items():
+            if "density" in d_inputs and name in d_outputs:
+                if mode == "fwd":
+                    d_outputs[name] += value * d_inputs["density"].sum()
+                else:
+                    d_inputs["density"] += value * d_outputs[name]

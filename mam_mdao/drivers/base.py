@@ -63,7 +63,7 @@ class ArrayDriver(Watched, Driver):
         self._evaluated: np.ndarray | None = None
         start = np.concatenate([np.ravel(value) for value in self.get_design_var_values().values()])
         self.status = "failed"
-        self.status = self.minimize(np.clip(start, self.lower, self.upper))
+        self.status = self.minimize(np.clip(start, self.lower, self.upper, out=start))
         return self.status != "converged"
 
     def minimize(self, x: np.ndarray) -> str:

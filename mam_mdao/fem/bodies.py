@@ -34,7 +34,7 @@ class Bodies:
 
     def holds(self, nodes: np.ndarray) -> np.ndarray:
         """Whether each node lies on a body that the supports hold."""
-        return np.isin(self.at(nodes), self.held).any(axis=1)
+        return np.asarray(np.isin(self.at(nodes), self.held).any(axis=1))
 
 
 def _freedoms(positions: np.ndarray, fixed: np.ndarray) -> list[str]:

@@ -35,7 +35,11 @@ class DirectSolver(Solver):
         self._row = 3 * rank[:, None] + np.arange(3)
         self._nodes = mesh.element_nodes()
         self._element = stiffness_matrix(mesh.grid.size, poisson_ratio)
-        self._band = np.empty((3 * mesh.n_nodes, bandwidth + 1))  # LAPACK's lower band, transposed
+        self._band_shape = 3 * mesh.n_nodes, bandwidth + 1  # LAPACK's lower band, transposed
+        self.release()
+
+    def release(self) -> None:
+        self._band = self._factor = np.empty(self._band_shape)  # pages that nobody has touched take no memory
 
     def update(self, modulus: np.ndarray) -> None:
         self.updates += 1

@@ -38,7 +38,7 @@ def topology(mesh: Mesh) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 
 def writable(array: np.ndarray) -> np.ndarray:
     """`array` as the one type that the kernels are compiled for."""
-    return np.require(array, float, "CW")
+    return np.require(array, float, ["C", "W"])
 
 
 @inlined

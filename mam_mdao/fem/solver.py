@@ -24,5 +24,9 @@ class Solver(ABC):
         """Prepare for solves with this Young's modulus of each element."""
 
     @abstractmethod
+    def release(self) -> None:
+        """Give up the memory that `update` took, until it is called again."""
+
+    @abstractmethod
     def solve(self, forces: np.ndarray, guess: np.ndarray | None = None, tolerance: float = TIGHT) -> np.ndarray:
         """The displacements for `forces` (cases, nodes, 3), zero where fixed. Raises SolveError if it fails."""

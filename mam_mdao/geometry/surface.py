@@ -50,8 +50,9 @@ def continued(field: np.ndarray, known: np.ndarray, beyond: float) -> np.ndarray
     known = np.pad(known, _REACH + 1)
     if not known.any():
         return np.full(known.shape, beyond)
-    distance, nearest = ndimage.distance_transform_edt(~known, return_indices=True)
-    return np.where(distance < _REACH + 0.9, np.pad(field, _REACH + 1)[tuple(nearest)], beyond)
+    nearest = ndimage.distance_transform_edt(~known, return_distances=False, return_indices=True)
+    values = np.pad(field.astype(np.float32), _REACH + 1)[tuple(nearest)]
+    return np.where(ndimage.maximum_filter(known, 2 * _REACH + 1), values, beyond)
 
 
 def level_set(field: np.ndarray, level: float, grid: Grid) -> Manifold:

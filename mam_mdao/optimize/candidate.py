@@ -41,6 +41,7 @@ def candidate_of(
     structure = inspector.structure
     design, part = finish(structure, Design.of(problem), Part.of(problem), process, touch_up)
     sharpness = float(problem["sharpness"].item()) if structure.case.design.projection else None
+    problem.model.state.release()
     return Candidate(design, part, inspector.inspect(part), sharpness)
 
 

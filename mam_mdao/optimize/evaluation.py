@@ -51,9 +51,10 @@ def evaluate(
         stage = STUDIES["concurrent"][0]
         monitor.record(problem, constraints(case, stage))
         part = Part.of(problem).touched_up(variables.touch_up)
+        totals = _gradients(problem) if gradients else None
+        problem.model.state.release()
         candidate = Candidate(variables, part, Inspector(structure).inspect(part), None)
         feasible = not shortfalls(problem, candidate, stage)
-        totals = _gradients(problem) if gradients else None
         return result_of(
             problem, candidate, monitor, status="evaluated", feasible=feasible, threads=count, gradients=totals
         )

@@ -60,14 +60,13 @@ def run(
                 coarse, study, optimizer, solver=solver, max_iterations=max_iterations, threads=count, start=start,
                 coarse_levels=coarse_levels - 1, progress=progress, interrupted=interrupted,
             )  # fmt: skip
-        design = _starting_design(structure, start, stages[0])
         inspector, solves = Inspector(structure), 0
         best: Candidate | None = None
         for monitor.stage, stage in enumerate(stages):
             problem = build_problem(
                 case, study, optimizer=chosen, solver=solver, stage=monitor.stage, structure=structure
             )
-            _set_up(problem, best.design if best else design, stage)
+            _set_up(problem, best.design if best else _starting_design(structure, start, stage), stage)
             state = problem.model.state.solver
             if not best:
                 monitor.say(

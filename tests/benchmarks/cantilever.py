@@ -45,9 +45,9 @@ def ours(side, study, iterations):
     def timed(owner, name, stage):
         function = getattr(owner, name)
 
-        def wrapper(*arguments):
+        def wrapper(*arguments, **options):
             start = time.perf_counter()
-            result = function(*arguments)
+            result = function(*arguments, **options)
             spent[stage] += time.perf_counter() - start
             return result
 

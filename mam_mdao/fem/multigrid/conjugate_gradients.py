@@ -1,5 +1,7 @@
 """Conjugate gradients in double precision, over a multigrid cycle in single precision."""
 
+from typing import Any
+
 import numpy as np
 
 from mam_mdao.errors import SolveError
@@ -36,16 +38,25 @@ class MultigridSolver(Solver):
             layout, np.sort(axis * layout.size + self._nodes[node]), poisson_ratio, np.float64
         )
         self._batch = min(cases, _BATCH)
-        self._solution, self._residual, self._direction, self._change = (
-            layout.vector(self._batch, np.float64) for _ in range(4)
-        )
-        self._cycle = Cycle(layout, self._operator.fixed, poisson_ratio, self._batch, np.float32)
+        self._precision: type = np.float32
+        self.release()
+
+    def release(self) -> None:
+        self._vectors: list[np.ndarray] = []  # the solution, the residual, the direction, and −K times it
+        self._cycle: Any = None
+
+    def _allocate(self) -> None:
+        self.release()
+        self._vectors = [self._layout.vector(self._batch, np.float64) for _ in range(4)]
+        self._cycle = Cycle(self._layout, self._operator.fixed, self.poisson_ratio, self._batch, self._precision)
 
     def update(self, modulus: np.ndarray) -> None:
         self.updates += 1
         stiffest = modulus.max()
         self._stiffness = stiffest * self.mesh.grid.size  # the operators work with a modulus and an edge of 1
         self._operator.modulus[self._elements] = modulus / stiffest
+        if self._cycle is None:
+            self._allocate()
         with blas_threads(1):
             try:
                 self._cycle.update(self._operator.modulus)
@@ -66,22 +77,21 @@ class MultigridSolver(Solver):
         return displacement
 
     def _use_double_precision(self, error: SolveError) -> None:
-        if self._cycle.dtype is np.float64:
+        if self._precision is np.float64:
             raise error
-        for vector in (self._solution, self._residual, self._direction, self._change):
-            vector.fill(0)
-        self._cycle = Cycle(self._layout, self._operator.fixed, self.poisson_ratio, self._batch, np.float64)
+        self._precision = np.float64
+        self._allocate()
         self._cycle.update(self._operator.modulus)
 
     def _iterate(self, forces: np.ndarray, guess: np.ndarray | None, tolerance: float, out: np.ndarray) -> None:
         chunks, top = self._layout.chunks, self._cycle.top
-        solution, residual, direction, change = self._solution, self._residual, self._direction, self._change
+        solution, residual, direction, change = self._vectors
         norms = np.array(
             [self._start(case, forces[case], None if guess is None else guess[case]) for case in range(len(forces))]
         )
         cases = np.flatnonzero(norms)
         curvature, errors = np.zeros(len(forces)), np.zeros(len(forces))
-        limit = self.single_precision_limit if self._cycle.dtype is np.float32 else self.double_precision_limit
+        limit = self.single_precision_limit if self._precision is np.float32 else self.double_precision_limit
 
         # The first direction is the guess: the best multiple of it is never worse than a start from zero.
         for iteration in range(limit + 1):
@@ -118,8 +128,9 @@ class MultigridSolver(Solver):
 
     def _start(self, case: int, forces: np.ndarray, guess: np.ndarray | None) -> float:
         """Lay out one case, with its forces scaled to a norm of 1, and return their norm."""
-        chunks, residual, direction = self._layout.chunks, self._residual[case], self._direction[case]
-        for vector in (self._solution[case], direction, self._change[case]):
+        chunks = self._layout.chunks
+        solution, residual, direction, change = (vector[case] for vector in self._vectors)
+        for vector in (solution, direction, change):
             vectors.scale(chunks, 0.0, vector)
         for nodal, padded in ((forces, residual), (guess, direction)):
             if nodal is not None:

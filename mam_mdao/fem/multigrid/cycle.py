@@ -45,7 +45,6 @@ class Cycle:
 
     def __init__(self, layout: Layout, fixed: np.ndarray, poisson_ratio: float, cases: int, dtype: type) -> None:
         self._fine = FineOperator(layout, fixed, poisson_ratio, dtype)
-        self.dtype = dtype
         self.top = Level(self._fine, cases, dtype)
         self._levels = [self.top]
         self._transfers: list[Transfer] = []

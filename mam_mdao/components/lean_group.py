@@ -1,9 +1,11 @@
-"""A group that moves its variables by slices.
+"""A group without two costs of OpenMDAO's that matter at a million elements.
 
 OpenMDAO moves data with index arrays, and in reverse mode adds a whole copy of the group's outputs for every
-subsystem. At a million elements that takes longer than the state solve.
+subsystem; this group moves slices. OpenMDAO also keeps two copies of every variable's default for good; where that is
+all zeros, this group puts in zeros that take no memory until they are written to.
 """
 
+import mmap
 from typing import Any
 
 import numpy as np
@@ -31,8 +33,19 @@ class _SliceTransfer:
                 outputs[out_of] += inputs[into]
 
 
-class SliceGroup(om.Group):
+def _weightless(value: Any) -> Any:
+    if not isinstance(value, np.ndarray) or value.nbytes < 1 << 20 or value.any():
+        return value
+    return np.frombuffer(mmap.mmap(-1, value.nbytes, access=mmap.ACCESS_COPY), value.dtype).reshape(value.shape)
+
+
+class LeanGroup(om.Group):
     def _setup_transfers(self) -> None:
+        graph = self.get_conn_graph()
+        for kind, variables in self._var_abs2meta.items():
+            for name, meta in variables.items():
+                node = graph.nodes[kind[0], name]["attrs"]
+                meta["val"], node._val = _weightless(meta["val"]), _weightless(node._val)
         super()._setup_transfers()
         for transfers in self._transfers.values():
             for name, transfer in transfers.items():
