@@ -188,7 +188,7 @@ def main(quick):
         f"\nfine-grid product: {1e9 * rates['per_element']:.2f} ns an element; "
         f"matrix-multiply peak {rates['peak'] / 1e9:.0f} GFLOP/s"
     )
-    for name, operations in (("its own 187 operations", 187), ("the 1,152 of a plain 24×24 product", 1152)):
+    for name, operations in (("its own 186 operations", 186), ("the 1,152 of a plain 24×24 product", 1152)):
         rate = operations / rates["per_element"]
         print(f"  counting {name}: {rate / 1e9:.0f} GFLOP/s, {rate / rates['peak']:.0%} of the peak")
 

@@ -24,7 +24,7 @@ def test_cantilever(study, optimizer):
 
 
 def test_freed_speed_stays_at_its_top_unless_the_pool_must_be_deeper():
-    free = BEAM | {"design.free_speed": True}
+    free = BEAM | {"design.free_speed": True, "design.volume_fraction": 0.8}
     result = mam_mdao.run(beam(free), optimizer="mma")
     assert result.feasible and result.part.speed == pytest.approx(100 * 25.4 / 60)
     shallow = mam_mdao.run(beam(free | {"design.max_melt_layers": 9}), optimizer="mma")
