@@ -4,33 +4,44 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from mam_mdao.calibration import calibrate
     from mam_mdao.case import Case, bundled_cases, case_from_dict, load_case
+    from mam_mdao.case.discipline import Discipline
+    from mam_mdao.case.units import in_unit
     from mam_mdao.drivers import IpoptDriver, MMADriver
     from mam_mdao.errors import InputError, SolveError
     from mam_mdao.model import MinimumCostModel
     from mam_mdao.optimize.evaluation import evaluate
     from mam_mdao.optimize.running import run
+    from mam_mdao.results.quote import quote
     from mam_mdao.results.result import Result
+    from mam_mdao.results.stored import load_result
     from mam_mdao.studies import build_problem
 
 # Imported on first use, so that `mam --help` does not wait for OpenMDAO and Numba.
 _MODULES = {
     "Case": "case",
+    "Discipline": "case.discipline",
     "InputError": "errors",
     "IpoptDriver": "drivers",
     "MMADriver": "drivers",
     "MinimumCostModel": "model",
+    "calibrate": "calibration",
+    "load_result": "results.stored",
+    "quote": "results.quote",
     "Result": "results.result",
     "SolveError": "errors",
     "build_problem": "studies",
     "bundled_cases": "case",
     "case_from_dict": "case",
     "evaluate": "optimize.evaluation",
+    "in_unit": "case.units",
     "load_case": "case",
     "run": "optimize.running",
 }
 __all__ = [
     "Case",
+    "Discipline",
     "InputError",
     "IpoptDriver",
     "MMADriver",
@@ -39,9 +50,13 @@ __all__ = [
     "SolveError",
     "build_problem",
     "bundled_cases",
+    "calibrate",
     "case_from_dict",
     "evaluate",
+    "in_unit",
     "load_case",
+    "load_result",
+    "quote",
     "run",
 ]
 

@@ -4,9 +4,11 @@ from typing import Any
 
 import numpy as np
 
+from mam_mdao import limits
 from mam_mdao.case.schema import Case
+from mam_mdao.components.added import add_discipline, check_disciplines, shared_defaults
 from mam_mdao.components.allowable_compliance import AllowableCompliance
-from mam_mdao.components.base import VARIABLES
+from mam_mdao.components.base import variable_metadata
 from mam_mdao.components.bead_fit import BeadFit
 from mam_mdao.components.build_time import BuildTime
 from mam_mdao.components.compliance import Compliance
@@ -15,6 +17,7 @@ from mam_mdao.components.cost import Cost
 from mam_mdao.components.displacement_excess import DisplacementExcess
 from mam_mdao.components.filter import Filter
 from mam_mdao.components.fixed_regions import FixedRegions
+from mam_mdao.components.lean_group import LeanGroup
 from mam_mdao.components.melt_excess import MeltExcess
 from mam_mdao.components.overhang import Overhang
 from mam_mdao.components.process_map import ProcessMap
@@ -24,9 +27,9 @@ from mam_mdao.components.state import State
 from mam_mdao.components.stress import Stress
 from mam_mdao.components.stress_excess import StressExcess
 from mam_mdao.components.symmetry import Symmetry
-from mam_mdao.components.lean_group import LeanGroup
 from mam_mdao.components.volume import Volume
 from mam_mdao.components.wall_width import WallWidth
+from mam_mdao.errors import InputError
 from mam_mdao.fem.choice import SOLVERS
 from mam_mdao.fem.cone_filter import ConeFilter
 from mam_mdao.fem.structure import Structure, discretize
@@ -39,7 +42,13 @@ def filter_radius(structure: Structure) -> float:
     """In elements: the case's own, or the formulation's; and no less than `min_wall` needs."""
     design, size = structure.case.design, structure.mesh.grid.size
     radius = design.filter_radius or (2.5 if design.projection else 1.5) * size
-    return max(radius, (design.min_wall or 0) / _WALL_PER_RADIUS) / size
+    radius, key = max((radius, "filter_radius"), ((design.min_wall or 0) / _WALL_PER_RADIUS, "min_wall"))
+    if radius > limits.FILTER_RADIUS * size:
+        raise InputError(
+            f"{structure.case.source}: design.{key}: it makes a filter of {radius / size:.3g} elements in radius, over "
+            f"the limit of {limits.FILTER_RADIUS}; lower it, or use elements of {1.01 * radius / limits.FILTER_RADIUS:.3g} mm"
+        )
+    return radius / size
 
 
 def initial_design(case: Case) -> dict[str, float]:
@@ -77,8 +86,9 @@ class MinimumCostModel(LeanGroup):
         design = case.design
         start: dict[str, Any] = dict(initial_design(case))
         start["design_density"] = np.minimum(start["design_density"], self.structure.density_ceiling)
-        for name, value in start.items():
-            self.set_input_defaults(name, np.full(mesh.n_elements, value), units=VARIABLES[name][1])
+        for name, value in (start | shared_defaults(self.structure)).items():
+            meta = variable_metadata(self.structure, name, value)
+            self.set_input_defaults(name, meta["val"], units=meta["units"])
 
         # Shape
         cone = ConeFilter(mesh.cells, filter_radius(self.structure))
@@ -102,7 +112,10 @@ class MinimumCostModel(LeanGroup):
         cone = ConeFilter(mesh.cells, 1.0) if design.fit_beads else cone
         self._add("power_filter", Filter, cone=cone, source="design_power", target="power", offset="power_offset")
         self._add("speed_filter", Filter, cone=cone, source="design_speed", target="speed", offset="speed_offset")
-        self._add("process_map", ProcessMap)
+        if case.own_process_map:
+            add_discipline(self, self.structure, case.own_process_map)
+        else:
+            self._add("process_map", ProcessMap)
         if design.min_melt_layers or design.max_melt_layers:
             self._add("melt_window", MeltExcess)
 
@@ -126,4 +139,10 @@ class MinimumCostModel(LeanGroup):
             drawn = {"bead_width": "fitted_bead_width"}
         self._add("material", Volume)
         self._add("scanning", BuildTime, drawn)
+        for discipline in case.discipline:
+            if not discipline.replaces:
+                add_discipline(self, self.structure, discipline)
         self._add("costing", Cost)
+
+    def configure(self) -> None:
+        check_disciplines(self, self.structure)

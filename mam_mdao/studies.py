@@ -1,16 +1,18 @@
 """The studies. They share one model, and differ only in what they declare to the driver."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import openmdao.api as om
 
-from mam_mdao.case import melt_pool
+from mam_mdao.case.discipline import Discipline
 from mam_mdao.case.schema import Case
 from mam_mdao.components.base import VARIABLES
 from mam_mdao.components.build_time import passes, scan_hours
 from mam_mdao.components.cost import cost_lines, prices
+from mam_mdao.components.process import process_of
 from mam_mdao.drivers.choice import make_driver, resolve_optimizer, response_scale
 from mam_mdao.errors import InputError
 from mam_mdao.fem.structure import Structure
@@ -61,16 +63,18 @@ def design_variables(structure: Structure, stage: Stage) -> dict[str, tuple[floa
                 variables[f"design_{name}"] = low, high
             elif low < high:
                 variables[f"{name}_offset"] = low - start[f"design_{name}"], high - start[f"design_{name}"]
+    for discipline in case.discipline if stage.objective == "cost" else ():
+        variables |= discipline.design_variables()
     return variables
 
 
 def _power_for_solid_regions(structure: Structure) -> float:
     """The most power that the thinnest solid region can take, however much is built around it."""
     case, space = structure.case, structure.space
-    speed = case.machine.speed[1]
-    widest = melt_pool.bead_width(case.material, case.machine.power[1], speed)
+    speed, process = case.machine.speed[1], process_of(structure)
+    widest = process.width(case.machine.power[1], speed)
     walls = wall_widths(space.domain & ~space.void, case.domain.build_direction, space.grid.size, widest)
-    return melt_pool.power_for_width(case.material, walls[space.solid].min(initial=widest), speed)
+    return process.power_for(walls[space.solid].min(initial=widest), speed)
 
 
 def constraints(case: Case, stage: Stage) -> dict[str, float]:
@@ -82,14 +86,19 @@ def constraints(case: Case, stage: Stage) -> dict[str, float]:
             bounds["displacement_excess"] = 0.0
     if stage.shape and design.volume_fraction < 1:
         bounds["volume_fraction"] = design.volume_fraction
-    if stage.process != "fixed" and design.free_speed and (design.min_melt_layers or design.max_melt_layers):
-        bounds["melt_excess"] = 0.0  # at one speed, the bounds on power hold the window exactly
+    bounded = not (design.free_speed or case.own_process_map)  # then the bounds on power hold the window exactly
+    if stage.process != "fixed" and not bounded and (design.min_melt_layers or design.max_melt_layers):
+        bounds["melt_excess"] = 0.0
+    for discipline in case.discipline if stage.objective == "cost" else ():
+        bounds |= discipline.constraints()
     return bounds
 
 
 def count_variables(structure: Structure, stage: Stage) -> int:
-    names = design_variables(structure, stage)
-    return sum(structure.mesh.n_elements if name.startswith("design_") else 1 for name in names)
+    return sum(
+        structure.mesh.n_elements if name in initial_design(structure.case) else np.size(high)
+        for name, (_, high) in design_variables(structure, stage).items()
+    )
 
 
 def build_problem(
@@ -101,12 +110,13 @@ def build_problem(
     max_iterations: int = 400,
     stage: int = 0,
     structure: Structure | None = None,
+    disciplines: Iterable[Discipline] = (),
 ) -> om.Problem:
     """One stage of a study as a problem that is not yet set up. Only `sequential` has a second `stage`.
 
     Variables are scaled to [0, 1], and responses to about 1.
     """
-    stages = stages_of(study)
+    case, stages = case.with_disciplines(disciplines), stages_of(study)
     if stage not in range(len(stages)):
         raise InputError(f"stage: {study} has {len(stages)} stage(s), counted from 0; {stage} is not one")
     model = MinimumCostModel(case=case, solver=solver, structure=structure)
@@ -115,13 +125,14 @@ def build_problem(
     scale = response_scale(optimizer, max(count, 1))
     for name, (low, high) in design_variables(model.structure, stages[stage]).items():
         model.add_design_var(name, lower=low, upper=high, ref0=low, ref=np.max(high))
-        if name.endswith("_offset"):
+        if name in ("power_offset", "speed_offset"):
             model.set_input_defaults(name, min(high, 0.0), units=VARIABLES[name][1])
     objective = stages[stage].objective
     model.add_objective(objective, ref=_typical(model.structure, objective) / scale)
     for name, upper in constraints(case, stages[stage]).items():
         # A logarithm's gradient is about ten times that of the volume fraction.
-        model.add_constraint(name, upper=upper, scaler=scale / 10 if scale > 1 and name != "volume_fraction" else scale)
+        typical = 1 if name == "volume_fraction" else abs(upper) or (10 if scale > 1 else 1)
+        model.add_constraint(name, upper=upper, scaler=scale / typical)
     return new_problem(model, driver=make_driver(optimizer, count, max_iterations))
 
 
@@ -134,13 +145,10 @@ def _typical(structure: Structure, objective: str) -> float:
     """The size of an objective, without a solve."""
     case = structure.case
     power, speed = (initial_design(case)[name] for name in ("design_power", "design_speed"))
-    width = melt_pool.bead_width(case.material, power, speed)
+    width, strength = process_of(structure)(power, speed)
     volume = case.design.volume_fraction * structure.envelope
     if objective == "total_compliance":  # that of a part near yield
-        return volume * melt_pool.yield_strength(case.material, width) ** 2 / case.material.youngs_modulus
-    hours = (
-        float(scan_hours(structure, passes(structure, np.array(1.0), width), np.array(speed)))
-        * structure.mesh.n_elements
-    )
+        return volume * float(strength) ** 2 / case.material.youngs_modulus
+    hours = float(scan_hours(case, 1.0, passes(case, 1.0, 1.0, width), speed)) * structure.envelope
     amounts = {"mass": volume * case.material.density, "build_time": hours, "beam_energy": hours * power / 1000}
-    return cost_lines(structure, prices(case) | amounts)["total"] or 1.0
+    return cost_lines(case, structure.envelope, prices(case) | amounts)["total"] or 1.0

@@ -5,17 +5,23 @@ from helpers import ROOT
 # Each imports only from itself and from those before it.
 LAYERS = [
     "errors",
+    "limits",
+    "ranks",
     "resources",
     "folders",
     "case",
+    "calibration",
     "geometry",
     "fem",
     "components",
+    "disciplines",
     "model",
     "drivers",
     "studies",
     "results",
     "optimize",
+    "testing",
+    "sweeps",
     "cli",
 ]
 
@@ -42,5 +48,5 @@ def test_data_flows_down():
 
 
 def test_drivers_know_no_model_and_fem_no_openmdao():
-    assert own("drivers") <= {"drivers", "errors", "resources"}
+    assert own("drivers") <= {"drivers", "errors", "ranks", "resources"}
     assert not any(name.startswith("openmdao") for layer in ("case", "geometry", "fem") for name in imports(layer))

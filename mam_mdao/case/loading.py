@@ -1,8 +1,8 @@
 """Reading a case from a file, a bundled name or a dict, with overrides."""
 
-import codecs
-import copy
 import difflib
+import os
+import re
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
@@ -10,7 +10,9 @@ from typing import Any
 
 from pydantic import ValidationError
 
+from mam_mdao.case.regions import find_file
 from mam_mdao.case.schema import Case
+from mam_mdao.case.text import line_of, lower_keys, read_toml
 from mam_mdao.errors import InputError
 
 _SHAPE_FIXES = {
@@ -33,26 +35,44 @@ def load_case(source: str | Path, overrides: Mapping[str, Any] | None = None) ->
     `overrides` maps dotted keys to values, such as `{"material.price": 80, "load.0.force": [0, 0, "-9 kN"]}`.
     """
     path = _find(source)
-    try:
-        data = tomllib.loads(_decode(path))
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{path}: not valid TOML: {error}. A quantity with a unit needs quotes") from None
-    return case_from_dict({"name": path.stem} | data, overrides, folder=path.parent, source=str(path))
+    data, text, notes = read_toml(path)
+    return _checked({"name": path.stem} | data, overrides or {}, path.parent, str(path), text, notes)
 
 
 def case_from_dict(
     data: Mapping[str, Any], overrides: Mapping[str, Any] | None = None, *, folder: Path = Path(), source: str = "case"
 ) -> Case:
     """Check a dict with the keys of a case file. Its paths are relative to `folder`; `source` names it in messages."""
-    data = copy.deepcopy(dict(data))
-    for key, value in (overrides or {}).items():
-        _override(data, key, value, source)
+    return _checked(lower_keys(dict(data), source), overrides or {}, folder, source, "", [])
+
+
+def _checked(
+    data: dict[str, Any], overrides: Mapping[str, Any], folder: Path, source: str, text: str, notes: list[str]
+) -> Case:
+    for key, value in overrides.items():
+        _override(data, key.lower(), lower_keys(value, source), source)
+    for table in ("material", "machine"):
+        if isinstance(data.get(table), dict) and isinstance(data[table].get("file"), str):
+            data[table] = _included(find_file(folder, data[table]["file"]), table, source) | data[table]
     try:
         case = Case.model_validate(data, context={"folder": folder})
     except ValidationError as error:
-        raise InputError("\n".join(f"{source}: {_describe(detail)}" for detail in error.errors())) from None
-    case._source = source
+        overridden = [key.lower() for key in overrides]
+        raise InputError(
+            "\n".join(_describe(detail, source, text, overridden) for detail in error.errors()[:20])
+        ) from None
+    case._source, case._notes = source, notes
     return case
+
+
+def _included(path: Path, table: str, source: str) -> dict[str, Any]:
+    try:
+        keys = read_toml(path)[0].get(table)
+    except InputError as error:
+        raise InputError(f"{source}: {table}.file: {error}") from None
+    if not isinstance(keys, dict) or "file" in keys:
+        raise InputError(f"{source}: {table}.file: {path} needs a [{table}] table that names no further file")
+    return keys
 
 
 def parse_override(text: str) -> tuple[str, Any]:
@@ -67,25 +87,14 @@ def parse_override(text: str) -> tuple[str, Any]:
 
 
 def _find(source: str | Path) -> Path:
-    if Path(source).is_file():
+    if os.path.isfile(source):  # noqa: PTH113  (Path.is_file raises on a name that is too long)
         return Path(source)
     bundled = bundled_cases()
-    if str(source) in bundled:
-        return bundled[str(source)]
+    if str(source).lower() in bundled:
+        return bundled[str(source).lower()]
     near = difflib.get_close_matches(str(source), bundled, n=1)
     fix = f"did you mean {near[0]!r}?" if near else f"give a case file, or one of {', '.join(bundled)}"
     raise InputError(f"{source}: no such case file; {fix}")
-
-
-def _decode(path: Path) -> str:
-    try:
-        raw = path.read_bytes()
-        return raw.decode("utf-16" if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig")
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
-    except UnicodeDecodeError as error:
-        line = raw.count(b"\n", 0, error.start) + 1
-        raise InputError(f"{path}: line {line} is not UTF-8 text; a case is a TOML file, saved as UTF-8") from None
 
 
 def _override(data: dict[str, Any], key: str, value: Any, source: str) -> None:
@@ -93,6 +102,8 @@ def _override(data: dict[str, Any], key: str, value: Any, source: str) -> None:
     node: Any = data
     for depth, part in enumerate(parts):
         place: Any = part
+        if isinstance(node, list) and part == str(len(node)) and depth == len(parts) - 1:
+            node.append(None)  # one past the last adds a table
         if isinstance(node, list) and part.isdecimal() and int(part) < len(node):
             place = int(part)
         elif not isinstance(node, dict):
@@ -102,16 +113,22 @@ def _override(data: dict[str, Any], key: str, value: Any, source: str) -> None:
         if depth == len(parts) - 1:
             node[place] = value
         else:
-            node = node[place] if isinstance(node, list) else node.setdefault(place, {})
+            empty: Any = [] if parts[depth + 1 :] == ["0"] else {}
+            node = node[place] if isinstance(node, list) else node.setdefault(place, empty)
     for first, second in (("element_size", "elements"), ("file", "box")):  # setting one replaces its alternative
         if parts[0] == "domain" and len(parts) == 2 and parts[1] in (first, second):
             node.pop(second if parts[1] == first else first, None)
 
 
-def _describe(detail: Mapping[str, Any]) -> str:
-    key = ".".join(str(part) for part in detail["loc"])
+def _describe(detail: Mapping[str, Any], source: str, text: str, overridden: list[str]) -> str:
+    keys = list(detail["loc"])
     if detail["type"] == "value_error":
         message = str(detail["ctx"]["error"])
     else:
         message = _SHAPE_FIXES.get(detail["type"]) or f"{detail['msg']}, not {detail['input']!r}".replace("Input", "it")
-    return f"{key}: {message}" if key else message
+    prefix = f"{'.'.join(map(str, keys))}: " if keys else ""
+    if named := re.match(r"unknown key '(.*?)'" if keys else r"unknown key '(.*?)'|([\w.]+)", message):
+        keys += [named[1]] if named[1] else named[2].split(".")
+    path = ".".join(map(str, keys)) + "."
+    line = None if any(path.startswith(f"{key}.") for key in overridden) else line_of(text, keys)
+    return f"{source}{f', line {line}' if line else ''}: {prefix}{message}"

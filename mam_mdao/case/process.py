@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field, field_validator
 
-from mam_mdao.case.tables import Dollars, Hours, Length, Number, PowerRange, SpeedRange, Stress, Table
+from mam_mdao.case.tables import AnyCase, Dollars, Hours, Length, Number, PowerRange, SpeedRange, Stress, Table
 from mam_mdao.case.units import in_unit
 
 INCH_PER_MINUTE = 25.4 / 60  # in mm/s
@@ -12,7 +12,8 @@ _DENSEST = 25e-6  # kg/mm³, above osmium
 
 
 class Material(Table):
-    preset: Literal["ti6al4v"] = Field(default="ti6al4v", description="the source of the defaults")
+    preset: Annotated[Literal["ti6al4v"], AnyCase] = Field(default="ti6al4v", description="the source of the defaults")
+    file: str | None = Field(default=None, exclude=True, description="a TOML file whose `[material]` overrides them")
     price: Annotated[float, in_unit("USD/kg")] = Field(default=250.0, ge=0, description="`c_m`, of the powder")
     density: Annotated[float, in_unit("kg/mm^3")] = Field(default=4.5e-6, gt=0, description="`ρ`")
     waste_rate: Number = Field(default=0.01, ge=0, le=1, description="`η`, the share of unmelted powder that is lost")
@@ -35,7 +36,8 @@ class Material(Table):
 
 
 class Machine(Table):
-    preset: Literal["ebm"] = Field(default="ebm", description="the source of the defaults")
+    preset: Annotated[Literal["ebm"], AnyCase] = Field(default="ebm", description="the source of the defaults")
+    file: str | None = Field(default=None, exclude=True, description="a TOML file whose `[machine]` overrides them")
     power: PowerRange = Field(default=(1000.0, 5000.0), description="the lowest and highest beam power")
     speed: SpeedRange = Field(
         default=(10 * INCH_PER_MINUTE, 100 * INCH_PER_MINUTE), description="the lowest and highest speed"

@@ -1,17 +1,35 @@
 """The tables that name a part of space: the design space, regions, supports and loads."""
 
+import unicodedata
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, ValidationInfo, model_validator
 
-from mam_mdao.case.tables import Force, Length, Moment, Point, Table
+from mam_mdao.case.tables import AnyCase, Force, Length, Moment, Point, Table
 from mam_mdao.case.units import millimetres_per
 
 
+def _folded(name: str) -> str:
+    return unicodedata.normalize("NFC", name).casefold()
+
+
+def find_file(folder: Path, name: str | Path) -> Path:
+    """`name` under `folder` as Windows or macOS would find it: with either separator, and in any letter case."""
+    path = folder / str(name).replace("\\", "/")
+    try:
+        if not path.exists() and path.parent != path:
+            near = [
+                each for each in find_file(Path(), path.parent).iterdir() if _folded(each.name) == _folded(path.name)
+            ]
+            path = near[0] if len(near) == 1 else path
+    except OSError:
+        pass  # whoever reads the file says what is wrong
+    return path.resolve()
+
+
 def _beside_case(path: Path, info: ValidationInfo) -> Path:
-    folder = (info.context or {}).get("folder", Path())
-    return (folder / str(path).replace("\\", "/")).resolve()
+    return find_file((info.context or {}).get("folder", Path()), path)
 
 
 def _length_unit(unit: str) -> str:
@@ -28,7 +46,14 @@ def _axes(letters: str) -> str:
 File = Annotated[Path, AfterValidator(_beside_case)]
 Unit = Annotated[str, AfterValidator(_length_unit)]
 Axes = Annotated[str, AfterValidator(_axes)]
-Side = Literal["x-", "x+", "y-", "y+", "z-", "z+"]
+Side = Annotated[Literal["x-", "x+", "y-", "y+", "z-", "z+"], AnyCase]
+Body = Annotated[int, Field(strict=True, ge=0)] | str
+_FORMATS = "STL, OBJ, PLY, 3MF or STEP"
+
+
+def _only_with_a_file(table: "Region | Domain") -> None:
+    if table.file is None and (table.body is not None or millimetres_per(table.unit or "mm") != 1):
+        raise ValueError('unit and body apply to a file only; write other lengths with their unit, such as "2 in"')
 
 
 class Box(Table):
@@ -64,14 +89,16 @@ class Region(Table):
     cylinder: Cylinder | None = Field(default=None, description="`{ from, to, radius }`")
     sphere: Sphere | None = Field(default=None, description="`{ center, radius }`")
     face: Side | None = Field(default=None, description="a side of the design space's bounding box, `x-` to `z+`")
-    file: File | None = Field(default=None, description="an STL file")
-    unit: Unit | None = Field(default=None, description="the unit of `file`; that of `[domain]` when absent")
+    file: File | None = Field(default=None, description=f"a solid in {_FORMATS}")
+    unit: Unit | None = Field(
+        default=None, description="for a `file` that carries none; that of `[domain]` when absent"
+    )
+    body: Body | None = Field(default=None, description="one body of `file`, by its name or its number from 0")
 
     @model_validator(mode="after")
     def _one_shape(self) -> Self:
         self._exactly_one("box", "cylinder", "sphere", "face", "file")
-        if self.unit is not None and self.file is None:
-            raise ValueError('unit applies to a file only; write other lengths with their unit, such as "2 in"')
+        _only_with_a_file(self)
         return self
 
 
@@ -91,11 +118,14 @@ class Load(Region):
 
 
 class Domain(Table):
-    file: File | None = Field(default=None, description="the design space as an STL file")
+    file: File | None = Field(default=None, description=f"the design space, in {_FORMATS}")
     box: tuple[Length, Length, Length] | None = Field(default=None, description="or a box with a corner at the origin")
-    unit: Unit = Field(default="mm", description="the unit of `file`")
+    unit: Unit | None = Field(default=None, description="for a `file` that carries none; mm when absent")
+    body: Body | None = Field(default=None, description="one body of `file`, by its name or its number from 0")
     element_size: Length | None = Field(default=None, description="the edge of the cubic elements")
-    elements: int | None = Field(default=None, gt=0, description="or about how many lie inside the design space")
+    elements: int | None = Field(
+        default=None, gt=0, lt=2**63, description="or about how many lie inside the design space"
+    )
     build_direction: Side = Field(default="z+", description="the way the layers stack, `x-` to `z+`")
     cut: tuple[Region, ...] = Field(default=(), description="regions taken out of the design space")
 
@@ -103,4 +133,5 @@ class Domain(Table):
     def _one_of_each(self) -> Self:
         self._exactly_one("file", "box")
         self._exactly_one("element_size", "elements")
+        _only_with_a_file(self)
         return self

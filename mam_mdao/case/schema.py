@@ -1,15 +1,19 @@
 """The case: a design space, its loads, the formulation and the prices."""
 
 import math
+from collections.abc import Iterable
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, PrivateAttr, field_validator, model_validator
+from pydantic import BeforeValidator, Field, PrivateAttr, SerializeAsAny, field_validator, model_validator
 
+from mam_mdao import limits
 from mam_mdao.case import melt_pool
+from mam_mdao.case.discipline import Discipline, checked_discipline
 from mam_mdao.case.process import Costs, Machine, Material
 from mam_mdao.case.regions import Axes, Domain, Load, Region, Support
-from mam_mdao.case.tables import Length, Number, Power, Table
+from mam_mdao.case.tables import AnyCase, Length, Number, Power, Table
 from mam_mdao.case.units import in_unit
+from mam_mdao.errors import InputError
 
 CASE_FORMAT = 1
 _ADDITIONS = ("projection", "local_strength", "fit_beads", "round_corners")
@@ -17,7 +21,9 @@ _PAPER_DEFAULTS = {"volume_fraction": 0.4} | dict.fromkeys(_ADDITIONS, False)
 
 
 class Design(Table):
-    formulation: Literal["printable", "paper"] = Field(default="printable", description="sets the defaults below")
+    formulation: Annotated[Literal["printable", "paper"], AnyCase] = Field(
+        default="printable", description="sets the defaults below"
+    )
     volume_fraction: Number = Field(default=1.0, gt=0, le=1, description="`f`, an upper bound; 0.4 with `paper`")
     safety_factor: Number = Field(default=2.0, gt=0, description="`k`, on yield")
     filter_radius: Length | None = Field(default=None, description="`r`; 2.5 elements with `projection`, 1.5 without")
@@ -47,14 +53,15 @@ class Design(Table):
     @model_validator(mode="before")
     @classmethod
     def _formulation_defaults(cls, data: Any) -> Any:
-        return _PAPER_DEFAULTS | data if isinstance(data, dict) and data.get("formulation") == "paper" else data
+        paper = isinstance(data, dict) and str(data.get("formulation")).strip().lower() == "paper"
+        return _PAPER_DEFAULTS | data if paper else data
 
 
 class Case(Table):
     """A checked case, in the units of the case file's bare numbers. Make one with `load_case` or `case_from_dict`."""
 
-    format: int = CASE_FORMAT
-    name: str = "case"
+    format: int = Field(default=CASE_FORMAT, description="the version of the file's format")
+    name: str = Field(default="case", description="shown in results; in a file, its own name when absent")
     domain: Domain
     solid: tuple[Region, ...] = ()
     void: tuple[Region, ...] = ()
@@ -64,7 +71,32 @@ class Case(Table):
     material: Material = Material()
     machine: Machine = Machine()
     costs: Costs = Costs()
+    discipline: tuple[Annotated[SerializeAsAny[Discipline], BeforeValidator(checked_discipline)], ...] = ()
     _source: str = PrivateAttr("case")
+    _notes: list[str] = PrivateAttr([])
+
+    @property
+    def notes(self) -> list[str]:
+        """Warnings about how the file was read."""
+        return self._notes
+
+    @property
+    def own_process_map(self) -> Discipline | None:
+        """The discipline that replaces the process map, if there is one."""
+        return next((each for each in self.discipline if each.replaces), None)
+
+    def with_disciplines(self, disciplines: Iterable[Discipline]) -> Self:
+        """The case with these after its own."""
+        added = tuple(disciplines)
+        for each in added:
+            if not isinstance(each, Discipline):
+                raise InputError(f"disciplines: {each!r} is not an instance of mam_mdao.Discipline")
+        if not added:
+            return self
+        try:
+            return self.model_copy(update={"discipline": self._each_once(self.discipline + added)})
+        except ValueError as error:
+            raise InputError(f"disciplines: {error}") from None
 
     @property
     def source(self) -> str:
@@ -83,7 +115,9 @@ class Case(Table):
         return per_layer * (self.design.min_melt_layers or 0), per_layer * (self.design.max_melt_layers or math.inf)
 
     def power_range(self, speed: float) -> tuple[float, float]:
-        """The powers at `speed` that the machine has and the melt depth allows."""
+        """The powers at `speed` that the machine has and, by the paper's process map, the melt depth allows."""
+        if self.own_process_map:
+            return self.machine.power
         low, high = (melt_pool.power_for_width(self.material, width, speed) for width in self.bead_window)
         return max(low, self.machine.power[0]), min(high, self.machine.power[1])
 
@@ -98,10 +132,31 @@ class Case(Table):
             raise ValueError(f"this release reads format {CASE_FORMAT}, not {number}; upgrade mam-mdao")
         return number
 
+    @field_validator("discipline")
+    @classmethod
+    def _each_once(cls, disciplines: tuple[Discipline, ...]) -> tuple[Discipline, ...]:
+        names = [each.replaces or each.name.lower() for each in disciplines]
+        for each, name in zip(disciplines, names, strict=True):
+            if each.replaces not in (None, "process_map"):
+                raise ValueError(f"{each.name} cannot replace {each.replaces!r}; only the process_map can be replaced")
+            if names.count(name) > 1:
+                raise ValueError(f"{name} is given twice; keep one")
+        return disciplines
+
+    @field_validator("load")
+    @classmethod
+    def _one_spelling(cls, loads: tuple[Load, ...]) -> tuple[Load, ...]:
+        """Names that differ only in letter case, or in spaces around them, are one load case."""
+        first: dict[str, str] = {}
+        names = [first.setdefault(load.case.strip().casefold(), load.case) for load in loads]
+        if len(first) > limits.LOAD_CASES:
+            raise ValueError(f"{len(first)} load cases are over the limit of {limits.LOAD_CASES}; keep the worst ones")
+        return tuple(load.model_copy(update={"case": name}) for load, name in zip(loads, names, strict=True))
+
     @model_validator(mode="after")
     def _process_is_possible(self) -> Self:
         least, (lowest, highest) = melt_pool.melting_power(self.material), self.machine.power
-        if lowest <= least:
+        if lowest <= least and not self.own_process_map:
             raise ValueError(f"machine.power: {lowest:g} W is too low to melt; raise it above {least:.0f} W")
         if self.material.void_modulus >= self.material.youngs_modulus:
             raise ValueError("material.void_modulus: it must be far below material.youngs_modulus")

@@ -3,7 +3,7 @@
 import difflib
 from typing import Annotated, Any
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 from mam_mdao.case.units import in_unit
 
@@ -14,6 +14,7 @@ def _ascending(pair: tuple[float, float]) -> tuple[float, float]:
     return pair
 
 
+AnyCase = BeforeValidator(lambda word: word.strip().lower() if isinstance(word, str) else word)
 Number = Annotated[float, in_unit("")]
 Coordinate = Annotated[float, in_unit("mm")]
 Length = Annotated[Coordinate, Field(gt=0)]

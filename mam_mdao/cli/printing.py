@@ -1,128 +1,72 @@
 """The documents of the commands, as text for people."""
 
-from collections.abc import Iterable
 from pathlib import Path
-from typing import Any, TextIO
+from typing import TextIO
 
 from rich import box
 from rich.console import Console
 from rich.table import Table
 
-Document = dict[str, Any]
-_LINES = ("material", "waste", "machine", "labor", "beam_energy", "idle_energy", "rejects", "total")
-_SCOPE = "The check covers static yield only: not buckling, fatigue or residual stress."
+from mam_mdao.results import tables
+from mam_mdao.results.tables import Document, Rows
 
 
 def show(stream: TextIO, document: Document, kind: str, folder: Path | None) -> None:
     console = Console(file=stream, markup=False, highlight=False, emoji=False, soft_wrap=True)
     if not console.is_terminal:
         console.width = 160
-    {"result": _result, "comparison": _comparison, "check": _check, "cases": _cases, "export": _export}[kind](
-        console, document
-    )
+    _PRINTERS[kind](console, document)
     if folder:
-        console.print(f"Written to {folder}")
+        console.print(f"Written to {folder}; open {folder / 'report.html'}")
 
 
-def _table(console: Console, header: list[str], rows: Iterable[list[str]]) -> None:
+def _table(console: Console, rows: Rows) -> None:
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False)
-    for index, name in enumerate(header):
+    for index, name in enumerate(rows[0]):
         table.add_column(name, justify="right" if index else "left", overflow="fold")
-    for row in rows:
+    for row in rows[1:]:
         table.add_row(*row)
-    console.print(table, soft_wrap=False)
+    if rows[1:]:
+        console.print(table, soft_wrap=False)
 
 
-def _figure(value: float | None, pattern: str) -> str:
-    return "-" if value is None else format(value, pattern)
-
-
-def _point(values: list[float]) -> str:
-    return "(" + ", ".join(f"{round(value, 6) + 0:.6g}" for value in values) + ")"
-
-
-def _cost_rows(columns: list[Document]) -> list[list[str]]:
-    rows = [[f"{line.replace('_', ' ')} USD", *(f"{each['cost'][line]:,.2f}" for each in columns)] for line in _LINES]
-    rows.append(["build time h", *(f"{each['build_time_h']:.3f}" for each in columns)])
-    return [*rows, ["mass kg", *(f"{each['mass_kg']:.4f}" for each in columns)]]
+def _warnings(console: Console, document: Document) -> None:
+    for warning in document["warnings"]:
+        console.print(f"warning: {warning}", style="yellow")
 
 
 def _result(console: Console, result: Document) -> None:
     built = result["as_built"]
-    _table(console, ["", "model", "as built"], _cost_rows([result, built]))
-    if built["load_cases"]:
-        _table(
-            console,
-            ["load case, as built", "peak MPa", "utilization", "fine grid", "displacement mm"],
-            (
-                [
-                    each["name"], f"{each['peak_stress_mpa']:.1f}", f"{each['utilization']:.3f}",
-                    _figure(each["fine_utilization"], ".3f"), f"{each['displacement_mm']:.4g}",
-                ]
-                for each in built["load_cases"]
-            ),
-        )  # fmt: skip
-    for warning in result["warnings"]:
-        console.print(f"warning: {warning}", style="yellow")
-    feasible = "meets" if result["feasible"] else "does NOT meet"
-    steps = (
-        "" if result["status"] == "evaluated" else f" after {result['iterations']} iterations of {result['optimizer']}"
-    )
+    _table(console, tables.cost_rows(["", "model", "as built"], [result, built]))
+    _table(console, tables.load_case_rows(result))
+    _warnings(console, result)
+    console.print(f"{result['case']}: {tables.outcome(result)}")
     console.print(
-        f"{result['case']}: {result['status'].replace('_', ' ')}{steps}, {result['seconds']:.1f} s. "
-        f"The design {feasible} the constraints of the {result['resolved_case']['design']['formulation']} formulation."
-    )
-    verdict = "holds" if built["holds"] else "does not hold"
-    beads = "" if built["beads_fit"] else ", and its beads do not fit its walls"
-    console.print(
-        f"As built, the part {verdict}{beads}: {built['cost']['total']:,.2f} USD, "
-        f"{built['build_time_h']:.2f} h, {built['mass_kg']:.3f} kg.",
+        f"{tables.verdict(result)}: {built['cost']['total']:,.2f} USD, {built['build_time_h']:.2f} h, {built['mass_kg']:.3f} kg.",
         style="bold green" if built["holds"] and built["beads_fit"] else "bold red",
     )
     if built["holds"]:
-        console.print(_SCOPE)
+        console.print(tables.SCOPE)
 
 
 def _comparison(console: Console, document: Document) -> None:
-    results = list(document["studies"].values())
-    as_built = results[0]["resolved_case"]["design"]["projection"]
-    rows = _cost_rows([result["as_built"] if as_built else result for result in results])
-    rows += [
-        ["saving over structure", *(_figure(saving, ".1%") for saving in document["saving_over_structure"].values())],
-        ["status", *(result["status"].replace("_", " ") for result in results)],
-        ["feasible", *("yes" if result["feasible"] else "NO" for result in results)],
-        ["holds as built", *("yes" if result["as_built"]["holds"] else "NO" for result in results)],
-        ["beads fit", *("yes" if result["as_built"]["beads_fit"] else "NO" for result in results)],
-    ]
-    _table(console, ["as built" if as_built else "model", *document["studies"]], rows)
-    if document["power_map_saving"] is not None:
-        console.print(f"A power map saves {document['power_map_saving']:.1%} over the best single power.")
-    console.print(_SCOPE)
+    _table(console, tables.comparison_rows(document))
+    for line in (*tables.power_map_sentence(document), tables.SCOPE):
+        console.print(line)
+
+
+def _sweep(console: Console, document: Document) -> None:
+    _table(console, tables.sweep_rows(document))
+    _warnings(console, document)
 
 
 def _check(console: Console, document: Document) -> None:
-    low, high = document["bounds_mm"]
-    sides = " × ".join(f"{top - bottom:.5g}" for bottom, top in zip(low, high, strict=True))
-    console.print(f"{document['case']} ({document['formulation']})")
-    console.print(f"design space: {sides} mm from {_point(low)}, {document['envelope_mm3']:,.6g} mm³")
-    console.print(
-        f"grid: {' × '.join(map(str, document['grid']))} cubes of {document['element_size_mm']:g} mm; "
-        f"{document['elements']:,} elements, of which "
-        f"{document['solid_elements']:,} solid and {document['void_elements']:,} void"
-    )
-    for index, support in enumerate(document["supports"]):
-        console.print(
-            f"support.{index}: holds {support['fix']} at {support['nodes']} nodes around {_point(support['centre_mm'])}"
-        )
-    for index, load in enumerate(document["loads"]):
-        console.print(
-            f"load.{index}, case {load['case']!r}: {_point(load['force_n'])} N and {_point(load['moment_nmm'])} N·mm "
-            f"on {load['nodes']} nodes around {_point(load['centre_mm'])}"
-        )
-    for warning in document["warnings"]:
-        console.print(f"warning: {warning}", style="yellow")
+    for line in (f"{document['case']} ({document['formulation']})", *tables.check_lines(document)):
+        console.print(line)
+    _warnings(console, document)
     if not document["problems"]:
         console.print("The case is valid.", style="green")
+    console.print(f"Drawn in {document['report']}" if "report" in document else "Add --out DIR to see it drawn.")
 
 
 def _cases(console: Console, document: Document) -> None:
@@ -131,5 +75,45 @@ def _cases(console: Console, document: Document) -> None:
         console.print(f"{case['name']:<{width}}  {case['description']}")
 
 
-def _export(console: Console, document: Document) -> None:
+def _init(console: Console, document: Document) -> None:
+    console.print(
+        f"{tables.sides(document['bounds_mm'])}, {document['volume_mm3']:,.7g} mm³, with {len(document['holes'])} "
+        f"hole(s) and {len(document['faces'])} flat face(s)"
+    )
+    _warnings(console, document)
+    console.print(f"Written to {document['file']}; give it a support and a load, then run mam check on it")
+
+
+def _quote(console: Console, document: Document) -> None:
+    console.print(
+        f"{document['part']}: {tables.sides(document['bounds_mm'])}, {document['volume_mm3']:,.7g} mm³ in an envelope "
+        f"of {document['envelope_mm3']:,.7g} mm³\nbuilt along {document['build_direction']} at {document['power_w']:g} W "
+        f"and {document['speed_mm_s']:.4g} mm/s, with beads of {document['bead_width_mm']:.3g} mm"
+    )
+    _table(console, tables.cost_rows(["", "quote"], [document]))
+    _warnings(console, document)
+    console.print("A quote checks neither the strength nor that the beads fit the walls.")
+
+
+def _calibration(console: Console, fit: Document) -> None:
+    rows = [
+        [name, f"{fit[name]:.6g}", f"± {fit['uncertainty'][name]:.2g}", unit] for name, unit in fit["units"].items()
+    ]
+    _table(console, [["", "fit", "95%", "unit"], *rows])
+    power, speed = (" to ".join(f"{end:.4g}" for end in ends) for ends in fit["valid_range"].values())
+    console.print(
+        f"{fit['tracks']} tracks scatter by {fit['bead_width_scatter']:.1%} in width, and {fit['tensile_tests']} tensile "
+        f"tests by {fit['yield_strength_scatter_mpa']:.3g} MPa. The fit is valid from {power} W and {speed} mm/s."
+    )
+    _warnings(console, fit)
+    console.print(f"Written to {fit['file']}; name it as `file` under [material] and [machine] of a case")
+
+
+def _file(console: Console, document: Document) -> None:
     console.print(f"Written to {document['file']}")
+
+
+_PRINTERS = {
+    printer.__name__[1:]: printer
+    for printer in (_result, _comparison, _sweep, _check, _cases, _init, _quote, _calibration, _file)
+}

@@ -8,19 +8,23 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TextIO
 
 import click
 
+from mam_mdao.cli import options
+from mam_mdao.cli.progress import Progress
 from mam_mdao.errors import InputError, SolveError
-from mam_mdao.folders import json_text, prepare_folder, write_files
+from mam_mdao.folders import claimed, json_text, prepare_folder, write_files
+from mam_mdao.ranks import ALONE, Ranks, launched_rank, world
 
 if TYPE_CHECKING:
     from mam_mdao.case import Case
 
 _DEFAULT_FOLDER = Path("mam-results")
+_PATIENCE = 5.0  # seconds that a failed rank waits to learn whether the others failed too
 
 
 @dataclass
@@ -30,52 +34,61 @@ class Session:
     as_json: bool
     overwrite: bool
     stdout: TextIO
+    ranks: Ranks = ALONE
 
-    def load(self, source: str) -> "Case":
+    def load(self, source: str, *overrides: str) -> "Case":
         from mam_mdao.case.loading import load_case, parse_override
 
-        return load_case(source, dict(parse_override(text) for text in self.overrides))
+        return load_case(source, dict(parse_override(text) for text in (*self.overrides, *overrides)))
 
     @contextlib.contextmanager
-    def output(self, name: str, marker: str) -> Iterator[Path]:
-        """The folder to write to, found writable before the work starts. If the work fails, no empty one is left."""
-        fresh = (_DEFAULT_FOLDER / (name if number == 1 else f"{name}-{number}") for number in itertools.count(1))
-        folder = self.out or next(folder for folder in fresh if self.overwrite or not folder.exists())
-        made = [each for each in (folder, *folder.parents) if not each.exists()]
-        prepare_folder(folder, marker, self.overwrite)
-        try:
-            yield folder
-        except BaseException:
-            for each in made:
-                with contextlib.suppress(OSError):
-                    each.rmdir()
-            raise
+    def output(self, name: str, reuse: bool | Callable[[Path], bool] = False) -> Iterator[Path]:
+        """The folder to write to, claimed before the work starts.
 
-    def keep(self, document: dict[str, Any], name: str) -> None:
-        """Write a document that is quick to make again, if there is an --out."""
+        Without --out it is a new one, or the last of this name if that is to be reused or overwritten.
+        """
+
+        def claim() -> Path:
+            numbered = (
+                _DEFAULT_FOLDER / (name if number == 1 else f"{name}-{number}") for number in itertools.count(1)
+            )
+            earlier = list(itertools.takewhile(Path.exists, numbered))
+            if earlier and (self.overwrite or (reuse(earlier[-1]) if callable(reuse) else reuse)):
+                default = earlier[-1]
+            else:
+                default = _DEFAULT_FOLDER / (f"{name}-{len(earlier) + 1}" if earlier else name)
+            return stack.enter_context(claimed(self.out or default))
+
+        with contextlib.ExitStack() as stack:
+            yield self.ranks.on_first(claim)
+
+    def keep(self, files: dict[str, bytes]) -> None:
+        """Write files that are quick to make again, if there is an --out."""
         if self.out:
-            prepare_folder(self.out, name, overwrite=True)
-            write_files(self.out, {name: json_text(document).encode()})
+            prepare_folder(self.out, "", overwrite=True)
+            write_files(self.out, files)
 
     @contextlib.contextmanager
     def watching(self) -> Iterator[dict[str, Any]]:
         """The `progress` and `interrupted` of a run. One Ctrl-C or SIGTERM ends it in order, and a second at once."""
-        asked = threading.Event()
+        asked: list[float] = []
 
         def ask(*_: object) -> None:
-            if asked.is_set():
+            asked.append(time.monotonic())
+            if asked[-1] - asked[0] > 0.2:  # sooner, it is the same signal, sent to the process and to its group
                 raise KeyboardInterrupt
-            asked.set()
 
         numbers = (signal.SIGINT, signal.SIGTERM) if threading.current_thread() is threading.main_thread() else ()
         before = {number: signal.signal(number, ask) for number in numbers}
         try:
-            yield {"progress": _Progress(), "interrupted": asked.is_set}
+            yield {"progress": None if self.ranks.rank else Progress(), "interrupted": lambda: bool(asked)}
         finally:
             for number, handler in before.items():
                 signal.signal(number, handler)
 
     def show(self, document: dict[str, Any], kind: str, folder: Path | None = None) -> None:
+        if self.ranks.rank:
+            return
         if self.as_json:
             self.stdout.write(json_text(document))
         else:
@@ -84,32 +97,24 @@ class Session:
             show(self.stdout, document, kind, folder)
 
     def complain(self, message: str) -> None:
-        for line in message.splitlines():
+        for line in () if self.ranks.rank else message.splitlines():
             click.echo(f"error: {line}", err=True)
 
 
-class _Progress:
-    """Messages, and a row of figures at the first iterations and then about once a second, on standard error."""
+def exit_status(results: list[dict[str, Any]]) -> int:
+    if any(result["status"] in ("interrupted", "not_run") for result in results):
+        return 130
+    return 0 if all(result["feasible"] for result in results) else 3
 
-    def __init__(self) -> None:
-        self._last = 0.0
 
-    def __call__(self, event: Any) -> None:
-        if isinstance(event, str):
-            click.echo(event, err=True)
-            return
-        if event.iteration == 0:
-            click.echo(
-                f"{'iteration':>9} {'cost USD':>10} {'compliance':>12} {'volume':>8} {'violation':>10} {'seconds':>8}",
-                err=True,
-            )
-        if event.iteration < 2 or time.monotonic() - self._last >= 1:
-            self._last = time.monotonic()
-            click.echo(
-                f"{event.iteration:9d} {event.cost:10.2f} {event.compliance_nmm:12.5g} {event.volume_fraction:8.3f} "
-                f"{event.violation:+10.4f} {event.seconds:8.1f}",
-                err=True,
-            )
+def on_one_rank(function: Callable[..., int]) -> Callable[..., int]:
+    """For a command that several ranks would only repeat."""
+
+    @functools.wraps(function)
+    def wrapper(session: Session, **settings: Any) -> int:
+        return session.ranks.on_first(lambda: function(replace(session, ranks=ALONE), **settings))
+
+    return wrapper
 
 
 def command(function: Callable[..., int]) -> Callable[..., None]:
@@ -117,31 +122,24 @@ def command(function: Callable[..., int]) -> Callable[..., None]:
 
     @functools.wraps(function)
     def wrapper(
-        out: Path | None, overrides: tuple[str, ...], as_json: bool, overwrite: bool, debug: bool, **options: Any
+        out: Path | None, overrides: tuple[str, ...], as_json: bool, overwrite: bool, debug: bool, **settings: Any
     ) -> None:
         if hasattr(sys.stdout, "reconfigure"):
             sys.stdout.reconfigure(errors="replace")
-        session = Session(out, overrides, as_json, overwrite, sys.stdout)
+        session, failed = Session(out, overrides, as_json, overwrite, sys.stdout), ALONE
         try:
+            session.ranks = world()
+            failed = Ranks(session.ranks.comm and session.ranks.comm.Dup())
             with contextlib.redirect_stdout(sys.stderr):  # whatever a library prints stays off standard output
-                status = function(session, **options)
-        except KeyboardInterrupt:
-            status = 130
-        except Exception as error:
-            if debug or isinstance(error, click.ClickException):
+                status = function(session, **settings)
+        except (Exception, KeyboardInterrupt) as error:
+            if debug and failed.size == 1:
                 raise
-            known = isinstance(error, InputError | SolveError)
-            message = (
-                str(error) if known else f"{type(error).__name__}: {error}; run again with --debug for the traceback"
-            )
-            session.complain(message)
-            status = 2 if isinstance(error, InputError) else 1
-            if as_json:
-                session.stdout.write(json_text({"error": message, "problems": message.splitlines()}))
+            status = _fail(session, failed, error, debug)
         sys.exit(status)
 
-    for option in (
-        click.option("--out", type=click.Path(path_type=Path), metavar="DIR", help="The folder to write to."),
+    return options.several(
+        click.option("--out", type=options.PATH, metavar="DIR", help="The folder to write to."),
         click.option(
             "--set", "overrides", multiple=True, metavar="KEY=VALUE", help="Override a key of the case; repeatable."
         ),
@@ -150,6 +148,26 @@ def command(function: Callable[..., int]) -> Callable[..., None]:
         ),
         click.option("--overwrite", is_flag=True, help="Replace an earlier result."),
         click.option("--debug", is_flag=True, help="Show the traceback of an error."),
-    ):
-        option(wrapper)
-    return wrapper
+    )(wrapper)
+
+
+def _fail(session: Session, ranks: Ranks, error: BaseException, debug: bool) -> int:
+    """Say once what went wrong. Where only some ranks failed, the lowest of them speaks, and ends all the others."""
+    status = 130 if isinstance(error, KeyboardInterrupt) else 2 if isinstance(error, InputError) else 1
+    message = str(error)
+    if isinstance(error, MemoryError):
+        message = "out of memory; use larger elements, or a machine with more"
+    elif not isinstance(error, InputError | SolveError):
+        message = f"{type(error).__name__}: {error}; run again with --debug for the traceback"
+    together = ranks.meet(_PATIENCE * (1 + ranks.rank / ranks.size))
+    if status != 130 and not (together and launched_rank()):
+        if debug:
+            sys.excepthook(type(error), error, error.__traceback__)
+        replace(session, ranks=ALONE).complain(message if together else f"rank {ranks.rank}: {message}")
+        if session.as_json:
+            session.stdout.write(json_text({"error": message, "problems": message.splitlines()}))
+    if not together:
+        session.stdout.flush()
+        time.sleep(0.1)  # the launcher passes the message on
+        ranks.comm.Abort(status)
+    return status

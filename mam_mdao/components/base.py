@@ -44,6 +44,9 @@ VARIABLES: dict[str, tuple[str, str | None, str]] = {
     "volume": ("scalar", "mm**3", "Volume of material"),
     "volume_fraction": ("scalar", "unitless", "Volume over that of the design space"),
     "mass": ("scalar", "kg", "Mass of the part"),
+    "surface_area": ("scalar", "mm**2", "Area of the part's surface"),
+    "overhang_area": ("scalar", "mm**2", "Area that needs support, seen from the plate"),
+    "plate_area": ("scalar", "mm**2", "Area that stands on the plate"),
     "build_time": ("scalar", "h", "Time to scan and recoat every layer"),
     "beam_energy": ("scalar", "kW*h", "Energy that the beam takes"),
     "material_price": ("scalar", "USD/kg", "Price of powder"),
@@ -61,6 +64,24 @@ VARIABLES: dict[str, tuple[str, str | None, str]] = {
 }
 
 
+def variable_metadata(structure: Structure, name: str, value: Any = None) -> dict[str, Any]:
+    """The arguments of `add_input` or `add_output` for a variable of the table."""
+    kind, units, description = VARIABLES[name]
+    mesh, case = structure.mesh, structure.case
+    cases = len(case.load_cases)
+    shape = {
+        "scalar": (1,),
+        "pair": (2,),
+        "elements": (mesh.n_elements,),
+        "loads": (len(case.load), 3),
+        "limits": (sum(load.max_displacement is not None for load in case.load),),
+        "cases": (cases,),
+        "cases, elements": (cases, mesh.n_elements),
+        "cases, nodes": (cases, mesh.n_nodes, 3),
+    }[kind]
+    return {"val": np.zeros(shape) if value is None else np.full(shape, value), "units": units, "desc": description}
+
+
 class OnStructure:
     """Gives a component its `structure` option, and declares variables from the table."""
 
@@ -73,29 +94,13 @@ class OnStructure:
     def structure(self) -> Structure:
         return self.options["structure"]
 
-    def _metadata(self, name: str, value: Any) -> dict[str, Any]:
-        kind, units, description = VARIABLES[name]
-        mesh, case = self.structure.mesh, self.structure.case
-        cases = len(case.load_cases)
-        shape = {
-            "scalar": (1,),
-            "pair": (2,),
-            "elements": (mesh.n_elements,),
-            "loads": (len(case.load), 3),
-            "limits": (sum(load.max_displacement is not None for load in case.load),),
-            "cases": (cases,),
-            "cases, elements": (cases, mesh.n_elements),
-            "cases, nodes": (cases, mesh.n_nodes, 3),
-        }[kind]
-        return {"val": np.zeros(shape) if value is None else np.full(shape, value), "units": units, "desc": description}
-
     def reads(self: Any, *names: str, **defaults: Any) -> None:
         for name, value in (dict.fromkeys(names) | defaults).items():
-            self.add_input(name, **self._metadata(name, value))
+            self.add_input(name, **variable_metadata(self.structure, name, value))
 
     def writes(self: Any, *names: str) -> None:
         for name in names:
-            self.add_output(name, **self._metadata(name, None))
+            self.add_output(name, **variable_metadata(self.structure, name))
 
 
 class Stage(OnStructure, om.ExplicitComponent):

@@ -3,6 +3,7 @@ from typing import Any
 
 import numpy as np
 
+from mam_mdao.case.schema import Case
 from mam_mdao.components.base import Stage
 from mam_mdao.fem.structure import Structure
 from mam_mdao.geometry.grid import axis_of
@@ -15,21 +16,24 @@ def melted_share(density: np.ndarray) -> np.ndarray:
     return 1 / (1 + np.exp(-_STEEPNESS * (density - _ONSET)))
 
 
-def passes(structure: Structure, melted: np.ndarray, bead_width: np.ndarray) -> np.ndarray:
-    """How often the beam crosses each element in one layer."""
-    return structure.mesh.grid.size * (2 * melted / bead_width + (1 - melted) / structure.case.machine.void_pitch)
+def passes(case: Case, size: float, melted: Any, bead_width: Any) -> Any:
+    """How often the beam crosses a cube of this size in one layer."""
+    return size * (2 * melted / bead_width + (1 - melted) / case.machine.void_pitch)
 
 
-def scan_hours(structure: Structure, crossings: Any, speed: np.ndarray) -> np.ndarray:
-    """The time for each element, over all its layers."""
-    return structure.mesh.grid.size**2 / (3600 * structure.case.machine.layer_height) * crossings / speed
+def scan_hours(case: Case, size: float, crossings: Any, speed: Any) -> Any:
+    """The time for a cube of this size, over all its layers."""
+    return size**2 / (3600 * case.machine.layer_height) * crossings / speed
+
+
+def layer_count(case: Case, sides: np.ndarray) -> int:
+    """The layers in a box with these sides."""
+    return math.ceil(sides[axis_of(case.domain.build_direction)] / case.machine.layer_height - 1e-9)
 
 
 def recoat_hours(structure: Structure) -> float:
     """Every layer of the design space's height is recoated."""
-    case, mesh = structure.case, structure.mesh
-    along = np.flatnonzero(mesh.cells.any(axis=tuple({0, 1, 2} - {axis_of(case.domain.build_direction)})))
-    return math.ceil((np.ptp(along) + 1) * mesh.grid.size / case.machine.layer_height - 1e-9) * case.machine.recoat_time
+    return layer_count(structure.case, structure.extent) * structure.case.machine.recoat_time
 
 
 class BuildTime(Stage):
@@ -49,20 +53,21 @@ class BuildTime(Stage):
         return inputs["density"] if self._linear else melted_share(inputs["density"])
 
     def compute(self, inputs: Any, outputs: Any) -> None:
-        crossings = passes(self.structure, self._melted(inputs), inputs["bead_width"])
-        hours = scan_hours(self.structure, crossings, inputs["speed"])
+        case, size = self.structure.case, self.structure.mesh.grid.size
+        hours = scan_hours(case, size, passes(case, size, self._melted(inputs), inputs["bead_width"]), inputs["speed"])
         outputs["build_time"] = hours.sum() + self._recoating
         outputs["beam_energy"] = hours @ inputs["power"] / 1000
 
     def compute_partials(self, inputs: Any, partials: Any) -> None:
-        structure, melted, width = self.structure, self._melted(inputs), inputs["bead_width"]
-        per_pass = scan_hours(structure, 1.0, inputs["speed"])
-        hours = per_pass * passes(structure, melted, width)
-        per_pass *= structure.mesh.grid.size
+        case, size = self.structure.case, self.structure.mesh.grid.size
+        melted, width = self._melted(inputs), inputs["bead_width"]
+        per_pass = scan_hours(case, size, 1.0, inputs["speed"])
+        hours = per_pass * passes(case, size, melted, width)
+        per_pass *= size
         slope = 1.0 if self._linear else _STEEPNESS * melted * (1 - melted)
         kilowatts = inputs["power"] / 1000
         for name, change in (
-            ("density", per_pass * slope * (2 / width - 1 / structure.case.machine.void_pitch)),
+            ("density", per_pass * slope * (2 / width - 1 / case.machine.void_pitch)),
             ("bead_width", -2 * per_pass * melted / width**2),
             ("speed", -hours / inputs["speed"]),
         ):

@@ -3,8 +3,9 @@ from typing import Any
 
 from mam_mdao.case.schema import Case
 from mam_mdao.components.base import Stage
-from mam_mdao.fem.structure import Structure
+from mam_mdao.errors import InputError
 
+_LINES = ("material", "waste", "machine", "labor", "beam_energy", "idle_energy", "rejects")
 _AMOUNTS = ("mass", "build_time", "beam_energy")
 
 
@@ -18,9 +19,9 @@ def prices(case: Case) -> dict[str, float]:
     }
 
 
-def _terms(structure: Structure) -> dict[str, tuple[str, str, float, float]]:
+def _terms(case: Case, envelope: float) -> dict[str, tuple[str, str, float, float]]:
     """Each line is price · (slope · amount + constant): the names of the price and the amount, slope, constant."""
-    material, machine = structure.case.material, structure.case.machine
+    material, machine = case.material, case.machine
     idle = machine.idle_power / 1000
     return {
         "material": ("material_price", "mass", 1, 0),
@@ -28,7 +29,7 @@ def _terms(structure: Structure) -> dict[str, tuple[str, str, float, float]]:
             "material_price",
             "mass",
             -material.waste_rate,
-            material.waste_rate * material.density * structure.envelope,
+            material.waste_rate * material.density * envelope,
         ),
         "machine": ("machine_rate", "build_time", 1, machine.setup_time),
         "labor": ("labor_rate", "build_time", 1, machine.setup_time),
@@ -37,42 +38,55 @@ def _terms(structure: Structure) -> dict[str, tuple[str, str, float, float]]:
     }
 
 
-def cost_lines(structure: Structure, values: Mapping[str, Any]) -> dict[str, Any]:
-    """Every line and the `total`, from the prices and the amounts."""
+def cost_lines(case: Case, envelope: float, values: Mapping[str, Any]) -> dict[str, Any]:
+    """The paper's lines and their `total`, from the prices and the amounts."""
     lines = {
         line: values[price] * (slope * values[amount] + constant)
-        for line, (price, amount, slope, constant) in _terms(structure).items()
+        for line, (price, amount, slope, constant) in _terms(case, envelope).items()
     }
-    reject_rate = structure.case.costs.reject_rate
+    reject_rate = case.costs.reject_rate
     total = sum(lines.values()) / (1 - reject_rate)
     return lines | {"rejects": reject_rate * total, "total": total}
 
 
-def cost_variable(line: str) -> str:
-    """The model's name for a cost line."""
-    return "cost" if line == "total" else f"{line}_cost"
+def line_variables(case: Case) -> dict[str, str]:
+    """The model's name for each cost line, with those of the disciplines."""
+    names = {"total": "cost"} | {line: f"{line}_cost" for line in _LINES}
+    for discipline in case.discipline:
+        for line, name in discipline.cost_lines().items():
+            if line in (*names, "added") or name in names.values():
+                raise InputError(f"{case.source}: discipline {discipline.name}: the cost line {line!r} stands twice")
+            names[line] = name
+    return names
 
 
 class Cost(Stage):
-    """The process-based cost of one good part (equations 2, 13 and 18)."""
+    """The process-based cost of one good part (equations 2, 13 and 18), plus the lines of the disciplines."""
 
     def setup(self) -> None:
-        self.reads(*_AMOUNTS, **prices(self.structure.case))
-        for line, (price, amount, _, _) in _terms(self.structure).items():
-            self.writes(cost_variable(line))
-            self.declare_partials(cost_variable(line), [price, amount])
+        case = self.structure.case
+        self._terms, self._names = _terms(case, self.structure.envelope), line_variables(case)
+        self._added = [name for line, name in self._names.items() if line not in ("total", *_LINES)]
+        self.reads(*_AMOUNTS, **prices(case))
+        for line, (price, amount, _, _) in self._terms.items():
+            self.writes(self._names[line])
+            self.declare_partials(self._names[line], [price, amount])
         self.writes("rejects_cost", "cost")
-        self.declare_partials(["rejects_cost", "cost"], "*")
+        self.declare_partials(["rejects_cost", "cost"], [*_AMOUNTS, *prices(case)])
+        for name in self._added:
+            self.add_input(name, 0.0, units="USD", desc="The cost line of a discipline")
+            self.declare_partials("cost", name, val=1.0)
 
     def compute(self, inputs: Any, outputs: Any) -> None:
-        for line, value in cost_lines(self.structure, inputs).items():
-            outputs[cost_variable(line)] = value
+        for line, value in cost_lines(self.structure.case, self.structure.envelope, inputs).items():
+            outputs[self._names[line]] = value
+        outputs["cost"] += sum(inputs[name] for name in self._added)
 
     def compute_partials(self, inputs: Any, partials: Any) -> None:
         totals = dict.fromkeys([*_AMOUNTS, *prices(self.structure.case)], 0.0)
-        for line, (price, amount, slope, constant) in _terms(self.structure).items():
+        for line, (price, amount, slope, constant) in self._terms.items():
             for name, change in ((price, slope * inputs[amount] + constant), (amount, slope * inputs[price])):
-                partials[cost_variable(line), name] = change
+                partials[self._names[line], name] = change
                 totals[name] = totals[name] + change
         reject_rate = self.structure.case.costs.reject_rate
         for name, change in totals.items():

@@ -55,6 +55,31 @@ class State(OnStructure, om.ImplicitComponent):
         self.solver.release()
         self._modulus = np.empty(0)
 
+    def snapshot(self) -> dict[str, Any]:
+        """All that later solves depend on to the last bit: the guesses, and what is already solved."""
+        loads, tolerance = self._solved_for or (None, None)
+        own = {
+            "modulus": self._modulus,
+            "solution": self._solution,
+            "tolerance": tolerance,
+            "solver": self.solver.snapshot(),
+        }
+        return own | {
+            "loads": loads and np.frombuffer(loads),
+            "adjoints": {str(n): u for n, u in self._adjoints.items()},
+        }
+
+    def restore(self, saved: dict[str, Any]) -> None:
+        self.solver.restore(saved["solver"])
+        if len(saved.get("modulus", ())):
+            self._prepare(saved["modulus"])
+            self.solver.restore(saved["solver"])
+        self._solution = saved.get("solution")
+        self._adjoints = {int(turn): guess for turn, guess in saved.get("adjoints", {}).items()}
+        if "loads" in saved:
+            self._solved_for = saved["loads"].tobytes(), saved["tolerance"]
+            self._forces = self._boundary.forces(*saved["loads"].reshape(2, -1, 3))[:, self._loaded]
+
     def apply_nonlinear(self, inputs: Any, outputs: Any, residuals: Any) -> None:
         displacement, forces = outputs["displacement"], self._boundary.forces(inputs["force"], inputs["moment"])
         elastic = self._stiffness_times(inputs["youngs_modulus"], displacement)

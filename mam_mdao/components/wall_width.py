@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from mam_mdao.case import melt_pool
 from mam_mdao.components.base import FieldStage
+from mam_mdao.components.process import process_of
 from mam_mdao.geometry.grid import axis_of
 from mam_mdao.geometry.layers import squares_for
 
@@ -26,7 +26,7 @@ class WallWidth(FieldStage):
         speed = case.machine.speed[0 if case.design.free_speed else 1]
         # One square more than the widest bead needs leaves a thick wall clear of the smooth minimum that follows.
         self._largest = squares_for(
-            1.05 * melt_pool.bead_width(case.material, case.machine.power[1], speed), mesh.grid.size
+            1.05 * process_of(self.structure).width(case.machine.power[1], speed), mesh.grid.size
         )
         self._axes = [axis for axis in range(3) if axis != axis_of(case.domain.build_direction)]
         self._inside = np.pad(

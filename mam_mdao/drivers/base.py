@@ -12,13 +12,25 @@ _INFINITE = 1e20  # a bound beyond this is none
 class Watched:
     """Calls `callback()` after each gradient, which a gradient-based optimizer takes once at each iterate.
 
-    An exception from the callback ends the run and reaches the caller of `run_driver`.
+    An exception from the callback ends the run and reaches the caller of `run_driver`. `at_rest()` is called once for
+    each iterate too, where a `snapshot` is whole: with that and the model's values, a new driver can go on.
     """
 
     callback: Callable[[], None] | None = None
+    at_rest: Callable[[], None] | None = None
+    _rests_at_gradients = True
+
+    def snapshot(self) -> dict[str, Any]:
+        """The driver's own state, as arrays by name."""
+        return {}
+
+    def restore(self, saved: dict[str, Any]) -> None:
+        """Make the next run go on from a snapshot."""
 
     def _compute_totals(self, *args: Any, **kwargs: Any) -> Any:
         totals = super()._compute_totals(*args, **kwargs)  # type: ignore[misc]
+        if self.at_rest is not None and self._rests_at_gradients:
+            self.at_rest()
         if self.callback is not None:
             self.callback()
         return totals

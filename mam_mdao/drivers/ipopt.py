@@ -53,12 +53,28 @@ class IpoptDriver(ArrayDriver):
         super().__init__(**options)
         self.opt_settings: dict[str, Any] = {}
         self._multipliers: dict[str, Any] = {}
+        self._underway = self._resuming = False
+
+    def snapshot(self) -> dict[str, Any]:
+        return self._multipliers and self._multipliers | {"scales": self._scales, "underway": self._underway}
+
+    def restore(self, saved: dict[str, Any]) -> None:
+        if saved:
+            self._multipliers = {name: saved[name] for name in ("lam_x0", "lam_g0")}
+            self._scales, self._resuming = saved["scales"], saved["underway"]
+
+    def _note_multipliers(
+        self, _: np.ndarray, __: np.ndarray, ___: np.ndarray, *multipliers: np.ndarray
+    ) -> list[float]:
+        self._multipliers = {name: each.copy() for name, each in zip(("lam_x0", "lam_g0"), multipliers, strict=False)}
+        return [0.0]
 
     def minimize(self, x: np.ndarray) -> str:
         import casadi
 
         options = self.options
-        warm = options["warm_start"] and bool(self._multipliers)
+        resuming, self._resuming = self._resuming, False
+        warm = resuming or (options["warm_start"] and bool(self._multipliers))
         if not warm:  # IPOPT's own first move, made here so that the scaling is taken where it starts
             margin = 0.01 * np.minimum(self.upper - self.lower, np.maximum(np.abs(x), 1))
             x = np.clip(x, self.lower + margin, self.upper - margin)
@@ -71,7 +87,7 @@ class IpoptDriver(ArrayDriver):
         def function(
             name: str, outputs: dict[str, tuple[int, int]], evaluate: Callable[[np.ndarray], list[Any]]
         ) -> Any:
-            return _callback(name, {"x": (n, 1), "p": (0, 1)}, outputs, evaluate, errors)
+            return _callback(name, {"x": (n, 1), "p": (0, 1)}, outputs, lambda x, _: evaluate(x), errors)
 
         def values(x: np.ndarray) -> list[np.ndarray]:
             return np.split(scales * self.values(x), [1])
@@ -88,6 +104,9 @@ class IpoptDriver(ArrayDriver):
         if warm:
             pushes = ("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac", "mult_bound_push")
             settings |= {"warm_start_init_point": "yes"} | {f"warm_start_{push}": 1e-6 for push in pushes}
+        if resuming:  # the barrier that it had reached is the mean product of a multiplier and its slack
+            slack = np.minimum(np.minimum(x - self.lower, self.upper - x), 1)
+            settings["mu_init"] = float(np.clip(np.mean(slack * np.abs(self._multipliers["lam_x0"])), 1e-9, 0.03))
         # CasADi holds its callbacks weakly, so they are kept here until the solve ends.
         problem = function("nlp", {"f": (1, 1), "g": (m, 1)}, values)
         callbacks = {
@@ -97,21 +116,23 @@ class IpoptDriver(ArrayDriver):
                 "stop",
                 {"x": (n, 1), "f": (1, 1), "g": (m, 1), "lam_x": (n, 1), "lam_g": (m, 1), "lam_p": (0, 1)},
                 {"stop": (1, 1)},
-                lambda _: [0.0],
+                self._note_multipliers,
                 errors,
                 after_error=1.0,
             ),
         }
         quiet = {"no_nlp_grad": True, "calc_lam_p": False, "print_time": False, "show_eval_warnings": False}
         solver = casadi.nlpsol("ipopt", "ipopt", problem, callbacks | quiet | {"ipopt": settings | self.opt_settings})
+        self._underway = True
         solution = solver(
             x0=x, lbx=self.lower, ubx=self.upper,
             lbg=scales[1:] * self.constraint_lower, ubg=scales[1:] * self.constraint_upper,
             **(self._multipliers if warm else {}),
         )  # fmt: skip
+        self._underway = False
         if errors:
             raise errors[0]
-        self._multipliers = {"lam_x0": solution["lam_x"], "lam_g0": solution["lam_g"]}
+        self._multipliers = {f"{name}0": solution[name].full().ravel() for name in ("lam_x", "lam_g")}
         feasible = self.violation(self.values(solution["x"].full().ravel())) <= 1.001 * options["constraint_tolerance"]
         status = _STATUS.get(solver.stats()["return_status"], "failed")
         return "infeasible" if status == "converged" and not feasible else status
@@ -121,11 +142,11 @@ def _callback(
     name: str,
     inputs: dict[str, tuple[int, int]],
     outputs: dict[str, tuple[int, int]],
-    evaluate: Callable[[np.ndarray], list[Any]],
+    evaluate: Callable[..., list[Any]],
     errors: list[BaseException],
     after_error: float = np.nan,
 ) -> Any:
-    """A dense CasADi function of its first input. An exception cannot cross IPOPT, so it is put in `errors`."""
+    """A dense CasADi function. An exception cannot cross IPOPT, so it is put in `errors`."""
     import casadi
     from openmdao.core.analysis_error import AnalysisError
 
@@ -155,7 +176,7 @@ def _callback(
             values = [after_error] * len(results)
             try:
                 if not errors:
-                    values = evaluate(np.frombuffer(arguments[0]))
+                    values = evaluate(*(np.frombuffer(b"" if each is None else each) for each in arguments))
             except AnalysisError:
                 pass  # NaN makes IPOPT try a shorter step
             except BaseException as error:

@@ -15,9 +15,25 @@ class MMADriver(ArrayDriver):
     binds, and a variable without both bounds gets a range of ten times its size.
     """
 
+    _rests_at_gradients = False
+
     def __init__(self, **options: Any) -> None:
         super().__init__(**options)
         self._distance = self._last_step = self._multipliers = np.empty(0)
+        self._underway: dict[str, Any] = {}  # the iterate and the stopping test, during a run
+        self._saved: dict[str, Any] = {}
+
+    def snapshot(self) -> dict[str, Any]:
+        if not len(self._distance):
+            return self._saved
+        vectors = {"distance": self._distance, "last_step": self._last_step}
+        vectors |= {"x": self._underway["x"]} if self._underway else {}
+        ends = np.cumsum([meta["size"] for meta in self._designvars.values()])[:-1]
+        named = {key: dict(zip(self._designvars, np.split(each, ends), strict=True)) for key, each in vectors.items()}
+        return self._underway | named | {"multipliers": self._multipliers, "signs": self._signs}
+
+    def restore(self, saved: dict[str, Any]) -> None:
+        self._saved = saved
 
     def _declare_options(self) -> None:
         super()._declare_options()
@@ -32,7 +48,18 @@ class MMADriver(ArrayDriver):
         options = self.options
         self._pose(x)
         calm, before = 0, (np.inf, np.inf)
+        saved, self._saved = self._saved, {}
+        if saved:
+            self._distance, self._last_step = (self._joined(saved[key]) for key in ("distance", "last_step"))
+            self._multipliers = saved["multipliers"]
+        if "x" in saved:
+            x, calm, before, self._signs = self._joined(saved["x"]), saved["calm"], saved["before"], saved["signs"]
+        del saved
         for iteration in range(options["max_iterations"] + 1):
+            if self.at_rest is not None:
+                self._underway = {"x": x, "calm": calm, "before": np.array(before)}
+                self.at_rest()
+                self._underway = {}
             values, gradients = self.values(x), self.gradients(x)
             if not (np.isfinite(values).all() and np.isfinite(gradients).all()):
                 return "failed"
@@ -55,6 +82,9 @@ class MMADriver(ArrayDriver):
             np.clip(self._distance, *options["asymptote_range"], out=self._distance)
             x, self._last_step = self._moved(x, step), step
         return "iteration_limit"
+
+    def _joined(self, named: dict[str, np.ndarray]) -> np.ndarray:
+        return np.concatenate([named[name] for name in self._designvars])
 
     def _pose(self, x: np.ndarray) -> None:
         """The rows of the subproblem are the objective, then each finite side of each constraint."""

@@ -1,6 +1,7 @@
 """What every linear solver offers."""
 
 from abc import ABC, abstractmethod
+from typing import Any
 
 import numpy as np
 
@@ -18,6 +19,13 @@ class Solver(ABC):
         self.mesh, self.fixed, self.poisson_ratio = mesh, fixed, poisson_ratio
         self.updates = 0  # factorizations, or rebuilt preconditioners
         self.iterations = 0  # of an iterative solver, summed over its solves
+
+    def snapshot(self) -> dict[str, Any]:
+        """What `restore` needs for a new solver to go on as this one would."""
+        return {"updates": self.updates}
+
+    def restore(self, saved: dict[str, Any]) -> None:
+        self.updates = saved["updates"]
 
     @abstractmethod
     def update(self, modulus: np.ndarray) -> None:

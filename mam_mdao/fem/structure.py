@@ -54,6 +54,13 @@ class Structure:
         corners = inner_corners(mesh.cells & ~self.space.void) & ~ndimage.maximum_filter(needed, 5)
         return 1.0 - corners[mesh.cells] if corners.any() else 1.0
 
+    @cached_property
+    def extent(self) -> np.ndarray:
+        """The sides of the box around the elements, in mm."""
+        cells = self.mesh.cells
+        along = [np.flatnonzero(cells.any(axis=tuple({0, 1, 2} - {axis}))) for axis in range(3)]
+        return self.mesh.grid.size * np.array([np.ptp(indices) + 1 for indices in along])
+
     @property
     def envelope(self) -> float:
         return self.mesh.n_elements * self.element_volume
@@ -77,7 +84,7 @@ def discretize(case: Case, space: DesignSpace | None = None) -> Structure:
     space = space or design_space(case)
     mesh = Mesh(space.grid, space.domain)
     problems: list[str] = []
-    notes: list[str] = []
+    notes = space.warnings()
     supports = _select(mesh, "support", space.supports, problems, notes)
     loads = _select(mesh, "load", space.loads, problems, notes)
     problems += [

@@ -1,6 +1,7 @@
 """The shapes of design spaces and regions, in mm."""
 
 from abc import ABC, abstractmethod
+from typing import Any
 
 import numpy as np
 from manifold3d import Error, Manifold, ManifoldError, Mesh64
@@ -77,9 +78,15 @@ class CylinderShape(Shape):
 
 
 class MeshShape(Shape):
-    def __init__(self, vertices: np.ndarray, faces: np.ndarray) -> None:
-        self.vertices, self.faces = vertices, faces
-        self.bounds = np.array([vertices.min(axis=0), vertices.max(axis=0)])
+    """Closed shells, the largest first: bodies are wound outwards, and cavities inwards."""
+
+    def __init__(self, vertices: np.ndarray, shells: list[np.ndarray]) -> None:
+        self.vertices, self.faces = _compacted(vertices, np.vstack(shells))
+        self._starts = np.cumsum([len(faces) for faces in shells[:-1]], dtype=int)
+        self.bounds = np.array([self.vertices.min(axis=0), self.vertices.max(axis=0)])
+        self.bodies: list[dict[str, Any]] = []  # all that its file has
+        self.notes: list[str] = []
+        self.unit_is_known = True
 
     def closest(self, points: np.ndarray) -> np.ndarray:
         import igl
@@ -91,7 +98,30 @@ class MeshShape(Shape):
         return voxelize(self.vertices, self.faces, grid)
 
     def solid(self) -> Manifold | None:
-        return solid_from(self.vertices, self.faces)
+        union = Manifold()
+        for faces in np.split(self.faces, self._starts):
+            vertices, faces = _compacted(self.vertices, faces)
+            outward = np.linalg.det(vertices[faces] - vertices[0]).sum() > 0
+            shell = solid_from(vertices, faces if outward else faces[:, ::-1])
+            if shell is None:
+                return None
+            union = union + shell if outward else union - shell
+        return union
+
+    def volume(self) -> float:
+        """Where bodies overlap, counted once."""
+        solid = self.solid() if len(self._starts) else None
+        if solid is not None:
+            return solid.volume()
+        if not len(self._starts):
+            return float(np.linalg.det(self.vertices[self.faces] - self.vertices[0]).sum() / 6)
+        grid = Grid.covering(self.bounds, float(np.ptp(self.bounds, axis=0).prod() / 3e7) ** (1 / 3))
+        return float(self.cells(grid).sum() * grid.size**3)
+
+
+def _compacted(vertices: np.ndarray, faces: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    used, index = np.unique(faces, return_inverse=True)
+    return vertices[used], index.reshape(faces.shape)
 
 
 def solid_from(vertices: np.ndarray, faces: np.ndarray) -> Manifold | None:

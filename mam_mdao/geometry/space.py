@@ -1,21 +1,25 @@
 """A case's design space and regions, as shapes and as cubes."""
 
+import math
 from dataclasses import dataclass
-from pathlib import Path
+from functools import cached_property
 
 import numpy as np
+from manifold3d import Manifold
 
-from mam_mdao.case.regions import Region
+from mam_mdao import limits
+from mam_mdao.case.regions import Domain, Region
 from mam_mdao.case.schema import Case
-from mam_mdao.case.units import millimetres_per
 from mam_mdao.errors import InputError
+from mam_mdao.geometry.fidelity import losses
 from mam_mdao.geometry.grid import Grid, axis_of
+from mam_mdao.geometry.reading import read_shape, size_warnings
 from mam_mdao.geometry.shapes import BoxShape, CylinderShape, MeshShape, Shape, SphereShape
-from mam_mdao.geometry.stl import read_stl
 from mam_mdao.resources import usable_memory
 
 _BYTES_PER_CELL = 200  # of the bounding grid: the multigrid solver's vectors
-_BYTES_PER_ELEMENT = 1800  # of the design space: the model, its derivatives and the optimizer
+_BYTES_PER_ELEMENT = 1500  # of the design space: the model, its derivatives and the optimizer
+_BYTES_PER_CASE = 400  # for each element and load case
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,23 +34,35 @@ class DesignSpace:
     voids: list[Shape]
     supports: list[Shape]
     loads: list[Shape]
+    remarks: list[str]  # warnings about the files
+
+    @cached_property
+    def exact_outline(self) -> Manifold | None:
+        return self.outline.solid()
+
+    def warnings(self) -> list[str]:
+        """About the files, and about what the grid is too coarse to show."""
+        solid = self.exact_outline
+        for cut in self.cuts if solid is not None else ():
+            solid -= cut.solid() or Manifold()
+        return self.remarks + ([] if solid is None else losses(solid, self.grid, self.domain))
 
 
 def design_space(case: Case) -> DesignSpace:
     """Lay the grid over the design space of `case`, and find its solid and void elements."""
     outline: Shape
+    remarks = list(case.notes)
     if case.domain.file is not None:
-        outline = _read(case, "domain", case.domain.file, case.domain.unit)
+        outline = _read(case, "domain", case.domain)
+        remarks += size_warnings(case.domain.file, outline)
     else:
         outline = BoxShape(np.array([(0.0, 0.0, 0.0), case.domain.box]))
-    if not np.all(outline.bounds[1] > outline.bounds[0]):
-        raise InputError(f"{case.source}: domain.file: the surface is flat and encloses nothing; export a solid")
 
     def shapes(key: str, regions: tuple[Region, ...], bounds: np.ndarray, depth: float) -> list[Shape]:
         return [_shape(case, f"{key}.{index}", region, bounds, depth) for index, region in enumerate(regions)]
 
     def cut_grid(size: float) -> tuple[Grid, np.ndarray, list[Shape]]:
-        _refuse_too_fine(case, np.prod(np.maximum(np.ptp(outline.bounds, axis=0) / size, 1)), 0, size)
+        _refuse_too_fine(case, np.ptp(outline.bounds, axis=0), size, None)
         grid = Grid.covering(outline.bounds, size)
         whole = outline.cells(grid)
         cuts = shapes("domain.cut", case.domain.cut, outline.bounds, size)
@@ -65,21 +81,23 @@ def design_space(case: Case) -> DesignSpace:
             f"{case.source}: domain: no element of {size:g} mm has its centre in the design space, which measures "
             f"{sides} mm; check domain.unit and the cuts, or use a smaller domain.element_size"
         )
-    _refuse_too_fine(case, domain.size, int(domain.sum()), size)
+    _refuse_too_fine(case, np.ptp(outline.bounds, axis=0), size, float(domain.mean()))
 
     bounds = _bounds_after_cuts(outline.bounds, grid, domain)
     solids, voids = shapes("solid", case.solid, bounds, size), shapes("void", case.void, bounds, size)
     solid, void = _select(case, "solid", solids, grid, domain), _select(case, "void", voids, grid, domain)
     supports, loads = shapes("support", case.support, bounds, 0), shapes("load", case.load, bounds, 0)
-    return DesignSpace(grid, domain, solid & ~void, void, outline, cuts, solids, voids, supports, loads)
+    for shape in (outline, *cuts, *solids, *voids, *supports, *loads):
+        remarks += shape.notes if isinstance(shape, MeshShape) else []
+    return DesignSpace(grid, domain, solid & ~void, void, outline, cuts, solids, voids, supports, loads, remarks)
 
 
-def _read(case: Case, key: str, path: Path, unit: str) -> MeshShape:
+def _read(case: Case, key: str, table: Domain | Region) -> MeshShape:
+    assert table.file
     try:
-        vertices, faces = read_stl(path)
+        return read_shape(table.file, table.unit or case.domain.unit, table.body)
     except InputError as error:
         raise InputError(f"{case.source}: {key}.file: {error}") from None
-    return MeshShape(vertices * millimetres_per(unit), faces)
 
 
 def _shape(case: Case, key: str, region: Region, bounds: np.ndarray, depth: float) -> Shape:
@@ -91,7 +109,7 @@ def _shape(case: Case, key: str, region: Region, bounds: np.ndarray, depth: floa
     if region.sphere:
         return SphereShape(np.array(region.sphere.center), region.sphere.radius)
     if region.file:
-        return _read(case, key, region.file, region.unit or case.domain.unit)
+        return _read(case, key, region)
     assert region.face
     axis, upper = axis_of(region.face), int(region.face.endswith("+"))
     slab = bounds.copy()
@@ -121,11 +139,27 @@ def _select(case: Case, key: str, shapes: list[Shape], grid: Grid, domain: np.nd
     return _union(masks, grid)
 
 
-def _refuse_too_fine(case: Case, cells: float, elements: int, size: float) -> None:
-    needed, memory = cells * _BYTES_PER_CELL + elements * _BYTES_PER_ELEMENT, usable_memory()
-    if needed > memory:
-        fitting = size * ((needed if elements else needed + cells * _BYTES_PER_ELEMENT) / memory) ** (1 / 3)
-        raise InputError(
-            f"{case.source}: domain.element_size: {size:g} mm needs at least {needed / 1e9:.3g} GB of memory, and "
-            f"{memory / 1e9:.1f} GB is free; {1.1 * fitting:.2g} mm would fit"
-        )
+def _refuse_too_fine(case: Case, sides: np.ndarray, size: float, filled: float | None) -> None:
+    """`filled` is the share of the grid that is elements. Until that is known, only the grid itself is counted."""
+    memory = usable_memory()
+    per_element = _BYTES_PER_ELEMENT + _BYTES_PER_CASE * len(case.load_cases)
+
+    def cells(size: float) -> float:
+        return math.prod(float(side) / size + 1 for side in sides)
+
+    def needed(size: float, filled: float) -> float:
+        return cells(size) * (_BYTES_PER_CELL + filled * per_element)
+
+    if cells(size) > limits.GRID_CELLS:
+        cause = f"makes a grid of {cells(size):.3g} cubes, over the limit of {limits.GRID_CELLS:,}"
+    elif needed(size, filled or 0) > memory:
+        cause = f"needs at least {needed(size, filled or 0) / 1e9:.3g} GB of memory, and {memory / 1e9:.1f} GB is free"
+    else:
+        return
+    fitting = max(size, float(sides.max()) / limits.GRID_CELLS)
+    while fitting < sides.max() and (cells(fitting) > limits.GRID_CELLS or needed(fitting, filled or 1) > 0.8 * memory):
+        fitting *= 1.02
+    key = "element_size" if case.domain.element_size else "elements"
+    raise InputError(
+        f"{case.source}: domain.{key}: an element size of {size:g} mm {cause}; {1.05 * fitting:.2g} mm would fit"
+    )

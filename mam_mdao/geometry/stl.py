@@ -1,38 +1,38 @@
 """Reading and writing STL files."""
 
-import io
-from pathlib import Path
+import re
 
 import numpy as np
 
-from mam_mdao.errors import InputError
-
 _RECORD = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("attribute", "<u2")])
+_SOLID = re.compile(rb"(?im)^[ \t]*solid\b[ \t]*(.*)")
+_END = re.compile(rb"(?i)\bend\s*solid")
+_VERTEX = re.compile(rb"(?i)\bvertex\s+(\S+\s+\S+\s+\S+)")
 
 
-def read_stl(path: Path) -> tuple[np.ndarray, np.ndarray]:
-    """The merged vertices (n, 3) and the faces (m, 3) of an STL file, with neighbouring faces wound alike."""
-    import trimesh
+def stated_triangles(head: bytes, size: int) -> int | None:
+    """The count in a binary STL file, from its first bytes and its length; None if the file is not one.
 
-    if path.suffix.lower() != ".stl":
-        raise InputError(f"{path} is not an STL file; export the shape as STL")
-    try:
-        raw = path.read_bytes()
-    except OSError as error:
-        raise InputError(f"{path} cannot be read: {error.strerror}; paths are relative to the case file") from None
-    if len(raw) != 84 + _RECORD.itemsize * int.from_bytes(raw[80:84], "little"):
-        raw = raw.replace(b"\r", b"\n").decode("ascii", "replace").replace("\ufffd", "_").encode()
-    try:
-        mesh = trimesh.load_mesh(io.BytesIO(raw), file_type="stl")
-    except Exception:  # trimesh raises whatever its parser runs into
-        mesh = None
-    if mesh is None or len(mesh.faces) < 4:
-        raise InputError(f"{path} holds no solid: it is empty, cut short or not STL; export it again")
-    if not mesh.is_winding_consistent:
-        mesh.update_faces(mesh.unique_faces())
-        mesh.fix_normals(multibody=False)
-    faces = mesh.faces if mesh.volume >= 0 else mesh.faces[:, ::-1]
-    return np.array(mesh.vertices, float), np.array(faces, np.int64, order="C")
+    The word "solid" decides nothing: many binary files start with it.
+    """
+    count = int.from_bytes(head[80:84], "little")
+    return count if count and 0 <= size - 84 - _RECORD.itemsize * count < _RECORD.itemsize else None
+
+
+def stl_solids(raw: bytes) -> list[tuple[str, np.ndarray]]:
+    """The name and the triangles (n, 3, 3) of each solid. Raises ValueError if the file is not whole."""
+    if count := stated_triangles(raw, len(raw)):
+        return [("", np.frombuffer(raw, _RECORD, count, 84)["corners"].astype(float))]
+    if raw.startswith((b"\xff\xfe", b"\xfe\xff")):
+        raw = raw.decode("utf-16").encode()
+    pieces, solids = _SOLID.split(raw.removeprefix(b"\xef\xbb\xbf").replace(b"\r", b"\n")), []
+    for name, text in zip(pieces[1::2], pieces[2::2], strict=True):
+        facets, *after = _END.split(text, 1)
+        if not after:
+            raise ValueError("a solid has no end")
+        numbers = np.array(b" ".join(_VERTEX.findall(facets)).replace(b",", b".").split(), float)
+        solids.append((name.decode(errors="replace").strip(), numbers.reshape(-1, 3, 3)))
+    return solids
 
 
 def stl_bytes(vertices: np.ndarray, faces: np.ndarray) -> bytes:

@@ -84,7 +84,7 @@ class SurfaceBuilder:
     def _union(self, name: str, shapes: list[Shape]) -> Manifold:
         union, grid = Manifold(), self._space.grid
         for shape in shapes:
-            solid = shape.solid()
+            solid = self._space.exact_outline if shape is self._space.outline else shape.solid()
             if solid is None:
                 self.inexact.append(name)
                 solid = level_set(np.pad(shape.cells(grid), _REACH + 1).astype(float), 0.5, grid)

@@ -12,8 +12,8 @@ _ASIDE = np.array([1.1283e-7, 0.7071e-7, 1.3247e-7])
 def voxelize(vertices: np.ndarray, faces: np.ndarray, grid: Grid) -> np.ndarray:
     """The cubes whose centre has a winding number other than zero.
 
-    Signed crossings along each column give it exactly. A column that enters more often than it leaves has met a gap
-    in the surface, and is left to the generalized winding number (Barill et al., 2018).
+    Signed crossings along each column give it exactly. A column that enters more often than it leaves has met an edge
+    or a gap, and is left to the generalized winding number (Barill et al., 2018).
     """
     crossings = np.zeros((*grid.shape[:2], grid.shape[2] + 1), np.int16)
     _count_crossings((vertices - grid.origin) / grid.size - 0.5 - _ASIDE, faces, crossings)

@@ -39,7 +39,9 @@ def candidate_of(
 ) -> Candidate:
     """Finish and check the design of a problem that has run; see `finish`."""
     structure = inspector.structure
-    design, part = finish(structure, Design.of(problem), Part.of(problem), process, touch_up)
+    design, part = finish(
+        structure, Design.of(problem), Part.of(problem, inspector.ledger.borrowed(problem)), process, touch_up
+    )
     sharpness = float(problem["sharpness"].item()) if structure.case.design.projection else None
     problem.model.state.release()
     return Candidate(design, part, inspector.inspect(part), sharpness)
@@ -63,5 +65,7 @@ def shortfalls(problem: om.Problem, candidate: Candidate, stage: Stage) -> list[
     found = [message for kind in kinds for message in failures[kind]]
     for name, upper in bounds.items():
         if (excess := violation(problem, {name: upper})) > FEASIBLE:
-            found.append(f"{_LIMITED[name]} is {np.expm1(excess) if upper == 0 else excess:.1%} over its limit")
+            found.append(
+                f"{_LIMITED.get(name, name)} is {np.expm1(excess) if upper == 0 else excess:.1%} over its limit"
+            )
     return found

@@ -1,6 +1,7 @@
 """The way to a part that holds: sharpen the design in rounds, check it as built, correct the margins, and go on."""
 
 import itertools
+from collections.abc import Callable
 
 import numpy as np
 import openmdao.api as om
@@ -8,11 +9,14 @@ import openmdao.api as om
 from mam_mdao.components.projection import FINAL_SHARPNESS
 from mam_mdao.drivers.choice import limit_iterations, prepare_round
 from mam_mdao.drivers.mma import MMADriver
-from mam_mdao.optimize.candidate import FEASIBLE, Candidate, candidate_of, shortfalls, verified
+from mam_mdao.optimize.candidate import FEASIBLE, Candidate, shortfalls, verified
+from mam_mdao.optimize.checkpoint import Snapshot
+from mam_mdao.optimize.descent import Descent, Shape
 from mam_mdao.optimize.margins import Margins
 from mam_mdao.optimize.monitor import Monitor, violation
 from mam_mdao.results.as_built import Inspector
-from mam_mdao.studies import Stage, constraints
+from mam_mdao.results.design import Design, Part
+from mam_mdao.studies import Stage
 
 _SHARPNESS = (1.5, 2, 3, 4, 6, 8, 12, FINAL_SHARPNESS)
 _EXPONENTS = (4, 6, 8, 12, 16)  # of the stress norm; chasing the peak from the start ends in a poorer optimum
@@ -21,8 +25,8 @@ _ROUND = 20  # iterations
 _GAIN, _RELIEF = 0.005, 0.15  # the fall in cost, or in overstress, that counts as progress
 
 
-class Continuation:
-    """One stage of a study. `earlier` is the part of the stage before, whose shape this one keeps."""
+class Continuation(Descent):
+    """It rests between rounds, so a resumed run repeats the round that it was stopped in."""
 
     def __init__(
         self,
@@ -30,12 +34,12 @@ class Continuation:
         stage: Stage,
         inspector: Inspector,
         monitor: Monitor,
-        earlier: Candidate | None,
+        earlier: Shape | None,
         warm: bool,
     ) -> None:
-        self._problem, self._stage, self._inspector, self._monitor = problem, stage, inspector, monitor
-        self._earlier, case = earlier, inspector.structure.case
-        self._bounds, self._checked = constraints(case, stage), verified(case, stage)
+        super().__init__(problem, stage, inspector, monitor, earlier)
+        case = inspector.structure.case
+        self._checked, self._index = verified(case, stage), 0
         self._margins = Margins(problem, self._checked)
         self._schedule: list[float | None] = [earlier.sharpness] if earlier else [None] * len(_EXPONENTS)
         if case.design.projection and not earlier:
@@ -46,11 +50,12 @@ class Continuation:
         self._stale = 0  # rounds at the last sharpness since there was progress
         self._objective = np.inf
 
-    def run(self) -> tuple[Candidate, str]:
-        """The best design found, and the status."""
-        if not self._earlier:
-            self._margins.excuse_singularities()
-        for index in itertools.count():
+    def run(self, at_rest: Callable[[], None]) -> tuple[Candidate, str]:
+        for index in itertools.count(self._index):
+            self._index = index
+            at_rest()
+            if not (index or self._earlier):
+                self._margins.excuse_singularities()
             sharpness = self._schedule[min(index, len(self._schedule) - 1)]
             status, last = self._round(index, sharpness), index >= len(self._schedule) - 1
             stopped = status == "interrupted" or self._monitor.remaining <= 0
@@ -64,6 +69,28 @@ class Continuation:
                 break
         status = "interrupted" if status == "interrupted" else "converged" if settled else "iteration_limit"
         return self._best or self._candidate(), status
+
+    def snapshot(self) -> Snapshot:
+        best = self._best
+        return super().snapshot() | {
+            "margins": self._margins.snapshot(),
+            "schedule": np.array([sharpness or 0.0 for sharpness in self._schedule]),
+            "counts": np.array([self._index, self._length, self._stale]),
+            "merit": np.array(self._merit),
+            "objective": self._objective,
+            "best": best and {"design": best.design.arrays(), "part": vars(best.part), "sharpness": best.sharpness},
+        }
+
+    def restore(self, saved: Snapshot) -> None:
+        if best := saved.get("best"):  # first, while the solver holds no memory
+            part = Part(**best["part"])
+            inspection = self._inspector.inspect(part)
+            self._best = Candidate(Design.from_arrays(best["design"]), part, inspection, best.get("sharpness"))
+        super().restore(saved)
+        self._margins.restore(saved["margins"])
+        self._schedule = [sharpness or None for sharpness in saved["schedule"].tolist()]
+        self._index, self._length, self._stale = saved["counts"].tolist()
+        self._merit, self._objective = tuple(saved["merit"].tolist()), saved["objective"]
 
     def _round(self, index: int, sharpness: float | None) -> str:
         problem, driver = self._problem, self._problem.driver
@@ -90,10 +117,6 @@ class Continuation:
                 self._margins.rescale(0.3)
 
         return self._monitor.drive(problem, at_iterate)
-
-    def _candidate(self) -> Candidate:
-        touch_up = self._earlier.design.touch_up if self._earlier else None
-        return candidate_of(self._problem, self._inspector, self._stage.process, touch_up)
 
     def _has_settled(self) -> bool:
         """Without checks: feasible and at rest, or at rest for so long that it will not become feasible."""

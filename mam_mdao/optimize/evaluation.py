@@ -1,10 +1,12 @@
 """The analysis of one design, without optimizing."""
 
+from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
 import openmdao.api as om
 
+from mam_mdao.case.discipline import Discipline
 from mam_mdao.case.schema import Case
 from mam_mdao.errors import InputError
 from mam_mdao.fem.structure import discretize
@@ -14,8 +16,9 @@ from mam_mdao.optimize.monitor import Monitor
 from mam_mdao.optimize.reporting import result_of
 from mam_mdao.resources import use_threads
 from mam_mdao.results.as_built import Inspector
-from mam_mdao.results.design import Design, Part, read_arrays
+from mam_mdao.results.design import Design, Part
 from mam_mdao.results.result import Result
+from mam_mdao.results.stored import read_arrays
 from mam_mdao.studies import STUDIES, constraints, new_problem
 
 
@@ -28,6 +31,7 @@ def evaluate(
     gradients: bool = False,
     solver: str = "auto",
     threads: int | None = None,
+    disciplines: Iterable[Discipline] = (),
 ) -> Result:
     """Analyse a uniform `density` and `power`, or a `design`: an .npz file or a dict with the arrays of fields.npz.
 
@@ -35,6 +39,7 @@ def evaluate(
     """
     if design is not None and (density is not None or power is not None):
         raise InputError("design: give either a design, or a density and a power, not both")
+    case = case.with_disciplines(disciplines)
     with use_threads(threads) as count:
         monitor, structure = Monitor(0, None, None), discretize(case)
         monitor.warnings += structure.notes
@@ -50,13 +55,21 @@ def evaluate(
         problem.run_model()
         stage = STUDIES["concurrent"][0]
         monitor.record(problem, constraints(case, stage))
-        part = Part.of(problem).touched_up(variables.touch_up)
+        inspector = Inspector(structure)
+        part = Part.of(problem, inspector.ledger.borrowed(problem)).touched_up(variables.touch_up)
         totals = _gradients(problem) if gradients else None
         problem.model.state.release()
-        candidate = Candidate(variables, part, Inspector(structure).inspect(part), None)
+        candidate = Candidate(variables, part, inspector.inspect(part), None)
         feasible = not shortfalls(problem, candidate, stage)
         return result_of(
-            problem, candidate, monitor, status="evaluated", feasible=feasible, threads=count, gradients=totals
+            problem,
+            candidate,
+            monitor,
+            inspector,
+            status="evaluated",
+            feasible=feasible,
+            threads=count,
+            gradients=totals,
         )
 
 

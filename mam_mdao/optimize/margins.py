@@ -5,6 +5,8 @@ peaks as the design moves, and each check of the built part corrects the stress 
 then costs material at that corner only.
 """
 
+from typing import Any
+
 import numpy as np
 import openmdao.api as om
 from scipy import ndimage
@@ -28,6 +30,24 @@ class Margins:
         self._adopted = False
         self._displacement_margin: np.ndarray | float = 1.0
         self._first_weight = np.ones(self._structure.mesh.n_elements)
+
+    def snapshot(self) -> dict[str, Any]:
+        names = ["stress_scale", "stress_weight"] * bool(self._stress) + ["displacement_scale"] * bool(
+            self._displacement
+        )
+        return {
+            "inputs": {name: self._problem[name] for name in names},
+            "limit": self._limit,
+            "adopted": self._adopted,
+            "displacement_margin": self._displacement_margin,
+            "first_weight": self._first_weight,
+        }
+
+    def restore(self, saved: dict[str, Any]) -> None:
+        for name, value in saved.get("inputs", {}).items():
+            self._problem[name] = value
+        self._limit, self._adopted = saved["limit"], saved["adopted"]
+        self._displacement_margin, self._first_weight = saved["displacement_margin"], saved["first_weight"]
 
     def rescale(self, share: float) -> None:
         """Move the scales by `share` of the way to where each aggregate equals its peak."""

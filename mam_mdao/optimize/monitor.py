@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import openmdao.api as om
@@ -38,6 +39,15 @@ class Monitor:
     def remaining(self) -> int:
         return self.max_iterations - self.iterations
 
+    def snapshot(self) -> dict[str, Any]:
+        rows = np.array([tuple(vars(row).values()) for row in self.history])
+        return {"history": rows, "seconds": self.seconds, "warnings": np.array(self.warnings, str)}
+
+    def restore(self, saved: dict[str, Any]) -> None:
+        self.history = [Iteration(int(row[0]), int(row[1]), *row[2:]) for row in saved["history"].tolist()]
+        self.warnings = [str(warning) for warning in saved["warnings"]]
+        self._started -= saved["seconds"]
+
     def warn(self, message: str) -> None:
         self.warnings.append(message)
         self.say(f"warning: {message}")
@@ -65,12 +75,12 @@ class Monitor:
         except Stop as stop:
             return stop.args[0]
         finally:
-            problem.driver.callback = None
+            problem.driver.callback = problem.driver.at_rest = None
         return problem.driver.status
 
 
 def violation(problem: om.Problem, constraints: dict[str, float]) -> float:
     """The largest excess of a constraint over its bound; relative for a bound that is not zero."""
     return max(
-        (float(np.max(problem[name] - upper) / (upper or 1)) for name, upper in constraints.items()), default=0.0
+        (float(np.max(problem[name] - upper) / (abs(upper) or 1)) for name, upper in constraints.items()), default=0.0
     )

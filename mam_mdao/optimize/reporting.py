@@ -3,11 +3,13 @@
 import numpy as np
 import openmdao.api as om
 
-from mam_mdao.components.cost import cost_variable
 from mam_mdao.fem.solver import TIGHT
 from mam_mdao.optimize.candidate import Candidate
+from mam_mdao.optimize.checkpoint import fingerprint
 from mam_mdao.optimize.monitor import Monitor
-from mam_mdao.results.figures import CostLines, LoadCase
+from mam_mdao.results.as_built import Inspector
+from mam_mdao.results.figures import LoadCase
+from mam_mdao.results.ledger import cost_of, figures_of
 from mam_mdao.results.result import Result
 
 
@@ -21,8 +23,8 @@ def settle(problem: om.Problem, candidate: Candidate) -> None:
 
 
 def result_of(
-    problem: om.Problem, candidate: Candidate, monitor: Monitor, *, status: str, feasible: bool, threads: int,
-    study: str | None = None, optimizer: str | None = None, solves: int = 1,
+    problem: om.Problem, candidate: Candidate, monitor: Monitor, inspector: Inspector, *,
+    status: str, feasible: bool, threads: int, study: str | None = None, optimizer: str | None = None, solves: int = 1,
     gradients: dict[str, np.ndarray] | None = None,
 ) -> Result:  # fmt: skip
     """The result for a problem that has been run at the candidate's design."""
@@ -53,7 +55,7 @@ def result_of(
         seconds=monitor.seconds,
         threads=threads,
         elements=structure.mesh.n_elements,
-        cost=CostLines(**{line: scalar(cost_variable(line)) for line in CostLines.__dataclass_fields__}),
+        cost=cost_of(problem, structure),
         build_time_h=scalar("build_time"),
         volume_mm3=scalar("volume"),
         envelope_mm3=structure.envelope,
@@ -61,9 +63,13 @@ def result_of(
         mass_kg=scalar("mass"),
         load_cases=load_cases,
         as_built=candidate.inspection.figures,
+        figures=figures_of(problem, structure),
+        price_sensitivities=inspector.ledger.sensitivities(candidate.part, None if case.design.projection else problem),
         warnings=list(
             dict.fromkeys(monitor.warnings + candidate.inspection.warnings + candidate.inspection.figures.failures)
         ),
+        sharpness=candidate.sharpness,
+        fingerprint=fingerprint(structure),
         history=monitor.history,
         structure=structure,
         design=candidate.design,

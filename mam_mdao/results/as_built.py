@@ -6,9 +6,6 @@ from functools import cached_property
 import numpy as np
 from scipy import ndimage
 
-from mam_mdao.case import melt_pool
-from mam_mdao.components.build_time import melted_share, passes, recoat_hours, scan_hours
-from mam_mdao.components.cost import cost_lines, prices
 from mam_mdao.errors import SolveError
 from mam_mdao.fem.analysis import Analysis, analyse
 from mam_mdao.fem.boundary import Selection, select_nodes
@@ -20,7 +17,8 @@ from mam_mdao.geometry.surface import Surface, SurfaceBuilder
 from mam_mdao.geometry.voxelize import voxelize
 from mam_mdao.resources import usable_memory
 from mam_mdao.results.design import Part
-from mam_mdao.results.figures import AsBuilt, BuiltLoadCase, CostLines
+from mam_mdao.results.figures import AsBuilt, BuiltLoadCase
+from mam_mdao.results.ledger import Ledger, cost_of, figures_of
 
 _BYTES_PER_FINE_CELL, _BYTES_PER_FINE_UNKNOWN = 40, 500  # for each cube of the grid; each element and load case
 
@@ -35,28 +33,15 @@ class Inspection:
     warnings: list[str]
 
 
-def built_passes(structure: Structure, part: Part) -> np.ndarray:
-    """How often the beam crosses each element in a layer."""
-    width = melt_pool.bead_width(structure.case.material, part.power, part.speed)
-    return passes(structure, melted_share(part.solid.astype(float)), width)
-
-
-def built_cost(structure: Structure, part: Part) -> tuple[CostLines, float]:
-    """The cost and the build time in hours."""
-    hours = scan_hours(structure, built_passes(structure, part), part.speed)
-    amounts = {
-        "mass": float(part.solid.sum() * structure.element_volume * structure.case.material.density),
-        "build_time": float(hours.sum() + recoat_hours(structure)),
-        "beam_energy": float(hours @ part.power / 1000),
-    }
-    return CostLines(**cost_lines(structure, prices(structure.case) | amounts)), amounts["build_time"]
-
-
 class Inspector:
     """Checks parts of one structure, and keeps what they share."""
 
     def __init__(self, structure: Structure) -> None:
         self.structure = structure
+
+    @cached_property
+    def ledger(self) -> Ledger:
+        return Ledger(self.structure)
 
     @cached_property
     def _surfaces(self) -> SurfaceBuilder:
@@ -71,19 +56,18 @@ class Inspector:
     def inspect(self, part: Part) -> Inspection:
         structure, case, mesh = self.structure, self.structure.case, self.structure.mesh
         cells, volume = spread(mesh.cells, part.solid), float(part.solid.sum() * structure.element_volume)
-        width = melt_pool.bead_width(case.material, part.power, part.speed)
-        strength = spread(mesh.cells, melt_pool.yield_strength(case.material, width))
+        strength = spread(mesh.cells, part.yield_strength)
         surface = self._surfaces.build(spread(mesh.cells, part.level), cells) if cells.any() else None
         own, fine, connected, weaknesses = self._strength(cells, strength, surface)
         failures = {"strength": weaknesses, "displacement": self._too_far(own)} | self._unprintable(
-            cells, width[part.solid]
+            cells, part.bead_width[part.solid]
         )
         pockets = layers.cavities(cells) * structure.element_volume
         angle = case.design.overhang_angle
-        cost, hours = built_cost(structure, part)
+        costed = self.ledger.run(part)
         figures = AsBuilt(
-            cost=cost,
-            build_time_h=hours,
+            cost=cost_of(costed, structure),
+            build_time_h=float(costed["build_time"].item()),
             volume_mm3=volume,
             surface_volume_mm3=surface.volume if surface else None,
             mass_kg=volume * case.material.density,
@@ -101,8 +85,15 @@ class Inspector:
             beads_fit=not failures["beads"],
             load_cases=self._load_cases(own, fine) if own else [],
             failures=[message for messages in failures.values() for message in messages],
+            figures=figures_of(costed, structure),
         )
-        return Inspection(figures, surface, own, fine, failures, self._warnings(figures))
+        exceeded = [
+            f"as built, {name} is {costed[name].max():.4g}, over its bound of {upper:.4g}"
+            for discipline in case.discipline
+            for name, upper in discipline.constraints().items()
+            if not discipline.replaces and costed[name].max() > upper + 1e-3 * (abs(upper) or 1)
+        ]
+        return Inspection(figures, surface, own, fine, failures, self._warnings(figures) + exceeded)
 
     def _strength(
         self, cells: np.ndarray, strength: np.ndarray, surface: Surface | None

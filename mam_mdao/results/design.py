@@ -1,15 +1,14 @@
 """The design variables, and the part that they stand for."""
 
-import zipfile
-from dataclasses import dataclass
-from pathlib import Path
-from typing import Self
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
 
 import numpy as np
 import openmdao.api as om
 from scipy import ndimage
 
 from mam_mdao.case.melt_pool import melting_power
+from mam_mdao.components.base import VARIABLES
 from mam_mdao.errors import InputError
 from mam_mdao.fem.structure import Structure
 from mam_mdao.model import initial_design
@@ -23,6 +22,7 @@ class Design:
     power: np.ndarray
     speed: np.ndarray
     touch_up: np.ndarray  # +1 where an element was added after the optimizer, −1 where one was removed
+    added: dict[str, np.ndarray] = field(default_factory=dict)  # the design variables of disciplines
 
     @classmethod
     def uniform(cls, structure: Structure, density: float | None = None, power: float | None = None) -> Self:
@@ -39,7 +39,8 @@ class Design:
     def of(cls, problem: om.Problem) -> Self:
         """The variables of a problem, with the offsets folded in."""
         power, speed = (problem[f"design_{name}"] + problem[f"{name}_offset"] for name in ("power", "speed"))
-        return cls(problem["design_density"].copy(), power, speed, np.zeros(len(power), np.int8))
+        added = {name: problem[name].copy() for name in _added_variables(problem.model.structure)}
+        return cls(problem["design_density"].copy(), power, speed, np.zeros(len(power), np.int8), added)
 
     def put(self, problem: om.Problem) -> None:
         problem["design_density"], problem["design_power"], problem["design_speed"] = (
@@ -48,6 +49,18 @@ class Design:
             self.speed,
         )
         problem["power_offset"] = problem["speed_offset"] = 0.0
+        for name, value in self.added.items():
+            problem[name] = value.reshape(problem[name].shape)
+
+    def arrays(self) -> dict[str, np.ndarray]:
+        """Named as in `fields.npz`."""
+        own = {key: getattr(self, name) for name, key in _KEYS.items()}
+        return own | {f"variable_{name}": value for name, value in self.added.items()}
+
+    @classmethod
+    def from_arrays(cls, arrays: dict[str, Any]) -> Self:
+        added = {key.removeprefix("variable_"): value for key, value in arrays.items() if key.startswith("variable_")}
+        return cls(**{name: arrays[key] for name, key in _KEYS.items()}, added=added)
 
     @classmethod
     def from_fields(cls, structure: Structure, fields: dict[str, np.ndarray], source: str) -> Self:
@@ -64,7 +77,8 @@ class Design:
                 )
             default = getattr(defaults, name)
             values[name] = fields[key][cells].astype(default.dtype) if key in fields else default
-        return cls(**values).checked(structure, f"{source}: design_")
+        added = {name: fields[key] for name in _added_variables(structure) if (key := f"variable_{name}") in fields}
+        return cls(**values, added=added).checked(structure, f"{source}: design_")
 
     @classmethod
     def resampled(cls, structure: Structure, fields: dict[str, np.ndarray], source: str) -> Self:
@@ -104,18 +118,11 @@ class Design:
         return self
 
 
+def _added_variables(structure: Structure) -> list[str]:
+    return [name for discipline in structure.case.discipline for name in discipline.design_variables()]
+
+
 _KEYS = {"density": "design_density", "power": "design_power", "speed": "design_speed", "touch_up": "touch_up"}
-
-
-def read_arrays(path: Path) -> dict[str, np.ndarray]:
-    """The arrays of an .npz file. Nothing in it is run."""
-    try:
-        with np.load(path, allow_pickle=False) as arrays:
-            return dict(arrays)
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read: {error.strerror or error}") from None
-    except (ValueError, TypeError, EOFError, zipfile.BadZipFile):
-        raise InputError(f"{path}: not an .npz file of plain arrays; save it with numpy.savez") from None
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,13 +133,18 @@ class Part:
     density: np.ndarray
     power: np.ndarray
     speed: np.ndarray
+    bead_width: np.ndarray
+    yield_strength: np.ndarray
+    borrowed: dict[str, np.ndarray] = field(default_factory=dict)  # what else the disciplines read from the model
 
     @classmethod
-    def of(cls, problem: om.Problem) -> Self:
+    def of(cls, problem: om.Problem, borrowed: dict[str, np.ndarray] | None = None) -> Self:
         """From a problem that has run."""
         structure, level = problem.model.structure, problem[problem.model.level]
         level = np.where(structure.void, 0, np.where(structure.solid, np.maximum(level, 0.95), level))
-        return cls(level, *(problem[name].copy() for name in ("density", "power", "speed")))
+        names = "density", "power", "speed", "bead_width", "yield_strength"
+        fields = {name: problem.get_val(name, VARIABLES[name][1]).copy() for name in names}
+        return cls(level, **fields, borrowed=borrowed or {})
 
     @property
     def solid(self) -> np.ndarray:
@@ -142,4 +154,4 @@ class Part:
         level = np.select(
             [touch_up > 0, touch_up < 0], [np.maximum(self.level, 0.6), np.minimum(self.level, 0.4)], self.level
         )
-        return Part(level, np.where(touch_up == 0, self.density, touch_up > 0), self.power, self.speed)
+        return replace(self, level=level, density=np.where(touch_up == 0, self.density, touch_up > 0))

@@ -1,11 +1,12 @@
 """The figures of a result, named as in result.json."""
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass, field
+from typing import Any
 
 
 @dataclass(frozen=True)
 class CostLines:
-    """In USD, for one good part."""
+    """In USD, for one good part. The lines of disciplines are in `added`, and are attributes too."""
 
     total: float
     material: float
@@ -15,6 +16,28 @@ class CostLines:
     beam_energy: float
     idle_energy: float
     rejects: float
+    added: dict[str, float] = field(default_factory=dict)
+
+    def __getattr__(self, line: str) -> float:
+        try:
+            return self.__dict__["added"][line]
+        except KeyError:
+            raise AttributeError(f"there is no cost line {line!r}") from None
+
+
+@dataclass(frozen=True)
+class Figure:
+    value: float
+    units: str | None
+
+
+@dataclass(frozen=True)
+class Sensitivity:
+    """The cost rises by `slope` USD for each unit that the `price` does."""
+
+    price: float
+    units: str
+    slope: float
 
 
 @dataclass(frozen=True)
@@ -62,3 +85,19 @@ class AsBuilt:
     beads_fit: bool
     load_cases: list[BuiltLoadCase]
     failures: list[str]
+    figures: dict[str, Figure]
+
+
+def as_document(value: Any) -> Any:
+    """Figures as JSON has them, with the added cost lines among the others."""
+    if isinstance(value, list):
+        return [as_document(each) for each in value]
+    if isinstance(value, dict):
+        return {name: as_document(each) for name, each in value.items()}
+    return asdict(value, dict_factory=_flattened) if hasattr(value, "__dataclass_fields__") else value
+
+
+def _flattened(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    table = dict(pairs)
+    added = table.pop("added", {})
+    return table | added

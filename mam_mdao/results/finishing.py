@@ -9,13 +9,14 @@ from dataclasses import replace
 import numpy as np
 from scipy import ndimage
 
-from mam_mdao.case import melt_pool
+from mam_mdao.components.cost import cost_lines, prices
+from mam_mdao.components.process import process_of
 from mam_mdao.components.symmetry import mirror_groups
 from mam_mdao.fem.structure import Structure
 from mam_mdao.geometry import layers
 from mam_mdao.geometry.grid import spread
-from mam_mdao.results.as_built import built_cost
 from mam_mdao.results.design import Design, Part
+from mam_mdao.results.ledger import built_amounts
 
 
 def finish(
@@ -28,9 +29,8 @@ def finish(
     case, size = structure.case, structure.mesh.grid.size
     sides = [1]
     if case.design.fit_beads and kept is None:
-        least = melt_pool.bead_width(case.material, case.power_range(case.machine.speed[1])[0], case.machine.speed[1])
-        own = melt_pool.bead_width(case.material, part.power, part.speed).max()
-        low, high = layers.squares_for(least, size), layers.squares_for(own, size)
+        least = max(process_of(structure).width(case.machine.power[0], case.machine.speed[1]), case.bead_window[0])
+        low, high = layers.squares_for(least, size), layers.squares_for(part.bead_width.max(), size)
         sides = {"map": [low], "uniform": list(range(low, max(low, high) + 1)), "fixed": [high]}[process]
 
     candidates = []
@@ -38,24 +38,27 @@ def finish(
         touch_up = _touched_up(structure, part, side).astype(np.int8) - part.solid if kept is None else kept
         built, finished = part.touched_up(touch_up), replace(design, touch_up=touch_up)
         if case.design.fit_beads and process != "fixed":
-            power, speed = _fitted(structure, built, process)
-            built, finished = replace(built, power=power, speed=speed), replace(finished, power=power, speed=speed)
+            built = _fitted(structure, built, process)
+            finished = replace(finished, power=built.power, speed=built.speed)
         candidates.append((finished, built))
-    return min(candidates, key=lambda candidate: built_cost(structure, candidate[1])[0].total)
+    return min(
+        candidates,
+        key=lambda each: cost_lines(case, structure.envelope, prices(case) | built_amounts(structure, each[1]))[
+            "total"
+        ],
+    )
 
 
-def _fitted(structure: Structure, part: Part, process: str) -> tuple[np.ndarray, np.ndarray]:
-    """Power and speed whose beads fit the walls, as far as the machine allows."""
-    case, mesh = structure.case, structure.mesh
-    width = melt_pool.bead_width(case.material, part.power, part.speed)
+def _fitted(structure: Structure, part: Part, process: str) -> Part:
+    """With a power and speed whose beads fit the walls, as far as the machine allows."""
+    case, mesh, width, beads = structure.case, structure.mesh, part.bead_width, process_of(structure)
     walls = layers.wall_widths(spread(mesh.cells, part.solid), case.domain.build_direction, mesh.grid.size, width.max())
     walls = np.where(part.solid, walls[mesh.cells], np.inf)
     room = np.maximum(walls.min() if process == "uniform" else walls, case.bead_window[0])
-    power = np.maximum(
-        np.minimum(part.power, melt_pool.power_for_width(case.material, room, part.speed)), case.machine.power[0]
-    )
-    faster = np.maximum(melt_pool.bead_width(case.material, power, part.speed) / room, 1) ** 2
-    return power, np.minimum(part.speed * faster, case.machine.speed[1])
+    power = np.minimum(part.power, beads.power_for(room, part.speed))
+    speed = np.maximum(part.speed, beads.speed_for(room * (1 + 1e-12), power))
+    width, strength = beads(power, speed)
+    return replace(part, power=power, speed=speed, bead_width=width, yield_strength=strength)
 
 
 def _touched_up(structure: Structure, part: Part, side: int) -> np.ndarray:

@@ -8,9 +8,9 @@ import numpy as np
 from mam_mdao.errors import InputError
 from mam_mdao.fem.analysis import Analysis
 from mam_mdao.fem.mesh import Mesh
-from mam_mdao.folders import RESULT_FORMAT
+from mam_mdao.folders import read_document
 from mam_mdao.geometry.grid import Grid
-from mam_mdao.results.design import read_arrays
+from mam_mdao.results.stored import read_arrays
 
 _C3D8 = [0, 4, 6, 2, 1, 5, 7, 3]  # our corners in the element's order
 
@@ -31,17 +31,8 @@ def analysis_arrays(analysis: Analysis) -> dict[str, np.ndarray]:
 
 def inp_text(folder: Path) -> str:
     """The deck for a result folder: C3D8 elements in mm, N and MPa, and one step for each load case."""
-    try:
-        result = json.loads((folder / "result.json").read_bytes())
-        number, material = result["format"], result["resolved_case"]["material"]
-    except (OSError, ValueError, KeyError, TypeError):
-        raise InputError(
-            f"{folder}: it holds no readable result.json; give the folder of a run or an evaluation"
-        ) from None
-    if number != RESULT_FORMAT:
-        raise InputError(
-            f"{folder}: the result has format {number}, and this release reads {RESULT_FORMAT}; upgrade mam-mdao"
-        )
+    result = read_document(folder / "result.json")
+    material = result["resolved_case"]["material"]
     if result["as_built"]["utilization"] is None:
         raise InputError(
             f"{folder}: as built, the part does not carry its loads to a support, so there is nothing to analyse"

@@ -1,7 +1,7 @@
 """The result of a run or an evaluation, and its folder."""
 
-import csv
-import io
+import html
+import json
 from dataclasses import asdict, dataclass, field, fields
 from functools import cached_property
 from importlib.metadata import version
@@ -10,15 +10,18 @@ from typing import Any
 
 import numpy as np
 
-from mam_mdao.case import melt_pool
 from mam_mdao.fem.structure import Structure
-from mam_mdao.folders import RESULT_FORMAT, json_text, prepare_folder, write_files
+from mam_mdao.folders import RESULT_FORMAT, csv_bytes, json_text, prepare_folder, write_files
 from mam_mdao.geometry.grid import spread
 from mam_mdao.geometry.stl import stl_bytes
-from mam_mdao.results.as_built import Inspection, built_passes
+from mam_mdao.results.as_built import Inspection
 from mam_mdao.results.design import Design, Part
-from mam_mdao.results.figures import AsBuilt, CostLines, LoadCase
+from mam_mdao.results.figures import AsBuilt, CostLines, Figure, LoadCase, Sensitivity, as_document
 from mam_mdao.results.inp import analysis_arrays
+from mam_mdao.results.ledger import built_passes
+from mam_mdao.results.report import n2_diagram, result_page
+from mam_mdao.results.scene import scene_of
+from mam_mdao.results.stored import StoredResult, npz_bytes
 from mam_mdao.results.threemf import power_bands, threemf_bytes
 from mam_mdao.results.vti import vti_bytes
 
@@ -61,7 +64,11 @@ class Result:
     mass_kg: float
     load_cases: list[LoadCase]
     as_built: AsBuilt
+    figures: dict[str, Figure]
+    price_sensitivities: dict[str, Sensitivity]
     warnings: list[str]
+    sharpness: float | None
+    fingerprint: str
     history: list[Iteration] = field(repr=False)
     structure: Structure = field(repr=False)
     design: Design = field(repr=False)
@@ -71,70 +78,63 @@ class Result:
 
     def to_dict(self) -> dict[str, Any]:
         """The document of result.json."""
-        document = {"format": RESULT_FORMAT} | {
-            each.name: getattr(self, each.name) for each in fields(self) if each.repr
-        }
-        return document | {
-            "cost": asdict(self.cost),
-            "load_cases": [asdict(load_case) for load_case in self.load_cases],
-            "as_built": asdict(self.as_built),
-            "resolved_case": self.structure.case.to_dict(),
-            "versions": {package: version(package) for package in _PACKAGES},
-        }
+        figures = {each.name: as_document(getattr(self, each.name)) for each in fields(self) if each.repr}
+        return (
+            {"format": RESULT_FORMAT}
+            | figures
+            | {
+                "resolved_case": self.structure.case.to_dict(),
+                "versions": {package: version(package) for package in _PACKAGES},
+            }
+        )
 
     @cached_property
     def fields(self) -> dict[str, np.ndarray]:
         """The arrays of fields.npz, indexed [ix, iy, iz] and zero outside the design space."""
-        mesh, design, part, own = self.structure.mesh, self.design, self.part, self.inspection.own
-        width = melt_pool.bead_width(self.structure.case.material, part.power, part.speed)
-        values = {
-            "design_density": design.density,
-            "design_power": design.power,
-            "design_speed": design.speed,
-            "touch_up": design.touch_up,
-            "density": part.density,
-            "power": part.power,
-            "speed": part.speed,
-            "bead_width": width,
-            "yield_strength": melt_pool.yield_strength(self.structure.case.material, width),
-            "passes": built_passes(self.structure, part),
-        }
+        mesh, part, own = self.structure.mesh, self.part, self.inspection.own
+        values = self.design.arrays() | self.gradients | {"passes": built_passes(self.structure, part)}
+        values |= {name: getattr(part, name) for name in ("density", "power", "speed", "bead_width", "yield_strength")}
         arrays = {"origin": mesh.grid.origin, "element_size": np.array(mesh.grid.size), "domain": mesh.cells}
-        arrays |= {name: spread(mesh.cells, value) for name, value in (values | self.gradients).items()}
+        for name, value in values.items():
+            arrays[name] = value if name.startswith("variable_") else spread(mesh.cells, value)
         if own:
             arrays["stress"] = spread(own.mesh.cells, own.stress.max(axis=0))
             arrays["utilization"] = spread(own.mesh.cells, own.utilization.max(axis=0))
         return arrays
 
-    def save(self, folder: str | Path, overwrite: bool = False) -> Path:
-        """Write the result folder. One that holds a result is refused, unless `overwrite`."""
-        folder, surface, own = Path(folder), self.inspection.surface, self.inspection.own
+    @cached_property
+    def stored(self) -> StoredResult:
+        """What `load_result` would read from its folder."""
+        return StoredResult(
+            self.to_dict(), self.fields, [asdict(row) for row in self.history], scene_of(self.structure)
+        )
+
+    def save(self, folder: str | Path, overwrite: bool = False, *, n2: bool = False) -> Path:
+        """Write the result folder. One that holds a result is refused, unless `overwrite`.
+
+        With `n2`, the report has OpenMDAO's N2 diagram of the model.
+        """
+        folder, surface, own, stored = Path(folder), self.inspection.surface, self.inspection.own, self.stored
         prepare_folder(folder, "result.json", overwrite)
-        on_grid = {name: array for name, array in self.fields.items() if array.ndim == 3}
+        on_grid = {name: array for name, array in self.fields.items() if array.shape == self.structure.mesh.cells.shape}
         files = {
-            "fields.npz": _npz_bytes(self.fields),
+            "fields.npz": npz_bytes(self.fields),
             "fields.vti": vti_bytes(self.structure.mesh.grid, on_grid),
-            "history.csv": self._history_bytes(),
+            "history.csv": csv_bytes(stored.history),
             "part.stl": stl_bytes(surface.vertices, surface.faces) if surface else None,
             "part.3mf": threemf_bytes(self.case, power_bands(self.structure, self.part, surface)) if surface else None,
-            "analysis.npz": _npz_bytes(analysis_arrays(own)) if own else None,
+            "analysis.npz": npz_bytes(analysis_arrays(own)) if own else None,
             "part.inp": None,  # an export of the result that this one replaces
-            "result.json": json_text(self.to_dict()).encode(),
+            "scene.json": json.dumps(stored.scene).encode(),
+            "report.html": result_page(stored, n2_diagram(self.structure.case, self.study) if n2 else None),
+            "result.json": json_text(stored.document).encode(),
         }
         if not (folder / "result.json").exists():
             files = {name: content for name, content in files.items() if content is not None}
         write_files(folder, files)
         return folder
 
-    def _history_bytes(self) -> bytes:
-        text = io.StringIO()
-        writer = csv.DictWriter(text, [each.name for each in fields(Iteration)], lineterminator="\n")
-        writer.writeheader()
-        writer.writerows(asdict(row) for row in self.history)
-        return text.getvalue().encode()
-
-
-def _npz_bytes(arrays: dict[str, Any]) -> bytes:
-    buffer = io.BytesIO()
-    np.savez_compressed(buffer, **arrays)
-    return buffer.getvalue()
+    def _repr_html_(self) -> str:
+        """The report, for a notebook."""
+        page = html.escape(result_page(self.stored).decode())
+        return f'<iframe title="Report" sandbox="allow-scripts" style="width:100%;height:900px;border:0" srcdoc="{page}"></iframe>'

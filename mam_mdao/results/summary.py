@@ -6,21 +6,27 @@ import numpy as np
 
 from mam_mdao.case.schema import Case
 from mam_mdao.components.symmetry import mirror_groups
+from mam_mdao.fem.boundary import select_nodes
+from mam_mdao.fem.mesh import Mesh
 from mam_mdao.fem.structure import BoundaryError, discretize
 from mam_mdao.folders import RESULT_FORMAT
-from mam_mdao.geometry.space import design_space
-from mam_mdao.results.result import Result
+from mam_mdao.geometry.space import DesignSpace
+from mam_mdao.model import MinimumCostModel, filter_radius
+from mam_mdao.results.report import check_page
+from mam_mdao.results.scene import boundary_scene
+from mam_mdao.results.tables import Document, headline
+from mam_mdao.studies import new_problem
 
 
-def check_case(case: Case) -> dict[str, Any]:
+def check_case(case: Case, space: DesignSpace) -> Document:
     """The design space, supports and loads of `case`. What is wrong with the last two is listed under `problems`."""
-    space = design_space(case)
     elements = int(space.domain.sum())
-    document: dict[str, Any] = {
+    document: Document = {
         "format": RESULT_FORMAT,
         "case": case.name,
         "formulation": case.design.formulation,
         "bounds_mm": space.outline.bounds.tolist(),
+        "bodies": getattr(space.outline, "bodies", []),
         "element_size_mm": space.grid.size,
         "grid": list(space.grid.shape),
         "elements": elements,
@@ -36,9 +42,12 @@ def check_case(case: Case) -> dict[str, Any]:
     try:
         structure = discretize(case, space)
     except BoundaryError as error:
-        return document | {"problems": error.problems}
+        return document | {"problems": error.problems, "warnings": space.warnings()}
+    filter_radius(structure)  # these three refuse what a run would
     if case.design.symmetry:
-        mirror_groups(structure)  # refuses a design space that has no such symmetry
+        mirror_groups(structure)
+    if case.discipline:
+        new_problem(MinimumCostModel(case=case, structure=structure)).setup()
 
     def where(nodes: np.ndarray) -> dict[str, Any]:
         return {"nodes": len(nodes), "centre_mm": structure.mesh.node_positions(nodes).mean(axis=0).tolist()}
@@ -56,22 +65,29 @@ def check_case(case: Case) -> dict[str, Any]:
     }
 
 
-def headline_cost(result: Result) -> float:
-    """The cost as built; for a design that is left grey, the model's own."""
-    return (result.as_built if result.structure.case.design.projection else result).cost.total
+def check_report(case: Case, space: DesignSpace, document: Document) -> bytes:
+    """A support or load that selects nothing is drawn at the middle of its region."""
+    mesh = Mesh(space.grid, space.domain)
+    supports, loads = ([select_nodes(mesh, shape) for shape in shapes] for shapes in (space.supports, space.loads))
+    scene = boundary_scene(case, mesh, supports, loads)
+    for drawn, shape in zip(scene["supports"] + scene["loads"], space.supports + space.loads, strict=True):
+        if not drawn["points_mm"]:
+            middle = shape.bounds.mean(axis=0).tolist()
+            drawn |= {"centre_mm": middle, "points_mm": [middle]}
+    return check_page(document, space, scene)
 
 
-def comparison(results: dict[str, Result]) -> dict[str, Any]:
+def comparison(results: dict[str, Document]) -> Document:
     """The results by study, each one's saving over `structure`, and what the power map earns over one power."""
-    costs = {study: headline_cost(result) for study, result in results.items() if result.feasible}
+    costs = {study: headline(result)["cost"]["total"] for study, result in results.items() if result["feasible"]}
 
     def saving(study: str, over: str) -> float | None:
         return 1 - costs[study] / costs[over] if study in costs and costs.get(over) else None
 
     return {
         "format": RESULT_FORMAT,
-        "case": next(iter(results.values())).case,
-        "studies": {study: result.to_dict() for study, result in results.items()},
+        "case": next(iter(results.values()))["case"],
+        "studies": results,
         "saving_over_structure": {study: saving(study, "structure") for study in results},
         "power_map_saving": saving("concurrent", "uniform"),
     }

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from click.testing import CliRunner
 
-from mam_mdao.cli import main
+from mam_mdao.cli import main, options
 from mam_mdao.drivers.choice import OPTIMIZERS
 from mam_mdao.fem.choice import SOLVERS
 from mam_mdao.studies import STUDIES
@@ -115,7 +115,7 @@ def test_help_is_light_and_its_choices_are_the_real_ones():
         [sys.executable, "-X", "importtime", "-m", "mam_mdao", "--help"], capture_output=True, text=True, check=True
     )
     assert "click" in imports.stderr and "numba" not in imports.stderr and "openmdao" not in imports.stderr
-    assert (tuple(STUDIES), OPTIMIZERS, SOLVERS) == (main.STUDIES, main.OPTIMIZERS, main.SOLVERS)
+    assert (tuple(STUDIES), OPTIMIZERS, SOLVERS) == (options.STUDIES, options.OPTIMIZERS, options.SOLVERS)
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="sends a POSIX signal")

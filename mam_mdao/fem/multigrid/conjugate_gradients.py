@@ -45,6 +45,14 @@ class MultigridSolver(Solver):
         self._vectors: list[np.ndarray] = []  # the solution, the residual, the direction, and −K times it
         self._cycle: Any = None
 
+    def snapshot(self) -> dict[str, Any]:
+        return super().snapshot() | {"double": self._precision is np.float64}
+
+    def restore(self, saved: dict[str, Any]) -> None:
+        super().restore(saved)
+        if saved.get("double"):
+            self._precision = np.float64
+
     def _allocate(self) -> None:
         self.release()
         self._vectors = [self._layout.vector(self._batch, np.float64) for _ in range(4)]

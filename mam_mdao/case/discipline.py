@@ -1,0 +1,68 @@
+"""The hook for added disciplines."""
+
+from importlib.metadata import entry_points
+from typing import Any, ClassVar
+
+from pydantic import Field
+
+from mam_mdao.case.tables import Table
+
+ENTRY_POINTS = "mam_mdao.disciplines"
+
+
+class Discipline(Table):
+    """An OpenMDAO system added to the model, and what it contributes.
+
+    Fields of a subclass are its keys in a `[[discipline]]` table. The system's variables are all promoted: it reads
+    any of the model's by name, and the other methods name its own.
+    """
+
+    use: str = Field(default="", description="the name that the discipline is installed under")
+    replaces: ClassVar[str | None] = None  # "process_map", if the system gives bead_width and yield_strength
+
+    def system(self, structure: Any) -> Any:
+        """A new component or group for the meshed case."""
+        raise NotImplementedError(f"{type(self).__name__} needs a method system(structure)")
+
+    def cost_lines(self) -> dict[str, str]:
+        """Each line of the cost that it adds, with the output that gives it in USD for one good part."""
+        return {}
+
+    def constraints(self) -> dict[str, float]:
+        """Outputs with their upper bounds. One whose bound is zero should be of order 1."""
+        return {}
+
+    def design_variables(self) -> dict[str, tuple[float, float]]:
+        """Inputs for the optimizer to choose, with their bounds."""
+        return {}
+
+    def figures(self) -> list[str]:
+        """Scalar outputs to report."""
+        return []
+
+    @property
+    def name(self) -> str:
+        return self.use or type(self).__name__
+
+
+def installed_disciplines() -> list[str]:
+    return sorted(entry_points(group=ENTRY_POINTS).names)
+
+
+def discipline_class(name: object) -> type[Discipline]:
+    """Only an entry point can name code: a case file cannot."""
+    for point in entry_points(group=ENTRY_POINTS):
+        if point.name.lower() == str(name).lower():
+            kind = point.load()
+            if not (isinstance(kind, type) and issubclass(kind, Discipline)):
+                raise ValueError(f"{point.value}, installed as {name!r}, is not a subclass of mam_mdao.Discipline")
+            return kind
+    raise ValueError(
+        f"use = {name!r} names no installed discipline; choose from {', '.join(installed_disciplines())}, "
+        "or install the package that has it"
+    )
+
+
+def checked_discipline(value: Any) -> Any:
+    """A `[[discipline]]` table as an instance of the class that it names."""
+    return discipline_class(value.get("use")).model_validate(value) if isinstance(value, dict) else value

@@ -1,0 +1,107 @@
+"""Text files as editors and spreadsheets save them, and TOML as people type it."""
+
+import codecs
+import re
+import tomllib
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from mam_mdao import limits
+from mam_mdao.errors import InputError
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_QUOTED_PATH = re.compile(r'(?i)(\bfile\s*=\s*")([^"\n]*)"')
+_BACKSLASH = re.compile(r"\\\\|\\(?!u[0-9a-fA-F]{4})")
+
+
+def read_text(path: Path) -> tuple[str, list[str]]:
+    """The text with plain line ends, and a warning if its encoding had to be guessed where that matters."""
+    try:
+        if path.stat().st_size > limits.TEXT_BYTES:
+            raise InputError(f"{path}: it is over {limits.TEXT_BYTES / 1e6:g} MB, too large for a text of this kind")
+        raw = path.read_bytes()
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
+    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8-sig")
+    if encoding == "utf-8-sig" and raw[:200].count(0) > len(raw[:200]) / 3:
+        encoding = "utf-16-le" if raw[1:200:2].count(0) > raw[:200:2].count(0) else "utf-16-be"
+    try:
+        text, guessed = raw.decode(encoding), False
+    except UnicodeDecodeError:
+        text, guessed = raw.decode("cp1252", "replace"), True
+    text = re.sub(r"\r+\n?", "\n", text).lstrip("\ufeff").rstrip("\x1a\0")
+    if "\0" in text:
+        raise InputError(f"{path}: it is not a text file; save it as text, in UTF-8")
+    notes = [
+        f"{path}: line {number} is not UTF-8, and was read as Windows-1252: {line.strip()!r}; if that is wrong, "
+        "save the file as UTF-8"
+        for number, line in enumerate(text.split("\n") if guessed else (), 1)
+        if not line.partition("#")[0].isascii()
+    ]
+    return text, notes[:1]
+
+
+def parse_toml(text: str) -> dict[str, Any]:
+    """Backslashes in a path separate its folders: to TOML, "cad\\new.stl" would hold a line break."""
+    return tomllib.loads(_QUOTED_PATH.sub(lambda match: f'{match[1]}{_BACKSLASH.sub("/", match[2])}"', text))
+
+
+def read_toml(path: Path) -> tuple[dict[str, Any], str, list[str]]:
+    """The tables with their keys in lower case, the text, and the warnings."""
+    text, notes = read_text(path)
+    try:
+        return lower_keys(parse_toml(text), str(path)), text, notes
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(
+            f'{path}: not valid TOML: {error}. Text and quantities with a unit go in straight quotes, such as "2.5 mm"'
+        ) from None
+    except RecursionError:
+        raise InputError(f"{path}: its brackets are nested too deeply to be a case") from None
+
+
+def lower_keys(value: Any, source: str) -> Any:
+    """A copy with every key in lower case. Tables whose names differ only in case are joined."""
+    if isinstance(value, list | tuple):
+        return [lower_keys(each, source) for each in value]
+    if not isinstance(value, dict):
+        return value
+    table: dict[str, Any] = {}
+    for key, each in value.items():
+        name, each = str(key).lower(), lower_keys(each, source)
+        if name not in table:
+            table[name] = each
+        elif isinstance(each, dict) and isinstance(table[name], dict) and not each.keys() & table[name].keys():
+            table[name] |= each
+        elif all(isinstance(rows, list) and rows and isinstance(rows[0], dict) for rows in (each, table[name])):
+            table[name] += each
+        else:
+            raise InputError(f"{source}: {name} is given twice, once as {key}; keep one")
+    return table
+
+
+def line_of(text: str, keys: Sequence[str | int]) -> int | None:
+    """The line that gives the value at `keys`, or else the deepest table on the way there."""
+    lines, found, deepest, start = text.split("\n"), None, 0, 1
+    for count in range(1, min(len(lines), 1000) + 1):
+        try:
+            node = lower_keys(parse_toml("\n".join(lines[:count])), "")
+        except tomllib.TOMLDecodeError:  # inside a value of several lines
+            continue
+        depth = 0
+        for key in keys:
+            try:
+                node, depth = node[key], depth + 1
+            except (KeyError, IndexError, TypeError):
+                break
+        if depth > deepest:
+            found, deepest = start, depth
+        if depth == len(keys):
+            break
+        start = count + 1
+    return found

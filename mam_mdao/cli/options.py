@@ -1,0 +1,83 @@
+"""The options that several commands take."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import click
+
+STUDIES = ("structure", "sequential", "concurrent", "uniform", "stiffest")
+OPTIMIZERS = ("auto", "ipopt", "mma", "snopt", "pyoptsparse-ipopt", "slsqp")
+SOLVERS = ("auto", "direct", "multigrid", "petsc")
+PATH = click.Path(path_type=Path)
+
+
+def choice(names: tuple[str, ...]) -> click.Choice[str]:
+    return click.Choice(names, case_sensitive=False)
+
+
+def several(*options: Callable[[Any], Any]) -> Callable[[Any], Any]:
+    def decorate(function: Any) -> Any:
+        for option in reversed(options):
+            function = option(function)
+        return function
+
+    return decorate
+
+
+def quantity(unit: str) -> Callable[..., float | None]:
+    """The callback of an option that takes a number of `unit`, or a quantity with its own."""
+
+    def convert(_: Any, __: Any, text: str | None) -> float | None:
+        if text is None:
+            return None
+        from mam_mdao.case.units import to_unit
+
+        try:
+            return to_unit(text, unit)
+        except ValueError as error:
+            raise click.BadParameter(str(error)) from None
+
+    return convert
+
+
+def _length_unit(_: Any, __: Any, unit: str | None) -> str | None:
+    quantity("mm")(None, None, unit and f"1 {unit}")
+    return unit
+
+
+case_argument = click.argument("source", metavar="CASE")
+study_option = click.option(
+    "--study", type=choice(STUDIES), default="concurrent", show_default=True, help="What is optimized."
+)
+n2_option = click.option("--n2", is_flag=True, help="Add OpenMDAO's N2 diagram to the report.")
+power_option = click.option(
+    "--power", metavar="POWER", callback=quantity("W"), help="One beam power, in W.  [default: the initial power]"
+)
+part_options = several(
+    click.argument("part", type=PATH),
+    click.option("--unit", callback=_length_unit, help="The unit of a file that carries none.  [default: mm]"),
+    click.option(
+        "--body",
+        callback=lambda _, __, name: int(name) if name and name.isdecimal() else name,
+        help="One body of the file, by name or number.",
+    ),
+)
+solver_options = several(
+    click.option("--solver", type=choice(SOLVERS), default="auto", show_default=True, help="The linear solver."),
+    click.option("--petsc-options", metavar="TEXT", help='Passed to PETSc, such as "-ksp_monitor".'),
+    click.option("--threads", type=click.IntRange(min=1), help="Threads to use.  [default: every usable core]"),
+)
+run_options = several(
+    click.option("--optimizer", type=choice(OPTIMIZERS), default="auto", show_default=True, help="The optimizer."),
+    click.option("--max-iterations", type=click.IntRange(min=0), help="Stop after this many iterations."),
+    click.option("--start", type=PATH, metavar="DIR", help="Start from an earlier result, on any grid."),
+    click.option(
+        "--coarse-levels",
+        type=click.IntRange(0, 4),
+        default=0,
+        help="First run this many coarser grids, each twice as coarse.",
+    ),
+    click.option("--resume", is_flag=True, help="Go on from where an earlier run in this folder was stopped."),
+    solver_options,
+)

@@ -1,0 +1,146 @@
+"""The commands that need no solve: init, check, cases, schema, quote and calibrate."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from mam_mdao.cli import options
+from mam_mdao.cli.session import Session, command, on_one_rank
+from mam_mdao.errors import InputError
+from mam_mdao.folders import json_text, prepare_folder, write_files
+
+
+@click.command()
+@options.part_options
+@command
+@on_one_rank
+def init(session: Session, part: Path, unit: str | None, body: int | str | None) -> int:
+    """Start a case from a geometry file: NAME.toml here, or case.toml in --out."""
+    from mam_mdao.geometry.template import case_template
+
+    if session.overrides:
+        raise InputError("--set: init writes a file for you to edit; set the keys there")
+    folder, name = session.out or Path(), "case.toml" if session.out else f"{part.stem}.toml"
+    text, found = case_template(part, folder, unit, body)
+    prepare_folder(folder, name, session.overwrite)
+    write_files(folder, {name: text.encode()})
+    session.show({"file": str(folder / name)} | found, "init")
+    return 0
+
+
+@click.command()
+@options.case_argument
+@command
+@on_one_rank
+def check(session: Session, source: str) -> int:
+    """Validate a case and show what was understood; with --out, draw it in a report."""
+    case = session.load(source)
+    from mam_mdao.geometry.space import design_space
+
+    space = design_space(case)
+    from mam_mdao.results.summary import check_case, check_report
+
+    document = check_case(case, space)
+    if session.out:
+        taken = any((session.out / name).exists() for name in ("result.json", "comparison.json", "sweep.json"))
+        page = "check.html" if taken else "report.html"
+        session.keep({page: check_report(case, space, document), "check.json": json_text(document).encode()})
+        document["report"] = str(session.out / page)
+    session.show(document, "check")
+    for problem in document["problems"]:
+        session.complain(f"{case.source}: {problem}")
+    return 2 if document["problems"] else 0
+
+
+@click.command()
+@command
+@on_one_rank
+def cases(session: Session) -> int:
+    """List the bundled cases."""
+    from mam_mdao.case import bundled_cases
+
+    listed = [
+        {"name": name, "description": path.read_text("utf-8").partition("\n")[0].lstrip("# "), "path": str(path)}
+        for name, path in bundled_cases().items()
+    ]
+    session.keep({"cases.json": json_text({"cases": listed}).encode()})
+    session.show({"cases": listed}, "cases")
+    return 0
+
+
+@click.command()
+@click.option("--markdown", is_flag=True, help="Print a table of the keys.")
+@command
+@on_one_rank
+def schema(session: Session, markdown: bool) -> int:
+    """Print the JSON Schema of a case file, for editors."""
+    from mam_mdao.case.discipline import installed_disciplines
+    from mam_mdao.case.reference import json_schema, keys_page
+
+    name, text = (
+        ("keys.md", keys_page(installed_disciplines())) if markdown else ("case.schema.json", json_text(json_schema()))
+    )
+    session.keep({name: text.encode()})
+    session.stdout.write(json_text({"markdown": text}) if markdown and session.as_json else text)
+    return 0
+
+
+@click.command()
+@options.part_options
+@options.power_option
+@click.option(
+    "--speed",
+    metavar="SPEED",
+    callback=options.quantity("mm/s"),
+    help="The beam's speed, in mm/s.  [default: the highest]",
+)
+@click.option(
+    "--build-direction",
+    "--direction",
+    "direction",
+    type=options.choice(("x+", "x-", "y+", "y-", "z+", "z-")),
+    help="[default: z+]",
+)
+@click.option("--case", "source", metavar="CASE", help="Take the envelope, the machine and the prices from a case.")
+@command
+@on_one_rank
+def quote(session: Session, part: Path, direction: str | None, source: str | None, **settings: Any) -> int:
+    """Give the cost and build time of an existing part."""
+    from mam_mdao.case.loading import parse_override
+    from mam_mdao.results.quote import quote as quote_part
+
+    turned = [f"domain.build_direction={direction}"] * bool(direction)
+    if source:
+        document = quote_part(part, session.load(source, *turned), **settings)
+    else:
+        document = quote_part(part, overrides=dict(map(parse_override, [*session.overrides, *turned])), **settings)
+    session.keep({"quote.json": json_text(document).encode()})
+    session.show(document, "quote")
+    return 0
+
+
+@click.command()
+@click.argument("files", metavar="CSV...", nargs=-1, required=True, type=options.PATH)
+@click.option("--absorptivity", type=float, help="The share of the beam that is absorbed.  [default: 0.9]")
+@command
+@on_one_rank
+def calibrate(session: Session, files: tuple[Path, ...], absorptivity: float | None) -> int:
+    """Fit the process map to single tracks and tensile tests."""
+    from mam_mdao import calibration
+    from mam_mdao.case.loading import case_from_dict, parse_override
+
+    overrides = dict(map(parse_override, session.overrides))
+    if other := overrides.keys() - {"material.absorptivity"}:
+        raise InputError(f"--set {min(other)}: calibrate reads material.absorptivity only; set the rest in the case")
+    material = case_from_dict({"domain": {"box": [1, 1, 1], "element_size": 1}}, overrides, source="--set").material
+    document = calibration.calibrate(
+        *files, absorptivity=material.absorptivity if absorptivity is None else absorptivity
+    )
+    with session.output(f"{files[0].stem}-calibrated") as folder:
+        prepare_folder(folder, "process.toml", session.overwrite)
+        document["file"] = str(folder / "process.toml")
+        text = calibration.process_toml(document)
+        write_files(folder, {"calibration.json": json_text(document).encode(), "process.toml": text.encode()})
+    session.show(document, "calibration")
+    return 0

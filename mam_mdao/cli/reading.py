@@ -1,0 +1,73 @@
+"""The commands that read a result folder: report and export."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from mam_mdao.cli import options
+from mam_mdao.cli.session import Session, command, on_one_rank
+from mam_mdao.errors import InputError
+from mam_mdao.folders import prepare_folder, read_document, write_files
+
+folder_argument = click.argument("folder", metavar="DIR", type=options.PATH)
+
+
+@click.command()
+@folder_argument
+@options.n2_option
+@command
+@on_one_rank
+def report(session: Session, folder: Path, n2: bool) -> int:
+    """Redraw the report of a run, a comparison or a sweep, into DIR or --out."""
+    try:
+        page = _page(folder, n2)
+    except (KeyError, TypeError, IndexError, AttributeError) as error:
+        raise InputError(f"{folder}: its files are damaged, or not of one result, at {error}; run it again") from None
+    target = session.out or folder
+    prepare_folder(target, "report.html", session.overwrite or target.resolve() == folder.resolve())
+    write_files(target, {"report.html": page})
+    session.show({"file": str(target / "report.html")}, "file")
+    return 0
+
+
+def _page(folder: Path, n2: bool) -> bytes:
+    from mam_mdao.case import case_from_dict
+    from mam_mdao.results.report import comparison_page, n2_diagram, result_page, sweep_page
+    from mam_mdao.results.stored import load_result
+
+    def diagram(result: dict[str, Any]) -> str | None:
+        source = str(folder / "result.json")
+        return n2_diagram(case_from_dict(result["resolved_case"], source=source), result["study"]) if n2 else None
+
+    if (folder / "sweep.json").exists():
+        if n2:
+            raise InputError(f"--n2: {folder} is a sweep; give the folder of one of its points")
+        document = read_document(folder / "sweep.json")
+        rows = [row for row in document["points"] if "cost_usd" in row]
+        return sweep_page(
+            document, ((row["label"], load_result(folder / row["folder"])) for row in rows), document["inputs"]
+        )
+    if (folder / "comparison.json").exists():
+        document = read_document(folder / "comparison.json")
+        results = {study: load_result(folder / study) for study in document["studies"]}
+        return comparison_page(document, results, diagram(next(iter(document["studies"].values()))))
+    result = load_result(folder)
+    return result_page(result, diagram(result.document))
+
+
+@click.command()
+@folder_argument
+@click.option("--to", "kind", type=options.choice(("inp",)), required=True, help="inp: a deck for Abaqus and CalculiX.")
+@command
+@on_one_rank
+def export(session: Session, folder: Path, kind: str) -> int:
+    """Write a result's part, supports and loads for another solver, into DIR or --out."""
+    from mam_mdao.results.inp import inp_text
+
+    text, target, name = inp_text(folder), session.out or folder, f"part.{kind}"
+    same = (target / name).is_file() and (target / name).read_bytes() == text.encode()
+    prepare_folder(target, name, session.overwrite or same)
+    write_files(target, {name: text.encode()})
+    session.show({"file": str(target / name)}, "file")
+    return 0

@@ -1,0 +1,176 @@
+"""The commands that solve one case: run, evaluate and compare."""
+
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from mam_mdao.cli import options
+from mam_mdao.cli.session import Session, command, exit_status
+from mam_mdao.errors import InputError
+from mam_mdao.folders import CHECKPOINT, json_text, prepare_folder, read_document, write_files
+from mam_mdao.ranks import ALONE, Ranks, world
+
+if TYPE_CHECKING:
+    from mam_mdao.case import Case
+
+
+@click.command()
+@options.case_argument
+@options.study_option
+@options.run_options
+@options.n2_option
+@command
+def run(session: Session, source: str, study: str, **settings: Any) -> int:
+    """Optimize a case."""
+    case, settings = session.load(source), _for_all_ranks(settings)
+    with session.output(f"{Path(source).stem}-{study}", settings["resume"]) as folder, session.watching() as watch:
+        document = _run_into(folder, session, world(), case, study, **settings, **watch)
+    session.show(document, "result", folder)
+    return exit_status([document])
+
+
+@click.command()
+@options.case_argument
+@click.option("--density", type=float, help="One density for every element.  [default: the volume fraction]")
+@options.power_option
+@click.option("--design", type=options.PATH, metavar="FILE", help="An .npz with design_density and design_power.")
+@click.option("--gradients", is_flag=True, help="Add total derivatives to fields.npz.")
+@options.solver_options
+@options.n2_option
+@command
+def evaluate(session: Session, source: str, n2: bool, **settings: Any) -> int:
+    """Analyse one design, without optimizing."""
+    case, settings = session.load(source), _for_all_ranks(settings)
+    with session.output(f"{Path(source).stem}-evaluated") as folder:
+        world().on_first(lambda: _refuse_taken(folder, session.overwrite, resume=False))
+        from mam_mdao.optimize.evaluation import evaluate as evaluate_design
+
+        result = evaluate_design(case, **settings)
+        world().on_first(lambda: result.save(folder, session.overwrite, n2=n2))
+    session.show(result.to_dict(), "result", folder)
+    return 0
+
+
+@click.command()
+@options.case_argument
+@click.option(
+    "--study",
+    "studies",
+    type=options.choice(options.STUDIES),
+    multiple=True,
+    help="A study to run; repeatable.  [default: all]",
+)
+@options.run_options
+@options.n2_option
+@command
+def compare(session: Session, source: str, studies: tuple[str, ...], n2: bool, **settings: Any) -> int:
+    """Run the studies and set them side by side."""
+    case, ranks, resume = session.load(source), world(), settings["resume"]
+    wanted = [study for study in options.STUDIES if study in studies or not studies]
+    # `sequential` goes on from `structure`, so they share a rank. With petsc, all ranks share every run.
+    chains = [["structure", "sequential"], *([study] for study in options.STUDIES[2:])]
+    chains = [kept for chain in chains if (kept := [study for study in chain if study in wanted])]
+    team = ranks if settings["solver"] == "petsc" else ALONE
+    mine = [study for chain in (chains if team is ranks else chains[ranks.rank :: ranks.size]) for study in chain]
+    settings = _passed_on(settings) | {"threads": settings["threads"] or (1 if ranks.size > 1 else None)}
+    with session.output(f"{Path(source).stem}-compared", resume) as folder, session.watching() as watch:
+        ranks.on_first(lambda: prepare_folder(folder, "comparison.json", session.overwrite or resume))
+        ranks.on_first(lambda: [_refuse_taken(folder / study, session.overwrite, resume) for study in wanted])
+        done: dict[str, dict[str, Any]] = {}
+        for study in mine:
+            reused = study == "sequential" and done.get("structure", {}).get("status") in ("converged", "infeasible")
+            team.on_first(lambda study=study: prepare_folder(folder / study, "", overwrite=True))  # type: ignore[misc]
+            first_stage = folder / "structure" if reused else None
+            done[study] = _run_into(
+                folder / study, session, team, case, study, first_stage=first_stage, **settings, **watch
+            )
+            if team.any(watch["interrupted"]()):
+                break
+        ranks.meet()
+        finished = set(ranks.sum(list(done)))
+        document = ranks.on_first(
+            lambda: save_comparison(folder, [study for study in wanted if study in finished], case if n2 else None)
+        )
+    session.show(document, "comparison", folder)
+    return 130 if len(finished) < len(wanted) else exit_status(list(document["studies"].values()))
+
+
+def save_comparison(folder: Path, studies: list[str], drawn_as_n2: "Case | None") -> dict[str, Any]:
+    from mam_mdao.results.report import comparison_page, n2_diagram
+    from mam_mdao.results.stored import load_result
+    from mam_mdao.results.summary import comparison
+
+    results = {study: load_result(folder / study) for study in studies}
+    document = comparison({study: result.document for study, result in results.items()})
+    page = comparison_page(document, results, drawn_as_n2 and n2_diagram(drawn_as_n2, None))
+    write_files(folder, {"report.html": page, "comparison.json": json_text(document).encode()})
+    return document
+
+
+def _passed_on(settings: dict[str, Any]) -> dict[str, Any]:
+    """Without PETSc's options, which it reads from the environment when it starts."""
+    if settings["petsc_options"]:
+        os.environ["PETSC_OPTIONS"] = f"{os.environ.get('PETSC_OPTIONS', '')} {settings['petsc_options']}"
+    return {name: value for name, value in settings.items() if name != "petsc_options"}
+
+
+def _for_all_ranks(settings: dict[str, Any]) -> dict[str, Any]:
+    if world().size == 1:
+        return _passed_on(settings)
+    if settings["solver"] not in ("auto", "petsc"):
+        raise InputError(
+            f"solver: {settings['solver']} runs in one process, not on {world().size} ranks; use --solver petsc"
+        )
+    return _passed_on(settings) | {"solver": "petsc"}
+
+
+def _refuse_taken(folder: Path, overwrite: bool, resume: bool) -> None:
+    if overwrite or resume:
+        return
+    if (folder / CHECKPOINT).exists():
+        raise InputError(
+            f"{folder}: it holds a run that was stopped; go on with --resume, or replace it with --overwrite"
+        )
+    if folder.exists():
+        prepare_folder(folder, "result.json", overwrite=False)
+
+
+def _run_into(
+    folder: Path, session: Session, team: Ranks, case: "Case", study: str, n2: bool = False, **settings: Any
+) -> dict[str, Any]:
+    """The result of a run in `folder`. Its checkpoint stays as long as the run could go on."""
+    checkpoint = folder / CHECKPOINT
+    team.on_first(lambda: _refuse_taken(folder, session.overwrite, settings["resume"]))
+    if settings["resume"] and (
+        finished := team.on_first(lambda: _finished(folder, session, case, study, settings["optimizer"]))
+    ):
+        return finished
+    from mam_mdao.optimize.running import run as run_study
+
+    result = run_study(case, study, checkpoint=checkpoint, **settings)
+    team.on_first(lambda: result.save(folder, overwrite=True, n2=n2))
+    if result.status not in ("interrupted", "iteration_limit"):
+        team.on_first(lambda: checkpoint.unlink(missing_ok=True))
+    return result.to_dict()
+
+
+def _finished(folder: Path, session: Session, case: "Case", study: str, optimizer: str) -> dict[str, Any] | None:
+    """The result of this same run, if the folder holds it and there is nothing left to do."""
+    if (folder / CHECKPOINT).exists() or not (folder / "result.json").exists():
+        return None
+    from mam_mdao.fem.structure import discretize
+    from mam_mdao.optimize.checkpoint import fingerprint
+
+    document = read_document(folder / "result.json")
+    if (document["fingerprint"], document["study"]) == (fingerprint(discretize(case)), study) and optimizer in (
+        "auto",
+        document["optimizer"],
+    ):
+        return None if document["status"] == "interrupted" else document
+    if not session.overwrite:
+        raise InputError(
+            f"{folder}: it holds the result of another case, study or optimizer; choose another folder, or replace it with --overwrite"
+        )
+    return None

@@ -1,0 +1,150 @@
+"""The commands that repeat a case: sweep, orient and front."""
+
+import json
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import click
+
+from mam_mdao.cli import options
+from mam_mdao.cli.session import Session, command, exit_status
+from mam_mdao.errors import InputError
+from mam_mdao.folders import write_files
+from mam_mdao.ranks import world
+
+Document = dict[str, Any]
+sweep_options = options.several(
+    click.option("--jobs", type=click.IntRange(min=1), help="Runs at a time.  [default: one for each core]"),
+    options.run_options,
+)
+
+
+@click.command()
+@options.case_argument
+@click.option(
+    "--vary",
+    "varied",
+    multiple=True,
+    required=True,
+    metavar="KEY=A,B,C",
+    help="Values of a key; repeat it for every combination.",
+)
+@click.option(
+    "--study",
+    "studies",
+    type=options.choice(options.STUDIES),
+    multiple=True,
+    help="A study to run; repeatable.  [default: concurrent]",
+)
+@click.option("--compare", is_flag=True, help="Run every study at each point.")
+@sweep_options
+@command
+def sweep(
+    session: Session, source: str, varied: tuple[str, ...], studies: tuple[str, ...], compare: bool, **settings: Any
+) -> int:
+    """Repeat a study or a comparison over values. The same command goes on from where it was stopped."""
+    from mam_mdao.sweeps.jobs import jobs_for, parse_variation
+    from mam_mdao.sweeps.table import row_of, sweep_document
+
+    variations = dict(map(parse_variation, varied))
+    if len(variations) < len(varied):
+        raise InputError("--vary: a key is given twice; list all its values once")
+    chosen = list(options.STUDIES if compare else dict.fromkeys(studies or ["concurrent"]))
+    jobs, errors = jobs_for(variations, chosen), []
+    for job in jobs:  # a wrong key makes every point wrong; a wrong value is one failed point
+        try:
+            case = session.load(source, *job.overrides)
+            break
+        except InputError as error:
+            errors.append(error)
+    else:
+        raise errors[0]
+    name = Path(source).stem if "name" in variations else case.name
+
+    def work(run: Callable[..., list[Document]]) -> Document:
+        rows = [row_of(job, result) for job, result in zip(jobs, run(jobs), strict=True)]
+        return sweep_document(name, f"a sweep over {', '.join(variations)}", list(variations), rows)
+
+    return _sweep(session, source, case, ["sweep", variations, chosen], [], settings, work)
+
+
+@click.command()
+@options.case_argument
+@options.study_option
+@sweep_options
+@command
+def orient(session: Session, source: str, study: str, **settings: Any) -> int:
+    """Rank the six build directions by total cost."""
+    from mam_mdao.sweeps.rankings import orientations, with_areas
+
+    case = session.load(source)
+    return _sweep(
+        session, source, case, ["orient", study], with_areas(case), settings, lambda run: orientations(case, study, run)
+    )
+
+
+@click.command()
+@options.case_argument
+@click.option(
+    "--against",
+    type=options.choice(("mass", "co2")),
+    default="mass",
+    show_default=True,
+    help="What the cost is traded against.",
+)
+@click.option("--points", type=click.IntRange(2, 50), default=5, show_default=True, help="Optima to find.")
+@options.study_option
+@sweep_options
+@command
+def front(session: Session, source: str, against: str, points: int, study: str, **settings: Any) -> int:
+    """Find what a lighter part, or one with less CO2, costs."""
+    from mam_mdao.sweeps import rankings
+
+    case, plan = session.load(source), ["front", against, points, study]
+    return _sweep(
+        session, source, case, plan, [], settings, lambda run: rankings.front(case, study, against, points, run)
+    )
+
+
+def _sweep(
+    session: Session, source: str, case: Any, plan: list[Any], overrides: list[str], settings: dict[str, Any],
+    work: Callable[[Any], Document],
+) -> int:  # fmt: skip
+    from mam_mdao.results.scene import inputs_of
+    from mam_mdao.sweeps.jobs import run_jobs
+    from mam_mdao.sweeps.table import save_sweep
+
+    at_once, threads, resume = (settings.pop(name) for name in ("jobs", "threads", "resume"))
+    arguments = [f"--{name.replace('_', '-')}={value}" for name, value in settings.items() if value is not None]
+    arguments += [f"--set={override}" for override in (*session.overrides, *overrides)]
+    arguments += ["--overwrite"] * session.overwrite + ["--resume"] * (resume or not session.overwrite)
+    planned = json.dumps([case.to_dict(), *plan]).encode()
+
+    def begun(folder: Path) -> bool:
+        return (folder / "plan.json").is_file() and (folder / "plan.json").read_bytes() == planned
+
+    def begin(folder: Path) -> None:
+        taken = any((folder / name).exists() for name in ("plan.json", "report.html"))
+        if taken and not (begun(folder) or resume or session.overwrite):
+            raise InputError(
+                f"{folder}: it holds another sweep or result; choose another folder, keep the points that the two "
+                "share with --resume, or replace it with --overwrite"
+            )
+        write_files(folder, {"plan.json": planned})
+
+    with session.output(f"{Path(source).stem}-{plan[0]}", resume or begun) as folder, session.watching() as watch:
+        world().on_first(lambda: begin(folder))
+        shared = {"at_once": at_once, "threads": threads, "say": lambda line: click.echo(line, err=True)}
+        path = str(Path(source).resolve()) if Path(source).is_file() else source
+        document = work(
+            lambda jobs: run_jobs(jobs, [path, *arguments], folder, interrupted=watch["interrupted"], **shared)
+        )
+        world().on_first(lambda: save_sweep(folder, document, inputs_of(case)))
+    session.show(document, "sweep", folder)
+    points = document["points"]
+    if all(row["status"] == "failed" for row in points):
+        session.complain(points[0]["error"])
+        return 2
+    status = exit_status(points)
+    return 0 if status == 3 and plan[0] == "orient" and document["best"] else status

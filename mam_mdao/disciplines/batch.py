@@ -1,0 +1,67 @@
+"""Several parts in one build, which share its set-up and its recoating."""
+
+import math
+from typing import Annotated
+
+import numpy as np
+import openmdao.api as om
+from pydantic import Field
+
+from mam_mdao.case.discipline import Discipline
+from mam_mdao.case.tables import Dollars, Length
+from mam_mdao.case.units import in_unit
+from mam_mdao.components.build_time import recoat_hours
+from mam_mdao.components.products import Products
+from mam_mdao.errors import InputError
+from mam_mdao.fem.structure import Structure
+from mam_mdao.geometry.grid import axis_of
+
+
+class Batch(Discipline):
+    """The model charges each part a whole set-up and recoating. The line `batch_sharing` gives back the others' share.
+
+    The footprint is that of the design space, which the beam scans whatever the part's shape.
+    """
+
+    use: str = "batch"
+    chamber: tuple[Length, Length, Length] = Field(description="the plate's two sides, then the height")
+    spacing: Annotated[float, in_unit("mm")] = Field(default=0.0, ge=0, description="between neighbouring parts")
+    annual_volume: int | None = Field(
+        default=None, ge=1, description="parts in a year; when absent, every build is full"
+    )
+    annual_cost: Dollars = Field(default=0.0, description="what this part costs each year, however many are made")
+
+    def parts_that_fit(self, structure: Structure) -> int:
+        """In rows on the plate, all turned the same way."""
+        sides, up = structure.extent, axis_of(structure.case.domain.build_direction)
+        footprint, plate = np.delete(sides, up) + self.spacing, np.array(self.chamber[:2]) + self.spacing
+        count = max(int(np.prod(np.floor(plate / turned + 1e-9))) for turned in (footprint, footprint[::-1]))
+        if not count or sides[up] > self.chamber[2] * (1 + 1e-9):
+            size = " × ".join(f"{side:g}" for side in (*np.delete(sides, up), sides[up]))
+            raise InputError(
+                f"{structure.case.source}: discipline batch: chamber: the design space of {size} mm does not fit; "
+                "use a larger chamber, or another domain.build_direction"
+            )
+        return count
+
+    def system(self, structure: Structure) -> om.Group:
+        case, fit, volume = structure.case, self.parts_that_fit(structure), self.annual_volume
+        if self.annual_cost and not volume:
+            raise InputError(f"{case.source}: discipline batch: annual_cost needs an annual_volume; add one")
+        parts = volume / math.ceil(volume / fit) if volume else fit
+        saved = (1 / parts - 1) * (case.machine.setup_time + recoat_hours(structure)) / (1 - case.costs.reject_rate)
+        formulas = {
+            "parts_per_build": ("unitless", "Parts in a build, on average", [(parts,)]),
+            "batch_sharing_cost": ("USD", "Set-up and recoating that the other parts of the build pay for", [
+                (saved, "machine_rate"), (saved, "labor_rate"),
+                (saved * case.machine.idle_power / 1000, "electricity_price"),
+            ]),
+            "annual_share_cost": ("USD", "One part's share of the yearly cost", [(1 / (volume or 1), "annual_cost")]),
+        }  # fmt: skip
+        return Products(formulas=formulas, inputs={"annual_cost": ("USD", "Yearly cost of the part", self.annual_cost)})
+
+    def cost_lines(self) -> dict[str, str]:
+        return {"batch_sharing": "batch_sharing_cost", "annual_share": "annual_share_cost"}
+
+    def figures(self) -> list[str]:
+        return ["parts_per_build"]

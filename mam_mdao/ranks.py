@@ -1,0 +1,94 @@
+"""The processes of an MPI launch. Without one, every call here acts on this process alone, and MPI is never loaded."""
+
+import os
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+from typing import Any, TypeVar
+
+from mam_mdao.errors import InputError, SolveError
+
+GET_MPI = 'install the extra `mpi`: pip install ".[mpi]" in the folder of mam-mdao (docs/mpi.md has the steps)'
+LAUNCH_VARIABLES = ("PMI_", "PMIX_", "OMPI_", "MPI_LOCAL", "HYDI_", "HYDRA_", "SLURM_NTASKS")
+_RANK = ("PMI_RANK", "OMPI_COMM_WORLD_RANK", "PMIX_RANK")
+T = TypeVar("T")
+
+
+@dataclass(frozen=True, eq=False)
+class Ranks:
+    comm: Any = None  # of mpi4py
+
+    @property
+    def size(self) -> int:
+        return self.comm.size if self.comm else 1
+
+    @property
+    def rank(self) -> int:
+        return self.comm.rank if self.comm else 0
+
+    def sum(self, value: T) -> T:
+        return self.comm.allreduce(value) if self.size > 1 else value
+
+    def max(self, value: T) -> T:
+        if self.size == 1:
+            return value
+        import numpy as np
+
+        return self.comm.allreduce(value, op=np.maximum)
+
+    def any(self, answer: Any) -> bool:
+        return bool(self.sum(bool(answer)))
+
+    def on_first(self, work: Callable[[], T]) -> T:
+        """Do `work` on rank 0 while the others sleep, and give them all its value or its error."""
+        if self.size == 1:
+            return work()
+        value: Any = None
+        try:
+            value = None if self.rank else work()
+        except (InputError, SolveError) as error:
+            value = (SolveError if isinstance(error, SolveError) else InputError)(str(error))
+        self.meet()
+        value = self.comm.bcast(value)
+        if isinstance(value, InputError | SolveError):
+            raise value
+        return value
+
+    def meet(self, patience: float = float("inf")) -> bool:
+        """Wait, without taking a core, until all ranks are here or `patience` seconds have passed."""
+        if self.size > 1:
+            request, start = self.comm.Ibarrier(), time.monotonic()
+            while not request.Test():
+                if (waited := time.monotonic() - start) > patience:
+                    return False
+                time.sleep(min(waited / 10, 0.05))
+        return True
+
+
+ALONE = Ranks()
+
+
+def launched_rank() -> int | None:
+    """This process's rank, if mpirun or srun started it."""
+    return next((int(os.environ[name]) for name in _RANK if os.environ.get(name, "").isdecimal()), None)
+
+
+@cache
+def world() -> Ranks:
+    if launched_rank() is None or "1" in (os.environ.get("PMI_SIZE"), os.environ.get("OMPI_COMM_WORLD_SIZE")):
+        return ALONE
+    try:
+        from mpi4py import MPI
+    except (ImportError, RuntimeError):
+        raise InputError(f"several ranks need MPI; {GET_MPI}") from None
+    if MPI.COMM_WORLD.size == 1 and ("PMI_SIZE" in os.environ or "OMPI_COMM_WORLD_SIZE" in os.environ):
+        raise InputError("the launcher belongs to another MPI than mpi4py does; use the mpirun beside this Python")
+    return Ranks(MPI.COMM_WORLD)
+
+
+def own_comm() -> Any:
+    """For an OpenMDAO problem that this process runs by itself."""
+    from openmdao.utils.mpi import MPI
+
+    return MPI.COMM_SELF if MPI else None

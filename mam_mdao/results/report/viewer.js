@@ -1,0 +1,132 @@
+const unpacked = new Map();
+
+async function unpack(text) {
+  if (!unpacked.has(text)) {
+    const bytes = Uint8Array.from(atob(text), (letter) => letter.charCodeAt(0));
+    const stream = new Blob([bytes]).stream().pipeThrough(new DecompressionStream("gzip"));
+    unpacked.set(text, new Uint8Array(await new Response(stream).arrayBuffer()));
+  }
+  return unpacked.get(text);
+}
+
+async function chosen() {
+  const view = data.views[byId("view").selectedIndex], field = view.fields[byId("colour").value];
+  const codes = await unpack(field.codes);
+  const value = (cube) => (codes[cube] ? field.low + ((codes[cube] - 1) / 254) * (field.high - field.low) : NaN);
+  return { view, field, value };
+}
+
+function colouring(field) {
+  const colorbar = { title: { text: field.label, side: "right" }, thickness: 12, len: 0.8, outlinewidth: 0 };
+  if (!field.names) return { colorscale: "Viridis", colorbar };
+  const colorscale = ["#c5ced8", "#3a9668", "#f0c04a"].flatMap((colour, n) => [[n / 3, colour], [(n + 1) / 3, colour]]);
+  return { colorscale, colorbar: { ...colorbar, tickvals: [1 / 3, 1, 5 / 3], ticktext: field.names } };
+}
+
+function boundary(view) {
+  const columns = (points) => Object.fromEntries([..."xyz"].map((name, along) => [name, points.map((point) => point[along])]));
+  const marks = (each, name, color) => ({
+    type: "scatter3d", mode: "markers", ...columns(each.points_mm), marker: { size: 3, color }, hovertext: name, hoverinfo: "text",
+  });
+  const traces = view.supports.map((support, n) => marks(support, `support.${n}: ${support.fix}`, "#1f5fbf"));
+  const reach = 0.2 * view.size * Math.max(...view.shape);
+  view.loads.forEach((load, n) => {
+    const name = `load.${n}, ${plain(load.case)}`;
+    traces.push(marks(load, name, "#d1261c"));
+    for (const [vector, unit, dash] of [[load.force_n, "N", "solid"], [load.moment_nmm, "N·mm", "dot"]]) {
+      const size = Math.hypot(...vector);
+      if (!size) continue;
+      const [u, v, w] = vector.map((part) => part / size), tip = [u, v, w].map((part, along) => load.centre_mm[along] + reach * part);
+      const hover = { hovertext: `${name}: ${Number(size.toPrecision(4))} ${unit}`, hoverinfo: "text" };
+      traces.push(
+        { type: "scatter3d", mode: "lines", ...columns([load.centre_mm, tip]), line: { color: "#d1261c", width: 6, dash }, ...hover },
+        {
+          type: "cone", ...columns([tip]), u: [u], v: [v], w: [w], anchor: "tail", sizemode: "absolute", sizeref: 0.3 * reach,
+          colorscale: [[0, "#d1261c"], [1, "#d1261c"]], showscale: false, ...hover,
+        },
+      );
+    }
+  });
+  return traces;
+}
+
+async function drawPart() {
+  const { view, field, value } = await chosen();
+  const solid = await unpack(view.solid);
+  const { mesh, cubes } = surface(view, solid, byId("cut-axis").selectedIndex, Number(byId("cut").value), field.names ? 0 : 4);
+  const part = {
+    type: "mesh3d", ...mesh, intensitymode: "cell", intensity: Float32Array.from(cubes, value), cmin: field.low, cmax: field.high,
+    ...colouring(field), opacity: byId("ghost").checked ? 0.3 : 1, hoverinfo: "skip", flatshading: Boolean(field.names),
+    lighting: { ambient: 0.62, diffuse: 0.6, specular: 0.1, roughness: 0.7, facenormalsepsilon: 0, vertexnormalsepsilon: 0 },
+    lightposition: { x: 1e5, y: 2e5, z: 3e5 },
+  };
+  // Fixed ranges that take in the whole grid and the arrows keep the part still while it is cut.
+  const marks = boundary(view), margin = 0.065 * view.size * Math.max(...view.shape);
+  const ranges = [..."xyz"].map((name, along) => {
+    const ends = [view.origin[along], view.origin[along] + view.size * view.shape[along], ...marks.flatMap((trace) => trace[name])];
+    return [ends.reduce((a, b) => Math.min(a, b)) - margin, ends.reduce((a, b) => Math.max(a, b)) + margin];
+  });
+  const sides = ranges.map(([low, high]) => high - low), narrow = Math.min(1, byId("part").clientWidth / 640);
+  const scale = (1.75 * Math.max(narrow, 0.72)) / Math.hypot(...sides);
+  const scene = { aspectmode: "manual", aspectratio: {}, dragmode: "turntable" };
+  scene.camera = byId("part").layout?.scene.camera ?? { eye: { x: 0.75, y: -1.75, z: 0.75 }, center: { x: 0, y: 0, z: -0.08 } };
+  [..."xyz"].forEach((name, along) => {
+    scene.aspectratio[name] = scale * sides[along];
+    scene[`${name}axis`] = { title: { text: `${name}, mm` }, range: ranges[along], showspikes: false, zeroline: false, nticks: 6, color: "#5b6875" };
+  });
+  await draw("part", [...(cubes.length ? [part] : []), ...marks], { scene, showlegend: false, margin: { l: 0, r: 0, t: 0, b: 0 } });
+}
+
+async function drawSlice() {
+  const { view, field, value } = await chosen();
+  const up = view.axis, [across, along] = [0, 1, 2].filter((axis) => axis !== up), number = Number(byId("layer").value);
+  const step = [view.shape[1] * view.shape[2], view.shape[2], 1], index = view.downward ? view.shape[up] - 1 - number : number;
+  const centres = (axis) => Array.from({ length: view.shape[axis] }, (_, n) => view.origin[axis] + (n + 0.5) * view.size);
+  const x = centres(across), y = centres(along);
+  const z = y.map((_, row) => x.map((_, column) => value(index * step[up] + row * step[along] + column * step[across])));
+  byId("height").textContent = `${"xyz"[up]} = ${Number(centres(up)[index].toPrecision(5))} mm`;
+  const cells = { type: "heatmap", x, y, z, zmin: field.low, zmax: field.high, ...colouring(field), hoverongaps: false, hovertemplate: "%{z:.3~r}<extra></extra>" };
+  const bare = { showgrid: false, zeroline: false, constrain: "domain" };
+  await draw("slice", [cells], {
+    plot_bgcolor: "#f3f5f8", xaxis: titled(`${"xyz"[across]}, mm`, bare), yaxis: titled(`${"xyz"[along]}, mm`, { ...bare, scaleanchor: "x" }),
+  });
+}
+
+function uncut() {
+  const view = data.views[byId("view").selectedIndex];
+  byId("cut").value = byId("cut").max = view.shape[byId("cut-axis").selectedIndex];
+}
+
+async function showView() {
+  const view = data.views[byId("view").selectedIndex], before = byId("colour").value;
+  byId("colour").replaceChildren(...Object.entries(view.fields).map(([key, field]) => new Option(field.label, key, false, key === before)));
+  byId("layer").max = view.shape[view.axis] - 1;
+  byId("layer").value = view.shape[view.axis] >> 1;
+  uncut();
+  if (view.process_map) await drawProcess(view);
+  await drawSlice();
+  await drawPart();
+}
+
+// Drawings run one after the other, and the body says when none is left.
+let queue = Promise.resolve(), waiting = 0;
+function later(...drawings) {
+  document.body.dataset.state = "drawing";
+  waiting++;
+  for (const drawing of drawings) queue = queue.then(drawing).catch(console.error);
+  queue = queue.then(() => --waiting || (document.body.dataset.state = "drawn"));
+}
+
+later(
+  () => data.sweep && drawSweep(data.sweep),
+  () => data.costs && drawCosts(data.costs),
+  () => data.histories?.length && drawConvergence(data.histories),
+  () => data.views.length && showView(),
+);
+if (data.views.length) {
+  byId("view").onchange = () => later(showView);
+  byId("colour").onchange = () => later(drawSlice, drawPart);
+  byId("cut-axis").onchange = () => later(uncut, drawPart);
+  byId("cut").onchange = byId("ghost").onchange = () => later(drawPart);
+  byId("layer").oninput = () => later(drawSlice);
+}

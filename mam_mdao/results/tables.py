@@ -1,0 +1,139 @@
+"""The documents of the commands as rows of text, for the terminal and the report alike. The first row is the header."""
+
+from typing import Any
+
+Document = dict[str, Any]
+Rows = list[list[str]]
+SCOPE = "The check covers static yield only: not buckling, fatigue or residual stress."
+
+
+def figure(value: float | None, pattern: str) -> str:
+    return "-" if value is None else format(value, pattern)
+
+
+def point(values: list[float]) -> str:
+    return "(" + ", ".join(f"{round(value, 6) + 0:.6g}" for value in values) + ")"
+
+
+def sides(bounds: list[list[float]]) -> str:
+    return " × ".join(f"{high - low:.5g}" for low, high in zip(*bounds, strict=True)) + " mm"
+
+
+def _yes(answer: bool | None) -> str:
+    return "-" if answer is None else "yes" if answer else "NO"
+
+
+def is_grey(result: Document) -> bool:
+    return not result["resolved_case"]["design"]["projection"]
+
+
+def headline(result: Document) -> Document:
+    """The figures as built; for a design that is left grey, the model's own."""
+    return result if is_grey(result) else result["as_built"]
+
+
+def table_3_total(cost: dict[str, float]) -> float:
+    """What the paper's Table 3 adds up."""
+    return cost["material"] + cost["machine"] + cost["labor"] + cost["beam_energy"]
+
+
+def cost_rows(header: list[str], columns: list[Document]) -> Rows:
+    lines = sorted(columns[0]["cost"], key=lambda line: line == "total")
+    rows = [[f"{line.replace('_', ' ')} USD", *(f"{each['cost'][line]:,.2f}" for each in columns)] for line in lines]
+    rows.append(["build time h", *(f"{each['build_time_h']:.3f}" for each in columns)])
+    rows.append(["mass kg", *(f"{each['mass_kg']:.4g}" for each in columns)])
+    for name, reported in columns[-1].get("figures", {}).items():
+        units = (reported["units"] or "").replace("unitless", "").replace("**2", "²").replace("kW*h", "kWh")
+        values = (each["figures"].get(name, {}).get("value") for each in columns)
+        rows.append([f"{name.replace('_', ' ')} {units}".strip(), *(figure(value, ",.5g") for value in values)])
+    return [header, *rows]
+
+
+def load_case_rows(result: Document) -> Rows:
+    return [["load case, as built", "peak MPa", "utilization", "fine grid", "displacement mm"]] + [
+        [
+            each["name"], f"{each['peak_stress_mpa']:.1f}", f"{each['utilization']:.3f}",
+            figure(each["fine_utilization"], ".3f"), f"{each['displacement_mm']:.4g}",
+        ]
+        for each in result["as_built"]["load_cases"]
+    ]  # fmt: skip
+
+
+def sensitivity_rows(result: Document) -> Rows:
+    return [["price", "now", "USD for each unit more", "USD for 10% more"]] + [
+        [name.replace("_", " "), f"{each['price']:.5g} {each['units']}", f"{each['slope']:,.5g}", f"{0.1 * each['price'] * each['slope']:+,.2f}"]
+        for name, each in result["price_sensitivities"].items()
+    ]  # fmt: skip
+
+
+def verdict(result: Document) -> str:
+    built = result["as_built"]
+    beads = "" if built["beads_fit"] else f", {'but' if built['holds'] else 'and'} its beads do not fit its walls"
+    return f"As built, the part {'holds' if built['holds'] else 'does not hold'}{beads}"
+
+
+def outcome(result: Document) -> str:
+    steps = f" after {result['iterations']} iterations of {result['optimizer']}" * (result["status"] != "evaluated")
+    return (
+        f"{result['status'].replace('_', ' ')}{steps}, {result['seconds']:.1f} s. The design "
+        f"{'meets' if result['feasible'] else 'does NOT meet'} the constraints of the "
+        f"{result['resolved_case']['design']['formulation']} formulation."
+    )
+
+
+def comparison_rows(document: Document) -> Rows:
+    results = list(document["studies"].values())
+    columns = [headline(result) for result in results]
+    return [
+        *cost_rows(["model" if is_grey(results[0]) else "as built", *document["studies"]], columns),
+        ["machine + labor USD", *(f"{each['cost']['machine'] + each['cost']['labor']:,.2f}" for each in columns)],
+        ["total as in Table 3 USD", *(f"{table_3_total(each['cost']):,.2f}" for each in columns)],
+        ["saving over structure", *(figure(saving, ".1%") for saving in document["saving_over_structure"].values())],
+        ["status", *(result["status"].replace("_", " ") for result in results)],
+        ["feasible", *(_yes(result["feasible"]) for result in results)],
+        ["holds as built", *(_yes(result["as_built"]["holds"]) for result in results)],
+        ["beads fit", *(_yes(result["as_built"]["beads_fit"]) for result in results)],
+    ]
+
+
+def power_map_sentence(document: Document) -> list[str]:
+    saving = document["power_map_saving"]
+    return [] if saving is None else [f"A power map saves {round(saving, 3) + 0:.1%} over the best single power."]
+
+
+def sweep_rows(document: Document) -> Rows:
+    extra = {"overhang_area": "overhang mm²", "co2": "CO₂ kg", "on_front": "on the front", "rank": "rank"}
+    extra = {key: label for key, label in extra.items() if any(key in row for row in document["points"])}
+    rows = [[*document["keys"], "study", "cost USD", "build time h", "mass kg", "status", "holds", *extra.values()]]
+    for row in document["points"]:
+        rows.append([
+            *(str(row[key]) for key in document["keys"]), row["study"], figure(row.get("cost_usd"), ",.2f"),
+            figure(row.get("build_time_h"), ".3f"), figure(row.get("mass_kg"), ".4g"),
+            row["status"].replace("_", " ") + ", NOT feasible" * (row["status"] == "iteration_limit" and not row["feasible"]),
+            _yes(row.get("holds")),
+            *(_yes(row.get(key)) if key == "on_front" else figure(row.get(key), ",.5g") for key in extra),
+        ])  # fmt: skip
+    return rows
+
+
+def check_lines(document: Document) -> list[str]:
+    return [
+        f"design space: {sides(document['bounds_mm'])} from {point(document['bounds_mm'][0])}, "
+        f"{document['envelope_mm3']:,.7g} mm³",
+        f"grid: {' × '.join(map(str, document['grid']))} cubes of {document['element_size_mm']:g} mm; "
+        f"{document['elements']:,} elements, of which "
+        f"{document['solid_elements']:,} solid and {document['void_elements']:,} void",
+        *(
+            f"body {number} of the file, {body['name']!r}: {sides(body['bounds_mm'])}"
+            for number, body in enumerate(document["bodies"][:20] if len(document["bodies"]) > 1 else ())
+        ),
+        *(
+            f"support.{index}: holds {support['fix']} at {support['nodes']} nodes around {point(support['centre_mm'])}"
+            for index, support in enumerate(document["supports"])
+        ),
+        *(
+            f"load.{index}, case {load['case']!r}: {point(load['force_n'])} N and {point(load['moment_nmm'])} N·mm "
+            f"on {load['nodes']} nodes around {point(load['centre_mm'])}"
+            for index, load in enumerate(document["loads"])
+        ),
+    ]

@@ -1,0 +1,80 @@
+"""Two sweeps that choose their own values: the build directions, and the front of cost against mass or CO₂."""
+
+from collections.abc import Callable
+
+from mam_mdao.case import Case
+from mam_mdao.errors import InputError
+from mam_mdao.results.tables import Document, headline
+from mam_mdao.sweeps.jobs import Job, jobs_for
+from mam_mdao.sweeps.table import row_of, sweep_document
+
+Runner = Callable[[list[Job]], list[Document]]
+_DIRECTIONS = ["x+", "x-", "y+", "y-", "z+", "z-"]
+
+
+def _place_of(case: Case, name: str) -> int | None:
+    return next((index for index, each in enumerate(case.discipline) if each.name.lower() == name), None)
+
+
+def with_areas(case: Case) -> list[str]:
+    """The override that makes a result report its overhanging area, at no price."""
+    missing = _place_of(case, "post_processing") is None
+    return [f'discipline.{len(case.discipline)}={{use="post_processing"}}'] * missing
+
+
+def orientations(case: Case, study: str, run: Runner) -> Document:
+    """The six directions, the cheapest feasible one first."""
+    jobs = jobs_for({"domain.build_direction": _DIRECTIONS}, [study])
+    rows = [row_of(job, result) for job, result in zip(jobs, run(jobs), strict=True)]
+    rows.sort(key=lambda row: (not row["feasible"], row.get("cost_usd", float("inf"))))
+    rows = [row | {"rank": rank if row["feasible"] else None} for rank, row in enumerate(rows, 1)]
+    document = sweep_document(case.name, "the build directions, by cost", ["domain.build_direction"], rows)
+    if not case.machine.recoat_time:
+        document["warnings"].append("recoating costs nothing here, so height does not count; set machine.recoat_time")
+    if not any(getattr(each, "support_price", 0) for each in case.discipline):
+        document["warnings"].append(
+            "supports cost nothing here, so overhang does not count; set support_price in the discipline post_processing"
+        )
+    return document | {"best": rows[0]["domain.build_direction"] if rows[0]["feasible"] else None}
+
+
+def front(case: Case, study: str, against: str, points: int, run: Runner) -> Document:
+    """Optima under a rising price on mass or CO₂, each costed again at the case's own price.
+
+    The cost is linear in a price, so its slope takes the added price out exactly.
+    """
+    if against == "mass":
+        key, price, column, label = "material.price", "material_price", "mass_kg", "mass, kg"
+        own = case.material.price
+    elif (index := _place_of(case, "life_cycle")) is not None:
+        key, price, column, label = f"discipline.{index}.carbon_price", "carbon_price", "co2", "CO₂, kg"
+        own = case.discipline[index].model_dump()[price]
+    else:
+        raise InputError(f'{case.source}: discipline: a front against CO₂ needs [[discipline]] with use = "life_cycle"')
+    jobs = jobs_for({key: [repr(own)]}, [study])
+    results = run(jobs)
+    if "cost" in results[0] and results[0]["status"] != "interrupted":
+        amount = row_of(jobs[0], results[0])[column]
+        even = (
+            headline(results[0])["cost"]["total"] / amount if amount else 1.0
+        )  # the added price that doubles the cost
+        prices = [own + even * 0.5 * 60 ** (step / max(points - 2, 1)) for step in range(points - 1)]
+        more = jobs_for({key: list(dict.fromkeys(f"{value:.4g}" for value in prices))}, [study])
+        jobs, results = jobs + more, results + run(more)
+    rows = []
+    for job, result in zip(jobs, results, strict=True):
+        row = row_of(job, result)
+        if "cost" in result:
+            sensitivity = result["price_sensitivities"][price]
+            cost = row["cost_usd"] - sensitivity["slope"] * (sensitivity["price"] - own)
+            row = {name: value for name, value in row.items() if not name.endswith("_usd")} | {"cost_usd": cost}
+        rows.append(row)
+    pairs = [(row["cost_usd"], row[column]) for row in rows if row["feasible"]]
+    for row in rows:
+        mine = row.get("cost_usd"), row.get(column)
+        row["on_front"] = row["feasible"] and not any(
+            pair != mine and pair[0] <= mine[0] and pair[1] <= mine[1] for pair in pairs
+        )
+    return sweep_document(
+        case.name, f"cost against {label.partition(',')[0]}, at the case's own prices", [key], rows, (column, label)
+    )
