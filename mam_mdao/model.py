@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+import openmdao.api as om
 
 from mam_mdao import limits
 from mam_mdao.case.schema import Case
@@ -32,7 +33,10 @@ from mam_mdao.components.wall_width import WallWidth
 from mam_mdao.errors import InputError
 from mam_mdao.fem.choice import SOLVERS
 from mam_mdao.fem.cone_filter import ConeFilter
+from mam_mdao.fem.mpi import library
+from mam_mdao.fem.mpi.split import split
 from mam_mdao.fem.structure import Structure, discretize
+from mam_mdao.ranks import ALONE, Ranks, world
 
 ERODED = 0.65  # the projection threshold of the design that carries the loads
 _WALL_PER_RADIUS = 0.75  # the thinnest member that survives that erosion, over the filter radius
@@ -58,6 +62,14 @@ def initial_design(case: Case) -> dict[str, float]:
     return {"design_density": case.design.volume_fraction, "design_power": power, "design_speed": speed}
 
 
+def meshed(case: Case, solver: str, ranks: Ranks) -> Structure:
+    """The structure of `case`: whole, or for the solver `petsc` this rank's part of it."""
+    if solver != "petsc":
+        return discretize(case)
+    library("PETSc")  # a missing extra is refused before any work
+    return split(discretize(case), ranks)
+
+
 class MinimumCostModel(LeanGroup):
     """From density, power and speed to the cost and the strength of a part. Every variable is promoted."""
 
@@ -71,9 +83,15 @@ class MinimumCostModel(LeanGroup):
     @property
     def structure(self) -> Structure:
         """The meshed case, which gives the order of the elements and the nodes."""
-        structure = self.options["structure"]
-        if structure is None or structure.case is not self.options["case"]:
-            self.options["structure"] = discretize(self.options["case"])
+        structure, case = self.options["structure"], self.options["case"]
+        ranks = (Ranks(self.comm) if getattr(self.comm, "size", 1) > 1 else ALONE) if self.comm else world()
+        wanted = ranks.size if self.options["solver"] == "petsc" else None
+        if (
+            structure is None
+            or structure.case is not case
+            or (None if structure.space else structure.ranks.size) != wanted
+        ):
+            self.options["structure"] = meshed(case, self.options["solver"], ranks)
         return self.options["structure"]
 
     def _add(self, name: str, kind: type, seeing: dict[str, str] | None = None, **options: Any) -> None:
@@ -82,16 +100,21 @@ class MinimumCostModel(LeanGroup):
         self.add_subsystem(name, stage, promotes_inputs=["*", *(seeing or {}).items()], promotes_outputs=["*"])
 
     def setup(self) -> None:
-        case, mesh = self.structure.case, self.structure.mesh
+        case, share = self.structure.case, self.structure.share
         design = case.design
         start: dict[str, Any] = dict(initial_design(case))
         start["design_density"] = np.minimum(start["design_density"], self.structure.density_ceiling)
+        if self.structure.ranks.size > 1:  # OpenMDAO makes no source of its own for a distributed input
+            sources = self.add_subsystem("variables", om.IndepVarComp(), promotes=["*"])
+            for name, value in (start | ({"stress_weight": 1.0} if design.local_strength else {})).items():
+                sources.add_output(name, **variable_metadata(self.structure, name, value))
+            start = {}
         for name, value in (start | shared_defaults(self.structure)).items():
             meta = variable_metadata(self.structure, name, value)
             self.set_input_defaults(name, meta["val"], units=meta["units"])
 
         # Shape
-        cone = ConeFilter(mesh.cells, filter_radius(self.structure))
+        cone = ConeFilter(share, filter_radius(self.structure))
         self.level = "filtered_density"  # names the smooth field whose level of ½ is the surface of the part
         self._add("density_filter", Filter, cone=cone, source="design_density", target=self.level)
         if design.symmetry:
@@ -109,7 +132,7 @@ class MinimumCostModel(LeanGroup):
             self._add("fixed_regions", FixedRegions, source=self.level, target="density")
 
         # Process. A filter would spread a thin wall's low power into the thick ones beside it.
-        cone = ConeFilter(mesh.cells, 1.0) if design.fit_beads else cone
+        cone = ConeFilter(share, 1.0) if design.fit_beads else cone
         self._add("power_filter", Filter, cone=cone, source="design_power", target="power", offset="power_offset")
         self._add("speed_filter", Filter, cone=cone, source="design_speed", target="speed", offset="speed_offset")
         if case.own_process_map:

@@ -52,6 +52,11 @@ def blas_threads(count: int) -> AbstractContextManager[Any]:
     return _pools().limit(limits=count, user_api="blas")
 
 
+def threads_for(solver: str) -> int | None:
+    """The default count: every core, but one for each rank where ranks share the work."""
+    return 1 if solver == "petsc" else None
+
+
 @contextmanager
 def use_threads(count: int | None = None) -> Iterator[int]:
     """Run the kernels on `count` threads, and BLAS on one: its idle threads spin, and would take their cores."""

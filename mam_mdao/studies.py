@@ -15,9 +15,10 @@ from mam_mdao.components.cost import cost_lines, prices
 from mam_mdao.components.process import process_of
 from mam_mdao.drivers.choice import make_driver, resolve_optimizer, response_scale
 from mam_mdao.errors import InputError
-from mam_mdao.fem.structure import Structure
+from mam_mdao.fem.structure import Structure, discretize
 from mam_mdao.geometry.layers import wall_widths
 from mam_mdao.model import MinimumCostModel, initial_design
+from mam_mdao.ranks import own_comm
 
 
 @dataclass(frozen=True)
@@ -70,6 +71,8 @@ def design_variables(structure: Structure, stage: Stage) -> dict[str, tuple[floa
 
 def _power_for_solid_regions(structure: Structure) -> float:
     """The most power that the thinnest solid region can take, however much is built around it."""
+    if not structure.space:
+        return structure.ranks.on_first(lambda: _power_for_solid_regions(discretize(structure.case)))
     case, space = structure.case, structure.space
     speed, process = case.machine.speed[1], process_of(structure)
     widest = process.width(case.machine.power[1], speed)
@@ -96,7 +99,7 @@ def constraints(case: Case, stage: Stage) -> dict[str, float]:
 
 def count_variables(structure: Structure, stage: Stage) -> int:
     return sum(
-        structure.mesh.n_elements if name in initial_design(structure.case) else np.size(high)
+        structure.share.n_elements if name in initial_design(structure.case) else np.size(high)
         for name, (_, high) in design_variables(structure, stage).items()
     )
 
@@ -121,10 +124,14 @@ def build_problem(
         raise InputError(f"stage: {study} has {len(stages)} stage(s), counted from 0; {stage} is not one")
     model = MinimumCostModel(case=case, solver=solver, structure=structure)
     count = count_variables(model.structure, stages[stage])
-    optimizer = resolve_optimizer(optimizer, max(count_variables(model.structure, each) for each in stages))
-    scale = response_scale(optimizer, max(count, 1))
+    split = model.structure.ranks.size > 1
+    optimizer = resolve_optimizer(optimizer, max(count_variables(model.structure, each) for each in stages), split)
+    scale, driver = response_scale(optimizer, max(count, 1)), make_driver(optimizer, count, max_iterations, split)
     for name, (low, high) in design_variables(model.structure, stages[stage]).items():
-        model.add_design_var(name, lower=low, upper=high, ref0=low, ref=np.max(high))
+        top = model.structure.ranks.max(np.max(high))
+        if split:
+            driver.local_upper[name], high = high, top
+        model.add_design_var(name, lower=low, upper=high, ref0=low, ref=top)
         if name in ("power_offset", "speed_offset"):
             model.set_input_defaults(name, min(high, 0.0), units=VARIABLES[name][1])
     objective = stages[stage].objective
@@ -133,12 +140,21 @@ def build_problem(
         # A logarithm's gradient is about ten times that of the volume fraction.
         typical = 1 if name == "volume_fraction" else abs(upper) or (10 if scale > 1 else 1)
         model.add_constraint(name, upper=upper, scaler=scale / typical)
-    return new_problem(model, driver=make_driver(optimizer, count, max_iterations))
+    return new_problem(model, driver=driver)
 
 
 def new_problem(model: MinimumCostModel, **arguments: Any) -> om.Problem:
     """A problem without OpenMDAO's reports, which build dense Jacobians and leave folders behind."""
-    return om.Problem(model, reports=False, group_by_pre_opt_post=False, **arguments)
+    ranks = model.structure.ranks
+    kind, comm = (_SplitProblem, ranks.comm) if ranks.size > 1 else (om.Problem, own_comm())
+    return kind(model, comm=comm, reports=False, group_by_pre_opt_post=False, **arguments)
+
+
+class _SplitProblem(om.Problem):
+    """`problem[name]` is this rank's part of a distributed variable."""
+
+    def __getitem__(self, name: str) -> Any:
+        return self.get_val(name, get_remote=False)
 
 
 def _typical(structure: Structure, objective: str) -> float:

@@ -1,13 +1,17 @@
 """Small cases and independent references that the tests share."""
 
+import json
+import sys
 from pathlib import Path
 
 import numpy as np
 import pytest
 import skfem
+from click.testing import CliRunner
 from skfem.models.elasticity import lame_parameters, linear_elasticity
 
 from mam_mdao import MinimumCostModel, case_from_dict
+from mam_mdao.cli.main import main
 from mam_mdao.fem.mesh import Mesh
 from mam_mdao.geometry.grid import Grid
 from mam_mdao.studies import new_problem
@@ -34,6 +38,13 @@ ODD = {
     ],
 }
 PAPER = {"design.formulation": "paper"}
+COARSE = (
+    "cantilever",
+    "--set=domain.element_size=5",
+    "--set=design.filter_radius=7.5",
+    "--set=design.volume_fraction=0.6",
+)
+COMMAND = (sys.executable, "-m", "mam_mdao")
 
 
 def beam(overrides=None):
@@ -97,3 +108,18 @@ def scikit_fem_solve(mesh, modulus, poisson_ratio, fixed, forces):
         displacements.append(solution[dofs])
         stresses.append(np.sqrt(1.5 * (deviator**2).sum(axis=(0, 1))))
     return np.array(displacements), np.array(stresses)
+
+
+def mam(*arguments):
+    """Run the command in this process."""
+    return CliRunner().invoke(main, [str(argument) for argument in arguments], catch_exceptions=False)
+
+
+def mam_json(*arguments, status=0):
+    done = mam(*arguments, "--json")
+    assert done.exit_code == status, done.stderr
+    return json.loads(done.stdout)
+
+
+def stored(folder, name="result.json"):
+    return json.loads(Path(folder, name).read_text("utf-8"))

@@ -128,7 +128,7 @@ def _describe(detail: Mapping[str, Any], source: str, text: str, overridden: lis
         message = _SHAPE_FIXES.get(detail["type"]) or f"{detail['msg']}, not {detail['input']!r}".replace("Input", "it")
     prefix = f"{'.'.join(map(str, keys))}: " if keys else ""
     if named := re.match(r"unknown key '(.*?)'" if keys else r"unknown key '(.*?)'|([\w.]+)", message):
-        keys += [named[1]] if named[1] else named[2].split(".")
+        keys += [named[1]] if named[1] is not None else named[2].split(".")
     path = ".".join(map(str, keys)) + "."
     line = None if any(path.startswith(f"{key}.") for key in overridden) else line_of(text, keys)
     return f"{source}{f', line {line}' if line else ''}: {prefix}{message}"

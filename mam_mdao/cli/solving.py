@@ -161,10 +161,9 @@ def _finished(folder: Path, session: Session, case: "Case", study: str, optimize
     if (folder / CHECKPOINT).exists() or not (folder / "result.json").exists():
         return None
     from mam_mdao.fem.structure import discretize
-    from mam_mdao.optimize.checkpoint import fingerprint
 
     document = read_document(folder / "result.json")
-    if (document["fingerprint"], document["study"]) == (fingerprint(discretize(case)), study) and optimizer in (
+    if (document["fingerprint"], document["study"]) == (discretize(case).fingerprint, study) and optimizer in (
         "auto",
         document["optimizer"],
     ):

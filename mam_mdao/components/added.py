@@ -12,6 +12,7 @@ from mam_mdao.components.base import VARIABLES, variable_metadata
 from mam_mdao.components.cost import prices
 from mam_mdao.errors import InputError
 from mam_mdao.fem.structure import Structure, applied_loads
+from mam_mdao.ranks import own_comm
 
 _OPTIONAL = {"surface_area", "overhang_area", "plate_area"}  # in the table, but given only by a discipline
 
@@ -65,7 +66,9 @@ class Standalone:
     """Some systems as a problem of their own, run at values that are given by name."""
 
     def __init__(self, structure: Structure, systems: list[Any]) -> None:
-        self.problem = om.Problem(_Promoting(structure, systems), reports=False, group_by_pre_opt_post=False)
+        self.problem = om.Problem(
+            _Promoting(structure, systems), comm=own_comm(), reports=False, group_by_pre_opt_post=False
+        )
         self.problem.setup(mode="rev")
         self.inputs: dict[str, str | None] = self.problem.model.open_inputs  # with their units
 

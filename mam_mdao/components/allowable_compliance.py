@@ -23,7 +23,9 @@ class AllowableCompliance(Stage):
     def compute(self, inputs: Any, outputs: Any) -> None:
         share = inputs["density"] ** (self._penalty - 1) * inputs["density"]
         strength = self._floor + share * (inputs["yield_strength"] - self._floor)
-        outputs["allowable_compliance"] = self._factor * (strength**2 / inputs["youngs_modulus"]).sum()
+        outputs["allowable_compliance"] = self._factor * self.structure.ranks.sum(
+            (strength**2 / inputs["youngs_modulus"]).sum()
+        )
 
     def compute_partials(self, inputs: Any, partials: Any) -> None:
         lowered, span = inputs["density"] ** (self._penalty - 1), inputs["yield_strength"] - self._floor

@@ -1,10 +1,15 @@
 """What the components share: the structure they work on, and one table of variables."""
 
+import functools
+import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import openmdao.api as om
+from openmdao.vectors.vector import Vector
 
+from mam_mdao.components.local_partials import LocalPartials
 from mam_mdao.fem.structure import Structure
 
 # name: (shape, units, description)
@@ -79,7 +84,41 @@ def variable_metadata(structure: Structure, name: str, value: Any = None) -> dic
         "cases, elements": (cases, mesh.n_elements),
         "cases, nodes": (cases, mesh.n_nodes, 3),
     }[kind]
-    return {"val": np.zeros(shape) if value is None else np.full(shape, value), "units": units, "desc": description}
+    distributed = structure.ranks.size > 1 and kind.endswith(("elements", "nodes"))
+    shape = (math.prod(shape),) if distributed else shape  # OpenMDAO splits the first axis only; see `by_case`
+    return {
+        "val": np.zeros(shape) if value is None else np.full(shape, value),
+        "units": units,
+        "desc": description,
+        "distributed": distributed,
+    }
+
+
+class _ByCase:
+    def __init__(self, vector: Any, cases: int) -> None:
+        self._vector, self._shapes = vector, {"displacement": (cases, -1, 3), "stress": (cases, -1)}
+
+    def __contains__(self, name: str) -> bool:
+        return name in self._vector
+
+    def __getitem__(self, name: str) -> np.ndarray:
+        return self._vector[name].reshape(self._shapes.get(name, self._vector[name].shape))
+
+    def __setitem__(self, name: str, value: Any) -> None:
+        self[name][...] = value
+
+
+def by_case(method: Callable[..., None]) -> Callable[..., None]:
+    """Show a method the displacement and the stress with the load case first. Split among ranks, they are flat."""
+
+    @functools.wraps(method)
+    def wrapper(self: Any, *arguments: Any) -> None:
+        if self.structure.ranks.size > 1:
+            cases = self.structure.boundary.n_cases
+            arguments = tuple(_ByCase(each, cases) if isinstance(each, Vector) else each for each in arguments)
+        method(self, *arguments)
+
+    return wrapper
 
 
 class OnStructure:
@@ -104,7 +143,22 @@ class OnStructure:
 
 
 class Stage(OnStructure, om.ExplicitComponent):
-    """An explicit stage of the model."""
+    """An explicit stage of the model. A stage that sums over elements passes its sum through `structure.ranks`."""
+
+    _local: LocalPartials | None = None
+
+    def declare_partials(self, of: Any, wrt: Any, *arguments: Any, **pattern: Any) -> Any:
+        if len({meta["distributed"] for meta in self._var_rel2meta.values()}) < 2:
+            return super().declare_partials(of, wrt, *arguments, **pattern)
+        if self._local is None:
+            self._local = LocalPartials(self, self.structure.ranks)
+            self.matrix_free, self.compute_jacvec_product = True, self._local.product
+        return self._local.declare(of, wrt, **pattern)
+
+    def _linearize(self, *arguments: Any, **options: Any) -> None:
+        super()._linearize(*arguments, **options)
+        if self._local is not None:
+            self.compute_partials(self._inputs, self._local)
 
 
 class FieldStage(Stage):

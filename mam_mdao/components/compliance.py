@@ -2,7 +2,7 @@ from typing import Any
 
 import numpy as np
 
-from mam_mdao.components.base import Stage
+from mam_mdao.components.base import Stage, by_case
 from mam_mdao.fem.structure import applied_loads
 
 
@@ -17,12 +17,14 @@ class Compliance(Stage):
         self._in_case = np.equal.outer(np.arange(boundary.n_cases), [load.case for load in boundary.loads])
 
     def _work(self, force: np.ndarray, moment: np.ndarray, displacement: np.ndarray) -> np.ndarray:
-        return self._in_case @ (self.structure.boundary.work(displacement) * np.hstack([force, moment])).sum(axis=1)
+        return self._in_case @ (self.structure.work(displacement) * np.hstack([force, moment])).sum(axis=1)
 
+    @by_case
     def compute(self, inputs: Any, outputs: Any) -> None:
         outputs["compliance"] = self._work(inputs["force"], inputs["moment"], inputs["displacement"])
         outputs["total_compliance"] = outputs["compliance"].sum()
 
+    @by_case
     def compute_jacvec_product(self, inputs: Any, d_inputs: Any, d_outputs: Any, mode: str) -> None:
         boundary, force, moment = self.structure.boundary, inputs["force"], inputs["moment"]
         if mode == "fwd":
@@ -41,6 +43,8 @@ class Compliance(Stage):
         by_load = (seeds @ self._in_case)[:, None]
         if "displacement" in d_inputs:
             d_inputs["displacement"] += boundary.forces(by_load * force, by_load * moment)
-        for name, work in zip(("force", "moment"), np.hsplit(boundary.work(inputs["displacement"]), 2), strict=True):
+        for name, work in zip(
+            ("force", "moment"), np.hsplit(self.structure.work(inputs["displacement"]), 2), strict=True
+        ):
             if name in d_inputs:
                 d_inputs[name] += by_load * work

@@ -2,7 +2,7 @@ from typing import Any
 
 import numpy as np
 
-from mam_mdao.components.base import Stage
+from mam_mdao.components.base import Stage, by_case
 
 _EXPONENT = 32
 
@@ -31,22 +31,24 @@ class DisplacementExcess(Stage):
         self.declare_partials("displacement_excess", "displacement_scale", diagonal=True)
         self.peak_over_norm = np.ones(len(columns))  # at the last evaluation
 
+    @by_case
     def compute(self, inputs: Any, outputs: Any) -> None:
         for index, (load, limit) in enumerate(self._limited):
             squares = (inputs["displacement"][load.case, load.nodes] ** 2).sum(axis=1)
-            peak = squares.real.max()
-            above = ((squares / peak) ** (_EXPONENT // 2)).sum() ** (1 / _EXPONENT)
+            peak = self.structure.ranks.max(squares.real.max(initial=0))
+            above = self.structure.ranks.sum(((squares / peak) ** (_EXPONENT // 2)).sum()) ** (1 / _EXPONENT)
             self.peak_over_norm[index] = 1 / above.real
             outputs["displacement_excess"][index] = np.log(
                 inputs["displacement_scale"][index] * above * peak**0.5 / limit
             )
 
+    @by_case
     def compute_partials(self, inputs: Any, partials: Any) -> None:
-        blocks = []
+        blocks, ranks = [], self.structure.ranks
         for load, _ in self._limited:
             moved = inputs["displacement"][load.case, load.nodes]
             squares = (moved**2).sum(axis=1, keepdims=True)
-            raised = (squares / squares.max()) ** (_EXPONENT // 2 - 1)
-            blocks.append((raised * moved / (raised * squares).sum()).ravel())
+            raised = (squares / ranks.max(squares.max(initial=0))) ** (_EXPONENT // 2 - 1)
+            blocks.append((raised * moved / ranks.sum((raised * squares).sum())).ravel())
         partials["displacement_excess", "displacement"] = np.concatenate(blocks)
         partials["displacement_excess", "displacement_scale"] = 1 / inputs["displacement_scale"]

@@ -1,7 +1,6 @@
 from typing import Any
 
 import numpy as np
-from scipy.special import softmax
 
 from mam_mdao.components.base import Stage
 
@@ -20,15 +19,18 @@ class MeltExcess(Stage):
         self.writes("melt_excess")
         self.declare_partials("melt_excess", "bead_width")
 
-    def _excess(self, width: np.ndarray) -> np.ndarray:
+    def _terms(self, width: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The two sums, and each element's share of them."""
         narrowest, widest = np.clip(self.structure.case.bead_window, 1 / _FAR, _FAR)
-        return _SHARPNESS * np.log([narrowest / width, width / widest])
+        excess, ranks = _SHARPNESS * np.log([narrowest / width, width / widest]), self.structure.ranks
+        worst = ranks.max(excess.real.max(axis=1))
+        terms = np.exp(excess - worst[:, None])
+        total = ranks.sum(terms.sum(axis=1))
+        return (worst + np.log(total)) / _SHARPNESS, terms / total[:, None]
 
     def compute(self, inputs: Any, outputs: Any) -> None:
-        excess = self._excess(inputs["bead_width"])
-        worst = excess.real.max(axis=1)
-        outputs["melt_excess"] = (worst + np.log(np.exp(excess - worst[:, None]).sum(axis=1))) / _SHARPNESS
+        outputs["melt_excess"] = self._terms(inputs["bead_width"])[0]
 
     def compute_partials(self, inputs: Any, partials: Any) -> None:
         width = inputs["bead_width"]
-        partials["melt_excess", "bead_width"] = softmax(self._excess(width), axis=1) * [[-1], [1]] / width
+        partials["melt_excess", "bead_width"] = self._terms(width)[1] * [[-1], [1]] / width

@@ -3,7 +3,7 @@ from typing import Any
 import numpy as np
 import openmdao.api as om
 
-from mam_mdao.components.base import OnStructure
+from mam_mdao.components.base import OnStructure, by_case
 from mam_mdao.fem.choice import SOLVERS, make_solver
 from mam_mdao.fem.products import internal_forces, mutual_energy
 from mam_mdao.fem.solver import TIGHT, Solver
@@ -29,7 +29,12 @@ class State(OnStructure, om.ImplicitComponent):
         self._loaded = np.flatnonzero(self._boundary.loaded())
         self._poisson_ratio = structure.case.material.poisson_ratio
         self.solver: Solver = make_solver(
-            self.options["solver"], self._mesh, self._boundary.fixed, self._poisson_ratio, self._boundary.n_cases
+            self.options["solver"],
+            self._mesh,
+            self._boundary.fixed,
+            self._poisson_ratio,
+            self._boundary.n_cases,
+            structure.share,
         )
         force, moment = applied_loads(structure.case)
         self.reads("youngs_modulus", force=force, moment=moment)
@@ -45,7 +50,7 @@ class State(OnStructure, om.ImplicitComponent):
         return free * internal_forces(self._mesh, self._poisson_ratio, modulus, free * displacement)
 
     def _prepare(self, modulus: np.ndarray) -> None:
-        if not np.array_equal(modulus, self._modulus):
+        if self.structure.ranks.any(not np.array_equal(modulus, self._modulus)):
             self._modulus, self._solved_for = np.empty(0), None
             self.solver.update(modulus)
             self._modulus = modulus.copy()
@@ -57,6 +62,8 @@ class State(OnStructure, om.ImplicitComponent):
 
     def snapshot(self) -> dict[str, Any]:
         """All that later solves depend on to the last bit: the guesses, and what is already solved."""
+        if self.solver.name == "petsc":  # a run may go on with other ranks, and does so without its guesses
+            return {"solver": self.solver.snapshot()}
         loads, tolerance = self._solved_for or (None, None)
         own = {
             "modulus": self._modulus,
@@ -71,6 +78,8 @@ class State(OnStructure, om.ImplicitComponent):
 
     def restore(self, saved: dict[str, Any]) -> None:
         self.solver.restore(saved["solver"])
+        if self.solver.name == "petsc":
+            return
         if len(saved.get("modulus", ())):
             self._prepare(saved["modulus"])
             self.solver.restore(saved["solver"])
@@ -80,11 +89,16 @@ class State(OnStructure, om.ImplicitComponent):
             self._solved_for = saved["loads"].tobytes(), saved["tolerance"]
             self._forces = self._boundary.forces(*saved["loads"].reshape(2, -1, 3))[:, self._loaded]
 
+    @by_case
     def apply_nonlinear(self, inputs: Any, outputs: Any, residuals: Any) -> None:
         displacement, forces = outputs["displacement"], self._boundary.forces(inputs["force"], inputs["moment"])
+        if self.structure.ranks.size > 1:
+            self._prepare(inputs["youngs_modulus"].real)
         elastic = self._stiffness_times(inputs["youngs_modulus"], displacement)
-        residuals["displacement"] = elastic - forces + self._boundary.fixed * displacement
+        unbalanced = self.solver.averaged(elastic - forces) if self.structure.ranks.size > 1 else elastic - forces
+        residuals["displacement"] = unbalanced + self._boundary.fixed * displacement
 
+    @by_case
     def solve_nonlinear(self, inputs: Any, outputs: Any) -> None:
         modulus, force, moment = inputs["youngs_modulus"], inputs["force"], inputs["moment"]
         self._prepare(modulus.real)
@@ -104,6 +118,7 @@ class State(OnStructure, om.ImplicitComponent):
         self._prepare(inputs["youngs_modulus"].real)
         self._turn = 0
 
+    @by_case
     def apply_linear(
         self, inputs: Any, outputs: Any, d_inputs: Any, d_outputs: Any, d_residuals: Any, mode: str
     ) -> None:
@@ -124,10 +139,11 @@ class State(OnStructure, om.ImplicitComponent):
             left, right = seed[cases], outputs["displacement"][cases]
             left[:, fixed] = right[:, fixed] = 0
             d_inputs["youngs_modulus"] += mutual_energy(self._mesh, self._poisson_ratio, left, right)
-        for name, work in zip(("force", "moment"), np.hsplit(self._boundary.work(seed), 2), strict=True):
+        for name, work in zip(("force", "moment"), np.hsplit(self.structure.work(seed), 2), strict=True):
             if name in d_inputs:
                 d_inputs[name] -= work
 
+    @by_case
     def solve_linear(self, d_outputs: Any, d_residuals: Any, mode: str) -> None:
         source, target = (d_residuals, d_outputs) if mode == "fwd" else (d_outputs, d_residuals)
         right, solution = source["displacement"], target["displacement"]
@@ -146,7 +162,9 @@ class State(OnStructure, om.ImplicitComponent):
         if self._solved_for is None:
             return None
         forces, there = self._forces[case], right[self._loaded]
-        if np.count_nonzero(right) > np.count_nonzero(there) or not forces.any():
+        elsewhere, ranks = np.count_nonzero(right) - np.count_nonzero(there), self.structure.ranks
+        elsewhere, mixed, square = ranks.sum(np.array([elsewhere, np.vdot(forces, there), np.vdot(forces, forces)]))
+        if elsewhere or not square:
             return None
-        multiple = float(np.vdot(forces, there) / np.vdot(forces, forces))
-        return multiple if np.abs(there - multiple * forces).max() <= 1e-13 * np.abs(there).max() else None
+        misfit, size = ranks.max(np.abs([there - mixed / square * forces, there]).max(axis=(1, 2), initial=0))
+        return float(mixed / square) if misfit <= 1e-13 * size else None

@@ -1,6 +1,6 @@
 from typing import Any
 
-from mam_mdao.components.base import Stage
+from mam_mdao.components.base import Stage, by_case
 from mam_mdao.fem.stress import OCTANTS, VonMises
 
 
@@ -17,9 +17,11 @@ class Stress(Stage):
         self.reads("displacement")
         self.writes("stress")
 
+    @by_case
     def compute(self, inputs: Any, outputs: Any) -> None:
         outputs["stress"] = self._von_mises(inputs["displacement"])
 
+    @by_case
     def compute_jacvec_product(self, inputs: Any, d_inputs: Any, d_outputs: Any, mode: str) -> None:
         if "displacement" in d_inputs and "stress" in d_outputs:
             if mode == "fwd":

@@ -2,7 +2,7 @@ from typing import Any
 
 import numpy as np
 
-from mam_mdao.components.base import Stage
+from mam_mdao.components.base import Stage, by_case
 
 _FLOOR = 1e-12  # keeps the slope of the square root finite
 
@@ -31,17 +31,19 @@ class StressExcess(Stage):
         factor *= np.sqrt(inputs["density"] + _FLOOR)
         relative = inputs["stress"] * factor
         by_element = relative.real.max(axis=0)
-        peak = by_element.max()
+        peak = self.structure.ranks.max(by_element.max())
         relative /= peak
         raised = relative ** (self.options["exponent"] - 1)
-        total = (raised * relative).sum()
+        total = self.structure.ranks.sum((raised * relative).sum())
         return raised * (factor / (total * peak)), peak * total ** (1 / self.options["exponent"]), by_element
 
+    @by_case
     def compute(self, inputs: Any, outputs: Any) -> None:
         _, norm, self.by_element = self._shares(inputs)
-        self.peak, self.norm = self.by_element.max(), norm.real
+        self.peak, self.norm = self.structure.ranks.max(self.by_element.max()), norm.real
         outputs["stress_excess"] = np.log(inputs["stress_scale"] * norm)
 
+    @by_case
     def compute_partials(self, inputs: Any, partials: Any) -> None:
         by_stress = self._shares(inputs)[0]
         share = (by_stress * inputs["stress"]).sum(axis=0)

@@ -1,3 +1,4 @@
+import itertools
 from typing import Any
 
 import numpy as np
@@ -5,24 +6,34 @@ import numpy as np
 from mam_mdao.components.base import FieldStage
 from mam_mdao.errors import InputError
 from mam_mdao.fem.structure import Structure
-from mam_mdao.geometry.grid import axis_of, spread
+from mam_mdao.geometry.grid import axis_of
 
 
-def mirror_groups(structure: Structure) -> np.ndarray:
-    """For each element, the lowest-numbered of its mirror images about the middle of the design space."""
-    case, cells = structure.case, structure.mesh.cells
-    groups = spread(cells, np.arange(structure.mesh.n_elements))
-    groups[~cells] = cells.size
-    box = tuple(slice(along.min(), along.max() + 1) for along in np.nonzero(cells))
-    for letter in case.design.symmetry or "":
-        matched = (cells[box] & np.flip(cells[box], axis_of(letter))).sum() / cells.sum()
-        if matched < 0.9:
-            raise InputError(
-                f"{case.source}: design.symmetry: only {matched:.0%} of the design space has a mirror image "
-                f"across {letter}; choose another axis, or remove the key"
-            )
-        groups[box] = np.minimum(groups[box], np.flip(groups[box], axis_of(letter)))
-    return groups[cells]
+class Mirror:
+    """The mean over each element and its mirror images about the middle of the design space."""
+
+    def __init__(self, structure: Structure) -> None:
+        case, share, self._images = structure.case, structure.share, []
+        cubes, ones = np.argwhere(share.cells) + share.start, np.ones(structure.mesh.n_elements)
+        letters = sorted(set(case.design.symmetry or ""))
+        for chosen in itertools.chain(*(itertools.combinations(letters, count) for count in (1, 2, 3))):
+            flipped = np.isin(range(3), [axis_of(letter) for letter in chosen])
+            self._images.append(share.reader(np.where(flipped, share.occupied.sum(axis=0) - cubes, cubes)))
+            matched = share.ranks.sum(self._images[-1](ones).sum()) / share.n_elements
+            if len(chosen) == 1 and matched < 0.9:
+                raise InputError(
+                    f"{case.source}: design.symmetry: only {matched:.0%} of the design space has a mirror image "
+                    f"across {chosen[0]}; choose another axis, or remove the key"
+                )
+        self._counts = self._total(ones)
+
+    def __call__(self, values: np.ndarray) -> np.ndarray:
+        return self._total(values) / self._counts
+
+    def _total(self, values: np.ndarray) -> np.ndarray:
+        """Summed in order of size, so that mirror images agree to the last bit."""
+        terms = np.array([values, *(image(values) for image in self._images)])
+        return (np.sort(terms, axis=0) if len(terms) > 2 else terms).sum(axis=0)
 
 
 class Symmetry(FieldStage):
@@ -30,16 +41,13 @@ class Symmetry(FieldStage):
 
     def setup(self) -> None:
         super().setup()
-        self._groups = mirror_groups(self.structure)
-        self._sizes = np.bincount(self._groups)[self._groups]
+        self._mirror = Mirror(self.structure)
 
     def compute(self, inputs: Any, outputs: Any) -> None:
-        outputs[self.target] = self.forward(inputs[self.source])
+        outputs[self.target] = self._mirror(inputs[self.source])
 
     def forward(self, change: np.ndarray) -> np.ndarray:
-        totals = np.zeros_like(change)
-        np.add.at(totals, self._groups, change)
-        return totals[self._groups] / self._sizes
+        return self._mirror(change)
 
     def reverse(self, seed: np.ndarray) -> np.ndarray:
-        return self.forward(seed)
+        return self._mirror(seed)

@@ -29,9 +29,9 @@ class WallWidth(FieldStage):
             1.05 * process_of(self.structure).width(case.machine.power[1], speed), mesh.grid.size
         )
         self._axes = [axis for axis in range(3) if axis != axis_of(case.domain.build_direction)]
-        self._inside = np.pad(
-            mesh.cells, [(0, self._largest - 1) if axis in self._axes else (0, 0) for axis in range(3)]
-        )
+        self._halo = self.structure.share.halo(self._largest - 1)
+        padding = [(0, self._largest - 1) if axis in self._axes else (0, 0) for axis in range(3)]
+        self._inside = np.pad(self._halo.cells, padding)
 
     def _field(self, values: np.ndarray) -> np.ndarray:
         field = np.zeros(self._inside.shape, values.dtype)
@@ -45,7 +45,7 @@ class WallWidth(FieldStage):
         return field
 
     def compute(self, inputs: Any, outputs: Any) -> None:
-        lifted = self._field(inputs[self.source]) + _FLOOR
+        lifted = self._field(self._halo.extend(inputs[self.source])) + _FLOOR
         self._own, self._means = lifted[self._inside], []
         fits = np.zeros_like(self._own)
         for side in range(2, self._largest + 1):
@@ -55,16 +55,18 @@ class WallWidth(FieldStage):
             self._means.append((least, best))
             fits += best.value[self._inside]
         self._fits = fits / self._own
-        outputs[self.target] = self.structure.mesh.grid.size * (1.5 + self._fits)
+        outputs[self.target] = self.structure.mesh.grid.size * (1.5 + self._halo.own(self._fits))
 
     def forward(self, change: np.ndarray) -> np.ndarray:
+        change = self._halo.extend(change)
         fits = sum(best.forward(least.forward(self._field(change)))[self._inside] for least, best in self._means)
-        return self.structure.mesh.grid.size * (fits - self._fits * change) / self._own
+        return self.structure.mesh.grid.size * self._halo.own((fits - self._fits * change) / self._own)
 
     def reverse(self, seed: np.ndarray) -> np.ndarray:
-        seed = self.structure.mesh.grid.size * seed / self._own
+        seed = self.structure.mesh.grid.size * self._halo.place(seed) / self._own
         field = self._field(seed)
-        return sum(least.reverse(best.reverse(field))[self._inside] for least, best in self._means) - self._fits * seed
+        fits = sum(least.reverse(best.reverse(field))[self._inside] for least, best in self._means)
+        return self._halo.collect(fits - self._fits * seed)
 
 
 class _LeaningMean:

@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 from openmdao.core.driver import Driver, RecordingDebugging
 
+from mam_mdao.ranks import ALONE
+
 _INFINITE = 1e20  # a bound beyond this is none
 
 
@@ -46,6 +48,7 @@ class ArrayDriver(Watched, Driver):
         for feature in ("linear_constraints", "integer_design_vars", "distributed_design_vars"):
             self.supports[feature] = False
         self.supports._read_only = True
+        self.ranks = ALONE  # those that `x` is split among
         self.status = "not_run"  # then converged, iteration_limit, infeasible or failed
 
     def _declare_options(self) -> None:
@@ -67,16 +70,34 @@ class ArrayDriver(Watched, Driver):
         self.result.reset()
         self.iter_count, self._total_jac = 0, None
         self._check_for_missing_objective()
-        self._check_for_invalid_desvar_values()
         if len(self._objs) > 1 or not self._designvars:
             raise RuntimeError(f"{self.msginfo}: needs one objective and at least one design variable")
-        self.lower, self.upper = self._bounds("design_var", self._designvars)
-        self.constraint_lower, self.constraint_upper = self._bounds("constraint", self._cons)
         self._evaluated: np.ndarray | None = None
-        start = np.concatenate([np.ravel(value) for value in self.get_design_var_values().values()])
+        start = self._start()
         self.status = "failed"
         self.status = self.minimize(np.clip(start, self.lower, self.upper, out=start))
         return self.status != "converged"
+
+    def sizes(self) -> list[int]:
+        """The length of each design variable in `x`."""
+        return [meta["size"] for meta in self._designvars.values()]
+
+    def _start(self) -> np.ndarray:
+        """Set the bounds, and return the design that the model is at."""
+        self._check_for_invalid_desvar_values()
+        self.lower, self.upper = self._bounds("design_var", self._designvars)
+        self.constraint_lower, self.constraint_upper = self._bounds("constraint", self._cons)
+        return np.concatenate([np.ravel(value) for value in self.get_design_var_values().values()])
+
+    def _put(self, x: np.ndarray) -> None:
+        self._vectors["design_var"].set_data(x, driver_scaling=True)
+        self._set_design_vars(driver_scaling=True)
+
+    def _responses_now(self) -> list[np.ndarray]:
+        return [*self.get_objective_values().values(), *self.get_constraint_values().values()]
+
+    def _totals(self) -> np.ndarray:
+        return self._compute_totals(of=[*self._objs, *self._cons], wrt=list(self._designvars), return_format="array")
 
     def minimize(self, x: np.ndarray) -> str:
         """Leave the model at the last iterate, and return the status."""
@@ -84,15 +105,14 @@ class ArrayDriver(Watched, Driver):
 
     def values(self, x: np.ndarray) -> np.ndarray:
         """The objective, then every constraint."""
-        if self._evaluated is None or not np.array_equal(x, self._evaluated):
+        if self._evaluated is None or self.ranks.any(not np.array_equal(x, self._evaluated)):
             self._evaluated, self._gradients = None, None
-            self._vectors["design_var"].set_data(x, driver_scaling=True)
-            self._set_design_vars(driver_scaling=True)
+            self._put(x)
             with RecordingDebugging(self._get_name(), self.iter_count, self):
                 self.iter_count += 1
                 with self._problem().model._relevance.nonlinear_active("iter"):
                     self._run_solve_nonlinear()
-            responses = [*self.get_objective_values().values(), *self.get_constraint_values().values()]
+            responses = self._responses_now()
             self._values, self._evaluated = np.concatenate([np.ravel(value) for value in responses]), x.copy()
         return self._values
 
@@ -100,8 +120,7 @@ class ArrayDriver(Watched, Driver):
         """One row for each of `values`."""
         self.values(x)
         if self._gradients is None:
-            responses = [*self._objs, *self._cons]
-            self._gradients = self._compute_totals(of=responses, wrt=list(self._designvars), return_format="array")
+            self._gradients = self._totals()
         assert self._gradients is not None
         return self._gradients
 

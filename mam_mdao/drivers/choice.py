@@ -10,6 +10,7 @@ from openmdao.core.driver import Driver
 from mam_mdao.drivers.base import Watched
 from mam_mdao.drivers.ipopt import IPOPT_SETTINGS, IpoptDriver, stopping_settings
 from mam_mdao.drivers.mma import MMADriver
+from mam_mdao.drivers.split_mma import SplitMMADriver
 from mam_mdao.errors import InputError
 from mam_mdao.resources import usable_memory
 
@@ -45,11 +46,13 @@ class PyOptSparseDriver(Watched, om.pyOptSparseDriver):
         return {0: "converged", 1: "infeasible", 3: "iteration_limit"}.get(code // 10, "failed")
 
 
-def resolve_optimizer(name: str, variables: int) -> str:
-    """`name`, or what `auto` stands for at this size."""
+def resolve_optimizer(name: str, variables: int, split: bool = False) -> str:
+    """`name`, or what `auto` stands for at this size, or for variables that are `split` among ranks."""
     if name not in OPTIMIZERS:
         raise InputError(f"optimizer: {name!r} is not one of {', '.join(OPTIMIZERS)}")
-    return name if name != "auto" else "ipopt" if variables <= IPOPT_UP_TO else "mma"
+    if split and name not in ("auto", "mma"):
+        raise InputError(f"optimizer: {name} needs all variables in one process; with several ranks, use mma")
+    return name if name != "auto" else "ipopt" if variables <= IPOPT_UP_TO and not split else "mma"
 
 
 def response_scale(name: str, variables: int) -> float:
@@ -57,11 +60,11 @@ def response_scale(name: str, variables: int) -> float:
     return 1.0 if name in ("ipopt", "mma") else float(variables)
 
 
-def make_driver(name: str, variables: int, max_iterations: int) -> Driver:
+def make_driver(name: str, variables: int, max_iterations: int, split: bool = False) -> Driver:
     """The driver of that name, for a problem that is scaled by `response_scale`."""
     driver: Any
     if name in ("ipopt", "mma"):
-        kind = IpoptDriver if name == "ipopt" else MMADriver
+        kind = IpoptDriver if name == "ipopt" else SplitMMADriver if split else MMADriver
         driver = kind(tolerance=_SETTLED, patience=_PATIENCE, constraint_tolerance=_FEASIBLE)
     elif name == "slsqp":
         needed, memory = 68 * variables**2, usable_memory()

@@ -28,7 +28,7 @@ class MMADriver(ArrayDriver):
             return self._saved
         vectors = {"distance": self._distance, "last_step": self._last_step}
         vectors |= {"x": self._underway["x"]} if self._underway else {}
-        ends = np.cumsum([meta["size"] for meta in self._designvars.values()])[:-1]
+        ends = np.cumsum(self.sizes())[:-1]
         named = {key: dict(zip(self._designvars, np.split(each, ends), strict=True)) for key, each in vectors.items()}
         return self._underway | named | {"multipliers": self._multipliers, "signs": self._signs}
 
@@ -61,7 +61,7 @@ class MMADriver(ArrayDriver):
                 self.at_rest()
                 self._underway = {}
             values, gradients = self.values(x), self.gradients(x)
-            if not (np.isfinite(values).all() and np.isfinite(gradients).all()):
+            if self.ranks.any(not (np.isfinite(values).all() and np.isfinite(gradients).all())):
                 return "failed"
             violation = self.violation(values)
             feasible = violation <= options["constraint_tolerance"]
@@ -84,7 +84,7 @@ class MMADriver(ArrayDriver):
         return "iteration_limit"
 
     def _joined(self, named: dict[str, np.ndarray]) -> np.ndarray:
-        return np.concatenate([named[name] for name in self._designvars])
+        return np.concatenate([named[name][:size] for name, size in zip(self._designvars, self.sizes(), strict=True)])
 
     def _pose(self, x: np.ndarray) -> None:
         """The rows of the subproblem are the objective, then each finite side of each constraint."""
@@ -109,7 +109,7 @@ class MMADriver(ArrayDriver):
             rows *= self._span
             rows *= self._signs[:, None]
             excess = self._signs * (values[self._rows] - self._limits)
-            step = mma_step(excess, rows, self._distance, low, high, self._multipliers)
+            step = mma_step(excess, rows, self._distance, low, high, self._multipliers, self.ranks)
             slack = self._equalities[self._multipliers[self._equalities] == 0]
             if not len(slack):
                 break

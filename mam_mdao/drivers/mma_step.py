@@ -11,6 +11,8 @@ import numpy as np
 from numba import njit, prange
 from scipy.optimize import minimize
 
+from mam_mdao.ranks import ALONE, Ranks
+
 _PENALTY = 1000.0  # the price of violating a constraint, so that every subproblem has a solution
 _BLOCK = 1024
 
@@ -22,13 +24,16 @@ def mma_step(
     low: np.ndarray,
     high: np.ndarray,
     multipliers: np.ndarray,
+    ranks: Ranks = ALONE,
 ) -> np.ndarray:
     """The step, between `low` and `high`, that minimizes row 0 with the other rows ≤ 0.
 
     Variables have a range of 1. `gradients` (1 + m, n) is overwritten, and `multipliers` (m) is a guess to update.
+    The variables may be split among `ranks`.
     """
     # Scaled to gradients that sum to 1, the step does not depend on the units of the functions.
-    scales = np.array([np.abs(row).sum() for row in gradients])
+    scales = ranks.sum(np.array([np.abs(row).sum() for row in gradients]))
+    floor = 1e-5 / ranks.sum(len(distance))
     scales[scales == 0] = 1
     gradients /= scales[:, None]
     values = values / scales
@@ -36,8 +41,8 @@ def mma_step(
     sums = np.empty((-(-len(distance) // _BLOCK), len(values)))
 
     def negative_dual(guess: np.ndarray) -> tuple[float, np.ndarray]:
-        _minimize_lagrangian(np.append(1.0, guess), gradients, distance, low, high, step, sums)
-        changes = sums.sum(axis=0)
+        _minimize_lagrangian(np.append(1.0, guess), gradients, floor, distance, low, high, step, sums)
+        changes = ranks.sum(sums.sum(axis=0))
         slack = np.maximum(guess - _PENALTY, 0)
         excess = values[1:] + changes[1:]
         return -(changes[0] + guess @ excess - slack @ slack / 2), slack - excess
@@ -54,10 +59,10 @@ def mma_step(
 
 @njit(cache=True, fastmath=True, error_model="numpy")
 def _minimize_block(
-    weights: np.ndarray, gradients: np.ndarray, start: int, distance: np.ndarray,
+    weights: np.ndarray, gradients: np.ndarray, floor: float, start: int, distance: np.ndarray,
     low: np.ndarray, high: np.ndarray, step: np.ndarray, sums: np.ndarray,
 ) -> None:  # fmt: skip
-    count, floor = len(step), 1e-5 / gradients.shape[1]
+    count = len(step)
     rising, falling = np.zeros(count), np.zeros(count)
     for i in range(len(weights)):
         row, weight = gradients[i, start : start + count], weights[i]
@@ -80,9 +85,9 @@ def _minimize_block(
 
 @njit(cache=True, parallel=True)
 def _minimize_lagrangian(
-    weights: np.ndarray, gradients: np.ndarray, distance: np.ndarray,
+    weights: np.ndarray, gradients: np.ndarray, floor: float, distance: np.ndarray,
     low: np.ndarray, high: np.ndarray, step: np.ndarray, sums: np.ndarray,
 ) -> None:  # fmt: skip
     for block in prange(len(sums)):
         a, b = block * _BLOCK, (block + 1) * _BLOCK
-        _minimize_block(weights, gradients, a, distance[a:b], low[a:b], high[a:b], step[a:b], sums[block])
+        _minimize_block(weights, gradients, floor, a, distance[a:b], low[a:b], high[a:b], step[a:b], sums[block])

@@ -3,13 +3,16 @@
 import numpy as np
 from numba import njit, prange
 
+from mam_mdao.fem.share import Share
 from mam_mdao.fem.simd import LANES, load, splat, store
 
 
 class ConeFilter:
-    """H a / H 1 over the true cubes of `cells`, with H_ij = max(0, radius − distance), the radius in elements."""
+    """H a / H 1 over the elements, with H_ij = max(0, radius − distance), the radius in elements."""
 
-    def __init__(self, cells: np.ndarray, radius: float) -> None:
+    def __init__(self, share: Share, radius: float) -> None:
+        self._halo = share.halo(int(np.ceil(radius)) - 1)
+        cells = self._halo.cells
         reach = np.minimum(int(np.ceil(radius)) - 1, np.array(cells.shape) - 1)
         steps = np.indices(2 * reach + 1).reshape(3, -1).T - reach
         weights = radius - np.linalg.norm(steps, axis=1)
@@ -24,15 +27,16 @@ class ConeFilter:
     def __call__(self, values: np.ndarray) -> np.ndarray:
         if np.iscomplexobj(values):
             return self(values.real) + 1j * self(values.imag)
-        return values.copy() if values.min() == values.max() else self._convolve(values) / self._totals
+        values = self._halo.extend(values)
+        return self._halo.own(values).copy() if values.min() == values.max() else self._convolve(values) / self._totals
 
     def transposed(self, values: np.ndarray) -> np.ndarray:
-        return self._convolve(values / self._totals)
+        return self._convolve(self._halo.extend(values / self._totals))
 
     def _convolve(self, values: np.ndarray) -> np.ndarray:
         result = np.array(values, float)
         _convolve(self._places, self._chunks, self._offsets, self._weights, self._source, self._target, result)
-        return result
+        return self._halo.own(result)
 
 
 @njit(cache=True, parallel=True)

@@ -20,6 +20,10 @@ class Solver(ABC):
         self.updates = 0  # factorizations, or rebuilt preconditioners
         self.iterations = 0  # of an iterative solver, summed over its solves
 
+    def averaged(self, nodal: np.ndarray) -> np.ndarray:
+        """`nodal` (cases, nodes, 3) with the mean over the ranks at each node that several share."""
+        return nodal
+
     def snapshot(self) -> dict[str, Any]:
         """What `restore` needs for a new solver to go on as this one would."""
         return {"updates": self.updates}

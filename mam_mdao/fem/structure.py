@@ -1,7 +1,7 @@
 """A case as a finite-element problem, checked before any solve."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import ndimage
@@ -10,11 +10,14 @@ from mam_mdao.case.schema import Case
 from mam_mdao.errors import InputError
 from mam_mdao.fem.bodies import Bodies
 from mam_mdao.fem.boundary import Boundary, NodalLoad, Selection, select_nodes
+from mam_mdao.fem.fingerprint import fingerprint
 from mam_mdao.fem.mesh import Mesh
+from mam_mdao.fem.share import Share
 from mam_mdao.geometry.grid import spread
 from mam_mdao.geometry.layers import inner_corners
 from mam_mdao.geometry.shapes import Shape
 from mam_mdao.geometry.space import DesignSpace, design_space
+from mam_mdao.ranks import Ranks
 
 
 class BoundaryError(InputError):
@@ -28,42 +31,40 @@ class BoundaryError(InputError):
 @dataclass(frozen=True, eq=False)
 class Structure:
     case: Case
-    space: DesignSpace
+    space: Any  # the DesignSpace; like `supports` and `loads`, a rank's part of a structure has none
     mesh: Mesh
     supports: list[Selection]
     loads: list[Selection]
     boundary: Boundary
     solid: np.ndarray  # for each element: always material, as a solid region or, with projection, at a load
     void: np.ndarray  # for each element: never material
+    at_boundary: np.ndarray  # for each element: it touches a loaded or supported node
+    density_ceiling: np.ndarray | float  # the upper bound of the density variables
     notes: list[str]
+    fingerprint: str
+    share: Share
+
+    @property
+    def ranks(self) -> Ranks:
+        """Those that the structure is split among; `ranks.sum` makes a total of what each holds."""
+        return self.share.ranks
+
+    def work(self, displacement: np.ndarray) -> np.ndarray:
+        """`Boundary.work`, over all ranks."""
+        return self.ranks.sum(self.boundary.work(displacement))
 
     @property
     def element_volume(self) -> float:
         return self.mesh.grid.size**3
 
-    @cached_property
-    def density_ceiling(self) -> np.ndarray | float:
-        """The upper bound of the density variables: 0 in square inner corners, which the filter then rounds off.
-
-        The true stress in such a corner has no bound, and no grid shows that.
-        """
-        if not self.case.design.round_corners:
-            return 1.0
-        mesh, boundary = self.mesh, self.boundary
-        needed = spread(mesh.cells, self.solid | mesh.touching(boundary.loaded() | boundary.fixed.any(axis=1)))
-        corners = inner_corners(mesh.cells & ~self.space.void) & ~ndimage.maximum_filter(needed, 5)
-        return 1.0 - corners[mesh.cells] if corners.any() else 1.0
-
-    @cached_property
+    @property
     def extent(self) -> np.ndarray:
         """The sides of the box around the elements, in mm."""
-        cells = self.mesh.cells
-        along = [np.flatnonzero(cells.any(axis=tuple({0, 1, 2} - {axis}))) for axis in range(3)]
-        return self.mesh.grid.size * np.array([np.ptp(indices) + 1 for indices in along])
+        return self.mesh.grid.size * (np.ptp(self.share.occupied, axis=0) + 1)
 
     @property
     def envelope(self) -> float:
-        return self.mesh.n_elements * self.element_volume
+        return self.share.n_elements * self.element_volume
 
 
 def applied_loads(case: Case) -> tuple[np.ndarray, np.ndarray]:
@@ -123,7 +124,18 @@ def discretize(case: Case, space: DesignSpace | None = None) -> Structure:
     solid, void = space.solid[space.domain], space.void[space.domain]
     if case.design.projection:
         solid = solid | (mesh.touching(boundary.loaded()) & ~void)
-    return Structure(case, space, mesh, supports, loads, boundary, solid, void, notes)
+    touching = mesh.touching(boundary.loaded() | fixed.any(axis=1))
+    ceiling = _ceiling(space, solid | touching) if case.design.round_corners else 1.0
+    return Structure(
+        case, space, mesh, supports, loads, boundary, solid, void, touching, ceiling, notes,
+        fingerprint(case, space, supports + loads), Share(mesh.cells),
+    )  # fmt: skip
+
+
+def _ceiling(space: DesignSpace, needed: np.ndarray) -> np.ndarray | float:
+    """0 in square inner corners, which the filter then rounds off: their true stress has no bound, and no grid shows it."""
+    corners = inner_corners(space.domain & ~space.void) & ~ndimage.maximum_filter(spread(space.domain, needed), 5)
+    return 1.0 - corners[space.domain] if corners.any() else 1.0
 
 
 def _select(mesh: Mesh, key: str, shapes: list[Shape], problems: list[str], notes: list[str]) -> list[Selection]:

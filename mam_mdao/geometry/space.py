@@ -15,10 +15,12 @@ from mam_mdao.geometry.fidelity import losses
 from mam_mdao.geometry.grid import Grid, axis_of
 from mam_mdao.geometry.reading import read_shape, size_warnings
 from mam_mdao.geometry.shapes import BoxShape, CylinderShape, MeshShape, Shape, SphereShape
+from mam_mdao.ranks import world
 from mam_mdao.resources import usable_memory
 
 _BYTES_PER_CELL = 200  # of the bounding grid: the multigrid solver's vectors
 _BYTES_PER_ELEMENT = 1500  # of the design space: the model, its derivatives and the optimizer
+_BYTES_TO_MESH = 100  # for each cube; under MPI, every rank meshes the whole grid once
 _BYTES_PER_CASE = 400  # for each element and load case
 
 
@@ -148,7 +150,7 @@ def _refuse_too_fine(case: Case, sides: np.ndarray, size: float, filled: float |
         return math.prod(float(side) / size + 1 for side in sides)
 
     def needed(size: float, filled: float) -> float:
-        return cells(size) * (_BYTES_PER_CELL + filled * per_element)
+        return cells(size) * max((_BYTES_PER_CELL + filled * per_element) / world().size, _BYTES_TO_MESH)
 
     if cells(size) > limits.GRID_CELLS:
         cause = f"makes a grid of {cells(size):.3g} cubes, over the limit of {limits.GRID_CELLS:,}"

@@ -1,15 +1,18 @@
 """A design that has been finished and checked."""
 
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 import openmdao.api as om
+from scipy import ndimage
 
 from mam_mdao.case.schema import Case
+from mam_mdao.fem.structure import Structure
+from mam_mdao.geometry.grid import spread
 from mam_mdao.optimize.monitor import violation
-from mam_mdao.results.as_built import Inspection, Inspector
+from mam_mdao.results.as_built import Inspection, parents
 from mam_mdao.results.design import Design, Part
-from mam_mdao.results.finishing import finish
 from mam_mdao.studies import Stage, constraints
 
 FEASIBLE = 1e-3  # the violation that a result may have
@@ -23,28 +26,37 @@ _LIMITED = {
 
 
 @dataclass(frozen=True, eq=False)
+class Findings:
+    """What the optimizer learns from a check. The utilization is the worst over the load cases and both grids."""
+
+    worst: np.ndarray  # of each element and its children
+    nearby: np.ndarray  # the same, over its neighbours too
+    displacement: np.ndarray  # of each load
+
+    @classmethod
+    def of(cls, inspection: Inspection, structure: Structure) -> Self | None:
+        own, fine, cells = inspection.own, inspection.fine, structure.mesh.cells
+        if own is None or not structure.case.design.projection:
+            return None
+        worst = spread(own.mesh.cells, own.utilization.max(axis=0))
+        if fine:
+            along = parents(fine.mesh.grid, own.mesh.grid)
+            index = tuple(np.broadcast_to(each, fine.mesh.cells.shape)[fine.mesh.cells] for each in along)
+            np.maximum.at(worst, index, fine.utilization.max(axis=0))
+        return cls(worst[cells], ndimage.maximum_filter(worst, 3)[cells], own.displacement)
+
+
+@dataclass(frozen=True, eq=False)
 class Candidate:
     design: Design
     part: Part
     inspection: Inspection
+    findings: Findings | None
     sharpness: float | None  # of the projection that gave the part
 
     @property
     def cost(self) -> float:
         return self.inspection.figures.cost.total
-
-
-def candidate_of(
-    problem: om.Problem, inspector: Inspector, process: str, touch_up: np.ndarray | None = None
-) -> Candidate:
-    """Finish and check the design of a problem that has run; see `finish`."""
-    structure = inspector.structure
-    design, part = finish(
-        structure, Design.of(problem), Part.of(problem, inspector.ledger.borrowed(problem)), process, touch_up
-    )
-    sharpness = float(problem["sharpness"].item()) if structure.case.design.projection else None
-    problem.model.state.release()
-    return Candidate(design, part, inspector.inspect(part), sharpness)
 
 
 def verified(case: Case, stage: Stage) -> bool:

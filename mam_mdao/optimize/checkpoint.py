@@ -1,7 +1,5 @@
 """The state of a run on the disk, so that it can go on after it was stopped."""
 
-import hashlib
-import json
 import time
 from collections.abc import Callable
 from pathlib import Path
@@ -10,8 +8,10 @@ from typing import Any
 import numpy as np
 
 from mam_mdao.errors import InputError
-from mam_mdao.fem.structure import Structure
+from mam_mdao.fem.share import Share
 from mam_mdao.folders import write_files
+from mam_mdao.optimize.examiner import gathered, scattered
+from mam_mdao.ranks import Ranks
 from mam_mdao.results.stored import npz_bytes, read_arrays
 
 CHECKPOINT_FORMAT = 1
@@ -20,18 +20,33 @@ Snapshot = dict[str, Any]  # arrays, numbers and further snapshots, by name
 
 
 class Checkpoint:
-    """`saved` is the snapshot to go on from, and is empty for a run that starts afresh."""
+    """It holds whole fields, so a run can go on with any number of ranks. The first rank reads and writes it."""
 
-    def __init__(self, path: Path | None, identity: dict[str, str], resume: bool) -> None:
+    def __init__(self, path: Path | None, identity: dict[str, str], resume: bool, ranks: Ranks) -> None:
         self._path, self._identity, self._due = path, identity, 0.0
-        self.saved: Snapshot = self._read(path) if resume and path and path.exists() else {}
+        self._saved: Snapshot = {}
 
-    def offer(self, snapshot: Callable[[], Snapshot]) -> None:
+        def open_it() -> int | None:
+            self._saved = self._read(path) if resume and path and path.exists() else {}
+            return self._saved.get("doublings")
+
+        self.doublings = ranks.on_first(open_it)  # of the element, in the saved run; None if the run starts afresh
+
+    def take(self, share: Share) -> Snapshot:
+        """The snapshot to go on from, once; empty if there is none."""
+        saved, self._saved = self._saved, {}
+        if saved and share.ranks.size > 1:
+            saved["descent"]["state"] = {"solver": saved["descent"]["state"]["solver"]}
+        return scattered(share, saved)
+
+    def offer(self, share: Share, snapshot: Callable[[], Snapshot]) -> None:
         """Write the snapshot, if it is time to."""
-        start = time.perf_counter()
-        if self._path and start >= self._due:
-            arrays = _flat(snapshot() | {"format": CHECKPOINT_FORMAT, "identity": self._identity})
-            write_files(self._path.parent, {self._path.name: npz_bytes(arrays, compressed=False)})
+        start, path = time.perf_counter(), self._path
+        if path and share.ranks.any(start >= self._due):
+            whole = gathered(share, snapshot()) | {"format": CHECKPOINT_FORMAT, "identity": self._identity}
+            share.ranks.on_first(
+                lambda: write_files(path.parent, {path.name: npz_bytes(_flat(whole), compressed=False)})
+            )
             self._due = start + _PATIENCE * (time.perf_counter() - start)
 
     def _read(self, path: Path) -> Snapshot:
@@ -50,29 +65,6 @@ class Checkpoint:
                 other = "another case" if key == "case" else f"a run with --{key} {identity[key]}"
                 raise InputError(f"{path}: it is the checkpoint of {other}; resume that one, or {afresh}")
         return saved
-
-
-def fingerprint(structure: Structure) -> str:
-    """Tells cases apart by their values and their elements, wherever their files lie and whatever they are named.
-
-    Only values that differ from their defaults count, so that a key added by a later release changes nothing.
-    """
-    case = structure.case
-    values = case.model_dump(mode="json", exclude_defaults=True, exclude={"name"})
-    values["discipline"] = [
-        [each.name, each.model_dump(mode="json", exclude_defaults=True)] for each in case.discipline
-    ]
-    digest = hashlib.sha256(json.dumps(_without_paths(values), sort_keys=True).encode())
-    places = [selection.places.astype("<i8") for selection in (*structure.supports, *structure.loads)]
-    for array in (structure.mesh.cells, structure.space.solid, structure.space.void, *places):
-        digest.update(array.tobytes())
-    return digest.hexdigest()[:32]
-
-
-def _without_paths(value: Any) -> Any:
-    if isinstance(value, dict):
-        return {key: _without_paths(each) for key, each in value.items() if key != "file"}
-    return [_without_paths(each) for each in value] if isinstance(value, list) else value
 
 
 def _flat(snapshot: Snapshot, prefix: str = "") -> dict[str, Any]:

@@ -12,9 +12,9 @@ from mam_mdao.drivers.mma import MMADriver
 from mam_mdao.optimize.candidate import FEASIBLE, Candidate, shortfalls, verified
 from mam_mdao.optimize.checkpoint import Snapshot
 from mam_mdao.optimize.descent import Descent, Shape
+from mam_mdao.optimize.examiner import Examiner
 from mam_mdao.optimize.margins import Margins
 from mam_mdao.optimize.monitor import Monitor, violation
-from mam_mdao.results.as_built import Inspector
 from mam_mdao.results.design import Design, Part
 from mam_mdao.studies import Stage
 
@@ -32,13 +32,13 @@ class Continuation(Descent):
         self,
         problem: om.Problem,
         stage: Stage,
-        inspector: Inspector,
+        examiner: Examiner,
         monitor: Monitor,
         earlier: Shape | None,
         warm: bool,
     ) -> None:
-        super().__init__(problem, stage, inspector, monitor, earlier)
-        case = inspector.structure.case
+        super().__init__(problem, stage, examiner, monitor, earlier)
+        case = examiner.structure.case
         self._checked, self._index = verified(case, stage), 0
         self._margins = Margins(problem, self._checked)
         self._schedule: list[float | None] = [earlier.sharpness] if earlier else [None] * len(_EXPONENTS)
@@ -83,9 +83,9 @@ class Continuation(Descent):
 
     def restore(self, saved: Snapshot) -> None:
         if best := saved.get("best"):  # first, while the solver holds no memory
-            part = Part(**best["part"])
-            inspection = self._inspector.inspect(part)
-            self._best = Candidate(Design.from_arrays(best["design"]), part, inspection, best.get("sharpness"))
+            self._best = self._examiner.checked(
+                Design.from_arrays(best["design"]), Part(**best["part"]), best.get("sharpness")
+            )
         super().restore(saved)
         self._margins.restore(saved["margins"])
         self._schedule = [sharpness or None for sharpness in saved["schedule"].tolist()]
@@ -103,7 +103,7 @@ class Continuation(Descent):
         if self._earlier and self._checked and not index:
             self._consider(self._candidate(), last=False)
             assert self._best
-            self._margins.adopt(self._best.inspection)
+            self._margins.adopt(self._best)
             problem.run_model()
         self._margins.rescale(1.0)
         # A sharp projection turns a small step of the variables into a large one of the design.
@@ -128,7 +128,7 @@ class Continuation(Descent):
         """Check the design as built, learn from it, and say whether more rounds are of no use."""
         candidate = self._candidate()
         self._consider(candidate, last)
-        (self._margins.adopt if self._earlier else self._margins.correct)(candidate.inspection)
+        (self._margins.adopt if self._earlier else self._margins.correct)(candidate)
         figures = candidate.inspection.figures
         own, fine = (
             "-" if value is None else f"{value:.3f}" for value in (figures.utilization, figures.fine_utilization)

@@ -8,10 +8,10 @@ import numpy as np
 import openmdao.api as om
 
 from mam_mdao.drivers.choice import limit_iterations
-from mam_mdao.optimize.candidate import FEASIBLE, Candidate, candidate_of
+from mam_mdao.optimize.candidate import FEASIBLE, Candidate
 from mam_mdao.optimize.checkpoint import Snapshot
+from mam_mdao.optimize.examiner import Examiner
 from mam_mdao.optimize.monitor import Monitor, violation
-from mam_mdao.results.as_built import Inspector
 from mam_mdao.results.design import Design
 from mam_mdao.studies import Stage, constraints, design_variables
 
@@ -28,10 +28,10 @@ class Descent:
     """One run of the driver. If it ends on an infeasible design, the best feasible one on its way takes that place."""
 
     def __init__(
-        self, problem: om.Problem, stage: Stage, inspector: Inspector, monitor: Monitor, earlier: Shape | None
+        self, problem: om.Problem, stage: Stage, examiner: Examiner, monitor: Monitor, earlier: Shape | None
     ) -> None:
-        self._problem, self._stage, self._inspector, self._monitor = problem, stage, inspector, monitor
-        self._earlier, self._bounds = earlier, constraints(inspector.structure.case, stage)
+        self._problem, self._stage, self._examiner, self._monitor = problem, stage, examiner, monitor
+        self._earlier, self._bounds = earlier, constraints(examiner.structure.case, stage)
         self._least = np.inf
         self._feasible: Design | None = None
 
@@ -79,4 +79,4 @@ class Descent:
 
     def _candidate(self) -> Candidate:
         touch_up: Any = self._earlier and self._earlier.design.touch_up
-        return candidate_of(self._problem, self._inspector, self._stage.process, touch_up)
+        return self._examiner.finished(self._problem, self._stage.process, touch_up)

@@ -9,14 +9,15 @@ import openmdao.api as om
 from mam_mdao.case.discipline import Discipline
 from mam_mdao.case.schema import Case
 from mam_mdao.errors import InputError
-from mam_mdao.fem.structure import discretize
-from mam_mdao.model import MinimumCostModel
-from mam_mdao.optimize.candidate import Candidate, shortfalls
+from mam_mdao.model import MinimumCostModel, meshed
+from mam_mdao.optimize.candidate import shortfalls
+from mam_mdao.optimize.examiner import DIFFERENTIATED, Examiner
 from mam_mdao.optimize.monitor import Monitor
 from mam_mdao.optimize.reporting import result_of
-from mam_mdao.resources import use_threads
+from mam_mdao.ranks import world
+from mam_mdao.resources import threads_for, use_threads
 from mam_mdao.results.as_built import Inspector
-from mam_mdao.results.design import Design, Part
+from mam_mdao.results.design import Design
 from mam_mdao.results.result import Result
 from mam_mdao.results.stored import read_arrays
 from mam_mdao.studies import STUDIES, constraints, new_problem
@@ -40,32 +41,35 @@ def evaluate(
     if design is not None and (density is not None or power is not None):
         raise InputError("design: give either a design, or a density and a power, not both")
     case = case.with_disciplines(disciplines)
-    with use_threads(threads) as count:
-        monitor, structure = Monitor(0, None, None), discretize(case)
+    with use_threads(threads or threads_for(solver)) as count:
+        monitor, structure = Monitor(0, None, None), meshed(case, solver, world())
+        examiner = Examiner(structure)
         monitor.warnings += structure.notes
-        if design is None:
-            variables = Design.uniform(structure, density, power).checked(structure)
-        elif isinstance(design, dict):
-            variables = Design.from_fields(structure, design, "design")
-        else:
-            variables = Design.from_fields(structure, read_arrays(Path(design)), str(design))
+
+        def read(inspector: Inspector) -> dict[str, np.ndarray]:
+            if design is None:
+                return Design.uniform(inspector.structure, density, power).checked(inspector.structure).arrays()
+            fields, source = (
+                (design, "design") if isinstance(design, dict) else (read_arrays(Path(design)), str(design))
+            )
+            return Design.from_fields(inspector.structure, fields, source).arrays()
+
+        variables = Design.from_arrays(examiner.on_whole(read))
         problem = new_problem(MinimumCostModel(case=case, solver=solver, structure=structure))
-        problem.setup(mode="rev", derivatives=gradients)
+        problem.setup(mode="rev", derivatives=gradients or structure.ranks.size > 1)
         variables.put(problem)
         problem.run_model()
         stage = STUDIES["concurrent"][0]
         monitor.record(problem, constraints(case, stage))
-        inspector = Inspector(structure)
-        part = Part.of(problem, inspector.ledger.borrowed(problem)).touched_up(variables.touch_up)
         totals = _gradients(problem) if gradients else None
         problem.model.state.release()
-        candidate = Candidate(variables, part, inspector.inspect(part), None)
+        candidate = examiner.checked(variables, examiner.part_of(problem).touched_up(variables.touch_up), None)
         feasible = not shortfalls(problem, candidate, stage)
         return result_of(
             problem,
             candidate,
             monitor,
-            inspector,
+            examiner,
             status="evaluated",
             feasible=feasible,
             threads=count,
@@ -74,5 +78,12 @@ def evaluate(
 
 
 def _gradients(problem: om.Problem) -> dict[str, np.ndarray]:
-    totals = problem.compute_totals(["cost", "compliance", "allowable_compliance"], ["design_density", "design_power"])
-    return {f"d_{of}_d_{wrt.removeprefix('design_')}": rows[0].copy() for (of, wrt), rows in totals.items()}
+    """Of the first load case. As products, they come split among the ranks as the variables are."""
+    problem.model.run_linearize()
+    gradients = {}
+    for of in DIFFERENTIATED:
+        rows = problem.compute_jacvec_product(
+            [of], ["design_density", "design_power"], "rev", [np.eye(problem[of].size)[0]]
+        )
+        gradients |= {f"d_{of}_d_{wrt.removeprefix('design_')}": row for wrt, row in rows.items()}
+    return gradients

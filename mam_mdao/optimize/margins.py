@@ -12,7 +12,7 @@ import openmdao.api as om
 from scipy import ndimage
 
 from mam_mdao.geometry.grid import spread
-from mam_mdao.results.as_built import Inspection, parents
+from mam_mdao.optimize.candidate import Candidate
 
 _FIRST_LIMIT = 0.85  # of the smooth stress; about what leaves the exported surface at its allowable
 _AIM = 0.97  # the utilization that corrections steer for
@@ -67,26 +67,27 @@ class Margins:
         density = problem["design_density"].copy()
         problem["design_density"] = 1.0
         problem.run_model()
-        touching = structure.mesh.touching(structure.boundary.loaded() | structure.boundary.fixed.any(axis=1))
+        touching = structure.at_boundary
         self._first_weight[touching] *= 1 / np.maximum(self._relative_stress()[touching] / (0.8 * self._limit), 1)
         self._first_weight[touching & structure.solid] = 1e-3  # the check leaves them out, and they cannot grow
         problem["stress_weight"], problem["design_density"] = self._first_weight, density
 
-    def correct(self, inspection: Inspection) -> None:
+    def correct(self, candidate: Candidate) -> None:
         """Learn from a check of the design that the problem is at."""
-        problem, cells = self._problem, self._structure.mesh.cells
-        if inspection.own is None:
+        problem, found, ranks = self._problem, candidate.findings, self._structure.ranks
+        if found is None:
             return
-        built = ndimage.maximum_filter(self._built_utilization(inspection), 3)[cells] / _AIM
-        seen = ndimage.maximum_filter(spread(cells, self._relative_stress() / self._limit), 3)[cells]
+        halo, whole = self._structure.share.halo(1), candidate.inspection.figures.fine_utilization is not None
+        built, seen = found.nearby / _AIM, spread(halo.cells, halo.extend(self._relative_stress() / self._limit))
+        seen = halo.own(ndimage.maximum_filter(seen, 3)[halo.cells])
         error = np.log(np.clip(built / np.maximum(seen, 1e-9), 0.7, 1.3))
         raised = np.maximum(error, np.log(np.clip(built, 1, 1.2)))
         # Only a whole check can show that there is stress to spare, and only where the stress is high.
-        trusted = (inspection.fine is not None) * (built > 0) * np.minimum(np.maximum(seen, built), 1) ** 4
+        trusted = whole * (built > 0) * np.minimum(np.maximum(seen, built), 1) ** 4
         weight = problem["stress_weight"] * np.exp(np.where(built > 1, raised, _EASING * trusted * error))
         problem["stress_weight"] = np.clip(weight, 0.5 * self._first_weight, 3 * self._first_weight)
-        if inspection.fine is not None and built.max() < 1 and seen.max() > 0.9:
-            self._limit = min(self._limit / max(built.max(), 0.9) ** 0.5, 1.3)
+        if whole and (highest := ranks.max(built.max())) < 1 and ranks.max(seen.max()) > 0.9:
+            self._limit = min(self._limit / max(highest, 0.9) ** 0.5, 1.3)
 
         if self._displacement:
             limits = np.array([load.max_displacement or 0 for load in self._structure.case.load])
@@ -95,31 +96,20 @@ class Margins:
                 / problem["displacement_scale"]
                 * self._displacement.peak_over_norm
             )
-            self._displacement_margin = 1.01 * inspection.own.displacement[limits > 0] / limits[limits > 0] / peak
+            self._displacement_margin = 1.01 * found.displacement[limits > 0] / limits[limits > 0] / peak
 
-    def adopt(self, inspection: Inspection) -> None:
+    def adopt(self, candidate: Candidate) -> None:
         """Make the stress that of the checked part itself, for a stage that keeps its shape."""
-        if inspection.own is not None:
-            built = np.maximum(self._built_utilization(inspection)[self._structure.mesh.cells], 1e-3)
+        if candidate.findings is not None:
+            built = np.maximum(candidate.findings.worst, 1e-3)
             self._problem["stress_weight"] = (
                 self._problem["stress_weight"] * built / np.maximum(self._relative_stress(), 1e-30)
             )
             # Nothing but power can lower the stress now, so it aims at the limit itself, and lower after a miss.
-            self._limit = (self._limit if self._adopted else 0.999) / max(built.max() / 0.999, 1)
+            self._limit = (self._limit if self._adopted else 0.999) / max(
+                self._structure.ranks.max(built.max()) / 0.999, 1
+            )
             self._adopted = True
 
     def _relative_stress(self) -> np.ndarray:
         return self._stress.by_element if self._stress else np.empty(0)
-
-    def _built_utilization(self, inspection: Inspection) -> np.ndarray:
-        """On the grid: the worst of each element and its children, over the load cases."""
-        own, fine = inspection.own, inspection.fine
-        assert own
-        worst = spread(own.mesh.cells, own.utilization.max(axis=0))
-        if fine:
-            index = tuple(
-                np.broadcast_to(along, fine.mesh.cells.shape)[fine.mesh.cells]
-                for along in parents(fine.mesh.grid, own.mesh.grid)
-            )
-            np.maximum.at(worst, index, fine.utilization.max(axis=0))
-        return worst

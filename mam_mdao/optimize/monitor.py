@@ -64,7 +64,7 @@ class Monitor:
 
         def callback() -> None:
             at_iterate()
-            if self.interrupted():
+            if problem.model.structure.ranks.any(self.interrupted()):
                 raise Stop("interrupted")
             if self.remaining <= 0:
                 raise Stop("iteration_limit")

@@ -1,13 +1,16 @@
 """From a finished design to a Result."""
 
+from typing import Any
+
 import numpy as np
 import openmdao.api as om
 
 from mam_mdao.fem.solver import TIGHT
 from mam_mdao.optimize.candidate import Candidate
-from mam_mdao.optimize.checkpoint import fingerprint
+from mam_mdao.optimize.examiner import Examiner
 from mam_mdao.optimize.monitor import Monitor
 from mam_mdao.results.as_built import Inspector
+from mam_mdao.results.design import Design, Part
 from mam_mdao.results.figures import LoadCase
 from mam_mdao.results.ledger import cost_of, figures_of
 from mam_mdao.results.result import Result
@@ -23,13 +26,28 @@ def settle(problem: om.Problem, candidate: Candidate) -> None:
 
 
 def result_of(
-    problem: om.Problem, candidate: Candidate, monitor: Monitor, inspector: Inspector, *,
+    problem: om.Problem, candidate: Candidate, monitor: Monitor, examiner: Examiner, *,
     status: str, feasible: bool, threads: int, study: str | None = None, optimizer: str | None = None, solves: int = 1,
     gradients: dict[str, np.ndarray] | None = None,
 ) -> Result:  # fmt: skip
     """The result for a problem that has been run at the candidate's design."""
     structure, solver = problem.model.structure, problem.model.state.solver
     case = structure.case
+    held: dict[str, Any] = {}
+    problem.model.state.release()
+
+    def keep(inspector: Inspector, design: Any, part: Any, priced: Any, slopes: Any) -> dict[str, Any]:
+        """The first rank of a split structure ends with the whole part, and the others with their own."""
+        held.update(structure=inspector.structure, design=Design.from_arrays(design), part=Part(**part))
+        held["gradients"] = slopes
+        if inspector.structure is not structure:
+            held["inspection"] = inspector.inspect(held["part"])
+        return {"prices": list(inspector.ledger.sensitivities(Part(**priced), case.design.projection).items())}
+
+    pieces = {"design": candidate.design.arrays(), "part": vars(candidate.part), "slopes": gradients or {}}
+    priced = candidate.part if case.design.projection else examiner.part_of(problem)
+    sensitivities = dict(examiner.on_whole(keep, priced=vars(priced), **pieces)["prices"])
+    own: dict[str, Any] = {"design": candidate.design, "part": candidate.part, "inspection": candidate.inspection}
 
     def scalar(name: str) -> float:
         return float(problem[name].item())
@@ -54,7 +72,7 @@ def result_of(
         state_solves=solves,
         seconds=monitor.seconds,
         threads=threads,
-        elements=structure.mesh.n_elements,
+        elements=structure.share.n_elements,
         cost=cost_of(problem, structure),
         build_time_h=scalar("build_time"),
         volume_mm3=scalar("volume"),
@@ -64,16 +82,12 @@ def result_of(
         load_cases=load_cases,
         as_built=candidate.inspection.figures,
         figures=figures_of(problem, structure),
-        price_sensitivities=inspector.ledger.sensitivities(candidate.part, None if case.design.projection else problem),
+        price_sensitivities=sensitivities,
         warnings=list(
             dict.fromkeys(monitor.warnings + candidate.inspection.warnings + candidate.inspection.figures.failures)
         ),
         sharpness=candidate.sharpness,
-        fingerprint=fingerprint(structure),
+        fingerprint=structure.fingerprint,
         history=monitor.history,
-        structure=structure,
-        design=candidate.design,
-        part=candidate.part,
-        inspection=candidate.inspection,
-        gradients=gradients or {},
+        **{"structure": structure, "gradients": gradients or {}} | own | held,
     )

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -11,16 +12,18 @@ from mam_mdao.case import Case
 from mam_mdao.case.discipline import Discipline
 from mam_mdao.drivers.choice import make_driver, resolve_optimizer
 from mam_mdao.errors import InputError
-from mam_mdao.fem.structure import Structure, discretize
+from mam_mdao.fem.structure import Structure
+from mam_mdao.model import meshed
 from mam_mdao.optimize.candidate import shortfalls, verified
-from mam_mdao.optimize.checkpoint import Checkpoint, Snapshot, fingerprint
+from mam_mdao.optimize.checkpoint import Checkpoint, Snapshot
 from mam_mdao.optimize.continuation import Continuation
 from mam_mdao.optimize.descent import Descent, Shape
+from mam_mdao.optimize.examiner import Examiner
 from mam_mdao.optimize.monitor import Monitor, Progress
 from mam_mdao.optimize.reporting import result_of, settle
-from mam_mdao.optimize.starting import coarser, first_stage_of, overstress_warning, starting_design
-from mam_mdao.resources import use_threads
-from mam_mdao.results.as_built import Inspector
+from mam_mdao.optimize.starting import coarser, first_stage_of, overstress, starting_design
+from mam_mdao.ranks import world
+from mam_mdao.resources import threads_for, use_threads
 from mam_mdao.results.design import Design
 from mam_mdao.results.result import Result
 from mam_mdao.studies import Stage, build_problem, constraints, count_variables, design_variables, stages_of
@@ -53,6 +56,7 @@ def run(
     2, 4, ... times as large. `first_stage` is this case's `structure` result, for `sequential` to go on from.
     The file `checkpoint` is written as the run goes; with `resume`, the run goes on from it if it exists.
     `progress` gets each `Iteration` and each message; the run ends once `interrupted()`.
+    With the solver `petsc` all MPI ranks share the run; each gets the figures, and the first the whole fields.
     """
     case, stages = case.with_disciplines(disciplines), stages_of(study)
     if max_iterations is None:
@@ -61,16 +65,16 @@ def run(
         raise InputError("max_iterations and coarse_levels cannot be negative")
     if first_stage is not None and len(stages) == 1:
         raise InputError(f"first_stage: {study} has one stage only; give it to sequential, or use start")
-    with use_threads(threads) as count:
-        monitor, structure = Monitor(max_iterations, progress, interrupted), discretize(case)
+    with use_threads(threads or threads_for(solver)) as count:
+        monitor, structure = Monitor(max_iterations, progress, interrupted), meshed(case, solver, world())
         chosen = _optimizer_for(structure, study, optimizer)
-        identity = {"case": fingerprint(structure), "study": study, "optimizer": chosen}
-        store = Checkpoint(Path(checkpoint) if checkpoint else None, identity, resume)
+        identity = {"case": structure.fingerprint, "study": study, "optimizer": chosen}
+        store = Checkpoint(Path(checkpoint) if checkpoint else None, identity, resume, structure.ranks)
         for note in structure.notes:
             monitor.warn(note)
         grids = [structure]
-        levels = store.saved.get("level", 0 if first_stage else coarse_levels)
-        while len(grids) <= levels and (coarse := coarser(grids[-1], monitor)):
+        levels = store.doublings if store.doublings is not None else 0 if first_stage else coarse_levels
+        while len(grids) <= levels and (coarse := coarser(grids[-1], solver, monitor)):
             grids.append(coarse)
         for level, grid in reversed(list(enumerate(grids))):
             own = Monitor(max_iterations, progress, interrupted) if level else monitor
@@ -81,7 +85,7 @@ def run(
 
 def _optimizer_for(structure: Structure, study: str, optimizer: str) -> str:
     variables = max(count_variables(structure, stage) for stage in stages_of(study))
-    chosen = resolve_optimizer(optimizer, variables)
+    chosen = resolve_optimizer(optimizer, variables, structure.ranks.size > 1)
     make_driver(chosen, variables, 0)  # a missing optimizer is refused before any solve
     return chosen
 
@@ -103,28 +107,27 @@ class _Run:
 
     def result(self, start: Result | str | Path | None, first_stage: Result | str | Path | None) -> Result:
         structure, monitor, stages = self.structure, self.monitor, stages_of(self.study)
-        saved, self.store.saved = self.store.saved, {}
+        saved, examiner = self.store.take(structure.share), Examiner(structure)
         if saved:
             self._restore(saved)
         elif first_stage is not None and count_variables(structure, stages[1]):
-            self.earlier, self.solves = first_stage_of(structure, first_stage, monitor)
-        chosen, inspector = _optimizer_for(structure, self.study, self.optimizer), Inspector(structure)
+            self.earlier, self.solves = first_stage_of(examiner, first_stage, monitor)
+        chosen = _optimizer_for(structure, self.study, self.optimizer)
         first = int(self.earlier is not None)
         for monitor.stage, stage in list(enumerate(stages))[first:]:
-            design = (
-                self.earlier.design if self.earlier else starting_design(structure, None if saved else start, stage)
-            )
+            design = self.earlier.design if self.earlier else starting_design(examiner, None if saved else start, stage)
             problem = self._problem(chosen, stage, design)
+            del design
             if monitor.stage == first:
                 self._announce(problem, chosen, bool(saved))
             if not (saved or self.earlier) and verified(structure.case, stage):
-                for warning in overstress_warning(inspector):
+                for warning in examiner.on_whole(overstress).values():
                     monitor.warn(warning)
-            descent = self._descent(problem, stage, inspector, warm=start is not None)
+            descent = self._descent(problem, stage, examiner, warm=start is not None)
             if saved:
                 descent.restore(saved["descent"])
                 saved = {}
-            best, status = descent.run(lambda descent=descent: self.store.offer(lambda: self._snapshot(descent)))  # type: ignore[misc]
+            best, status = descent.run(partial(self.store.offer, structure.share, partial(self._snapshot, descent)))
             settle(problem, best)
             self.earlier = Shape(best.design, best.sharpness)
             self.solves += problem.model.state.solver.updates
@@ -132,7 +135,7 @@ class _Run:
                 break
         unmet = shortfalls(problem, best, stage)
         return result_of(
-            problem, best, monitor, inspector, status=_conclude(status, unmet, monitor), feasible=not unmet,
+            problem, best, monitor, examiner, status=_conclude(status, unmet, monitor), feasible=not unmet,
             threads=self.threads, study=self.study, optimizer=chosen, solves=self.solves,
         )  # fmt: skip
 
@@ -153,25 +156,25 @@ class _Run:
             problem[name] = np.clip(problem[name], *bounds)
         return problem
 
-    def _descent(self, problem: om.Problem, stage: Stage, inspector: Inspector, warm: bool) -> Descent:
+    def _descent(self, problem: om.Problem, stage: Stage, examiner: Examiner, warm: bool) -> Descent:
         case = self.structure.case
         if case.design.projection or case.design.local_strength or "displacement_excess" in constraints(case, stage):
-            return Continuation(problem, stage, inspector, self.monitor, self.earlier, warm)
-        return Descent(problem, stage, inspector, self.monitor, self.earlier)
+            return Continuation(problem, stage, examiner, self.monitor, self.earlier, warm)
+        return Descent(problem, stage, examiner, self.monitor, self.earlier)
 
     def _announce(self, problem: om.Problem, optimizer: str, resumed: bool) -> None:
         structure = self.structure
         self.monitor.say(
             f"{structure.case.name}: {self.study}, {' × '.join(f'{side:.5g}' for side in structure.extent)} mm in "
-            f"{structure.mesh.n_elements:,} elements, optimizer {optimizer}{' (auto)' * (self.optimizer == 'auto')}, "
+            f"{structure.share.n_elements:,} elements, optimizer {optimizer}{' (auto)' * (self.optimizer == 'auto')}, "
             f"solver {problem.model.state.solver.name}, {self.threads} thread(s)"
-            + f"; resuming after iteration {self.monitor.iterations}"
-            * resumed
+            + f" on each of {structure.ranks.size} ranks" * (structure.ranks.size > 1)
+            + f"; resuming after iteration {self.monitor.iterations}" * resumed
         )
 
     def _snapshot(self, descent: Descent) -> Snapshot:
         earlier = self.earlier and {"design": self.earlier.design.arrays(), "sharpness": self.earlier.sharpness}
-        own = {"level": self.level, "solves": self.solves, "earlier": earlier}
+        own = {"doublings": self.level, "solves": self.solves, "earlier": earlier}
         return own | {"monitor": self.monitor.snapshot(), "descent": descent.snapshot()}
 
     def _restore(self, saved: Snapshot) -> None:

@@ -15,12 +15,13 @@ from mam_mdao.geometry import layers
 from mam_mdao.geometry.grid import Grid, spread
 from mam_mdao.geometry.surface import Surface, SurfaceBuilder
 from mam_mdao.geometry.voxelize import voxelize
+from mam_mdao.ranks import world
 from mam_mdao.resources import usable_memory
 from mam_mdao.results.design import Part
 from mam_mdao.results.figures import AsBuilt, BuiltLoadCase
 from mam_mdao.results.ledger import Ledger, cost_of, figures_of
 
-_BYTES_PER_FINE_CELL, _BYTES_PER_FINE_UNKNOWN = 40, 500  # for each cube of the grid; each element and load case
+_BYTES_PER_CUBE, _BYTES_PER_UNKNOWN = 40, 500  # for each cube of the grid; each element and load case
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +53,16 @@ class Inspector:
         structure = self.structure
         part = Mesh(structure.mesh.grid, cells)
         return analyse(structure.case, part, strength, structure.supports, structure.loads, structure.mesh)
+
+    def lacks_memory(self, cubes: int, elements: float) -> str | None:
+        """Why an analysis of so many elements, in a grid of so many cubes, does not fit."""
+        needed = cubes * _BYTES_PER_CUBE + elements * (1 + len(self.structure.case.load_cases)) * _BYTES_PER_UNKNOWN
+        free = usable_memory()
+        return (
+            f"it needs about {needed / 1e9:.2g} GB of memory, and {free / 1e9:.2g} GB is free"
+            if needed > free
+            else None
+        )
 
     def inspect(self, part: Part) -> Inspection:
         structure, case, mesh = self.structure, self.structure.case, self.structure.mesh
@@ -103,6 +114,8 @@ class Inspector:
             return None, None, False, ["no element has a density of 0.5 or more, so nothing would be built"]
         own, connected = None, True
         try:
+            if world().size > 1 and (reason := self.lacks_memory(cells.size, cells.sum())):
+                raise MemoryError(reason)
             own, loose = self.analyse(cells, strength)
             connected, failures = not loose, self._failures(own, loose, "the part")
             if own is None or own.peak > 1:
@@ -129,14 +142,8 @@ class Inspector:
 
     def _analyse_surface(self, surface: Surface, strength: np.ndarray) -> tuple[Analysis | None, list[int]]:
         case, mesh = self.structure.case, self.structure.mesh
-        elements = 8 * surface.volume / self.structure.element_volume
-        needed = (
-            8 * mesh.cells.size * _BYTES_PER_FINE_CELL + elements * (1 + len(case.load_cases)) * _BYTES_PER_FINE_UNKNOWN
-        )
-        if needed > usable_memory():
-            raise MemoryError(
-                f"it needs about {needed / 1e9:.2g} GB of memory, and {usable_memory() / 1e9:.2g} GB is free"
-            )
+        if reason := self.lacks_memory(8 * mesh.cells.size, 8 * surface.volume / self.structure.element_volume):
+            raise MemoryError(reason)
         grid, supports, loads = self._fine_regions
         nearest = tuple(ndimage.distance_transform_edt(~mesh.cells, return_distances=False, return_indices=True))
         part = Mesh(grid, voxelize(surface.vertices, surface.faces, grid))

@@ -138,13 +138,16 @@ class Part:
     borrowed: dict[str, np.ndarray] = field(default_factory=dict)  # what else the disciplines read from the model
 
     @classmethod
-    def of(cls, problem: om.Problem, borrowed: dict[str, np.ndarray] | None = None) -> Self:
-        """From a problem that has run."""
+    def of(cls, problem: om.Problem, borrowed: dict[str, str | None] | None = None) -> Self:
+        """From a problem that has run; `borrowed` names its other variables that are wanted, with their units."""
         structure, level = problem.model.structure, problem[problem.model.level]
         level = np.where(structure.void, 0, np.where(structure.solid, np.maximum(level, 0.95), level))
         names = "density", "power", "speed", "bead_width", "yield_strength"
-        fields = {name: problem.get_val(name, VARIABLES[name][1]).copy() for name in names}
-        return cls(level, **fields, borrowed=borrowed or {})
+        fields = {name: problem.get_val(name, VARIABLES[name][1], get_remote=False).copy() for name in names}
+        others = {
+            name: problem.get_val(name, units, get_remote=False).copy() for name, units in (borrowed or {}).items()
+        }
+        return cls(level, **fields, borrowed=others)
 
     @property
     def solid(self) -> np.ndarray:

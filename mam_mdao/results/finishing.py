@@ -11,7 +11,7 @@ from scipy import ndimage
 
 from mam_mdao.components.cost import cost_lines, prices
 from mam_mdao.components.process import process_of
-from mam_mdao.components.symmetry import mirror_groups
+from mam_mdao.components.symmetry import Mirror
 from mam_mdao.fem.structure import Structure
 from mam_mdao.geometry import layers
 from mam_mdao.geometry.grid import spread
@@ -81,8 +81,7 @@ def _touched_up(structure: Structure, part: Part, side: int) -> np.ndarray:
         if angle:
             _prop(cells, allowed, mesh.cells, level, direction, angle)
         if case.design.symmetry:
-            groups = mirror_groups(structure)
-            cells[mesh.cells] |= (np.bincount(groups, cells[mesh.cells] & ~structure.solid) > 0)[groups] & allowed[
+            cells[mesh.cells] |= (Mirror(structure)(1.0 * (cells[mesh.cells] & ~structure.solid)) > 0) & allowed[
                 mesh.cells
             ]
         if cells.sum() == before:

@@ -12,6 +12,8 @@ from mam_mdao.fem.structure import Structure
 from mam_mdao.results.design import Part
 from mam_mdao.results.figures import CostLines, Figure, Sensitivity
 
+_FIELDS = ("power", "speed", "bead_width", "yield_strength")
+
 
 def built_passes(structure: Structure, part: Part) -> np.ndarray:
     """How often the beam crosses each element in a layer."""
@@ -57,29 +59,24 @@ class Ledger:
         systems = [each.system(structure) for each in structure.case.discipline if not each.replaces]
         self.stages = Standalone(structure, [*systems, Cost(structure=structure)])
 
-    def borrowed(self, problem: om.Problem) -> dict[str, np.ndarray]:
-        """The inputs that a part does not give, such as a discipline's design variables, as the model has them."""
-        own = {"density", "power", "speed", "bead_width", "yield_strength"}
-        return {
-            name: problem.get_val(name, units).copy() for name, units in self.stages.inputs.items() if name not in own
-        }
+    @property
+    def borrowed(self) -> dict[str, str | None]:
+        """The inputs that a part does not give, such as a discipline's design variables, with their units."""
+        return {name: units for name, units in self.stages.inputs.items() if name not in ("density", *_FIELDS)}
 
-    def run(self, part: Part) -> om.Problem:
-        fields: dict[str, Any] = {
-            name: getattr(part, name) for name in ("power", "speed", "bead_width", "yield_strength")
-        }
-        built = fields | {"density": part.solid * 1.0} | built_amounts(self._structure, part)
-        return self.stages.run(part.borrowed | built)
+    def run(self, part: Part, as_built: bool = True) -> om.Problem:
+        """Or else with the densities and the amounts that the model had."""
+        values: dict[str, Any] = part.borrowed | {name: getattr(part, name) for name in ("density", *_FIELDS)}
+        if as_built:
+            values |= {"density": part.solid * 1.0} | built_amounts(self._structure, part)
+        return self.stages.run(values)
 
-    def sensitivities(self, part: Part, model: om.Problem | None) -> dict[str, Sensitivity]:
-        """How the cost moves with each price: that of the part as built, or that of the design that `model` is at.
+    def sensitivities(self, part: Part, as_built: bool) -> dict[str, Sensitivity]:
+        """How the cost moves with each price.
 
         At an optimum this is also how the least cost moves, since no constraint depends on a price.
         """
-        inputs = self.stages.inputs
-        problem = (
-            self.stages.run({name: model.get_val(name, inputs[name]) for name in inputs}) if model else self.run(part)
-        )
+        inputs, problem = self.stages.inputs, self.run(part, as_built)
         names = [name for name, units in inputs.items() if "USD" in (units or "") and problem[name].size == 1]
         slopes = problem.compute_totals("cost", names)
         return {

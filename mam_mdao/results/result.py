@@ -114,6 +114,8 @@ class Result:
 
         With `n2`, the report has OpenMDAO's N2 diagram of the model.
         """
+        if self.structure.ranks.rank:  # the first rank has the whole part
+            return Path(folder)
         folder, surface, own, stored = Path(folder), self.inspection.surface, self.inspection.own, self.stored
         prepare_folder(folder, "result.json", overwrite)
         on_grid = {name: array for name, array in self.fields.items() if array.shape == self.structure.mesh.cells.shape}

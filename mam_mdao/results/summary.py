@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from mam_mdao.case.schema import Case
-from mam_mdao.components.symmetry import mirror_groups
+from mam_mdao.components.symmetry import Mirror
 from mam_mdao.fem.boundary import select_nodes
 from mam_mdao.fem.mesh import Mesh
 from mam_mdao.fem.structure import BoundaryError, discretize
@@ -45,7 +45,7 @@ def check_case(case: Case, space: DesignSpace) -> Document:
         return document | {"problems": error.problems, "warnings": space.warnings()}
     filter_radius(structure)  # these three refuse what a run would
     if case.design.symmetry:
-        mirror_groups(structure)
+        Mirror(structure)
     if case.discipline:
         new_problem(MinimumCostModel(case=case, structure=structure)).setup()
 

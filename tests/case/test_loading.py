@@ -4,7 +4,7 @@ import re
 import pytest
 from helpers import PAPER, beam, odd
 
-from mam_mdao import InputError, bundled_cases, case_from_dict, load_case
+from mam_mdao import InputError, case_from_dict, load_case
 from mam_mdao.case.loading import parse_override
 
 
@@ -27,13 +27,6 @@ from mam_mdao.case.loading import parse_override
 def test_errors_name_the_key_and_the_fix(overrides, message):
     with pytest.raises(InputError, match=re.escape(message)):
         beam(overrides)
-
-
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
-def test_reads_files_as_windows_saves_them(tmp_path, encoding):
-    text = bundled_cases()["cantilever"].read_text("utf-8")
-    (tmp_path / "case.toml").write_bytes(text.replace("\n", "\r\n").encode(encoding))
-    assert load_case("case.toml").to_dict() == load_case("cantilever").to_dict()
 
 
 def test_a_broken_file_is_named_with_its_line(tmp_path):

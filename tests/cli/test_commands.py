@@ -6,26 +6,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from click.testing import CliRunner
+from helpers import COARSE, mam
 
-from mam_mdao.cli import main, options
+from mam_mdao.cli import options
 from mam_mdao.drivers.choice import OPTIMIZERS
 from mam_mdao.fem.choice import SOLVERS
 from mam_mdao.studies import STUDIES
-
-COARSE = (
-    "cantilever",
-    "--set",
-    "domain.element_size=5",
-    "--set",
-    "design.filter_radius=7.5",
-    "--set",
-    "design.volume_fraction=0.6",
-)
-
-
-def mam(*arguments):
-    return CliRunner().invoke(main.main, arguments, catch_exceptions=False)
 
 
 def test_a_paper_run_exits_0_and_says_that_the_part_does_not_hold(tmp_path):
@@ -62,6 +48,12 @@ def test_compare():
     assert done.exit_code == 0 and "A power map saves" in done.stdout
     costs = {study: json.loads(Path("out", study, "result.json").read_text())["cost"]["total"] for study in STUDIES}
     assert costs["concurrent"] < costs["sequential"] <= costs["structure"]
+    first, second = (Path("out", study, "history.csv").read_text() for study in ("structure", "sequential"))
+    assert second.startswith(first)  # the same rows, to their seconds: the first stage was not run again
+    alone = json.loads(mam("run", *COARSE, "--study", "sequential", "--optimizer", "mma", "--json").stdout)
+    assert costs["sequential"] == pytest.approx(alone["cost"]["total"], rel=1e-6)
+    assert mam("compare", *COARSE, "--out", "out").exit_code == 2
+    assert mam("compare", *COARSE, "--out", "out", "--resume").stdout == done.stdout
     savings = json.loads(Path("out/comparison.json").read_text())["saving_over_structure"]
     assert savings["concurrent"] == pytest.approx(1 - costs["concurrent"] / costs["structure"])
 

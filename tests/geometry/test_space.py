@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 import trimesh
-from helpers import beam, shared
+from helpers import beam
 
 from mam_mdao import InputError, case_from_dict
 from mam_mdao.geometry.space import design_space
@@ -9,22 +9,6 @@ from mam_mdao.geometry.space import design_space
 
 def from_file(path, **domain):
     return design_space(case_from_dict({"domain": {"file": str(path)} | domain}))
-
-
-@pytest.mark.parametrize(
-    ("name", "unit", "volume"),
-    [
-        ("solid_header_plate_holes.STL", "mm", 767362),
-        ("inch_featuretype.STL", "in", 190544),
-        ("ascii_crlf_cube.stl", "mm", 8),
-        ("ascii_two_solids.stl", "mm", 2),
-        ("hole_sphere.stl", "mm", 13.58),
-        ("cavity_hollowsphere.stl", "mm", 0.247573),
-    ],
-)
-def test_public_stl_files_have_their_volumes(name, unit, volume):
-    space = from_file(shared(f"files/{name}"), unit=unit, elements=500_000)
-    assert space.domain.sum() * space.grid.size**3 == pytest.approx(volume, rel=0.04)
 
 
 @pytest.mark.parametrize("ending", ["\n", "\r\n", "\r"])

@@ -76,14 +76,14 @@ def test_a_result_is_not_replaced_unasked_or_by_half(saved, monkeypatch):
     with pytest.raises(mam_mdao.InputError, match="--overwrite"):
         result.save(folder)
     before = {path.name: path.read_bytes() for path in folder.iterdir()}
-    write = Path.write_bytes
+    synced = []
 
-    def fill_up(path, content):
-        if "part.stl" in path.name:
+    def fill_up(descriptor):
+        synced.append(descriptor)
+        if len(synced) > 3:
             raise OSError(28, "No space left on device")
-        write(path, content)
 
-    monkeypatch.setattr(Path, "write_bytes", fill_up)
+    monkeypatch.setattr("os.fsync", fill_up)
     with pytest.raises(mam_mdao.InputError, match="No space left"):
         mam_mdao.evaluate(beam()).save(folder, overwrite=True)
     assert {path.name: path.read_bytes() for path in folder.iterdir()} == before

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from helpers import beam
 
+from mam_mdao.components.process import process_of
 from mam_mdao.fem.structure import discretize
 from mam_mdao.results.as_built import Inspector
 from mam_mdao.results.design import Design, Part
@@ -17,7 +18,16 @@ def test_beads_fit_and_loose_pieces_go(process):
     cells[10, 2, 0] = True  # a crumb
     design = Design.uniform(structure, power=5000)
     finished, part = finish(
-        structure, design, Part(cells.ravel() * 1.0, cells.ravel() * 1.0, design.power, design.speed), process
+        structure,
+        design,
+        Part(
+            cells.ravel() * 1.0,
+            cells.ravel() * 1.0,
+            design.power,
+            design.speed,
+            *process_of(structure)(design.power, design.speed),
+        ),
+        process,
     )
     figures = Inspector(structure).inspect(part).figures
     assert figures.beads_fit and figures.bodies == 1

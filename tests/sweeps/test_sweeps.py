@@ -1,0 +1,66 @@
+import csv
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from helpers import COARSE, COMMAND, mam, mam_json, stored
+
+from mam_mdao.sweeps.jobs import jobs_for, parse_variation
+
+QUICK = (*COARSE, "--optimizer=mma")
+
+
+def rows(folder):
+    with Path(folder, "sweep.csv").open(encoding="utf-8", newline="") as file:
+        return list(csv.DictReader(file))
+
+
+def test_values_keep_their_own_commas_and_get_folders_of_their_own():
+    assert parse_variation('load.0.force=[0,0,-1], [0,0,"2,5 kN"]') == ("load.0.force", ["[0,0,-1]", '[0,0,"2,5 kN"]'])
+    folders = [job.folder for job in jobs_for({"name": ["../a", "..\\a", "A", "a"]}, ["uniform"])]
+    assert len({folder.lower() for folder in folders}) == 4 and all(Path(folder).name == folder for folder in folders)
+
+
+def test_a_sweep_survives_a_failed_point_and_keeps_text_as_text():
+    sweep = ["sweep", *QUICK, "--set=name==1+1", "--vary=material.price=80,-1,250", "--out=out"]
+    document = mam_json(*sweep, status=3)
+    cheap, failed, dear = rows("out")
+    assert float(cheap["cost_usd"]) < float(dear["cost_usd"]) == stored(f"out/{dear['folder']}")["cost"]["total"]
+    assert failed["status"] == "failed" and "material.price" in failed["error"] and failed["material.price"] == "-1"
+    assert cheap["case"] == "'=1+1" and Path("out/sweep.png").read_bytes().startswith(b"\x89PNG")
+    assert len(document["warnings"]) == 1
+    assert "another sweep" in mam("sweep", *QUICK, "--vary=material.price=90", "--out=out").stderr
+    assert "unknown key 'prize'" in mam("sweep", *QUICK, "--vary=material.prize=1,2").stderr
+    page = Path("out/report.html").read_bytes()
+    assert mam("report", "out").exit_code == 0 and Path("out/report.html").read_bytes() == page
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="sends a POSIX signal")
+def test_a_stopped_sweep_goes_on():
+    sweep = ["sweep", *QUICK, "--vary=costs.labor=10,20", "--study=structure", "--jobs=1"]
+    with subprocess.Popen([*COMMAND, *sweep], stderr=subprocess.PIPE, stdout=subprocess.DEVNULL, text=True) as process:
+        next(line for line in process.stderr if line.startswith("1 of 2"))
+        process.send_signal(signal.SIGINT)
+    first, second = rows("mam-results/cantilever-sweep")
+    assert (process.returncode, first["status"]) == (130, "converged") and second["status"] != "converged"
+    points = mam_json(*sweep)["points"]
+    assert [point["status"] for point in points] == ["converged"] * 2 and points[0]["seconds"] == float(
+        first["seconds"]
+    )
+
+
+def test_orient_counts_the_layers():
+    document = mam_json("orient", *QUICK, "--set=machine.recoat_time=0.01")
+    assert [point["domain.build_direction"][0] for point in document["points"]] == list("yyzzxx")
+    assert document["best"][0] == "y" and all(point["overhang_area"] >= 0 for point in document["points"])
+    assert [warning.split()[0] for warning in document["warnings"]] == ["supports"]
+
+
+def test_a_front_is_costed_at_the_own_prices():
+    first, lighter = mam_json("front", *QUICK, "--points=2", "--out=out")["points"]
+    again = mam_json("evaluate", *COARSE, "--design", f"out/{lighter['folder']}/fields.npz")
+    assert lighter["material.price"] > 250 and lighter["cost_usd"] == pytest.approx(again["cost"]["total"])
+    assert lighter["mass_kg"] < first["mass_kg"] and lighter["on_front"]
+    assert "needs [[discipline]]" in mam("front", *QUICK, "--against=co2").stderr
