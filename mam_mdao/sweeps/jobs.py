@@ -25,6 +25,7 @@ class Job:
     settings: dict[str, str]  # keys of the case, with their values as `--set` takes them
     study: str
     folder: str  # inside the sweep's
+    start: str | None = None  # the folder of an earlier job to start from
 
     @property
     def overrides(self) -> list[str]:
@@ -78,6 +79,7 @@ def run_jobs(
         if interrupted():
             return {}
         own = [f"--study={job.study}", f"--out={folder / job.folder}"]
+        own += [f"--start={folder / job.start}", "--coarse-levels=0"] if job.start else []
         command = shared + arguments + own + [f"--set={override}" for override in job.overrides]
         document = _document_of(command, environment, interrupted)
         say(

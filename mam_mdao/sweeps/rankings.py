@@ -1,6 +1,7 @@
 """Two sweeps that choose their own values: the build directions, and the front of cost against mass or CO₂."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 from mam_mdao.case import Case
 from mam_mdao.errors import InputError
@@ -60,6 +61,7 @@ def front(case: Case, study: str, against: str, points: int, run: Runner) -> Doc
         )  # the added price that doubles the cost
         prices = [own + even * 0.5 * 60 ** (step / max(points - 2, 1)) for step in range(points - 1)]
         more = jobs_for({key: list(dict.fromkeys(f"{value:.4g}" for value in prices))}, [study])
+        more = [replace(job, start=jobs[0].folder) for job in more]  # or each would find a local optimum of its own
         jobs, results = jobs + more, results + run(more)
     rows = []
     for job, result in zip(jobs, results, strict=True):

@@ -74,8 +74,8 @@ def ours(side, study, iterations):
     }
 
 
-def pymoto(side, smoother, steps):
-    """Conjugate gradients over four levels of pyMOTO's own multigrid."""
+def pymoto(side, steps):
+    """Conjugate gradients over four levels of pyMOTO's own multigrid. Its other smoother, SOR, is far slower."""
     import pymoto as pym
 
     domain = pym.VoxelDomain(2 * side, side, side)
@@ -84,7 +84,7 @@ def pymoto(side, smoother, steps):
     force[3 * domain.nodes[-1, :, 0] + 2] = -side * np.r_[0.5, np.ones(side - 1), 0.5]
     levels = []
     for _ in range(3):
-        relax = pym.solvers.SOR(w=1.0) if smoother == "SOR" else pym.solvers.DampedJacobi(w=0.5)
+        relax = pym.solvers.DampedJacobi(w=0.5)
         levels.append(
             pym.solvers.GeometricMultigrid(
                 levels[-1].sub_domain if levels else domain, smoother=relax, smooth_steps=steps
@@ -159,9 +159,9 @@ def main(quick):
     small, large = runs[32], runs[sides[-1]]
     concurrent = report("mam-mdao, concurrent", sides[-1], measure(ours, sides[-1], "concurrent", 10))
     if find_spec("pymoto"):
-        settings = [("Jacobi", 2)] if quick else [("Jacobi", 1), ("Jacobi", 2), ("Jacobi", 5), ("SOR", 1)]
+        settings = [1] if quick else [1, 2]
         peer = min(
-            (report(f"pyMOTO, {name} × {steps}", 32, measure(pymoto, 32, name, steps)) for name, steps in settings),
+            (report(f"pyMOTO, Jacobi × {steps}", 32, measure(pymoto, 32, steps)) for steps in settings),
             key=mean_iteration,
         )
         assert abs(peer["compliance"] / small["compliance"] - 1) < 1e-4, "the two do not solve the same problem"

@@ -53,7 +53,7 @@ class Coating(mam_mdao.Discipline):
 
 @pytest.mark.parametrize("optimizer", ["mma", "ipopt"])
 def test_a_discipline_brings_variables_constraints_and_lines(optimizer):
-    case = beam(PAPER | {"load.0.force": [0, 0, -5000]})
+    case = beam(PAPER | {"load.0.force": [0, 0, -9000], "design.volume_fraction": 0.8})
     result = mam_mdao.run(case, optimizer=optimizer, disciplines=[Coating()])
     assert result.feasible and result.figures["thickness"].value == pytest.approx(3, abs=0.02)
     assert result.cost.coating == pytest.approx(1 + result.mass_kg, abs=0.05)

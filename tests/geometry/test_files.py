@@ -25,7 +25,7 @@ PUBLIC = {
     "ascii_crlf_cube.stl": ("mm", 0.1, 8),
     "ascii_two_solids.stl": ("mm", 0.1, 2),
     "hole_sphere.stl": ("mm", 0.05, 13.58),
-    "ten_bodies_box.STL": ("in", 0.635, 263538),
+    "ten_bodies_box.STL": ("in", 1, 263538),
     "cavity_hollowsphere.stl": ("mm", 0.01, 0.247573),
     "quads_negative_indices.obj": ("mm", 0.1, 8),
     "inch_holed_cube.3mf": (None, 2.54, 6227231),

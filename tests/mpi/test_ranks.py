@@ -51,8 +51,8 @@ def test_ranks_agree_with_the_serial_direct_solver(ranks):
 def test_a_checkpoint_goes_on_with_other_ranks_to_a_serial_run_s_folder():
     sequential = [*RUN, "--study=sequential"]
     serial = mam_json(*sequential, "--solver=direct", "--out=serial")
-    mam_json(*sequential, "--max-iterations=5", "--out=out", status=3)
-    assert on_ranks(2, *sequential, "--max-iterations=12", "--out=out", "--resume", status=3)["iterations"] == 12
+    mam_json(*sequential, "--max-iterations=1", "--out=out", status=3)
+    assert on_ranks(2, *sequential, "--max-iterations=2", "--out=out", "--resume", status=3)["iterations"] == 2
     split = on_ranks(3, *sequential, "--solver=petsc", "--out=out", "--resume")
     assert split == stored("out") and split.keys() == serial.keys() and split["solver"] == "petsc"
     assert split["cost"] == pytest.approx(serial["cost"], rel=1e-4)

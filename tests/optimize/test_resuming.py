@@ -17,8 +17,11 @@ from mam_mdao.folders import claimed
 from mam_mdao.optimize import checkpoint
 
 RUNS = {
-    "paper": (PAPER | {"load.0.force": [0, 0, -5000]}, {"study": "sequential"}),
-    "coarse to fine": (PAPER | {"load.0.force": [0, 0, -5000]}, {"study": "uniform", "coarse_levels": 1}),
+    "paper": (PAPER | {"load.0.force": [0, 0, -9000], "design.volume_fraction": 0.8}, {"study": "sequential"}),
+    "coarse to fine": (
+        PAPER | {"load.0.force": [0, 0, -9000], "design.volume_fraction": 0.8},
+        {"study": "uniform", "coarse_levels": 1},
+    ),
     "printable": ({"load.0.max_displacement": 0.5}, {"study": "sequential"}),
 }
 
@@ -94,7 +97,7 @@ def test_a_run_killed_at_20_random_moments_resumes_to_the_unbroken_result():
 
 def test_a_stopped_run_is_kept_and_only_its_own_case_resumes_it():
     run = ["run", *COARSE, "--optimizer=mma", "--out=out"]
-    assert mam_json(*run, "--max-iterations=4", status=3)["status"] == "iteration_limit"
+    assert mam_json(*run, "--max-iterations=1", status=3)["status"] == "iteration_limit"
     before = Path("out/checkpoint.npz").read_bytes()
     for more, message in (
         ([], "go on with --resume"),

@@ -58,7 +58,7 @@ def test_a_report_opens_offline_with_a_live_view(browser, kind):
     assert [each.text for each in browser.find_elements("css selector", "#verdict b")][: len(wanted)] == wanted
 
     view = browser.find_element("id", "part")
-    browser.execute_script("arguments[0].scrollIntoView()", view)
+    browser.execute_script("arguments[0].scrollIntoView({block: 'center'})", view)
     pictures = [picture(view)]
     middle = pictures[0][:, 200:-200]
     assert (middle.min(axis=-1) < 0.85).mean() > 0.04  # the part, and not only its axes

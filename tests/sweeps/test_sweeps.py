@@ -43,6 +43,7 @@ def test_a_stopped_sweep_goes_on():
     with subprocess.Popen([*COMMAND, *sweep], stderr=subprocess.PIPE, stdout=subprocess.DEVNULL, text=True) as process:
         next(line for line in process.stderr if line.startswith("1 of 2"))
         process.send_signal(signal.SIGINT)
+        process.communicate()
     first, second = rows("mam-results/cantilever-sweep")
     assert (process.returncode, first["status"]) == (130, "converged") and second["status"] != "converged"
     points = mam_json(*sweep)["points"]

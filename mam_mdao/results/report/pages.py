@@ -21,7 +21,9 @@ _VIEW_BYTES = 13_000_000  # with the viewer's 5 MB, a report stays under 20 MB
 @cache
 def _environment() -> jinja2.Environment:
     loader = jinja2.FileSystemLoader(Path(__file__).parent)
-    return jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True, lstrip_blocks=True)
+    environment = jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True, lstrip_blocks=True)
+    environment.policies["json.dumps_kwargs"] = {"sort_keys": False}
+    return environment
 
 
 def _page(views: Iterable[dict[str, Any]], charts: dict[str, Any], **texts: Any) -> bytes:

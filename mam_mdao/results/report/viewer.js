@@ -58,7 +58,7 @@ async function drawPart() {
     type: "mesh3d", ...mesh, intensitymode: "cell", intensity: Float32Array.from(cubes, value), cmin: field.low, cmax: field.high,
     ...colouring(field), opacity: byId("ghost").checked ? 0.3 : 1, hoverinfo: "skip", flatshading: Boolean(field.names),
     lighting: { ambient: 0.62, diffuse: 0.6, specular: 0.1, roughness: 0.7, facenormalsepsilon: 0, vertexnormalsepsilon: 0 },
-    lightposition: { x: 1e5, y: 2e5, z: 3e5 },
+    lightposition: { x: 1e5, y: -2e5, z: 3e5 },
   };
   // Fixed ranges that take in the whole grid and the arrows keep the part still while it is cut.
   const marks = boundary(view), margin = 0.065 * view.size * Math.max(...view.shape);
