@@ -14,6 +14,8 @@ from mam_mdao.fem.products import internal_forces, writable
 from mam_mdao.fem.solver import TIGHT, Solver
 from mam_mdao.resources import blas_threads
 
+_THREADED_FROM = 1000  # bandwidth; in a narrower band, BLAS's threads only contend with the kernels'
+
 
 def band_ordering(mesh: Mesh) -> tuple[np.ndarray, int]:
     """The rank of each node in the best of the six orders of the axes, and the half bandwidth that it gives."""
@@ -48,7 +50,7 @@ class DirectSolver(Solver):
         self._band[self._row[self.fixed], 0] = 1
         _assemble(self._nodes, np.where(self.fixed, -1, self._row), self._element, writable(modulus), self._band)
         try:
-            with blas_threads(numba.get_num_threads()):
+            with blas_threads(numba.get_num_threads() if self._band_shape[1] > _THREADED_FROM else 1):
                 self._factor = cholesky_banded(self._band.T, overwrite_ab=True, lower=True, check_finite=False)
         except LinAlgError:
             raise SolveError(

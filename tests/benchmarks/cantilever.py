@@ -17,20 +17,23 @@ from importlib.util import find_spec
 import numpy as np
 
 VOLUME_FRACTION, RADIUS, TOLERANCE = 0.12, 2.56, 1e-5
+# The load's size means nothing to `stiffest`. For `concurrent`, the full one takes about all the volume that is allowed,
+# and the light one a fraction of it: most of the material is then shed at once, which leaves a hard design to solve.
+LOADS = {"full": 12, "light": 1}
 
 
-def case(side):
+def case(side, load=1):
     import mam_mdao
 
     return mam_mdao.case_from_dict({
         "domain": {"box": [2 * side, side, side], "element_size": 1},
         "support": [{"face": "x-"}],
-        "load": [{"box": {"min": [2 * side, 0, 0], "max": [2 * side, side, 0]}, "force": [0, 0, -side**2]}],
+        "load": [{"box": {"min": [2 * side, 0, 0], "max": [2 * side, side, 0]}, "force": [0, 0, -load * side**2]}],
         "design": {"formulation": "paper", "volume_fraction": VOLUME_FRACTION, "filter_radius": RADIUS},
     })  # fmt: skip
 
 
-def ours(side, study, iterations):
+def ours(side, study, iterations, load=1):
     import mam_mdao
     from mam_mdao.components import state
     from mam_mdao.drivers import choice, mma
@@ -63,7 +66,9 @@ def ours(side, study, iterations):
         if not isinstance(event, str):
             snapshots.append(spent.copy())
 
-    result = mam_mdao.run(case(side), study, "mma", solver="multigrid", max_iterations=iterations, progress=progress)
+    result = mam_mdao.run(
+        case(side, load), study, "mma", solver="multigrid", max_iterations=iterations, progress=progress
+    )
     with tempfile.TemporaryDirectory() as folder:
         result.save(folder)
     stages = {stage: (seconds - snapshots[1][stage]) / 9 for stage, seconds in snapshots[10].items()}
@@ -157,7 +162,10 @@ def main(quick):
         for side in sides
     }
     small, large = runs[32], runs[sides[-1]]
-    concurrent = report("mam-mdao, concurrent", sides[-1], measure(ours, sides[-1], "concurrent", 10))
+    concurrent = {
+        name: report(f"concurrent, {name} load", sides[-1], measure(ours, sides[-1], "concurrent", 10, load))
+        for name, load in LOADS.items()
+    }
     if find_spec("pymoto"):
         settings = [1] if quick else [1, 2]
         peer = min(
@@ -176,7 +184,8 @@ def main(quick):
         f"largest over smallest, for each element: time {mean_iteration(large) / mean_iteration(small) / growth:.2f}, "
         f"memory {large['bytes'] / small['bytes'] / growth:.2f}"
     )
-    print(f"concurrent over stiffest: {mean_iteration(concurrent) / mean_iteration(large):.2f}")
+    for name, run in concurrent.items():
+        print(f"concurrent over stiffest, {name} load: {mean_iteration(run) / mean_iteration(large):.2f}")
     print(f"iterations 150 to 160 over 2 to 12: {mean_iteration(small, 150, 160) / mean_iteration(small, 2, 12):.2f}")
     print("\nshare of an iteration on the largest grid:")
     for stage, seconds in (
