@@ -106,7 +106,8 @@ def csv_bytes(rows: Iterable[Mapping[str, Any]]) -> bytes:
     rows, text = list(rows), io.StringIO()
     columns = list(dict.fromkeys(key for row in rows for key in row))
     writer = csv.writer(text, lineterminator="\n")
-    for values in (columns, *([row.get(key) for key in columns] for row in rows)):
+    table: list[list[Any]] = [columns, *([row.get(key) for key in columns] for row in rows)]
+    for values in table:
         writer.writerow(f"'{value}" if _is_formula(value) else value for value in values)
     return text.getvalue().encode(errors="replace")
 

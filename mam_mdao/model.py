@@ -50,7 +50,8 @@ def filter_radius(structure: Structure) -> float:
     if radius > limits.FILTER_RADIUS * size:
         raise InputError(
             f"{structure.case.source}: design.{key}: it makes a filter of {radius / size:.3g} elements in radius, over "
-            f"the limit of {limits.FILTER_RADIUS}; lower it, or use elements of {1.01 * radius / limits.FILTER_RADIUS:.3g} mm"
+            f"the limit of {limits.FILTER_RADIUS}; lower it, "
+            f"or use elements of {1.01 * radius / limits.FILTER_RADIUS:.3g} mm"
         )
     return radius / size
 

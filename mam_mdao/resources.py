@@ -7,9 +7,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-import numba
 import psutil
-import scipy.linalg  # noqa: F401  (loads SciPy's BLAS, so that the controller finds it)
 from threadpoolctl import ThreadpoolController
 
 from mam_mdao.errors import InputError
@@ -25,6 +23,8 @@ def _control_group_limit(name: str) -> list[int]:
 
 def usable_cores() -> int:
     """The cores left by the affinity mask, a container's quota and NUMBA_NUM_THREADS."""
+    import numba
+
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     if quota := _control_group_limit("cpu.max"):
         cores = min(cores, max(1, quota[0] // quota[1]))
@@ -44,6 +44,8 @@ def usable_memory() -> int:
 
 @cache
 def _pools() -> ThreadpoolController:
+    import scipy.linalg  # noqa: F401  (loads SciPy's BLAS, so that the controller finds it)
+
     return ThreadpoolController()
 
 
@@ -60,6 +62,8 @@ def threads_for(solver: str) -> int | None:
 @contextmanager
 def use_threads(count: int | None = None) -> Iterator[int]:
     """Run the kernels on `count` threads, and BLAS on one: its idle threads spin, and would take their cores."""
+    import numba
+
     cores = usable_cores()
     if count is not None and count < 1:
         raise InputError(f"threads: {count} is too few; give 1 to {cores}")

@@ -42,7 +42,8 @@ def _result(console: Console, result: Document) -> None:
     _warnings(console, result)
     console.print(f"{result['case']}: {tables.outcome(result)}")
     console.print(
-        f"{tables.verdict(result)}: {built['cost']['total']:,.2f} USD, {built['build_time_h']:.2f} h, {built['mass_kg']:.3f} kg.",
+        f"{tables.verdict(result)}: {built['cost']['total']:,.2f} USD, "
+        f"{built['build_time_h']:.2f} h, {built['mass_kg']:.3f} kg.",
         style="bold green" if built["holds"] and built["beads_fit"] else "bold red",
     )
     if built["holds"]:
@@ -87,7 +88,8 @@ def _init(console: Console, document: Document) -> None:
 def _quote(console: Console, document: Document) -> None:
     console.print(
         f"{document['part']}: {tables.sides(document['bounds_mm'])}, {document['volume_mm3']:,.7g} mm³ in an envelope "
-        f"of {document['envelope_mm3']:,.7g} mm³\nbuilt along {document['build_direction']} at {document['power_w']:g} W "
+        f"of {document['envelope_mm3']:,.7g} mm³\n"
+        f"built along {document['build_direction']} at {document['power_w']:g} W "
         f"and {document['speed_mm_s']:.4g} mm/s, with beads of {document['bead_width_mm']:.3g} mm"
     )
     _table(console, tables.cost_rows(["", "quote"], [document]))
@@ -102,7 +104,8 @@ def _calibration(console: Console, fit: Document) -> None:
     _table(console, [["", "fit", "95%", "unit"], *rows])
     power, speed = (" to ".join(f"{end:.4g}" for end in ends) for ends in fit["valid_range"].values())
     console.print(
-        f"{fit['tracks']} tracks scatter by {fit['bead_width_scatter']:.1%} in width, and {fit['tensile_tests']} tensile "
+        f"{fit['tracks']} tracks scatter by {fit['bead_width_scatter']:.1%} in width, "
+        f"and {fit['tensile_tests']} tensile "
         f"tests by {fit['yield_strength_scatter_mpa']:.3g} MPa. The fit is valid from {power} W and {speed} mm/s."
     )
     _warnings(console, fit)

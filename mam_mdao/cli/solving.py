@@ -1,6 +1,7 @@
 """The commands that solve one case: run, evaluate and compare."""
 
 import os
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -77,11 +78,12 @@ def compare(session: Session, source: str, studies: tuple[str, ...], n2: bool, *
     settings = _passed_on(settings) | {"threads": settings["threads"] or (1 if ranks.size > 1 else None)}
     with session.output(f"{Path(source).stem}-compared", resume) as folder, session.watching() as watch:
         ranks.on_first(lambda: prepare_folder(folder, "comparison.json", session.overwrite or resume))
-        ranks.on_first(lambda: [_refuse_taken(folder / study, session.overwrite, resume) for study in wanted])
+        for study in wanted:
+            ranks.on_first(partial(_refuse_taken, folder / study, session.overwrite, resume))
         done: dict[str, dict[str, Any]] = {}
         for study in mine:
             reused = study == "sequential" and done.get("structure", {}).get("status") in ("converged", "infeasible")
-            team.on_first(lambda study=study: prepare_folder(folder / study, "", overwrite=True))  # type: ignore[misc]
+            team.on_first(partial(prepare_folder, folder / study, "", overwrite=True))
             first_stage = folder / "structure" if reused else None
             done[study] = _run_into(
                 folder / study, session, team, case, study, first_stage=first_stage, **settings, **watch
@@ -104,7 +106,7 @@ def save_comparison(folder: Path, studies: list[str], drawn_as_n2: "Case | None"
 
     results = {study: load_result(folder / study) for study in studies}
     document = comparison({study: result.document for study, result in results.items()})
-    page = comparison_page(document, results, drawn_as_n2 and n2_diagram(drawn_as_n2, None))
+    page = comparison_page(document, results, n2_diagram(drawn_as_n2, None) if drawn_as_n2 else None)
     write_files(folder, {"report.html": page, "comparison.json": json_text(document).encode()})
     return document
 
@@ -147,6 +149,9 @@ def _run_into(
         finished := team.on_first(lambda: _finished(folder, session, case, study, settings["optimizer"]))
     ):
         return finished
+    from mam_mdao.geometry.budget import refuse_too_fine_box
+
+    refuse_too_fine_box(case)
     from mam_mdao.optimize.running import run as run_study
 
     result = run_study(case, study, checkpoint=checkpoint, **settings)
@@ -170,6 +175,7 @@ def _finished(folder: Path, session: Session, case: "Case", study: str, optimize
         return None if document["status"] == "interrupted" else document
     if not session.overwrite:
         raise InputError(
-            f"{folder}: it holds the result of another case, study or optimizer; choose another folder, or replace it with --overwrite"
+            f"{folder}: it holds the result of another case, study or optimizer; "
+            "choose another folder, or replace it with --overwrite"
         )
     return None

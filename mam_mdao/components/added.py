@@ -44,6 +44,7 @@ def check_disciplines(group: om.Group, structure: Structure) -> None:
         inputs, outputs = (variables_of(system, kind) for kind in ("input", "output"))
         scalars = {name for name, meta in outputs.items() if np.prod(meta["shape"]) == 1}
         mapped = {"bead_width", "yield_strength"} if discipline.replaces else set()
+        chosen = set(discipline.design_variables())
         late = {name for name in VARIABLES if name == "cost" or name.endswith("_cost")}
         for names, message in (
             (outputs.keys() & taken - mapped, "is given already; a model that sets the loads goes around this one"),
@@ -51,9 +52,9 @@ def check_disciplines(group: om.Group, structure: Structure) -> None:
             (inputs.keys() & late, "is worked out after the disciplines, so they cannot read it"),
             ({*discipline.cost_lines().values(), *discipline.figures()} - scalars, "is not one of its scalar outputs"),
             (discipline.constraints().keys() - outputs.keys(), "is not one of its outputs"),
-            (discipline.design_variables().keys() - (inputs.keys() - outputs.keys() - taken), "is not an input of its own"),
+            (chosen - (inputs.keys() - outputs.keys() - taken), "is not an input of its own"),
             (
-                inputs.keys() & {*taken, *discipline.design_variables()} - {"power", "speed"} - mapped if mapped else (),
+                inputs.keys() & (taken | chosen) - {"power", "speed"} - mapped if mapped else (),
                 "is not power or speed, which is all that a process map may depend on",
             ),
         ):  # fmt: skip

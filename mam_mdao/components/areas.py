@@ -34,7 +34,7 @@ class Areas(Stage):
         )
         ends = share.start + share.cells.shape
         ends += ends == share.shape  # a node on a cut counts for the box above it
-        counted = math.prod(
+        counted: Any = math.prod(
             (along >= start) & (along < end) for along, start, end in zip(nodes, share.start, ends, strict=True)
         )
         plate = share.occupied[0, up] if self._direction.endswith("+") else share.occupied[1, up] + 1

@@ -47,7 +47,8 @@ class LeanGroup(om.Group):
 
         for group in self._subgroups_myproc:
             group._setup_transfers()
-        places, scaled = {}, self._problem_meta["model_ref"]()._scale_factors or {}
+        places: dict[str, slice] = {}
+        scaled = self._problem_meta["model_ref"]()._scale_factors or {}
         for variables in self._var_abs2meta.values():
             ends = np.cumsum([0, *(meta["size"] for meta in variables.values())]).tolist()
             places |= dict(zip(variables, map(slice, ends, ends[1:]), strict=False))

@@ -37,7 +37,9 @@ class PostProcessing(Discipline):
             "heat_treatment_cost": ("USD", "Heat treatment or HIP", [
                 (1, "heat_price", "mass"), (1 / self.heat_batch_parts, "heat_batch_price")
             ]),
-            "removal_cost": ("USD", "Removal from the plate", [(1, "removal_price"), (1, "cutting_price", "plate_area")]),
+            "removal_cost": ("USD", "Removal from the plate", [
+                (1, "removal_price"), (1, "cutting_price", "plate_area")
+            ]),
         }  # fmt: skip
         inputs = {
             "support_price": ("USD/mm**2", "Price of supports", self.support_price),

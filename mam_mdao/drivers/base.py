@@ -73,6 +73,7 @@ class ArrayDriver(Watched, Driver):
         if len(self._objs) > 1 or not self._designvars:
             raise RuntimeError(f"{self.msginfo}: needs one objective and at least one design variable")
         self._evaluated: np.ndarray | None = None
+        self._gradients: np.ndarray | None = None
         start = self._start()
         self.status = "failed"
         self.status = self.minimize(np.clip(start, self.lower, self.upper, out=start))

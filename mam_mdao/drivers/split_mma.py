@@ -22,8 +22,8 @@ class SplitMMADriver(MMADriver):
 
     def _setup_driver(self, problem: Any) -> None:
         self.ranks = Ranks(problem.comm)
-        self._remote_dvs, self._remote_cons, self._remote_objs, self._remote_responses = {}, {}, {}, {}
-        self._dist_driver_vars, self._designvars_discrete = {}, []
+        for name in ("_remote_dvs", "_remote_cons", "_remote_objs", "_remote_responses", "_dist_driver_vars"):
+            setattr(self, name, {})
 
     def _own(self, meta: dict[str, Any], vector: Any) -> np.ndarray:
         values = vector._abs_get_val(meta["source"], flat=True)
@@ -33,7 +33,9 @@ class SplitMMADriver(MMADriver):
         return [len(self._own(meta, self._problem().model._outputs)) for meta in self._designvars.values()]
 
     def _start(self) -> np.ndarray:
-        outputs, starts, lower, upper = self._problem().model._outputs, [], [], []
+        outputs, starts = self._problem().model._outputs, []
+        lower: list[np.ndarray] = []
+        upper: list[np.ndarray] = []
         for name, meta in self._designvars.items():
             values = self._own(meta, outputs)
             starts.append(_scaled(meta, values))

@@ -13,13 +13,13 @@ from mam_mdao.fem.solver import Solver
 from mam_mdao.resources import usable_memory
 
 SOLVERS = ("auto", "direct", "multigrid", "petsc")
-_CROSSOVER = 2e8  # rows × bandwidth², above which multigrid is the faster (docs/performance.md)
+_CROSSOVER = 1e8  # rows × bandwidth², above which multigrid is clearly the faster (docs/performance.md)
 
 
 def make_solver(
     name: str, mesh: Mesh, fixed: np.ndarray, poisson_ratio: float, cases: int = 1, share: Any = None
 ) -> Solver:
-    """The solver of that name; `auto` takes the direct one where it is the faster and fits; `petsc` needs the `share`."""
+    """The solver of that name; `auto` takes the direct one where it is the faster and fits."""
     if name not in SOLVERS:
         raise InputError(f"solver: {name!r} is not one of {', '.join(SOLVERS)}")
     if name == "petsc":

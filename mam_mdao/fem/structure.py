@@ -133,7 +133,7 @@ def discretize(case: Case, space: DesignSpace | None = None) -> Structure:
 
 
 def _ceiling(space: DesignSpace, needed: np.ndarray) -> np.ndarray | float:
-    """0 in square inner corners, which the filter then rounds off: their true stress has no bound, and no grid shows it."""
+    """0 in square inner corners, which the filter then rounds off: no grid shows their unbounded stress."""
     corners = inner_corners(space.domain & ~space.void) & ~ndimage.maximum_filter(spread(space.domain, needed), 5)
     return 1.0 - corners[space.domain] if corners.any() else 1.0
 

@@ -140,7 +140,7 @@ class _Edges:
 
 
 def _welded(vertices: np.ndarray, faces: np.ndarray, edges: _Edges) -> np.ndarray:
-    """For each vertex, the one that stands for it: those on rims are one if they are far closer than the rim's edges."""
+    """For each vertex, the one that stands for it: those on rims are one if far closer than the rim's edges."""
     start, end = edges.start[edges.open], edges.end[edges.open]
     reach = np.full(len(vertices), 0.01 * np.ptp(vertices, axis=0).max())
     np.minimum.at(

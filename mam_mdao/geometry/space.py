@@ -1,27 +1,19 @@
 """A case's design space and regions, as shapes and as cubes."""
 
-import math
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 from manifold3d import Manifold
 
-from mam_mdao import limits
 from mam_mdao.case.regions import Domain, Region
 from mam_mdao.case.schema import Case
 from mam_mdao.errors import InputError
+from mam_mdao.geometry.budget import refuse_too_fine
 from mam_mdao.geometry.fidelity import losses
 from mam_mdao.geometry.grid import Grid, axis_of
 from mam_mdao.geometry.reading import read_shape, size_warnings
 from mam_mdao.geometry.shapes import BoxShape, CylinderShape, MeshShape, Shape, SphereShape
-from mam_mdao.ranks import world
-from mam_mdao.resources import usable_memory
-
-_BYTES_PER_CELL = 200  # of the bounding grid: the multigrid solver's vectors
-_BYTES_PER_ELEMENT = 1500  # of the design space: the model, its derivatives and the optimizer
-_BYTES_TO_MESH = 100  # for each cube; under MPI, every rank meshes the whole grid once
-_BYTES_PER_CASE = 400  # for each element and load case
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +56,7 @@ def design_space(case: Case) -> DesignSpace:
         return [_shape(case, f"{key}.{index}", region, bounds, depth) for index, region in enumerate(regions)]
 
     def cut_grid(size: float) -> tuple[Grid, np.ndarray, list[Shape]]:
-        _refuse_too_fine(case, np.ptp(outline.bounds, axis=0), size, None)
+        refuse_too_fine(case, np.ptp(outline.bounds, axis=0), size, None)
         grid = Grid.covering(outline.bounds, size)
         whole = outline.cells(grid)
         cuts = shapes("domain.cut", case.domain.cut, outline.bounds, size)
@@ -83,7 +75,7 @@ def design_space(case: Case) -> DesignSpace:
             f"{case.source}: domain: no element of {size:g} mm has its centre in the design space, which measures "
             f"{sides} mm; check domain.unit and the cuts, or use a smaller domain.element_size"
         )
-    _refuse_too_fine(case, np.ptp(outline.bounds, axis=0), size, float(domain.mean()))
+    refuse_too_fine(case, np.ptp(outline.bounds, axis=0), size, float(domain.mean()))
 
     bounds = _bounds_after_cuts(outline.bounds, grid, domain)
     solids, voids = shapes("solid", case.solid, bounds, size), shapes("void", case.void, bounds, size)
@@ -139,29 +131,3 @@ def _select(case: Case, key: str, shapes: list[Shape], grid: Grid, domain: np.nd
                 f"move it, or use elements smaller than {grid.size:g} mm"
             )
     return _union(masks, grid)
-
-
-def _refuse_too_fine(case: Case, sides: np.ndarray, size: float, filled: float | None) -> None:
-    """`filled` is the share of the grid that is elements. Until that is known, only the grid itself is counted."""
-    memory = usable_memory()
-    per_element = _BYTES_PER_ELEMENT + _BYTES_PER_CASE * len(case.load_cases)
-
-    def cells(size: float) -> float:
-        return math.prod(float(side) / size + 1 for side in sides)
-
-    def needed(size: float, filled: float) -> float:
-        return cells(size) * max((_BYTES_PER_CELL + filled * per_element) / world().size, _BYTES_TO_MESH)
-
-    if cells(size) > limits.GRID_CELLS:
-        cause = f"makes a grid of {cells(size):.3g} cubes, over the limit of {limits.GRID_CELLS:,}"
-    elif needed(size, filled or 0) > memory:
-        cause = f"needs at least {needed(size, filled or 0) / 1e9:.3g} GB of memory, and {memory / 1e9:.1f} GB is free"
-    else:
-        return
-    fitting = max(size, float(sides.max()) / limits.GRID_CELLS)
-    while fitting < sides.max() and (cells(fitting) > limits.GRID_CELLS or needed(fitting, filled or 1) > 0.8 * memory):
-        fitting *= 1.02
-    key = "element_size" if case.domain.element_size else "elements"
-    raise InputError(
-        f"{case.source}: domain.{key}: an element size of {size:g} mm {cause}; {1.05 * fitting:.2g} mm would fit"
-    )

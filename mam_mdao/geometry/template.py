@@ -44,7 +44,8 @@ def case_template(part: Path, folder: Path, unit: str | None, body: int | str | 
         ),
         *([] if body is None else [f"body = {_quoted(body)}"]),
         *(
-            f"# body = {number}  # {_quoted(each['name'])}, from {point(each['bounds_mm'][0])} to {point(each['bounds_mm'][1])}"
+            f"# body = {number}  # {_quoted(each['name'])}, "
+            f"from {point(each['bounds_mm'][0])} to {point(each['bounds_mm'][1])}"
             for number, each in enumerate(shape.bodies[:_LISTED] if body is None and len(shape.bodies) > 1 else ())
         ),
         f"element_size = {size:g}  # about {volume / size**3:,.0f} elements",
@@ -64,7 +65,8 @@ def case_template(part: Path, folder: Path, unit: str | None, body: int | str | 
     for number, hole in enumerate(holes, 1):
         axis = f"from = {point(hole.start)}, to = {point(hole.end)}"
         regions.append([
-            f"# Hole {number}: {2 * hole.radius:.4g} mm across, {np.linalg.norm(hole.end - hole.start):.4g} mm long. Its wall, "
+            f"# Hole {number}: {2 * hole.radius:.4g} mm across, "
+            f"{np.linalg.norm(hole.end - hole.start):.4g} mm long. Its wall, "
             "for a [[support]] or a [[load]]; then a ring to keep, for a [[solid]].",
             f"# cylinder = {{ {axis}, radius = {hole.radius + size / 2:.4g} }}",
             f"# cylinder = {{ {axis}, radius = {hole.radius + max(2 * size, hole.radius / 2):.4g} }}",

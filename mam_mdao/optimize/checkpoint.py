@@ -68,7 +68,7 @@ class Checkpoint:
 
 
 def _flat(snapshot: Snapshot, prefix: str = "") -> dict[str, Any]:
-    arrays = {}
+    arrays: dict[str, Any] = {}
     for name, value in snapshot.items():
         if isinstance(value, dict):
             arrays |= _flat(value, f"{prefix}{name}/")

@@ -80,7 +80,7 @@ def evaluate(
 def _gradients(problem: om.Problem) -> dict[str, np.ndarray]:
     """Of the first load case. As products, they come split among the ranks as the variables are."""
     problem.model.run_linearize()
-    gradients = {}
+    gradients: dict[str, np.ndarray] = {}
     for of in DIFFERENTIATED:
         rows = problem.compute_jacvec_product(
             [of], ["design_density", "design_power"], "rev", [np.eye(problem[of].size)[0]]

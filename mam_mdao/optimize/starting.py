@@ -35,7 +35,7 @@ def starting_design(examiner: Examiner, start: Result | str | Path | None, stage
     return replace(
         design,
         **{name: earlier[f"design_{name}"] for name in ("density", "power", "speed") if f"design_{name}" in free},
-    )  # type: ignore[arg-type]
+    )
 
 
 def first_stage_of(examiner: Examiner, result: Result | str | Path, monitor: Monitor) -> tuple[Shape, int]:

@@ -139,4 +139,5 @@ class Result:
     def _repr_html_(self) -> str:
         """The report, for a notebook."""
         page = html.escape(result_page(self.stored).decode())
-        return f'<iframe title="Report" sandbox="allow-scripts" style="width:100%;height:900px;border:0" srcdoc="{page}"></iframe>'
+        style = "width:100%;height:900px;border:0"
+        return f'<iframe title="Report" sandbox="allow-scripts" style="{style}" srcdoc="{page}"></iframe>'

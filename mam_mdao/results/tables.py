@@ -23,6 +23,10 @@ def _yes(answer: bool | None) -> str:
     return "-" if answer is None else "yes" if answer else "NO"
 
 
+def _units(units: str) -> str:
+    return units.replace("unitless", "").replace("**2", "²").replace("(kW*h)", "kWh").replace("kW*h", "kWh")
+
+
 def is_grey(result: Document) -> bool:
     return not result["resolved_case"]["design"]["projection"]
 
@@ -43,7 +47,7 @@ def cost_rows(header: list[str], columns: list[Document]) -> Rows:
     rows.append(["build time h", *(f"{each['build_time_h']:.3f}" for each in columns)])
     rows.append(["mass kg", *(f"{each['mass_kg']:.4g}" for each in columns)])
     for name, reported in columns[-1].get("figures", {}).items():
-        units = (reported["units"] or "").replace("unitless", "").replace("**2", "²").replace("kW*h", "kWh")
+        units = _units(reported["units"] or "")
         values = (each["figures"].get(name, {}).get("value") for each in columns)
         rows.append([f"{name.replace('_', ' ')} {units}".strip(), *(figure(value, ",.5g") for value in values)])
     return [header, *rows]
@@ -61,7 +65,10 @@ def load_case_rows(result: Document) -> Rows:
 
 def sensitivity_rows(result: Document) -> Rows:
     return [["price", "now", "USD for each unit more", "USD for 10% more"]] + [
-        [name.replace("_", " "), f"{each['price']:.5g} {each['units']}", f"{each['slope']:,.5g}", f"{0.1 * each['price'] * each['slope']:+,.2f}"]
+        [
+            name.replace("_", " "), f"{each['price']:.5g} {_units(each['units'])}", f"{each['slope']:,.5g}",
+            f"{0.1 * each['price'] * each['slope']:+,.2f}",
+        ]
         for name, each in result["price_sensitivities"].items()
     ]  # fmt: skip
 
@@ -109,7 +116,8 @@ def sweep_rows(document: Document) -> Rows:
         rows.append([
             *(str(row[key]) for key in document["keys"]), row["study"], figure(row.get("cost_usd"), ",.2f"),
             figure(row.get("build_time_h"), ".3f"), figure(row.get("mass_kg"), ".4g"),
-            row["status"].replace("_", " ") + ", NOT feasible" * (row["status"] == "iteration_limit" and not row["feasible"]),
+            row["status"].replace("_", " ")
+            + ", NOT feasible" * (row["status"] == "iteration_limit" and not row["feasible"]),
             _yes(row.get("holds")),
             *(_yes(row.get(key)) if key == "on_front" else figure(row.get(key), ",.5g") for key in extra),
         ])  # fmt: skip

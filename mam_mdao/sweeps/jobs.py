@@ -82,9 +82,8 @@ def run_jobs(
         own += [f"--start={folder / job.start}", "--coarse-levels=0"] if job.start else []
         command = shared + arguments + own + [f"--set={override}" for override in job.overrides]
         document = _document_of(command, environment, interrupted)
-        say(
-            f"{index + 1} of {len(jobs)}, {' '.join(job.overrides)}, {job.study}: {document.get('error') or document.get('status', 'stopped')}"
-        )
+        outcome = document.get("error") or document.get("status", "stopped")
+        say(f"{index + 1} of {len(jobs)}, {' '.join(job.overrides)}, {job.study}: {outcome}")
         return document
 
     mine = range(ranks.rank, len(jobs), ranks.size)

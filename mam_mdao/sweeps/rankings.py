@@ -34,7 +34,8 @@ def orientations(case: Case, study: str, run: Runner) -> Document:
         document["warnings"].append("recoating costs nothing here, so height does not count; set machine.recoat_time")
     if not any(getattr(each, "support_price", 0) for each in case.discipline):
         document["warnings"].append(
-            "supports cost nothing here, so overhang does not count; set support_price in the discipline post_processing"
+            "supports cost nothing here, so overhang does not count; "
+            "set support_price in the discipline post_processing"
         )
     return document | {"best": rows[0]["domain.build_direction"] if rows[0]["feasible"] else None}
 

@@ -17,7 +17,7 @@ from importlib.util import find_spec
 import numpy as np
 
 VOLUME_FRACTION, RADIUS, TOLERANCE = 0.12, 2.56, 1e-5
-# The load's size means nothing to `stiffest`. For `concurrent`, the full one takes about all the volume that is allowed,
+# The load's size means nothing to `stiffest`. For `concurrent`, the full one takes about all the allowed volume,
 # and the light one a fraction of it: most of the material is then shed at once, which leaves a hard design to solve.
 LOADS = {"full": 12, "light": 1}
 

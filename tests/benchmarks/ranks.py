@@ -42,12 +42,10 @@ def main(side):
     measure(1, 16)  # compiles the kernels
     one, two = runs = [measure(ranks, side) for ranks in (1, 2)]
     for run in runs:
-        print(
-            f"{len(run['bytes'])} rank(s): {mean_iteration(run):.2f} s, {' and '.join(f'{peak / 1e9:.2f}' for peak in run['bytes'])} GB"
-        )
-    print(
-        f"speed-up {mean_iteration(one) / mean_iteration(two):.2f}; largest peak over one rank's {max(two['bytes']) / one['bytes'][0]:.0%}"
-    )
+        peaks = " and ".join(f"{peak / 1e9:.2f}" for peak in run["bytes"])
+        print(f"{len(run['bytes'])} rank(s): {mean_iteration(run):.2f} s, {peaks} GB")
+    print(f"speed-up {mean_iteration(one) / mean_iteration(two):.2f}")
+    print(f"largest peak over that of one rank {max(two['bytes']) / one['bytes'][0]:.0%}")
 
 
 if __name__ == "__main__":

@@ -76,3 +76,22 @@ def test_solvers_agree_on_the_ge_bracket():
         assert got.compliance_nmm == pytest.approx(wanted.compliance_nmm, rel=1e-6)
     for name, wanted in direct.gradients.items():
         assert np.abs(multigrid.gradients[name] - wanted).max() <= 1e-4 * np.abs(wanted).max()
+
+
+@pytest.mark.parametrize(
+    ("name", "saving", "material"),  # from the paper's Table 3
+    [
+        ("cantilever", 0.055, 61.7),
+        pytest.param("l_beam", 0.113, 828.3, marks=pytest.mark.slow),
+        pytest.param("bracket", 0.148, 191.8, marks=pytest.mark.slow),
+        pytest.param("table", 0.129, 197.0, marks=pytest.mark.slow),
+    ],
+)
+def test_the_bundled_cases_save_what_the_paper_does(name, saving, material):
+    case = mam_mdao.load_case(name)
+    structure, concurrent = (mam_mdao.run(case, study) for study in ("structure", "concurrent"))
+    sequential = mam_mdao.run(case, "sequential", first_stage=structure)
+    assert structure.feasible and sequential.feasible and concurrent.feasible
+    assert concurrent.cost.total <= sequential.cost.total <= structure.cost.total
+    assert concurrent.cost.total <= (1 - saving) * structure.cost.total
+    assert structure.cost.material == pytest.approx(material, rel=0.05)

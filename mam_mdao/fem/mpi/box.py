@@ -55,10 +55,9 @@ class _Link:
 
     def __init__(self, box: Box, cubes: np.ndarray) -> None:
         petsc, self._cells, self._vector = library("PETSc"), box.cells, box._vector
-        starts, sides = np.array([
-            [(along.start, min(along.stop, end) - along.start) for along, end in zip(box.cuts.box(rank), box.shape, strict=True)]
-            for rank in range(box.ranks.size)
-        ]).transpose(2, 0, 1)  # fmt: skip
+        boxes = [[(along.start, along.stop) for along in box.cuts.box(rank)] for rank in range(box.ranks.size)]
+        starts, stops = np.array(boxes).transpose(2, 0, 1)
+        sides = np.minimum(stops, box.shape) - starts
         owner = box.cuts.rank_of(cubes)
         within = cubes - starts[owner]
         places = (within[:, 0] * sides[owner, 1] + within[:, 1]) * sides[owner, 2] + within[:, 2]

@@ -105,7 +105,8 @@ class Level:
     def _rigid_motions(self) -> Any:
         ranges = self.grid.getRanges()[::-1]
         positions = np.stack(np.meshgrid(*(np.arange(*each) for each in ranges), indexing="ij"), axis=-1).reshape(-1, 3)
-        motions, vectors = rigid_motions(positions * 1.0), []
+        motions = rigid_motions(positions * 1.0)
+        vectors: list[Any] = []
         for motion in range(6):
             vector = self.grid.createGlobalVec()
             vector.array = motions[:, :, motion].ravel()

@@ -34,6 +34,11 @@ class PetscSolver(Solver):
     """Forces are summed over the ranks that share a node, and each of them gets its displacement."""
 
     name = "petsc"
+    _levels: Any
+    _coarsenings: Any
+    _coarsest: Any
+    _right: Any
+    _solution: Any
 
     def __init__(self, mesh: Mesh, fixed: np.ndarray, poisson_ratio: float, box: Box) -> None:
         super().__init__(mesh, fixed, poisson_ratio)
@@ -61,16 +66,16 @@ class PetscSolver(Solver):
         operators: list[Any] = [
             FineOperator(layout, np.sort(axis * layout.size + nodes[node]), self.poisson_ratio, np.float64)
         ]
-        self._coarsenings: Any = []
+        self._coarsenings = []
         for depth in range(self._box.cuts.levels):
             above, below = operators[-1], StencilOperator(operators[-1].layout.coarsened(), np.float64)
             kind = StencilCoarsening if depth else ElementCoarsening
             self._coarsenings.append(kind(above, below, Transfer(above.layout, below.layout)))
             operators.append(below)
-        self._levels: Any = [Level(self._box, depth, each, axes) for depth, each in enumerate(operators)]
+        self._levels = [Level(self._box, depth, each, axes) for depth, each in enumerate(operators)]
         self._slots = self._levels[0].slots(np.argwhere(mesh.has_node))
         self._right, self._solution = (self._levels[0].grid.createGlobalVec() for _ in range(2))
-        self._coarsest: Any = None
+        self._coarsest = None
 
     def _new_krylov(self) -> Any:
         petsc, levels = library("PETSc"), self._levels[::-1]

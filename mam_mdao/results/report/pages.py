@@ -27,7 +27,8 @@ def _environment() -> jinja2.Environment:
 
 
 def _page(views: Iterable[dict[str, Any]], charts: dict[str, Any], **texts: Any) -> bytes:
-    kept, size, left_out = [], 0, False
+    kept: list[dict[str, Any]] = []
+    size, left_out = 0, False
     for view in views:
         size += len(json.dumps(view))
         if left_out := bool(kept) and size > _VIEW_BYTES:
@@ -63,7 +64,8 @@ def result_page(result: StoredResult, n2: str | None = None) -> bytes:
     )
     grey = (
         "The design is grey, and the model costs it at "
-        f"{document['cost']['total']:,.2f} USD. As built, elements of density 0.5 or more are solid and the rest absent."
+        f"{document['cost']['total']:,.2f} USD. "
+        "As built, elements of density 0.5 or more are solid and the rest absent."
     )
     sound = built["holds"] and built["beads_fit"] and document["feasible"]
     return _page(
