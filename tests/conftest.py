@@ -1,7 +1,10 @@
+import os
+
 import pytest
 from hypothesis import settings
 
-from mam_mdao.resources import use_threads
+if "PYTEST_XDIST_WORKER" in os.environ:  # the workers take the cores; idle threads spin, and would slow them tenfold
+    os.environ["NUMBA_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
@@ -14,5 +17,7 @@ def _in_an_empty_folder(tmp_path, monkeypatch):
 
 @pytest.fixture(autouse=True, scope="session")
 def _quiet_blas():
+    from mam_mdao.resources import use_threads
+
     with use_threads():
         yield

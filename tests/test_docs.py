@@ -54,7 +54,7 @@ def test_examples(page):
             elif arguments := re.search(r"(?:^|/)mam (.*)", line):
                 done = mam(*shlex.split(arguments[1]))
                 assert done.exit_code == 0, f"{line}\n{done.stderr}"
-                assert page.name != "README.md" or "As built, the part holds" in done.stdout
+                assert arguments[1] != "run lug" or "As built, the part holds" in done.stdout
 
 
 @pytest.mark.slow

@@ -61,6 +61,7 @@ def test_a_checkpoint_goes_on_with_other_ranks_to_a_serial_run_s_folder():
 
 
 @needs_mpi
+@pytest.mark.slow
 def test_a_printable_part_is_checked_and_holds():
     part = ["--set=design.formulation=printable", "--set=design.volume_fraction=1", "--set=load.0.force=[0,0,-8000]"]
     result = on_ranks(2, *RUN, *part, "--study=uniform", "--out=out")
@@ -105,6 +106,7 @@ def test_ctrl_c_leaves_a_whole_result():
 
 
 @needs_mpi
+@pytest.mark.slow
 def test_compare_and_sweep_spread_their_runs():
     studies = on_ranks(2, "compare", *RUN[1:], "--out=compared")["studies"]
     assert len(studies) == 5 and all(each["feasible"] and each["solver"] != "petsc" for each in studies.values())

@@ -1,6 +1,10 @@
+import json
+import os
+import subprocess
+
 import numpy as np
 import pytest
-from helpers import PAPER, beam, shared
+from helpers import COMMAND, PAPER, beam, shared
 
 import mam_mdao
 
@@ -61,6 +65,15 @@ def test_a_coarse_run_gives_a_head_start():
 def test_runs_repeat_to_the_bit():
     first, second = (mam_mdao.run(beam(BEAM), optimizer="mma", solver="multigrid", max_iterations=10) for _ in range(2))
     assert np.array_equal(first.design.density, second.design.density)
+
+
+def test_runs_on_two_threads_repeat_to_the_bit_and_agree_with_one():
+    command = [*COMMAND, "run", "cantilever", "--max-iterations=5", "--json"]
+    environment = os.environ | {"NUMBA_NUM_THREADS": "2", "OMP_WAIT_POLICY": "passive"}
+    first, second = (json.loads(subprocess.run(command, env=environment, capture_output=True).stdout) for _ in range(2))
+    assert first | {"seconds": 0} == second | {"seconds": 0}
+    alone = mam_mdao.run(mam_mdao.load_case("cantilever"), max_iterations=5, threads=1)
+    assert alone.cost.total == pytest.approx(first["cost"]["total"], rel=1e-4)
 
 
 @pytest.mark.slow

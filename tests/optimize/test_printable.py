@@ -1,7 +1,10 @@
+import shutil
+
 import numpy as np
 import pytest
-from helpers import PAPER, beam, shared
+from helpers import PAPER, beam, mam_json, shared
 from scipy import ndimage
+from second_opinion import calculix
 
 import mam_mdao
 from mam_mdao.geometry import layers
@@ -27,6 +30,12 @@ def assert_sound(result, cost_gap=0.02):
     assert built.surface_volume_mm3 == pytest.approx(built.volume_mm3, rel=0.03)
 
 
+def assert_calculix_agrees(result):
+    if shutil.which("ccx"):
+        for figures, ours in zip(calculix(result.save(result.study)), result.as_built.load_cases, strict=True):
+            assert figures == pytest.approx((ours.compliance_nmm, ours.utilization), rel=0.01)
+
+
 @pytest.mark.parametrize("optimizer", OPTIMIZERS)
 @pytest.mark.parametrize(
     ("name", "limit"), [("lbeam", 65), pytest.param("cantilever_10kn", 163, marks=pytest.mark.slow)]
@@ -34,6 +43,7 @@ def assert_sound(result, cost_gap=0.02):
 def test_benchmark_parts_hold(name, limit, optimizer):
     result = mam_mdao.run(mam_mdao.load_case(shared(f"cases/{name}.toml")), optimizer=optimizer)
     assert_sound(result)
+    assert_calculix_agrees(result)
     assert result.as_built.cost.total <= limit
     assert max(result.as_built.utilization, result.as_built.fine_utilization) >= 0.9
 
@@ -42,8 +52,9 @@ def test_benchmark_parts_hold(name, limit, optimizer):
 def test_a_power_map_pays_on_thin_fins(optimizer):
     case = mam_mdao.load_case(shared("cases/finned_block.toml"))
     mapped, uniform = (mam_mdao.run(case, study, optimizer) for study in ("concurrent", "uniform"))
-    assert_sound(mapped)
-    assert_sound(uniform)
+    for result in (mapped, uniform):
+        assert_sound(result)
+        assert_calculix_agrees(result)
     assert np.ptp(uniform.part.power) == 0
     assert mapped.as_built.cost.total <= 0.9 * uniform.as_built.cost.total
 
@@ -68,7 +79,20 @@ def test_all_options_together(optimizer):
     assert not layers.overhanging(cells, result.fields["domain"], "z+", 45).any()
     assert np.array_equal(ndimage.binary_opening(cells, np.ones((2, 2, 2))), cells)
     assert result.fields["bead_width"][cells].max() <= 3.6 + 1e-9
-    assert 0.3 < result.as_built.load_cases[0].displacement_mm <= 0.35
+    assert result.as_built.load_cases[0].displacement_mm <= 0.35
+
+
+def test_a_displacement_limit_is_met_and_not_overdone():
+    result = mam_mdao.run(beam({"load.0.max_displacement": 0.25}), optimizer="mma")
+    assert result.feasible and 0.225 < result.as_built.load_cases[0].displacement_mm <= 0.25
+
+
+@pytest.mark.slow
+def test_the_paper_s_load_is_too_much_for_its_cantilever():
+    for optimizer in ("mma", "ipopt"):
+        case = shared("cases/cantilever.toml")
+        result = mam_json("run", case, "--set=design.formulation=printable", f"--optimizer={optimizer}", status=3)
+        assert "overstressed by" in result["as_built"]["failures"][0]
 
 
 @pytest.mark.parametrize("switch", ["projection", "local_strength", "fit_beads"])

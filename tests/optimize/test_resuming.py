@@ -63,6 +63,7 @@ def test_ipopt_goes_on_from_a_warm_start(monkeypatch):
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="sends a POSIX signal")
+@pytest.mark.slow
 def test_a_run_killed_at_20_random_moments_resumes_to_the_unbroken_result():
     """Each kill falls at a random moment of the iterations, a checkpoint or the saving."""
     arguments = ["run", *COARSE, "--optimizer=mma", "--solver=multigrid", "--study=sequential", "--threads=1"]

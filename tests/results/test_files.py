@@ -1,19 +1,17 @@
 import base64
 import json
 import shutil
-import subprocess
 import xml.etree.ElementTree as ET
 import zipfile
 import zlib
-from pathlib import Path
 
 import numpy as np
 import pytest
 import trimesh
 from helpers import beam
+from second_opinion import calculix
 
 import mam_mdao
-from mam_mdao.results.inp import inp_text
 
 NAME = '<a href="x">&\n*STEP\x01'
 
@@ -87,29 +85,6 @@ def test_a_result_is_not_replaced_unasked_or_by_half(saved, monkeypatch):
     with pytest.raises(mam_mdao.InputError, match="No space left"):
         mam_mdao.evaluate(beam()).save(folder, overwrite=True)
     assert {path.name: path.read_bytes() for path in folder.iterdir()} == before
-
-
-def calculix(folder):
-    """Compliance and utilization of each load case, from the deck and CalculiX alone."""
-    deck = inp_text(folder)
-    Path("part.inp").write_text(deck)
-    subprocess.run(["ccx", "part"], check=True, capture_output=True)
-    blocks = [block.strip().splitlines() for block in Path("part.dat").read_text().split("\n\n") if block.strip()]
-    tables = [np.loadtxt(block, ndmin=2) for block in blocks if block[0].split()[0].isdigit()]
-    counted = np.array(deck.split("ELSET=COUNTED\n")[1].split("*")[0].replace(",", " ").split(), int) - 1
-    case = json.loads((folder / "result.json").read_text())["resolved_case"]
-    with np.load(folder / "fields.npz") as fields:
-        allowable = fields["yield_strength"][fields["density"] >= 0.5] / case["design"]["safety_factor"]
-    figures = []
-    for step, moved, stress in zip(deck.split("*CLOAD, OP=NEW\n")[1:], tables[::2], tables[1::2], strict=True):
-        at = {int(row[0]): row for row in moved}
-        loads = np.loadtxt(step.split("*")[0].splitlines(), delimiter=",", ndmin=2)
-        centre = stress[:, 2:8].reshape(-1, 8, 6).mean(axis=1)
-        deviator = centre[:, :3] - centre[:, :3].mean(axis=1, keepdims=True)
-        von_mises = np.sqrt(1.5 * (deviator**2).sum(axis=1) + 3 * (centre[:, 3:] ** 2).sum(axis=1))
-        compliance = sum(force * at[int(node)][int(axis)] for node, axis, force in loads)
-        figures.append((compliance, (von_mises / allowable)[counted].max()))
-    return figures
 
 
 @pytest.mark.skipif(not shutil.which("ccx"), reason="CalculiX (ccx) is not installed")

@@ -38,6 +38,7 @@ def test_a_sweep_survives_a_failed_point_and_keeps_text_as_text():
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="sends a POSIX signal")
+@pytest.mark.slow
 def test_a_stopped_sweep_goes_on():
     sweep = ["sweep", *QUICK, "--vary=costs.labor=10,20", "--study=structure", "--jobs=1"]
     with subprocess.Popen([*COMMAND, *sweep], stderr=subprocess.PIPE, stdout=subprocess.DEVNULL, text=True) as process:
@@ -52,6 +53,7 @@ def test_a_stopped_sweep_goes_on():
     )
 
 
+@pytest.mark.slow
 def test_orient_counts_the_layers():
     document = mam_json("orient", *QUICK, "--set=machine.recoat_time=0.01")
     assert [point["domain.build_direction"][0] for point in document["points"]] == list("yyzzxx")

@@ -1,0 +1,32 @@
+"""CalculiX, run on an exported deck."""
+
+import json
+import subprocess
+from pathlib import Path
+
+import numpy as np
+
+from mam_mdao.results.inp import inp_text
+
+
+def calculix(folder):
+    """Compliance and utilization of each load case, from the deck and CalculiX alone."""
+    deck = inp_text(folder)
+    Path("part.inp").write_text(deck)
+    subprocess.run(["ccx", "part"], check=True, capture_output=True)
+    blocks = [block.strip().splitlines() for block in Path("part.dat").read_text().split("\n\n") if block.strip()]
+    tables = [np.loadtxt(block, ndmin=2) for block in blocks if block[0].split()[0].isdigit()]
+    counted = np.array(deck.split("ELSET=COUNTED\n")[1].split("*")[0].replace(",", " ").split(), int) - 1
+    case = json.loads((folder / "result.json").read_text())["resolved_case"]
+    with np.load(folder / "fields.npz") as fields:
+        allowable = fields["yield_strength"][fields["density"] >= 0.5] / case["design"]["safety_factor"]
+    figures = []
+    for step, moved, stress in zip(deck.split("*CLOAD, OP=NEW\n")[1:], tables[::2], tables[1::2], strict=True):
+        at = {int(row[0]): row for row in moved}
+        loads = np.loadtxt(step.split("*")[0].splitlines(), delimiter=",", ndmin=2)
+        centre = stress[:, 2:8].reshape(-1, 8, 6).mean(axis=1)
+        deviator = centre[:, :3] - centre[:, :3].mean(axis=1, keepdims=True)
+        von_mises = np.sqrt(1.5 * (deviator**2).sum(axis=1) + 3 * (centre[:, 3:] ** 2).sum(axis=1))
+        compliance = sum(force * at[int(node)][int(axis)] for node, axis, force in loads)
+        figures.append((compliance, (von_mises / allowable)[counted].max()))
+    return figures
