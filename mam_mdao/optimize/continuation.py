@@ -22,6 +22,7 @@ _SHARPNESS = (1.5, 2, 3, 4, 6, 8, 12, FINAL_SHARPNESS)
 _EXPONENTS = (4, 6, 8, 12, 16)  # of the stress norm; chasing the peak from the start ends in a poorer optimum
 _SHARP_ENOUGH = 6  # from here on the design is a part worth checking, and one to start another run from
 _ROUND = 20  # iterations
+_REPEATS, _STRIDE = 3, 0.03  # the most runs of a soft round, and the fall in cost that calls for another
 _GAIN, _RELIEF = 0.005, 0.15  # the fall in cost, or in overstress, that counts as progress
 
 
@@ -57,7 +58,7 @@ class Continuation(Descent):
             if not (index or self._earlier):
                 self._margins.excuse_singularities()
             sharpness = self._schedule[min(index, len(self._schedule) - 1)]
-            status, last = self._round(index, sharpness), index >= len(self._schedule) - 1
+            status, last = self._rounds(index, sharpness), index >= len(self._schedule) - 1
             stopped = status == "interrupted" or self._monitor.remaining <= 0
             if not self._checked:
                 settled = last and self._has_settled()
@@ -92,7 +93,22 @@ class Continuation(Descent):
         self._index, self._length, self._stale = saved["counts"].tolist()
         self._merit, self._objective = tuple(saved["merit"].tolist()), saved["objective"]
 
-    def _round(self, index: int, sharpness: float | None) -> str:
+    def _rounds(self, index: int, sharpness: float | None) -> str:
+        """MMA rescales the stress at every step. The other optimizers can only between rounds, so they repeat a soft
+        round until they have caught up: once the design is sharp, its shape changes too slowly to make that good.
+        """
+        problem = self._problem
+        soft = self._checked and not self._earlier and (sharpness or 0) < _SHARP_ENOUGH
+        for repeat in range(1 if isinstance(problem.driver, MMADriver) or not soft else _REPEATS):
+            status = self._round(index, sharpness, first=not (index or repeat))
+            if status == "interrupted" or self._monitor.remaining < (len(self._schedule) + 2) * self._length:
+                break
+            start, end = self._monitor.history[-self._length :][0], self._monitor.history[-1]
+            if end.cost > (1 - _STRIDE) * start.cost and max(start.violation, end.violation) < 0.05:
+                break
+        return status
+
+    def _round(self, index: int, sharpness: float | None, first: bool) -> str:
         problem, driver = self._problem, self._problem.driver
         step = index + (len(_SHARPNESS) - len(self._schedule) if sharpness else 0)  # counted from a cold start
         if sharpness:
@@ -108,7 +124,7 @@ class Continuation(Descent):
         self._margins.rescale(1.0)
         # A sharp projection turns a small step of the variables into a large one of the design.
         move_limit = min(0.1, 0.5 / sharpness) if sharpness and self._stage.shape else 0.1
-        prepare_round(driver, first=not index, move_limit=move_limit, barrier=max(0.03 * 0.6**step, 1e-3))
+        prepare_round(driver, first=first, move_limit=move_limit, barrier=max(0.03 * 0.6**step, 1e-3))
         limit_iterations(driver, self._length - 1)
 
         def at_iterate() -> None:

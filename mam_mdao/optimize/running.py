@@ -60,7 +60,7 @@ def run(
     """
     case, stages = case.with_disciplines(disciplines), stages_of(study)
     if max_iterations is None:
-        max_iterations = (600 if case.design.projection else 400) * len(stages)
+        max_iterations = (800 if case.design.projection else 400) * len(stages)
     if max_iterations < 0 or coarse_levels < 0:
         raise InputError("max_iterations and coarse_levels cannot be negative")
     if first_stage is not None and len(stages) == 1:
