@@ -1,5 +1,6 @@
 """Two sweeps that choose their own values: the build directions, and the front of cost against mass or CO₂."""
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -40,6 +41,12 @@ def orientations(case: Case, study: str, run: Runner) -> Document:
     return document | {"best": rows[0]["domain.build_direction"] if rows[0]["feasible"] else None}
 
 
+def beats(one: tuple[float, float], other: tuple[float, float]) -> bool:
+    """No worse in either figure, and better in one by more than the optimizer's own scatter."""
+    pairs = list(zip(one, other, strict=True))
+    return all(a <= b for a, b in pairs) and not all(math.isclose(a, b, rel_tol=1e-3) for a, b in pairs)
+
+
 def front(case: Case, study: str, against: str, points: int, run: Runner) -> Document:
     """Optima under a rising price on mass or CO₂, each costed again at the case's own price.
 
@@ -74,10 +81,7 @@ def front(case: Case, study: str, against: str, points: int, run: Runner) -> Doc
         rows.append(row)
     pairs = [(row["cost_usd"], row[column]) for row in rows if row["feasible"]]
     for row in rows:
-        mine = row.get("cost_usd"), row.get(column)
-        row["on_front"] = row["feasible"] and not any(
-            pair != mine and pair[0] <= mine[0] and pair[1] <= mine[1] for pair in pairs
-        )
+        row["on_front"] = row["feasible"] and not any(beats(pair, (row["cost_usd"], row[column])) for pair in pairs)
     return sweep_document(
         case.name, f"cost against {label.partition(',')[0]}, at the case's own prices", [key], rows, (column, label)
     )

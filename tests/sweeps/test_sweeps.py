@@ -8,6 +8,7 @@ import pytest
 from helpers import COARSE, COMMAND, mam, mam_json, stored
 
 from mam_mdao.sweeps.jobs import jobs_for, parse_variation
+from mam_mdao.sweeps.rankings import beats
 
 QUICK = (*COARSE, "--optimizer=mma")
 
@@ -59,6 +60,11 @@ def test_orient_counts_the_layers():
     assert [point["domain.build_direction"][0] for point in document["points"]] == list("yyzzxx")
     assert document["best"][0] == "y" and all(point["overhang_area"] >= 0 for point in document["points"])
     assert [warning.split()[0] for warning in document["warnings"]] == ["supports"]
+
+
+def test_a_point_leaves_the_front_only_for_a_clearly_better_one():
+    assert beats((100, 1), (101, 1)) and beats((100, 1), (100, 1.01))
+    assert not beats((100, 1), (100.001, 1.00001)) and not beats((90, 1.1), (100, 1))
 
 
 def test_a_front_is_costed_at_the_own_prices():
