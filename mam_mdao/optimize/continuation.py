@@ -22,7 +22,8 @@ _SHARPNESS = (1.5, 2, 3, 4, 6, 8, 12, FINAL_SHARPNESS)
 _EXPONENTS = (4, 6, 8, 12, 16)  # of the stress norm; chasing the peak from the start ends in a poorer optimum
 _SHARP_ENOUGH = 6  # from here on the design is a part worth checking, and one to start another run from
 _ROUND = 20  # iterations
-_REPEATS, _STRIDE = 3, 0.03  # the most runs of a soft round, and the fall in cost that calls for another
+_REPEATS = 3  # the most runs of a soft round
+_STRIDE, _ASTRAY = 0.03, 0.05  # the fall in cost, or the violation, that calls for another
 _GAIN, _RELIEF = 0.005, 0.15  # the fall in cost, or in overstress, that counts as progress
 
 
@@ -45,11 +46,16 @@ class Continuation(Descent):
         self._schedule: list[float | None] = [earlier.sharpness] if earlier else [None] * len(_EXPONENTS)
         if case.design.projection and not earlier:
             self._schedule = [value for value in _SHARPNESS if value >= _SHARP_ENOUGH or not warm]
-        self._length = int(np.clip(monitor.remaining // (len(self._schedule) + 2), 2, _ROUND))
+        self._length = int(np.clip(monitor.remaining // self._planned_rounds, 2, _ROUND))
         self._best: Candidate | None = None
         self._merit = (np.inf, np.inf)  # of the best: how it fails, then its overstress or its cost
         self._stale = 0  # rounds at the last sharpness since there was progress
         self._objective = np.inf
+
+    @property
+    def _planned_rounds(self) -> int:
+        """The schedule, and two more rounds to settle in."""
+        return len(self._schedule) + 2
 
     def run(self, at_rest: Callable[[], None]) -> tuple[Candidate, str]:
         for index in itertools.count(self._index):
@@ -97,14 +103,13 @@ class Continuation(Descent):
         """MMA rescales the stress at every step. The other optimizers can only between rounds, so they repeat a soft
         round until they have caught up: once the design is sharp, its shape changes too slowly to make that good.
         """
-        problem = self._problem
         soft = self._checked and not self._earlier and (sharpness or 0) < _SHARP_ENOUGH
-        for repeat in range(1 if isinstance(problem.driver, MMADriver) or not soft else _REPEATS):
+        for repeat in range(_REPEATS if soft and not isinstance(self._problem.driver, MMADriver) else 1):
             status = self._round(index, sharpness, first=not (index or repeat))
-            if status == "interrupted" or self._monitor.remaining < (len(self._schedule) + 2) * self._length:
+            if status == "interrupted" or self._monitor.remaining < self._planned_rounds * self._length:
                 break
             start, end = self._monitor.history[-self._length :][0], self._monitor.history[-1]
-            if end.cost > (1 - _STRIDE) * start.cost and max(start.violation, end.violation) < 0.05:
+            if end.cost > (1 - _STRIDE) * start.cost and max(start.violation, end.violation) < _ASTRAY:
                 break
         return status
 
