@@ -24,7 +24,7 @@ class Bodies:
         self.freedoms: dict[int, list[str]] = {}  # of each body that touches a support
         for body in np.setdiff1d(around, 0):
             own = nodes[(around == body).any(axis=1)]
-            self.freedoms[int(body)] = _freedoms(mesh.node_positions(own) / mesh.grid.size, fixed[own])
+            self.freedoms[int(body)] = free_motions(mesh.node_positions(own) / mesh.grid.size, fixed[own])
         self.held = [body for body, freedoms in self.freedoms.items() if not freedoms]
 
     def at(self, nodes: np.ndarray) -> np.ndarray:
@@ -37,8 +37,8 @@ class Bodies:
         return np.asarray(np.isin(self.at(nodes), self.held).any(axis=1))
 
 
-def _freedoms(positions: np.ndarray, fixed: np.ndarray) -> list[str]:
-    """The rigid motions that these held nodes still allow."""
+def free_motions(positions: np.ndarray, fixed: np.ndarray) -> list[str]:
+    """The rigid motions that these held points still allow."""
     constraints = rigid_motions(positions - positions.mean(axis=0))[fixed]
     values, vectors = np.linalg.eigh(constraints.T @ constraints)
     free = vectors[:, values < 1e-7]

@@ -44,6 +44,22 @@ def rigid_motions(offsets: np.ndarray) -> np.ndarray:
     return np.concatenate([np.broadcast_to(np.eye(3), rotations.shape), rotations], axis=2)
 
 
+def load_shares(positions: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """(n, 3, 6): share a force by `weights`, and a moment as a rigid turn about their centroid would."""
+    weights = weights / weights.sum()
+    motions = rigid_motions((positions - weights @ positions).round(9))
+    shares = weights[:, None, None] * motions
+    inertia = np.einsum("nia,nib->ab", shares[:, :, 3:], motions[:, :, 3:])
+    shares[:, :, 3:] = shares[:, :, 3:] @ np.linalg.pinv(inertia, rtol=1e-10)
+    return shares
+
+
+def takes_moment(positions: np.ndarray, shares: np.ndarray, moment: np.ndarray) -> bool:
+    """Whether points can take `moment`: one point takes none, and a line takes none about itself."""
+    resultant = np.cross(positions, shares[:, :, 3:] @ moment).sum(axis=0)
+    return bool(np.linalg.norm(resultant - moment) <= 1e-6 * np.linalg.norm(moment))
+
+
 @dataclass(frozen=True, eq=False)
 class NodalLoad:
     """A force and a moment, spread over nodes."""
@@ -54,19 +70,10 @@ class NodalLoad:
 
     @classmethod
     def spread(cls, case: int, mesh: Mesh, nodes: np.ndarray, weights: np.ndarray) -> Self:
-        """Share the force by `weights`, and the moment as a rigid turn about their centroid would."""
-        weights = weights / weights.sum()
-        positions = mesh.node_positions(nodes)
-        motions = rigid_motions((positions - weights @ positions).round(9))
-        shares = weights[:, None, None] * motions
-        inertia = np.einsum("nia,nib->ab", shares[:, :, 3:], motions[:, :, 3:])
-        shares[:, :, 3:] = shares[:, :, 3:] @ np.linalg.pinv(inertia, rtol=1e-10)
-        return cls(case, nodes, shares)
+        return cls(case, nodes, load_shares(mesh.node_positions(nodes), weights))
 
     def carries(self, mesh: Mesh, moment: np.ndarray) -> bool:
-        """Whether the nodes can take `moment`: one node takes none, and a line takes none about itself."""
-        resultant = np.cross(mesh.node_positions(self.nodes), self.shares[:, :, 3:] @ moment).sum(axis=0)
-        return bool(np.linalg.norm(resultant - moment) <= 1e-6 * np.linalg.norm(moment))
+        return takes_moment(mesh.node_positions(self.nodes), self.shares, moment)
 
 
 @dataclass(frozen=True, eq=False)

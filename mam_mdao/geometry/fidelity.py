@@ -7,14 +7,14 @@ from skimage.measure import euler_number
 
 from mam_mdao.geometry.grid import Grid
 from mam_mdao.geometry.repair import vector_areas
+from mam_mdao.geometry.shapes import mesh_of
 
 _SAMPLES = 100_000
 
 
 def losses(solid: Manifold, grid: Grid, cells: np.ndarray) -> list[str]:
     """A point of the surface with no true cube near it is on a lost wall; with no false one, in a lost hole or gap."""
-    mesh = solid.to_mesh64()
-    vertices, faces = np.array(mesh.vert_properties[:, :3]), np.array(mesh.tri_verts, np.int64)
+    vertices, faces = mesh_of(solid)
     if not len(faces):
         return []
     areas = np.cumsum(np.linalg.norm(vector_areas(vertices, faces), axis=1))

@@ -1,10 +1,11 @@
 """The shapes of design spaces and regions, in mm."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
-from manifold3d import Error, Manifold, ManifoldError, Mesh64
+from manifold3d import Error, Manifold, ManifoldError, Mesh64, OpType
 
 from mam_mdao.geometry.grid import Grid
 from mam_mdao.geometry.voxelize import contains, voxelize
@@ -131,6 +132,16 @@ def solid_from(vertices: np.ndarray, faces: np.ndarray) -> Manifold | None:
     except ManifoldError:
         return None
     return solid if solid.status() == Error.NoError else None
+
+
+def mesh_of(solid: Manifold) -> tuple[np.ndarray, np.ndarray]:
+    """The vertices and the faces of a solid."""
+    mesh = solid.to_mesh64()
+    return np.array(mesh.vert_properties[:, :3]), np.array(mesh.tri_verts, np.int64)
+
+
+def union_of(solids: Iterable[Manifold]) -> Manifold:
+    return Manifold.batch_boolean(list(solids), OpType.Add)
 
 
 def _shortened(vectors: np.ndarray, radius: float) -> np.ndarray:

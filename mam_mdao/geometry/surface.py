@@ -9,7 +9,7 @@ from scipy import ndimage
 from skimage.measure import marching_cubes
 
 from mam_mdao.geometry.grid import Grid
-from mam_mdao.geometry.shapes import Shape, solid_from
+from mam_mdao.geometry.shapes import Shape, mesh_of, solid_from
 from mam_mdao.geometry.space import DesignSpace
 from mam_mdao.geometry.voxelize import voxelize
 
@@ -27,8 +27,7 @@ class Surface:
 
     @classmethod
     def of(cls, solid: Manifold) -> Self:
-        mesh = solid.to_mesh64()
-        vertices, faces = np.array(mesh.vert_properties[:, :3]), np.array(mesh.tri_verts, np.int64)
+        vertices, faces = mesh_of(solid)
         step = 4 * float(np.spacing(np.float32(np.abs(vertices).max(initial=1))))
         single = np.round(vertices / step)  # on a lattice that single precision holds exactly
         while len(twins := np.setdiff1d(np.arange(len(single)), np.unique(single + 0, axis=0, return_index=True)[1])):
@@ -125,15 +124,8 @@ class SurfaceBuilder:
         pieces = sorted(part.decompose(), key=lambda piece: -piece.volume())
         kept = Manifold()
         for rank, piece in enumerate(pieces):
-            mesh = piece.to_mesh64()
             corners = np.reshape(piece.bounding_box(), (2, 3))
             slices, window = grid.window(corners)
-            if (
-                rank == 0
-                or (
-                    voxelize(np.array(mesh.vert_properties[:, :3]), np.array(mesh.tri_verts, np.int64), window)
-                    & cells[slices]
-                ).any()
-            ):
+            if rank == 0 or (voxelize(*mesh_of(piece), window) & cells[slices]).any():
                 kept += piece
         return part if len(pieces) == 1 else kept

@@ -1,0 +1,166 @@
+"""A multifrontal Cholesky factorization, ordered by nested dissection along the planes of the grid.
+
+Cells that hold only a sliver of material make the matrix too ill-conditioned for multigrid, and do no harm here. An
+optimized part is slender, so its separators are small.
+"""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+
+import numba
+import numpy as np
+from numba import njit
+from scipy.linalg import blas, lapack
+
+from mam_mdao.errors import SolveError
+from mam_mdao.geometry.cutting import Cells
+from mam_mdao.resources import blas_threads
+
+_LEAF = 16  # cells; smaller leaves take less arithmetic and more calls
+_THREADED_FROM = 900  # rows of a front; in a smaller one, BLAS's threads only wait for each other
+
+# For some cells, batches of their functions (cells, n) and of their matrices (cells, 3 n, 3 n). Function −1 is absent.
+Matrices = Callable[[np.ndarray], Iterable[tuple[np.ndarray, np.ndarray]]]
+
+
+@dataclass(eq=False)
+class _Front:
+    cells: np.ndarray | None  # of a leaf. Any other front joins the two that were last left over
+    own: np.ndarray  # the functions that it eliminates
+    rest: np.ndarray  # those that it hands on
+
+
+class FrontalSolver:
+    """Solves for three unknowns on each function. `functions` (cells, n) lists those of each cell, or −1."""
+
+    def __init__(self, cells: Cells, functions: np.ndarray) -> None:
+        self._cubes = cells.cubes
+        self._functions = functions
+        self._joined = np.zeros(cells.cubes.shape)  # how many cells follow each, along each axis
+        np.add.at(self._joined, (cells.links[:, 0], cells.links[:, 2]), 1)
+        self._fronts: list[_Front] = []
+        self._uses = np.bincount(functions[functions >= 0])
+        self._dissect(np.arange(len(cells)))
+        self._order = np.concatenate([front.own for front in self._fronts])
+        self._place = np.append(np.argsort(self._order), -1)
+        for front in self._fronts:
+            front.own = self._place[front.own]
+            front.rest = np.sort(self._place[front.rest])
+        own, rest = 3.0 * np.array([(len(front.own), len(front.rest)) for front in self._fronts]).T
+        self.bytes = float(8 * (own @ (own + rest) + 2 * ((own + rest) ** 2).max()))
+        self.operations = float(own @ (own**2 / 3 + own * rest + rest**2))
+        self._factors: list[tuple[_Front, np.ndarray, np.ndarray]] = []
+
+    def _dissect(self, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Add the fronts of some cells. Gives the functions that others have too, and how many of these have each."""
+        first = self._first_half(cells) if len(cells) > _LEAF else None
+        if first is None:
+            listed = self._functions[cells]
+            functions, uses = np.unique(listed[listed >= 0], return_counts=True)
+        else:
+            listed, counts = np.hstack([self._dissect(cells[first]), self._dissect(cells[~first])])
+            functions, at = np.unique(listed, return_inverse=True)
+            uses = np.bincount(at, counts).astype(np.int64)
+        done = uses == self._uses[functions]
+        self._fronts.append(_Front(cells if first is None else None, functions[done], functions[~done]))
+        return functions[~done], uses[~done]
+
+    def _first_half(self, cells: np.ndarray) -> np.ndarray | None:
+        """The cells before the plane that cuts the fewest joints for the balance that it gives."""
+        best = np.inf
+        half = None
+        for along, joined in zip(self._cubes[cells].T, self._joined[cells].T, strict=True):
+            along = along - along.min()
+            before = np.cumsum(np.bincount(along))[:-1]
+            if len(before):
+                cost = (np.bincount(along, joined)[:-1] + 1) / (before * (len(cells) - before))
+                if cost.min() < best:
+                    best = cost.min()
+                    half = along <= cost.argmin()
+        return half
+
+    def factorize(self, matrices: Matrices) -> None:
+        left_over: list[tuple[np.ndarray, np.ndarray]] = []
+        local = np.full(len(self._place), -1)
+        for front in self._fronts:
+            own, rest = 3 * len(front.own), 3 * len(front.rest)
+            local[np.concatenate([front.own, front.rest])] = range((own + rest) // 3)
+            blocks = np.zeros((own, own)), np.zeros((own, rest)), np.zeros((rest, rest))
+            if front.cells is None:
+                for functions, update in (left_over.pop(), left_over.pop()):
+                    _add_update(local[functions], update, *blocks)
+            else:
+                for functions, batch in matrices(front.cells):
+                    _add_elements(local[self._place[functions]], batch, *blocks)
+            if own + rest > _THREADED_FROM:
+                with blas_threads(numba.get_num_threads()):
+                    self._eliminate(front, *blocks)
+            else:
+                self._eliminate(front, *blocks)
+            left_over.append((front.rest, blocks[2]))
+
+    def _eliminate(self, front: _Front, pivot: np.ndarray, coupling: np.ndarray, update: np.ndarray) -> None:
+        """In place. The blocks are the upper triangle by rows, which LAPACK sees as the lower one by columns."""
+        if not len(pivot):
+            return
+        if lapack.dpotrf(pivot.T, lower=True, overwrite_a=True, clean=False)[1]:
+            raise SolveError("the stiffness matrix is singular: some of the part hangs on an edge or a point")
+        if len(update):
+            blas.dtrsm(1.0, pivot.T, coupling.T, side=1, lower=True, trans_a=1, overwrite_b=True)
+            blas.dsyrk(-1.0, coupling.T, 1.0, update.T, lower=True, overwrite_c=True)
+        self._factors.append((front, pivot.T, coupling))
+
+    def solve(self, forces: np.ndarray) -> np.ndarray:
+        """The displacements for `forces` (count, functions, 3)."""
+        count = len(forces)
+        values = np.ascontiguousarray(forces.transpose(1, 2, 0)[self._order])
+        for front, pivot, coupling in self._factors:
+            own = values[front.own[0] : front.own[-1] + 1].reshape(-1, count)
+            blas.dtrsm(1.0, pivot, own.T, side=1, lower=True, trans_a=1, overwrite_b=True)
+            values[front.rest] -= (coupling.T @ own).reshape(-1, 3, count)
+        for front, pivot, coupling in reversed(self._factors):
+            own = values[front.own[0] : front.own[-1] + 1].reshape(-1, count)
+            own -= coupling @ values[front.rest].reshape(-1, count)
+            blas.dtrsm(1.0, pivot, own.T, side=1, lower=True, overwrite_b=True)
+        return np.ascontiguousarray(values[self._place[:-1]].transpose(2, 0, 1))
+
+
+@njit(cache=True)
+def _add_update(
+    places: np.ndarray, source: np.ndarray, pivot: np.ndarray, coupling: np.ndarray, update: np.ndarray
+) -> None:
+    """Add the upper triangle of `source`, whose functions are at the rising `places` of the front."""
+    own = len(pivot)
+    rows = (3 * places.reshape(-1, 1) + np.arange(3)).ravel()
+    split = np.searchsorted(rows, own)
+    for a in range(split):
+        for b in range(a, split):
+            pivot[rows[a], rows[b]] += source[a, b]
+        for b in range(split, len(rows)):
+            coupling[rows[a], rows[b] - own] += source[a, b]
+    shifted = (rows - own).astype(np.uint64)
+    for a in range(split, len(rows)):
+        for b in range(np.uint64(a), np.uint64(len(rows))):
+            update[shifted[a], shifted[b]] += source[a, b]
+
+
+@njit(cache=True)
+def _add_elements(
+    places: np.ndarray, sources: np.ndarray, pivot: np.ndarray, coupling: np.ndarray, update: np.ndarray
+) -> None:
+    own = len(pivot)
+    for cell in range(len(places)):
+        for a in range(places.shape[1]):
+            for b in range(places.shape[1]):
+                row, column = 3 * places[cell, a], 3 * places[cell, b]
+                if not 0 <= row <= column:
+                    continue
+                for i in range(3):
+                    for j in range(3):
+                        value = sources[cell, 3 * a + i, 3 * b + j]
+                        if column < own:
+                            pivot[row + i, column + j] += value
+                        elif row < own:
+                            coupling[row + i, column - own + j] += value
+                        else:
+                            update[row - own + i, column - own + j] += value
