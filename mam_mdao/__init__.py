@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from mam_mdao.model import MinimumCostModel
     from mam_mdao.optimize.evaluation import evaluate
     from mam_mdao.optimize.running import run
+    from mam_mdao.optimize.verifying import verify
     from mam_mdao.output.quote import quote
     from mam_mdao.output.result import Result
     from mam_mdao.output.stored import load_result
@@ -51,6 +52,7 @@ _MODULES = {
     "in_unit": "case.units",
     "load_case": "case",
     "run": "optimize.running",
+    "verify": "optimize.verifying",
 }
 __all__ = [
     "BuiltPart",
@@ -75,6 +77,7 @@ __all__ = [
     "load_result",
     "quote",
     "run",
+    "verify",
 ]
 
 

@@ -30,7 +30,9 @@ from mam_mdao.structure.simp import Simp
 from mam_mdao.structure.state import State, StateSolver
 
 
-def blocks_of(structure: Structure, solver: str = "auto") -> dict[str, list[Stage]]:
+def blocks_of(
+    structure: Structure, solver: str = "auto", taken_on: tuple[str, ...] | None = None
+) -> dict[str, list[Stage]]:
     """The stages of a case's model, in the blocks of docs/architecture.md. Added disciplines come before the cost."""
     case = structure.case
     cone = ConeFilter(structure.share, filter_radius(structure))
@@ -38,7 +40,7 @@ def blocks_of(structure: Structure, solver: str = "auto") -> dict[str, list[Stag
         "shape": _shape(case, cone),
         "process": _process(structure, cone),
         "structure": _structure(case, solver),
-        "requirements": [stage for requirement in requirements_of(case) for stage in requirement.stages()],
+        "requirements": [stage for each in requirements_of(case) if each.is_posed(taken_on) for stage in each.stages()],
         "amounts": _amounts(case),
         "cost": [Stage("costing", Cost, ("cost",), may_give=tuple(f"{line}_cost" for line in LINES))],
     }
@@ -106,6 +108,9 @@ class MinimumCostModel(LeanGroup):
         The meshed case, to save meshing it again.
     start
         First values of the group's inputs, by name, in place of those of the case.
+    taken_on
+        Which of the stages for "buckling" and "frequency" the group has. By default it has those whose limit the case
+        names.
     """
 
     def initialize(self) -> None:
@@ -115,6 +120,7 @@ class MinimumCostModel(LeanGroup):
         declare("solver", default="auto", values=SOLVERS, desc="The linear solver of the state")
         declare("structure", None, types=Structure, allow_none=True, recordable=False, desc="The case, if meshed")
         declare("start", default={}, types=dict, recordable=False, desc="First values of inputs, by name")
+        declare("taken_on", None, types=tuple, allow_none=True, desc="The stages for modes that the group has")
         self.freed: set[str] = set()  # the design variables of a study, which some stage must read
         self._wiring: Any = None
         self._joined: tuple[Case, Sequence[Discipline], Case] | None = None
@@ -159,7 +165,7 @@ class MinimumCostModel(LeanGroup):
 
     def setup(self) -> None:
         structure = self.structure
-        blocks = blocks_of(structure, self.options["solver"])
+        blocks = blocks_of(structure, self.options["solver"], self.options["taken_on"])
         self.level = blocks["shape"][-1].options["source"]  # names the field whose level of ½ is the part's surface
         self._wiring = Wiring(self, structure, [stage for stages in blocks.values() for stage in stages])
         inputs = _first_inputs(structure) | self.options["start"]

@@ -42,6 +42,13 @@ def usable_memory() -> int:
     return min(limits)
 
 
+def require_memory(needed: float) -> None:
+    """Raise MemoryError, with the figures, unless so many bytes are free."""
+    free = usable_memory()
+    if needed > free:
+        raise MemoryError(f"it needs about {needed / 1e9:.2g} GB of memory, and {free / 1e9:.2g} GB is free")
+
+
 @cache
 def _pools() -> ThreadpoolController:
     import scipy.linalg  # noqa: F401  (loads SciPy's BLAS, so that the controller finds it)

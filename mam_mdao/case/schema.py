@@ -26,6 +26,12 @@ class Design(Table):
     )
     volume_fraction: Number = Field(default=1.0, gt=0, le=1, description="`f`, an upper bound; 0.4 with `paper`")
     safety_factor: Number = Field(default=2.0, gt=0, description="`k`, on yield")
+    buckling_factor: Annotated[Number, Field(gt=0)] | None = Field(
+        default=None, description="the least linear buckling factor; the safety factor when absent"
+    )
+    min_frequency: Annotated[float, in_unit("Hz"), Field(gt=0)] | None = Field(
+        default=None, description="the least first natural frequency"
+    )
     filter_radius: Length | None = Field(default=None, description="`r`; 2.5 elements with `projection`, 1.5 without")
     penalty: Number = Field(default=3.0, ge=1, le=10, description="`p`, the SIMP exponent")
     initial_power: Power = Field(
@@ -49,6 +55,10 @@ class Design(Table):
     max_melt_layers: Annotated[Number, Field(gt=0)] | None = Field(
         default=None, description="the greatest melt depth, in layers: against overheating"
     )
+
+    @property
+    def least_buckling_factor(self) -> float:
+        return self.buckling_factor or self.safety_factor
 
     @model_validator(mode="before")
     @classmethod

@@ -10,8 +10,8 @@ from mam_mdao.cli import preparing, reading, solving, sweeping
 def main() -> None:
     """Find the cheapest metal 3D-printed part that holds.
 
-    CASE is a case file, or the name of a bundled case. Exit status: 0 done, 2 bad input, 3 no feasible design found,
-    130 interrupted.
+    CASE is a case file, or the name of a bundled case. Exit status: 0 done, 2 bad input, 3 no feasible design found
+    or the part does not hold, 130 interrupted.
     """
 
 

@@ -71,6 +71,12 @@ n2_option = click.option("--n2", is_flag=True, help="Add OpenMDAO's N2 diagram t
 power_option = click.option(
     "--power", metavar="POWER", callback=quantity("W"), help="One beam power, in W.  [default: the initial power]"
 )
+speed_option = click.option(
+    "--speed", metavar="SPEED", callback=quantity("mm/s"), help="The beam's speed, in mm/s.  [default: the highest]"
+)
+threads_option = click.option(
+    "--threads", type=click.IntRange(min=1), help="Threads to use.  [default: every usable core]"
+)
 part_options = several(
     click.argument("part", type=PATH),
     click.option("--unit", callback=_length_unit, help="The unit of a file that carries none.  [default: mm]"),
@@ -83,7 +89,7 @@ part_options = several(
 solver_options = several(
     click.option("--solver", type=choice(SOLVERS), default="auto", show_default=True, help="The linear solver."),
     click.option("--petsc-options", metavar="TEXT", help='Passed to PETSc, such as "-ksp_monitor".'),
-    click.option("--threads", type=click.IntRange(min=1), help="Threads to use.  [default: every usable core]"),
+    threads_option,
 )
 run_options = several(
     click.option("--optimizer", type=choice(OPTIMIZERS), default="auto", show_default=True, help="The optimizer."),

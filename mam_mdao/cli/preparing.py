@@ -89,12 +89,7 @@ def schema(session: Session, markdown: bool) -> int:
 @click.command()
 @options.part_options
 @options.power_option
-@click.option(
-    "--speed",
-    metavar="SPEED",
-    callback=options.quantity("mm/s"),
-    help="The beam's speed, in mm/s.  [default: the highest]",
-)
+@options.speed_option
 @click.option(
     "--build-direction",
     "--direction",

@@ -37,22 +37,23 @@ def _warnings(console: Console, document: Document) -> None:
 
 def _result(console: Console, result: Document) -> None:
     built = result["as_built"]
-    _table(console, tables.cost_rows(["", "model", "as built"], [result, built]))
+    _table(console, tables.result_cost_rows(result))
     _table(console, tables.load_case_rows(result))
+    _table(console, tables.check_rows(result))
     _warnings(console, result)
     console.print(f"{result['case']}: {tables.outcome(result)}")
     console.print(
         f"{tables.verdict(result)}: {built['cost']['total']:,.2f} USD, "
         f"{built['build_time_h']:.2f} h, {built['mass_kg']:.3f} kg.",
-        style="bold green" if built["holds"] and built["beads_fit"] else "bold red",
+        style="bold green" if tables.is_sound(result) else "bold red",
     )
     if built["holds"]:
-        console.print(tables.SCOPE)
+        console.print(tables.scope(result))
 
 
 def _comparison(console: Console, document: Document) -> None:
     _table(console, tables.comparison_rows(document))
-    for line in (*tables.power_map_sentence(document), tables.SCOPE):
+    for line in (*tables.power_map_sentence(document), *dict.fromkeys(map(tables.scope, document["studies"].values()))):
         console.print(line)
 
 

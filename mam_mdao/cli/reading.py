@@ -60,13 +60,30 @@ def _page(folder: Path, n2: bool) -> bytes:
 @click.command()
 @folder_argument
 @click.option("--to", "kind", type=options.choice(("inp",)), required=True, help="inp: a deck for Abaqus and CalculiX.")
+@click.option(
+    "--mesh",
+    type=options.choice(("cubes", "tetrahedra")),
+    default="cubes",
+    show_default=True,
+    help="The optimizer's elements, or quadratic tetrahedra that follow part.stl.",
+)
+@click.option(
+    "--size", metavar="LENGTH", callback=options.quantity("mm"), help="Of the tetrahedra.  [default: the element size]"
+)
 @command
 @on_one_rank
-def export(session: Session, folder: Path, kind: str) -> int:
+def export(session: Session, folder: Path, kind: str, mesh: str, size: float | None) -> int:
     """Write a result's part, supports and loads for another solver, into DIR or --out."""
     from mam_mdao.output.inp import inp_text
+    from mam_mdao.output.tetrahedra import tetrahedral_deck
 
-    text, target, name = inp_text(folder), session.out or folder, f"part.{kind}"
+    target = session.out or folder
+    name = f"part.{kind}"
+    if mesh == "tetrahedra":
+        prepare_folder(target, name, session.overwrite)  # before the mesher takes its minutes
+    elif size is not None:
+        raise InputError("--size: the cubes are those of the result; add --mesh tetrahedra")
+    text = tetrahedral_deck(folder, size) if mesh == "tetrahedra" else inp_text(folder)
     same = (target / name).is_file() and (target / name).read_bytes() == text.encode()
     prepare_folder(target, name, session.overwrite or same)
     write_files(target, {name: text.encode()})

@@ -1,4 +1,4 @@
-"""The commands that solve one case: run, evaluate and compare."""
+"""The commands that solve one case: run, evaluate, verify and compare."""
 
 import os
 from functools import partial
@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from mam_mdao.cli import options
-from mam_mdao.cli.session import Session, command, exit_status
+from mam_mdao.cli.session import Session, command, exit_status, on_one_rank
 from mam_mdao.errors import InputError
 from mam_mdao.folders import CHECKPOINT, json_text, prepare_folder, read_document, write_files
 from mam_mdao.parallel.ranks import ALONE, Ranks, world
@@ -52,6 +52,29 @@ def evaluate(session: Session, source: str, n2: bool, **settings: Any) -> int:
         world().on_first(lambda: result.save(folder, session.overwrite, n2=n2))
     session.show(result.to_dict(), "result", folder)
     return 0
+
+
+@click.command()
+@options.part_options
+@click.option("--case", "source", metavar="CASE", required=True, help="The supports, the loads and the process.")
+@options.power_option
+@options.speed_option
+@options.threads_option
+@command
+@on_one_rank
+def verify(session: Session, part: Path, source: str, **settings: Any) -> int:
+    """Check and cost an existing part. Exit status 3 says that it does not hold."""
+    case = session.load(source)
+    with session.output(f"{part.stem}-verified") as folder:
+        _refuse_taken(folder, session.overwrite, resume=False)
+        if folder.resolve() == part.resolve().parent and part.name in ("part.stl", "part.3mf"):
+            raise InputError(f"{folder}: the result would replace {part}; choose another folder")
+        from mam_mdao.optimize.verifying import verify as verify_part
+
+        result = verify_part(part, case, **settings)
+        result.save(folder, session.overwrite)
+    session.show(result.to_dict(), "result", folder)
+    return exit_status([result.to_dict()])
 
 
 @click.command()

@@ -9,8 +9,10 @@ from mam_mdao.process.cost import Cost
 from mam_mdao.process.electron_beam import BuildTime, ProcessMap
 from mam_mdao.process.volume import Volume
 from mam_mdao.requirements.beads import BeadFit
+from mam_mdao.requirements.buckling import BucklingExcess
 from mam_mdao.requirements.compliance import AllowableCompliance, ComplianceExcess
 from mam_mdao.requirements.displacement import DisplacementExcess
+from mam_mdao.requirements.frequency import FrequencyExcess
 from mam_mdao.requirements.melt_depth import MeltExcess
 from mam_mdao.requirements.stress_excess import StressExcess
 from mam_mdao.requirements.wall_width import WallWidth
@@ -31,6 +33,7 @@ __all__ = [
     "AllowableCompliance",
     "Areas",
     "BeadFit",
+    "BucklingExcess",
     "BuildTime",
     "Compliance",
     "ComplianceExcess",
@@ -39,6 +42,7 @@ __all__ = [
     "FieldComponent",
     "Filter",
     "FixedRegions",
+    "FrequencyExcess",
     "MeltExcess",
     "ModelComponent",
     "Overhang",

@@ -25,6 +25,8 @@ class Check:
         Whether `as_built.holds` rests on the check.
     feedback
         What else the requirement learns from the check, as arrays by name.
+    reading
+        What was measured and what is allowed, in a few words, for the list of checks in a verdict.
     """
 
     name: str
@@ -32,6 +34,12 @@ class Check:
     excess: float | None = None
     decides_holds: bool = True
     feedback: dict[str, Any] = field(default_factory=dict)
+    reading: str = ""
+
+    @classmethod
+    def not_made(cls, name: str, decides_holds: bool = True) -> Self:
+        """A check that could not be made, which is no pass."""
+        return cls(name, [f"the check {name} was not made"], math.inf, decides_holds, reading="not made")
 
     @classmethod
     def at_most(cls, name: str, value: Any, limit: float, units: str = "") -> Self:
@@ -50,8 +58,9 @@ class Check:
         """
         largest = float(np.max(value))
         excess = (largest - limit) / (abs(limit) or 1)
-        if largest <= limit:
-            return cls(name, excess=excess)
         measured, allowed = (f"{number:.4g} {units}".strip() for number in (largest, limit))
+        reading = f"{measured}; at most {allowed}"
+        if largest <= limit:
+            return cls(name, excess=excess, reading=reading)
         message = f"as built, {name} is {measured}, and its limit is {allowed}"
-        return cls(name, [message], math.inf if math.isnan(excess) else excess)
+        return cls(name, [message], math.inf if math.isnan(excess) else excess, reading=reading)

@@ -9,6 +9,7 @@ import openmdao.api as om
 
 from mam_mdao.core.variables import VARIABLES
 from mam_mdao.fem.analysis import Analysis
+from mam_mdao.fem.cut.analysis import SurfaceAnalysis
 from mam_mdao.fem.structure import Structure
 from mam_mdao.geometry.surface import Surface
 
@@ -67,14 +68,17 @@ class BuiltPart:
         The mesh of part.stl, as `vertices` in mm and `faces`. It is None if no element is solid.
     value
         `value(name, units=None)` gives a cost, an amount such as `mass`, or an output of an added discipline, as built.
+    surface_analysis
+        The stress, displacements, buckling factors and frequency of the surface, which the verdict rests on. It is None
+        if a load is not carried, or if it could not be made.
     analysis
-        The stresses and displacements of the solid elements. It is None if a load is not carried.
+        The stresses and displacements of the solid elements. It is None if they do not carry a load.
     fine_analysis
         The same for the surface, on a grid twice as fine. It is None if `analysis` is, or is overstressed.
     loose_loads, fine_loose_loads
-        The numbers of the loads that the elements, or the surface, do not join to a support in full.
+        The numbers of the loads that the part, or its cubes on the fine grid, do not join to a support in full.
     not_analysed
-        Why an analysis that was due could not be made.
+        Why the analysis of the surface could not be made.
     """
 
     structure: Structure
@@ -87,3 +91,4 @@ class BuiltPart:
     loose_loads: list[int] = field(default_factory=list)
     fine_loose_loads: list[int] = field(default_factory=list)
     not_analysed: str | None = None
+    surface_analysis: SurfaceAnalysis | None = None

@@ -41,6 +41,7 @@ class StudyStage:
     shape: bool  # density is free
     process: str  # power, and speed with `free_speed`, is "fixed", a "map", or "uniform" over the part
     objective: str = "cost"
+    taken_on: tuple[str, ...] | None = None  # of the constraints that wait until they are needed; see Requirement
 
     @property
     def minimizes_cost(self) -> bool:

@@ -7,6 +7,7 @@ exact solve is Lanczos's. Several problems go in step, so that one pass over the
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -21,6 +22,11 @@ class Modes:
     values: np.ndarray  # μ, the largest first
     vectors: np.ndarray  # (modes, nodes, 3), with φᵀ K φ = 1
     errors: np.ndarray  # for each value, an eigenvalue lies within this distance
+
+
+def hertz(value: Any) -> Any:
+    """The frequency of a μ, for a mass in kg and a stiffness in N/mm."""
+    return np.sqrt(1000 / value) / (2 * np.pi)
 
 
 class _Subspace:

@@ -63,6 +63,11 @@ def _normals(triangles: np.ndarray) -> np.ndarray:
     return np.cross(triangles[:, 1] - triangles[:, 0], triangles[:, 2] - triangles[:, 0])
 
 
+def unit_normals(triangles: np.ndarray) -> np.ndarray:
+    normals = _normals(triangles)
+    return normals / np.maximum(np.linalg.norm(normals, axis=1, keepdims=True), 1e-300)
+
+
 @dataclass(frozen=True, eq=False)
 class Patch:
     """The region of a support or a load, for a case whose elements have this `size`.
@@ -104,8 +109,7 @@ class Patch:
         samples = sampled(triangles if is_flat.sum() < 2 else triangles[:0], _SIDE * self.size, self)
         if not len(samples):
             return samples
-        normals = _normals(triangles[samples.triangles])
-        normals /= np.linalg.norm(normals, axis=1, keepdims=True)
+        normals = unit_normals(triangles[samples.triangles])
         towards = self.shape.closest(samples.points) - samples.points
         distance = np.linalg.norm(towards, axis=1)
         is_facing = np.einsum("ni,ni->n", towards, normals) > _FACING * distance

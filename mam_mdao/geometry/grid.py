@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
+from scipy.spatial import KDTree
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,6 +18,12 @@ class Grid:
         """The grid from the lower corner of `bounds` (2, 3) that has every cube whose centre may lie inside."""
         counts = np.maximum(np.floor((bounds[1] - bounds[0]) / size + 0.5 + 1e-6), 1)
         return cls(bounds[0].astype(float), size, tuple(int(count) for count in counts))
+
+    def grown(self, bounds: np.ndarray) -> Self:
+        """The grid with the same cubes, and every other whose centre may lie inside `bounds`."""
+        low = np.minimum(np.ceil((bounds[0] - self.origin) / self.size - 0.5 - 1e-6), 0)
+        high = np.maximum(np.floor((bounds[1] - self.origin) / self.size + 0.5 + 1e-6), self.shape)
+        return type(self)(self.origin + low * self.size, self.size, tuple(int(count) for count in high - low))
 
     @property
     def tolerance(self) -> float:
@@ -45,6 +52,16 @@ def spread(mask: np.ndarray, values: np.ndarray) -> np.ndarray:
     field = np.zeros(mask.shape, values.dtype)
     field[mask] = values
     return field
+
+
+def nearest_cubes(grid: Grid, cells: np.ndarray, points: np.ndarray) -> tuple[np.ndarray, ...]:
+    """Indexes an array on the grid with, for each point, the cube in the mask `cells` that has it or is nearest."""
+    cubes = np.clip(np.floor((points - grid.origin) / grid.size).astype(int), 0, np.array(grid.shape) - 1)
+    outside = ~cells[tuple(cubes.T)]
+    if outside.any():
+        candidates = np.argwhere(cells)
+        cubes[outside] = candidates[KDTree(grid.centres(candidates)).query(points[outside])[1]]
+    return tuple(cubes.T)
 
 
 def parents(fine: Grid, coarse: Grid) -> tuple[np.ndarray, ...]:

@@ -120,6 +120,24 @@ class MeshShape(Shape):
         return float(self.cells(grid).sum() * grid.size**3)
 
 
+class UnionShape(Shape):
+    def __init__(self, shapes: list[Shape]) -> None:
+        self.shapes = shapes
+        corners = np.vstack([shape.bounds for shape in shapes])
+        self.bounds = np.array([corners.min(axis=0), corners.max(axis=0)])
+
+    def closest(self, points: np.ndarray) -> np.ndarray:
+        each = np.array([shape.closest(points) for shape in self.shapes])
+        return each[np.linalg.norm(each - points, axis=2).argmin(axis=0), np.arange(len(points))]
+
+    def cells(self, grid: Grid) -> np.ndarray:
+        return np.logical_or.reduce([shape.cells(grid) for shape in self.shapes])
+
+    def solid(self) -> Manifold | None:
+        solids = [shape.solid() for shape in self.shapes]
+        return None if any(solid is None for solid in solids) else union_of(solids)
+
+
 def _compacted(vertices: np.ndarray, faces: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     used, index = np.unique(faces, return_inverse=True)
     return vertices[used], index.reshape(faces.shape)

@@ -14,7 +14,9 @@ from mam_mdao.geometry.budget import refuse_too_fine
 from mam_mdao.geometry.fidelity import losses
 from mam_mdao.geometry.grid import Grid, axis_of
 from mam_mdao.geometry.reading import read_shape, size_warnings
-from mam_mdao.geometry.shapes import BoxShape, CylinderShape, MeshShape, Shape, SphereShape
+from mam_mdao.geometry.shapes import BoxShape, CylinderShape, MeshShape, Shape, SphereShape, UnionShape, union_of
+
+_CLIPPED = 0.01  # of a solid region; less comes from the facets of a file
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,11 +42,47 @@ class DesignSpace:
         return {name: value for name, value in vars(self).items() if name != "exact_outline"}
 
     def warnings(self) -> list[str]:
-        """About the files, and about what the grid is too coarse to show."""
+        """About the files, about regions that are clipped, and about what the grid is too coarse to show."""
         solid = self.exact_outline
-        for cut in self.cuts if solid is not None else ():
-            solid -= cut.solid() or Manifold()
-        return self.remarks + ([] if solid is None else losses(solid, self.grid, self.domain))
+        if solid is None:
+            return self.remarks + self._clipped_boundary()
+        found = self.remarks + self._clipped_solids(solid) + self._clipped_boundary()
+        return found + losses(solid - _solid_union(self.cuts), self.grid, self.domain)
+
+    def _clipped_solids(self, outline: Manifold) -> list[str]:
+        found = []
+        for index, shape in enumerate(self.solids):
+            solid = shape.solid()
+            if solid is not None and (lost := (solid - outline).volume() / solid.volume()) > _CLIPPED:
+                found.append(f"solid.{index}: {lost:.0%} of it lies outside the design space, and is left out")
+        return found
+
+    def _clipped_boundary(self) -> list[str]:
+        return [
+            f"{key}.{index}: it reaches {reach:.4g} mm beyond the design space; only what is inside counts"
+            for key, shapes in (("support", self.supports), ("load", self.loads))
+            for index, shape in enumerate(shapes)
+            if (reach := reach_beyond(shape.bounds, self.outline.bounds)) > self.grid.size / 2 + self.grid.tolerance
+        ]
+
+    def solid_shares(self, part: Manifold) -> list[float]:
+        """For each solid region, how much a part has of what the design space, its cuts and its voids leave of it."""
+        removed = _solid_union(self.cuts + self.voids)
+        shares = []
+        for shape in self.solids:
+            region = _solid_union([shape]) - removed
+            region = region if self.exact_outline is None else region ^ self.exact_outline
+            shares.append((region ^ part).volume() / region.volume() if region.volume() else 1.0)
+        return shares
+
+
+def reach_beyond(bounds: np.ndarray, others: np.ndarray) -> float:
+    """How far one box (2, 3) sticks out of another."""
+    return float(((bounds - others) * [[-1], [1]]).max())
+
+
+def _solid_union(shapes: list[Shape]) -> Manifold:
+    return union_of(solid for shape in shapes if (solid := shape.solid()) is not None)
 
 
 def design_space(case: Case, processes: int = 1) -> DesignSpace:
@@ -87,10 +125,18 @@ def design_space(case: Case, processes: int = 1) -> DesignSpace:
 
     bounds = _bounds_after_cuts(outline.bounds, grid, domain)
     solids, voids = shapes("solid", case.solid, bounds, size), shapes("void", case.void, bounds, size)
-    solid, void = _select(case, "solid", solids, grid, domain), _select(case, "void", voids, grid, domain)
     supports, loads = shapes("support", case.support, bounds, 0), shapes("load", case.load, bounds, 0)
     for shape in (outline, *cuts, *solids, *voids, *supports, *loads):
         remarks += shape.notes if isinstance(shape, MeshShape) else []
+    beyond = [index for index, shape in enumerate(solids) if reach_beyond(shape.bounds, outline.bounds) > size / 2]
+    if beyond:
+        remarks += [f"solid.{index}: it reaches beyond the design space, which grows to take it in" for index in beyond]
+        outline = UnionShape([outline, *(solids[index] for index in beyond)])
+        refuse_too_fine(case, np.ptp(outline.bounds, axis=0), size, None, processes=processes)
+        grid = grid.grown(outline.bounds)
+        domain = outline.cells(grid) & ~_union([cut.cells(grid) for cut in cuts], grid)
+        refuse_too_fine(case, np.ptp(outline.bounds, axis=0), size, float(domain.mean()), processes=processes)
+    solid, void = _select(case, "solid", solids, grid, domain), _select(case, "void", voids, grid, domain)
     return DesignSpace(grid, domain, solid & ~void, void, outline, cuts, solids, voids, supports, loads, remarks)
 
 

@@ -48,6 +48,11 @@ class Surface:
     def volume(self) -> float:
         return self.solid.volume()
 
+    @property
+    def bodies(self) -> int:
+        """The wall of a cavity is none."""
+        return sum(shell.volume() > 0 for shell in self.solid.decompose())
+
 
 def _unpickled(vertices: np.ndarray, faces: np.ndarray, exact: np.ndarray, triangles: np.ndarray) -> Surface:
     return Surface(vertices, faces, Manifold(Mesh64(exact, triangles)))
@@ -85,7 +90,7 @@ class SurfaceBuilder:
         self._space = space
         self.inexact: list[str] = []  # the shapes that are not closed, and stand in as their cubes
         self._solids = self._union("a solid region", space.solids)
-        self._room = self._union("the design space", [space.outline]) - self._union(
+        self.room = self._union("the design space", [space.outline]) - self._union(
             "a cut or void region", space.cuts + space.voids
         )
 
@@ -120,7 +125,7 @@ class SurfaceBuilder:
     def _trimmed(self, free: Manifold, cells: np.ndarray) -> Manifold:
         """Cut to the exact faces, without the crumbs that this leaves where the grid has no element."""
         grid = self._space.grid
-        part = ((free + self._solids) ^ self._room).simplify(1e-3 * grid.size)
+        part = ((free + self._solids) ^ self.room).simplify(1e-3 * grid.size)
         pieces = sorted(part.decompose(), key=lambda piece: -piece.volume())
         kept = Manifold()
         for rank, piece in enumerate(pieces):

@@ -108,6 +108,9 @@ class Continuation(Descent):
                 settled = self._check(is_last)
             else:
                 settled = False
+            if self.demanded and not stopped:
+                assert self._best
+                return self._best, "outgrown"
             if settled or stopped:
                 status = "interrupted" if interrupted else "converged" if settled else "iteration_limit"
                 return self._best or self._finished(), status
@@ -207,7 +210,22 @@ class Continuation(Descent):
         self._consider(checked, is_last)
         self._correct(checked)
         self._monitor.say(checked.verdict.figures.summary())
+        self._note_demands(checked)
         return self._stale >= self._patience(checked)
+
+    def _note_demands(self, checked: CheckedDesign) -> None:
+        """A sharp design cannot find another shape, so a constraint that it turns out to need takes a fresh start."""
+        structure = self._verifier.structure
+        pairs = zip(requirements_of(structure.case), checked.verdict.checks, strict=True)
+        demanded = tuple(name for requirement, checks in pairs for name in requirement.demands(checks, self._stage))
+        if not demanded or self._merit.standing == _Standing.MEETS_ALL:
+            return
+        names = " and ".join(demanded)
+        if structure.space is None:
+            self._monitor.warn(f"the constraint on {names} cannot be split among processes; run this case in one")
+        elif self._monitor.remaining >= self._planned_rounds * _ROUND / 2:
+            self._monitor.say(f"starting again, with a constraint on {names}")
+            self.demanded = demanded
 
     def _patience(self, latest: CheckedDesign) -> int:
         assert self._best

@@ -31,6 +31,8 @@ Shape = EarlierStage  # its released name
 class Descent:
     """One run of the driver. If it ends on an infeasible design, the best feasible one on its way takes that place."""
 
+    demanded: tuple[str, ...] = ()  # the constraints that a stage lacks, if it has ended with the status "outgrown"
+
     def __init__(
         self,
         problem: om.Problem,

@@ -1,6 +1,7 @@
 """The analysis of one design, without optimizing."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 
 import numpy as np
 import openmdao.api as om
@@ -72,13 +73,13 @@ def evaluate(
         else:
             given = read_design(verifier, design, "design")
         monitor.warnings += structure.notes + given.warnings
-        problem = new_problem(MinimumCostModel(case=case, solver=solver, structure=structure))
+        problem = new_problem(MinimumCostModel(case=case, solver=solver, structure=structure, taken_on=()))
         problem.setup(mode="rev", derivatives=gradients or structure.share.distributed)
         given.variables.put(problem)
         if given.sharpness is not None:
             problem["sharpness"] = given.sharpness
         problem.run_model()
-        stage = STUDIES["concurrent"][0]
+        stage = replace(STUDIES["concurrent"][0], taken_on=())
         if finish:
             checked = verifier.finished(problem, stage.process, None)
             settle(problem, checked)

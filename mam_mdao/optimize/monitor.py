@@ -47,8 +47,9 @@ class Monitor:
         self._started -= saved["seconds"]
 
     def warn(self, message: str) -> None:
-        self.warnings.append(message)
-        self.say(f"warning: {message}")
+        if message not in self.warnings:
+            self.warnings.append(message)
+            self.say(f"warning: {message}")
 
     def record(self, problem: om.Problem, constraints: dict[str, float]) -> Iteration:
         values = (float(problem[name].item()) for name in ("cost", "total_compliance", "volume_fraction"))

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import openmdao.api as om
 
+from mam_mdao.case.schema import Case
 from mam_mdao.core.part import Part
 from mam_mdao.design import DesignVariables
 from mam_mdao.fem.fingerprint import data_digest
@@ -70,18 +71,18 @@ def result_of(
     def with_whole(checker: PartChecker, design: Any, part: Any, priced: Any, slopes: Any) -> dict[str, Any]:
         """The process that sees the whole part keeps it."""
         nonlocal arrays
-        if checker.structure is not structure:
-            whole = Part(**part)
-            arrays = _Arrays(
-                checker.structure, DesignVariables.from_arrays(design), whole, checker.inspect(whole), slopes
-            )
-        return {"prices": list(checker.costing.sensitivities(Part(**priced), case.design.projection).items())}
+        whole = Part(**part)
+        verdict = checked.verdict if checker.structure is structure else checker.inspect(whole)
+        verdict = checker.completed(verdict, whole)
+        arrays = _Arrays(checker.structure, DesignVariables.from_arrays(design), whole, verdict, slopes)
+        prices = checker.costing.sensitivities(Part(**priced), case.design.projection)
+        return {"prices": list(prices.items()), "figures": verdict.figures, "warnings": verdict.warnings}
 
     priced = checked.part if case.design.projection else verifier.part_of(problem)
     found = verifier.on_whole(
         with_whole, design=arrays.design.arrays(), part=vars(arrays.part), priced=vars(priced), slopes=arrays.gradients
     )
-    warnings = monitor.warnings + checked.verdict.warnings + checked.verdict.figures.failures
+    warnings = monitor.warnings + found["warnings"] + found["figures"].failures
     return Result(
         case=case.name,
         solver=problem.model.state_solver.solver_name,
@@ -95,7 +96,7 @@ def result_of(
         volume_fraction=problem["volume_fraction"].item(),
         mass_kg=problem["mass"].item(),
         load_cases=_load_cases(problem),
-        as_built=checked.verdict.figures,
+        as_built=found["figures"],
         figures=figures_of(problem, structure),
         price_sensitivities=dict(found["prices"]),
         warnings=list(dict.fromkeys(warnings)),
@@ -109,14 +110,13 @@ def result_of(
     )
 
 
+def resultants(case: Case) -> list[list[float]]:
+    """The force of each load case."""
+    return [np.sum([load.force for load in case.load if load.case == name], 0).tolist() for name in case.load_cases]
+
+
 def _load_cases(problem: om.Problem) -> list[LoadCase]:
     case = problem.model.structure.case
-    return [
-        LoadCase(
-            name,
-            np.sum([load.force for load in case.load if load.case == name], axis=0).tolist(),
-            compliance,
-            problem["allowable_compliance"].item(),
-        )
-        for name, compliance in zip(case.load_cases, problem["compliance"].tolist(), strict=True)
-    ]
+    allowable = problem["allowable_compliance"].item()
+    rows = zip(case.load_cases, resultants(case), problem["compliance"].tolist(), strict=True)
+    return [LoadCase(*row, allowable) for row in rows]

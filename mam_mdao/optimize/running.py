@@ -3,7 +3,7 @@
 import json
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -168,6 +168,7 @@ class _Run:
     doublings: int = 0
     earlier: EarlierStage | None = None
     solves: int = 0
+    taken_on: tuple[str, ...] = ()  # the constraints that the checks have shown to be needed
 
     def result(self, start: DesignSource | None, first_stage: Result | str | Path | None) -> Result:
         structure = self.structure
@@ -180,18 +181,25 @@ class _Run:
         elif first_stage is not None and count_variables(structure, stages[1]):
             self.earlier, self.solves = first_stage_of(verifier, first_stage, monitor)
         first = int(self.earlier is not None)
+        is_announced = False
         for monitor.stage, stage in list(enumerate(stages))[first:]:
-            problem = self._posed(stage, verifier, None if saved else start)
-            if monitor.stage == first:
-                self._announce(problem, bool(saved))
-            if not (saved or self.earlier) and stage.is_verified(structure.case):
-                for warning in verifier.foresee():
-                    monitor.warn(warning)
-            descent = self._descent(problem, stage, verifier, warm=start is not None)
-            if saved:
-                descent.restore(saved["descent"])
-                saved = {}
-            best, status = descent.run(partial(self.store.offer, structure.share, partial(self._snapshot, descent)))
+            status = "outgrown"
+            while status == "outgrown":
+                if stage.is_verified(structure.case):
+                    stage = replace(stage, taken_on=self.taken_on if stage.shape else ())
+                problem = self._posed(stage, verifier, None if saved else start)
+                if not is_announced:
+                    self._announce(problem, bool(saved))
+                    self._foresee(verifier, stage, bool(saved))
+                    is_announced = True
+                descent = self._descent(problem, stage, verifier, warm=start is not None)
+                if saved:
+                    descent.restore(saved["descent"])
+                    saved = {}
+                at_rest = partial(self.store.offer, structure.share, partial(self._snapshot, descent))
+                best, status = descent.run(at_rest)
+                self.taken_on += descent.demanded
+                self.solves += problem.model.state_solver.solves if status == "outgrown" else 0
             settle(problem, best)
             self.earlier = EarlierStage(best.design, best.sharpness)
             self.solves += problem.model.state_solver.solves
@@ -217,7 +225,8 @@ class _Run:
         else:
             given = None if start is None else read_design(verifier, start, "start", any_grid=True)
             design = starting_design(verifier, given, stage)
-        model = MinimumCostModel(case=structure.case, solver=self.settings.solver, structure=structure)
+        solver = self.settings.solver
+        model = MinimumCostModel(case=structure.case, solver=solver, structure=structure, taken_on=stage.taken_on)
         problem = pose(model, stage, self.adapter, self.monitor.max_iterations)
         problem.setup(mode="rev")
         model.state_solver.set_tolerances(STATE_TOLERANCE, ADJOINT_TOLERANCE)
@@ -231,6 +240,11 @@ class _Run:
         if case.design.projection or any(requirement.needs_rounds(stage) for requirement in requirements_of(case)):
             return Continuation(problem, self.adapter, stage, verifier, self.monitor, self.earlier, warm)
         return Descent(problem, self.adapter, stage, verifier, self.monitor, self.earlier)
+
+    def _foresee(self, verifier: Verifier, stage: StudyStage, resumed: bool) -> None:
+        if not (resumed or self.earlier) and stage.is_verified(self.structure.case):
+            for warning in verifier.foresee():
+                self.monitor.warn(warning)
 
     def _announce(self, problem: om.Problem, resumed: bool) -> None:
         structure = self.structure
@@ -247,10 +261,12 @@ class _Run:
     def _snapshot(self, descent: Descent) -> Snapshot:
         earlier = self.earlier and {"design": self.earlier.design.arrays(), "sharpness": self.earlier.sharpness}
         own = {"doublings": self.doublings, "solves": self.solves, "earlier": earlier}
+        own["taken_on"] = np.array(self.taken_on, str)
         return own | {"monitor": self.monitor.snapshot(), "descent": descent.snapshot()}
 
     def _restore(self, saved: Snapshot) -> None:
         self.solves = saved["solves"]
+        self.taken_on = tuple(str(name) for name in saved.get("taken_on", ()))
         self.monitor.restore(saved["monitor"])
         if earlier := saved.get("earlier"):
             self.earlier = EarlierStage(DesignVariables.from_arrays(earlier["design"]), earlier.get("sharpness"))

@@ -35,23 +35,23 @@ def inp_text(folder: Path) -> str:
     material = result["resolved_case"]["material"]
     if result["as_built"]["utilization"] is None:
         raise InputError(
-            f"{folder}: as built, the part does not carry its loads to a support, so there is nothing to analyse"
+            f"{folder}: as built, its elements do not carry the loads to a support, so there is nothing to analyse"
         )
     arrays = read_arrays(folder / "analysis.npz")
     mesh = Mesh(Grid(arrays["origin"], float(arrays["element_size"]), arrays["cells"].shape), arrays["cells"])
     loaded = arrays["loaded_nodes"] + 1
     lines = [
         "*HEADING",
-        f"mam-mdao part as built, in mm, N and MPa: {_plain(result['case'])}",
+        f"mam-mdao part as built, in mm, N and MPa: {plain_name(result['case'])}",
         "** Utilization is taken at the centres of the elements in COUNTED: the mean of their eight stress points.",
         "*NODE, NSET=NALL",
         *(f"{n}, {x:.10g}, {y:.10g}, {z:.10g}" for n, (x, y, z) in enumerate(mesh.node_positions().tolist(), 1)),
         "*ELEMENT, TYPE=C3D8, ELSET=EALL",
-        *_rows(np.column_stack([np.arange(mesh.n_elements), mesh.element_nodes()[:, _C3D8]]).ravel() + 1, 9),
+        *number_rows(np.column_stack([np.arange(mesh.n_elements), mesh.element_nodes()[:, _C3D8]]).ravel() + 1, 9),
         "*ELSET, ELSET=COUNTED",
-        *_rows(np.flatnonzero(arrays["counted"]) + 1, 10),
+        *number_rows(np.flatnonzero(arrays["counted"]) + 1, 10),
         "*NSET, NSET=LOADED",
-        *_rows(loaded, 10),
+        *number_rows(loaded, 10),
         "*MATERIAL, NAME=METAL",
         "*ELASTIC",
         f"{material['youngs_modulus']:.10e}, {material['poisson_ratio']:.10e}",
@@ -60,7 +60,7 @@ def inp_text(folder: Path) -> str:
         *(f"{node}, {axis}, {axis}" for node, axis in np.argwhere(arrays["fixed"]) + 1),
     ]
     for load_case, forces in zip(result["load_cases"], arrays["forces"], strict=True):
-        lines += [f"** Load case: {_plain(load_case['name'])}", "*STEP", "*STATIC", "*CLOAD, OP=NEW"]
+        lines += [f"** Load case: {plain_name(load_case['name'])}", "*STEP", "*STATIC", "*CLOAD, OP=NEW"]
         lines += [f"{loaded[node]}, {axis + 1}, {forces[node, axis]:.10e}" for node, axis in np.argwhere(forces)]
         lines += [
             "*NODE PRINT, NSET=LOADED",
@@ -76,11 +76,11 @@ def inp_text(folder: Path) -> str:
     return "\n".join([*lines, ""])
 
 
-def _rows(numbers: np.ndarray, width: int) -> list[str]:
+def number_rows(numbers: np.ndarray, width: int) -> list[str]:
     words = [str(number) for number in numbers.tolist()]
     return [", ".join(words[start : start + width]) for start in range(0, len(words), width)]
 
 
-def _plain(text: str) -> str:
+def plain_name(text: str) -> str:
     """A user's name on one short line of ASCII, so that it cannot start a keyword."""
     return json.dumps(text)[:60]

@@ -13,12 +13,12 @@ from mam_mdao.fem.structure import discretize
 from mam_mdao.folders import RESULT_FORMAT
 from mam_mdao.geometry.reading import read_shape, size_warnings
 from mam_mdao.geometry.shapes import MeshShape
-from mam_mdao.geometry.space import design_space
+from mam_mdao.geometry.space import design_space, reach_beyond
 from mam_mdao.output.tables import Document
 from mam_mdao.process import melt_pool
 from mam_mdao.process.choice import process_of
 from mam_mdao.process.cost import cost_lines, prices
-from mam_mdao.process.electron_beam import initial_design, layer_count, melted_share, passes, scan_hours
+from mam_mdao.process.electron_beam import exact_amounts, initial_design
 from mam_mdao.verification.costing import AsBuiltCost, cost_of, figures_of
 from mam_mdao.verification.figures import as_document
 
@@ -71,10 +71,10 @@ def quote(
                 f"{path}: its {volume:,.6g} mm³ do not fit the {envelope:,.6g} mm³ of the design space of "
                 f"{case.source}; check --unit, or leave out --case"
             )
-        if np.any((shape.bounds - space.outline.bounds) * [[-1], [1]] > space.grid.size):
+        if reach_beyond(shape.bounds, space.outline.bounds) > space.grid.size:
             warnings.append(f"{path} reaches outside the design space of {case.source}")
     envelope = max(envelope, volume)
-    power, speed = _setting(case, "power", power), _setting(case, "speed", speed)
+    power, speed = machine_setting(case, "power", power), machine_setting(case, "speed", speed)
     structure = discretize(case) if case.discipline else None
     width = (
         melt_pool.bead_width(case.material, power, speed)
@@ -82,13 +82,7 @@ def quote(
         else process_of(structure).width(power, speed)
     )
 
-    rates = scan_hours(case, 1.0, passes(case, 1.0, melted_share(np.array([1.0, 0.0])), width), speed)
-    hours = float(rates @ [volume, envelope - volume])
-    amounts = {"volume": volume, "volume_fraction": volume / envelope, "mass": volume * case.material.density}
-    amounts |= {
-        "build_time": hours + layer_count(case, extent) * case.machine.recoat_time,
-        "beam_energy": hours * power / 1000,
-    }
+    amounts = exact_amounts(case, volume, envelope, extent, power, speed, width)
     cost, figures = cost_lines(case, envelope, prices(case) | amounts), {}
     if structure is not None:  # the disciplines see the part on the case's grid
         fields = {"density": _density(shape, structure), "power": power, "speed": speed, "bead_width": width}
@@ -119,7 +113,8 @@ def _density(shape: MeshShape, structure: Any) -> np.ndarray:
     return shape.cells(structure.mesh.grid)[structure.mesh.cells] * 1.0
 
 
-def _setting(case: Case, name: str, value: float | None) -> float:
+def machine_setting(case: Case, name: str, value: float | None) -> float:
+    """A power or a speed that the machine has, or else the one that a run starts from."""
     low, high = getattr(case.machine, name)
     if value is not None and not low * (1 - 1e-6) <= value <= high * (1 + 1e-6):
         cold = name == "power" and value <= melt_pool.melting_power(case.material)

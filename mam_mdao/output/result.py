@@ -20,11 +20,12 @@ from mam_mdao.output.inp import analysis_arrays
 from mam_mdao.output.report.n2 import n2_diagram
 from mam_mdao.output.report.pages import result_page
 from mam_mdao.output.scene import scene_of
+from mam_mdao.output.skin import patch_arrays, skin_arrays
 from mam_mdao.output.stored import StoredResult, npz_bytes
 from mam_mdao.output.threemf import power_bands, threemf_bytes
 from mam_mdao.output.vti import vti_bytes
 from mam_mdao.process.electron_beam import built_passes
-from mam_mdao.verification.as_built import Verdict
+from mam_mdao.verification.as_built import PartChecker, Verdict
 from mam_mdao.verification.figures import AsBuilt, CostLines, Figure, LoadCase, Sensitivity, as_document
 
 _PACKAGES = ("mam-mdao", "openmdao", "numpy", "scipy", "numba", "casadi", "manifold3d")
@@ -45,7 +46,7 @@ class Iteration:
 
 @dataclass(frozen=True, eq=False)
 class Result:
-    """The outcome of `run` or `evaluate`. It can be pickled, and shows its report in a notebook.
+    """The outcome of `run`, `evaluate` or `verify`. It can be pickled, and shows its report in a notebook.
 
     The keys of result.json are its attributes, such as `status`, `cost.total` and `as_built.holds`; docs/results.md has
     them all.
@@ -92,6 +93,7 @@ class Result:
     gradients: dict[str, np.ndarray] = field(repr=False)
     optimizer_options: dict[str, Any] = field(default_factory=dict)
     data_digest: str | None = None
+    verified: dict[str, Any] | None = None  # the file and the setting that `verify` was given
     interfaces: list[dict[str, Any]] = field(default_factory=list, repr=False)  # of the disciplines, for the N2 diagram
 
     def to_dict(self) -> dict[str, Any]:
@@ -122,7 +124,15 @@ class Result:
     def stored(self) -> StoredResult:
         """What `load_result` would read from its folder."""
         scene = scene_of(self.structure) | {"disciplines": self.interfaces}
-        return StoredResult(self.to_dict(), self.fields, [asdict(row) for row in self.history], scene)
+        return StoredResult(self.to_dict(), self.fields, [asdict(row) for row in self.history], scene, self._skin())
+
+    def _skin(self) -> dict[str, np.ndarray]:
+        if self.inspection.surface is None:
+            return {}
+        checker = PartChecker(self.structure)
+        regions = patch_arrays("support", checker.supports) | patch_arrays("load", checker.loads)
+        arrays = skin_arrays(self.inspection.surface, self.inspection.analysis)
+        return arrays | regions | {"element_size": np.array(self.structure.mesh.grid.size)}
 
     def save(self, folder: str | Path, overwrite: bool = False, *, n2: bool = False) -> Path:
         """Write the result folder, and return its path.
@@ -148,6 +158,7 @@ class Result:
             "part.stl": stl_bytes(surface.vertices, surface.faces) if surface else None,
             "part.3mf": threemf_bytes(self.case, power_bands(self.structure, self.part, surface)) if surface else None,
             "analysis.npz": npz_bytes(analysis_arrays(own)) if own else None,
+            "surface.npz": npz_bytes(stored.surface) if surface else None,
             "part.inp": None,  # an export of the result that this one replaces
             "scene.json": json.dumps(stored.scene).encode(),
             "report.html": result_page(stored, n2_diagram(self.structure.case, self.study) if n2 else None),

@@ -3,7 +3,7 @@
 import csv
 import io
 import zipfile
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +20,7 @@ class StoredResult:
     fields: dict[str, np.ndarray]  # fields.npz
     history: list[dict[str, float]]  # history.csv
     scene: dict[str, Any]  # scene.json
+    surface: dict[str, np.ndarray] = field(default_factory=dict)  # surface.npz, where there is one
 
 
 def load_result(folder: str | Path) -> StoredResult:
@@ -28,7 +29,8 @@ def load_result(folder: str | Path) -> StoredResult:
     Returns
     -------
     StoredResult
-        Its `document`, `fields`, `history` and `scene` are result.json, fields.npz, history.csv and scene.json.
+        Its `document`, `fields`, `history`, `scene` and `surface` are result.json, fields.npz, history.csv, scene.json
+        and surface.npz. The last is empty if the folder has none.
     """
     folder = Path(folder)
     document, fields = read_document(folder / "result.json"), read_arrays(folder / "fields.npz")
@@ -37,7 +39,8 @@ def load_result(folder: str | Path) -> StoredResult:
         history = [{name: float(value) for name, value in row.items()} for row in rows]
     except (OSError, ValueError, TypeError):
         raise InputError(f"{folder}: it holds no readable history.csv; give the whole folder of a result") from None
-    return StoredResult(document, fields, history, read_document(folder / "scene.json"))
+    surface = read_arrays(folder / "surface.npz") if (folder / "surface.npz").exists() else {}
+    return StoredResult(document, fields, history, read_document(folder / "scene.json"), surface)
 
 
 def read_arrays(path: Path) -> dict[str, np.ndarray]:

@@ -4,7 +4,15 @@ from typing import Any
 
 Document = dict[str, Any]
 Rows = list[list[str]]
-SCOPE = "The check covers static yield only: not buckling, fatigue or residual stress."
+SCOPE = (
+    "Not covered: fatigue, residual stress, flaws and roughness of the print, imperfections that lower the buckling "
+    "load, plasticity and large displacements, and the peak stress within one element of a support or of a point or "
+    "line load."
+)
+EARLIER_SCOPE = (
+    "An earlier release checked static yield on cubes only, which misses buckling and the bending of thin walls; "
+    "run mam verify on part.stl."
+)
 
 
 def figure(value: float | None, pattern: str) -> str:
@@ -28,7 +36,21 @@ def _units(units: str) -> str:
 
 
 def is_grey(result: Document) -> bool:
-    return not result["resolved_case"]["design"]["projection"]
+    return not result["resolved_case"]["design"]["projection"] and not result.get("verified")
+
+
+def is_checked_on_surface(result: Document) -> bool:
+    return "buckling" in result["as_built"]["checks"]
+
+
+def scope(result: Document) -> str:
+    return SCOPE if is_checked_on_surface(result) else EARLIER_SCOPE
+
+
+def subject(result: Document) -> str:
+    if given := result.get("verified"):
+        return f"{given['part']}, built at {given['power_w']:g} W and {given['speed_mm_s']:.4g} mm/s"
+    return f"{result['study'] or 'one design'}, {result['elements']:,} elements"
 
 
 def headline(result: Document) -> Document:
@@ -53,17 +75,45 @@ def cost_rows(header: list[str], columns: list[Document]) -> Rows:
     return [header, *rows]
 
 
+def costed(result: Document) -> dict[str, Document]:
+    """A part that is only verified has no figures of the model."""
+    return ({} if result.get("verified") else {"model": result}) | {"as built": result["as_built"]}
+
+
+def result_cost_rows(result: Document) -> Rows:
+    return cost_rows(["", *costed(result)], list(costed(result).values()))
+
+
 def load_case_rows(result: Document) -> Rows:
-    return [["load case, as built", "peak MPa", "utilization", "fine grid", "displacement mm"]] + [
-        [
-            each["name"],
-            f"{each['peak_stress_mpa']:.1f}",
-            f"{each['utilization']:.3f}",
-            figure(each["fine_utilization"], ".3f"),
-            f"{each['displacement_mm']:.4g}",
-        ]
+    columns = {
+        "stress MPa": ("surface_stress_mpa", ".1f"),
+        "utilization": ("surface_utilization", ".3f"),
+        "left out MPa": ("left_out_stress_mpa", ".1f"),
+        "buckling factor": ("buckling_factor", ",.2f"),
+    }
+    if not is_checked_on_surface(result):
+        columns = {
+            "peak MPa": ("peak_stress_mpa", ".1f"),
+            "utilization": ("utilization", ".3f"),
+            "fine grid": ("fine_utilization", ".3f"),
+        }
+    columns["displacement mm"] = "displacement_mm", ".4g"
+    return [["load case, as built", *columns]] + [
+        [each["name"], *(figure(each[key], pattern) for key, pattern in columns.values())]
         for each in result["as_built"]["load_cases"]
     ]
+
+
+def check_rows(result: Document) -> Rows:
+    """The first frequency is listed even where it has no limit."""
+    built = result["as_built"]
+    rows = [
+        [each["check"].replace("_", " "), each["reading"], figure(each["margin"], "+.1%"), _yes(each["passed"])]
+        for each in built.get("margins", [])
+    ]
+    if built.get("first_frequency_hz") and "frequency" not in built["checks"]:
+        rows.append(["frequency", f"{built['first_frequency_hz']:,.0f} Hz; no limit is set", "-", "-"])
+    return [["check", "found", "margin", "passed"], *rows]
 
 
 def sensitivity_rows(result: Document) -> Rows:
@@ -78,10 +128,25 @@ def sensitivity_rows(result: Document) -> Rows:
     ]
 
 
+def _other_faults(built: Document) -> list[str]:
+    """Those that `holds` does not rest on."""
+    faults = [] if built["beads_fit"] else ["its beads do not fit its walls"]
+    for each in built.get("margins", []):
+        if each["check"] == "displacement" and not each["passed"] and each["margin"] is not None:
+            faults.append("it moves further than its limit")
+    return faults
+
+
+def is_sound(result: Document) -> bool:
+    return result["as_built"]["holds"] and not _other_faults(result["as_built"])
+
+
 def verdict(result: Document) -> str:
     built = result["as_built"]
-    beads = "" if built["beads_fit"] else f", {'but' if built['holds'] else 'and'} its beads do not fit its walls"
-    return f"As built, the part {'holds' if built['holds'] else 'does not hold'}{beads}"
+    faults = " and ".join(_other_faults(built))
+    if built["holds"]:
+        return f"As built, the part holds, but {faults}" if faults else "As built, the part holds"
+    return f"As built, the part does not hold, and {faults}" if faults else "As built, the part does not hold"
 
 
 def _status(row: Document) -> str:
@@ -90,6 +155,8 @@ def _status(row: Document) -> str:
 
 
 def outcome(result: Document) -> str:
+    if result.get("verified"):
+        return f"checked in {result['seconds']:.1f} s, as {subject(result)}."
     steps = f" after {result['iterations']} iterations of {result['optimizer']}" if result["study"] else ""
     return (
         f"{result['status'].replace('_', ' ')}{steps}, {result['seconds']:.1f} s. The design "

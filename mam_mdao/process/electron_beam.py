@@ -155,6 +155,21 @@ def built_amounts(structure: Structure, part: Part) -> dict[str, float]:
     }
 
 
+def exact_amounts(
+    case: Case, volume: float, envelope: float, sides: np.ndarray, power: float, speed: float, width: float
+) -> dict[str, float]:
+    """The same for a part of a known volume, built at one setting in an envelope whose box has these sides."""
+    rates = scan_hours(case, 1.0, passes(case, 1.0, melted_share(np.array([1.0, 0.0])), width), speed)
+    hours = float(rates @ [volume, envelope - volume])
+    return {
+        "volume": volume,
+        "volume_fraction": volume / envelope,
+        "mass": volume * case.material.density,
+        "build_time": hours + layer_count(case, sides) * case.machine.recoat_time,
+        "beam_energy": hours * power / 1000,
+    }
+
+
 def initial_design(case: Case) -> dict[str, float]:
     """Where every study starts."""
     speed = case.machine.speed[1]

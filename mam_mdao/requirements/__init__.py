@@ -4,15 +4,29 @@ from mam_mdao.case.schema import Case
 from mam_mdao.requirements.added import AddedRequirement
 from mam_mdao.requirements.base import Requirement
 from mam_mdao.requirements.beads import BeadsFit
+from mam_mdao.requirements.buckling import BucklingLimit
 from mam_mdao.requirements.compliance import ComplianceLimit
 from mam_mdao.requirements.displacement import DisplacementLimit
+from mam_mdao.requirements.frequency import FrequencyLimit
 from mam_mdao.requirements.melt_depth import MeltWindow
 from mam_mdao.requirements.min_wall import MinimumWall
+from mam_mdao.requirements.one_body import OneBody
 from mam_mdao.requirements.stress import StressLimit
 from mam_mdao.requirements.volume import VolumeLimit
 
 # To add one, write its file and list it here. Constraints and failures come in this order.
-REQUIREMENTS = (ComplianceLimit, StressLimit, DisplacementLimit, VolumeLimit, BeadsFit, MeltWindow, MinimumWall)
+REQUIREMENTS = (
+    ComplianceLimit,
+    StressLimit,
+    BucklingLimit,
+    FrequencyLimit,
+    OneBody,
+    DisplacementLimit,
+    VolumeLimit,
+    BeadsFit,
+    MeltWindow,
+    MinimumWall,
+)
 
 
 def requirements_of(case: Case) -> list[Requirement]:

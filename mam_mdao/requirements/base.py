@@ -34,6 +34,18 @@ class Requirement:
     def __init__(self, case: Case) -> None:
         self.case = case
 
+    def is_posed(self, taken_on: tuple[str, ...] | None) -> bool:
+        """Whether its stages are in the model.
+
+        One that is dear and seldom active may wait until a run has `taken_on` what it `demands`. With None, there is no
+        such run, and the case decides.
+        """
+        return True
+
+    def demands(self, checks: list[Check], stage: StudyStage) -> list[str]:
+        """What a stage would have to take on, for a part to pass the checks that this one has failed."""
+        return []
+
     def stages(self) -> list[Stage]:
         """Its components. They come after the structure's response, and before the cost."""
         return []

@@ -88,20 +88,21 @@ class DisplacementLimit(Requirement):
         return bool(self.constraints(stage))
 
     def check(self, built: BuiltPart) -> list[Check]:
-        if not self._is_set or built.analysis is None:
+        if not self._is_set:
             return []
-        failures = []
-        ratios = []
-        for index, (load, moved) in enumerate(zip(self.case.load, built.analysis.displacement, strict=True)):
-            if load.max_displacement:
-                ratios.append(moved / load.max_displacement)
-                if moved > load.max_displacement:
-                    failures.append(
-                        f"load case {load.case!r}: load.{index} moves {moved:.4g} mm, "
-                        f"over its limit of {load.max_displacement:g} mm"
-                    )
-        feedback = {"moved": built.analysis.displacement}
-        return [Check("displacement", failures, max(ratios) - 1, decides_holds=False, feedback=feedback)]
+        if built.surface_analysis is None:
+            return [Check.not_made("displacement", decides_holds=False)]
+        moved = built.surface_analysis.displacement
+        limits = np.array([load.max_displacement or np.inf for load in self.case.load])
+        failures = [
+            f"load case {self.case.load[index].case!r}: load.{index} moves {moved[index]:.4g} mm, "
+            f"over its limit of {limits[index]:g} mm"
+            for index in np.flatnonzero(~(moved <= limits))
+        ]
+        worst = (moved / limits).argmax()
+        excess = float(moved[worst] / limits[worst] - 1)
+        reading = f"{moved[worst]:.4g} mm; at most {limits[worst]:g}"
+        return [Check("displacement", failures, excess, False, {"moved": moved}, reading)]
 
     def corrector(self, problem: om.Problem, stage: StudyStage) -> Corrector:
         is_own = self._is_set and isinstance(problem.model.stage("displacement_limit"), DisplacementExcess)
@@ -121,7 +122,7 @@ class _DisplacementCorrector(Corrector):
         self.problem["displacement_scale"] = self.problem["displacement_scale"] ** (1 - share) * wanted**share
 
     def correct(self, checks: list[Check]) -> None:
-        if not checks or not self.stage.shape:
+        if not checks or not checks[0].feedback or not self.stage.shape:
             return
         limits = np.array([load.max_displacement or 0 for load in self.structure.case.load])
         norm = np.exp(self.problem["displacement_excess"]) / self.problem["displacement_scale"]

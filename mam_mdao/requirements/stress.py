@@ -17,8 +17,9 @@ from mam_mdao.core.check import Check
 from mam_mdao.core.part import BuiltPart
 from mam_mdao.core.stages import Stage, StudyStage
 from mam_mdao.fem.analysis import Analysis
+from mam_mdao.fem.cut.analysis import SurfaceAnalysis
 from mam_mdao.fem.structure import Structure
-from mam_mdao.geometry.grid import parents, spread
+from mam_mdao.geometry.grid import nearest_cubes, spread
 from mam_mdao.process.choice import process_of
 from mam_mdao.requirements.base import Corrector, Requirement, place_text
 from mam_mdao.requirements.stress_excess import StressExcess
@@ -29,7 +30,7 @@ _EXPONENTS = (4, 6, 8, 12, 16)  # of the p-norm, by round; chasing the peak from
 _FIRST_LIMIT = 0.85  # of the smooth stress; about what leaves the exported surface at its allowable
 _AIM = 0.97  # the utilization that corrections steer for; nearer to 1, fewer rounds end with a part that holds
 _EASING = 0.15  # the share of a correction that is taken where it lowers the stress; one that raises it is taken whole
-_UNCOUNTED = 1e-3  # the weight of solid elements at supports and loads: the check leaves them out, and they cannot grow
+_UNCOUNTED = 1e-3  # the weight of solid elements at supports and at point and line loads, which the check leaves out
 
 
 class StressLimit(Requirement):
@@ -72,47 +73,52 @@ class StressLimit(Requirement):
         ]
 
     def check(self, built: BuiltPart) -> list[Check]:
-        own = built.analysis
-        fine = built.fine_analysis
-        failures = self._failures("the part", own, built.loose_loads)
-        failures += self._failures("the exported surface", fine, built.fine_loose_loads)
+        analysis = built.surface_analysis
+        failures = [
+            f"load case {self.case.load[index].case!r}: the part does not join all of load.{index} to a support"
+            for index in built.loose_loads
+        ]
         if built.not_analysed:
             failures.append(built.not_analysed)
-        if own is None:
-            return [Check("strength", failures, math.inf)]
-        excess = max(own.peak, fine.peak if fine else 0) - 1
-        feedback = _feedback(built.structure, own, fine) if self.case.design.projection else {}
-        return [Check("strength", failures, excess, feedback=feedback)]
-
-    def _failures(self, subject: str, analysis: Analysis | None, loose: list[int]) -> list[str]:
-        failures = [
-            f"load case {self.case.load[index].case!r}: {subject} does not join all of load.{index} to a support"
-            for index in loose
-        ]
         if analysis is None:
-            return failures
-        for index, peak in enumerate(analysis.utilization.max(axis=1)):
-            if not peak <= 1:
-                failures.append(
-                    f"load case {self.case.load_cases[index]!r}: {subject} is overstressed by {peak - 1:.1%} "
-                    f"(utilization {peak:.3f}) at ({place_text(analysis.worst_place(index))}) mm"
-                )
-        return failures
+            return [Check("strength", failures, math.inf, reading="not made"), Check.not_made("supports")]
+        failures += [
+            f"load case {self.case.load_cases[index]!r}: the part is overstressed by {peak - 1:.1%} "
+            f"(utilization {peak:.3f}) at ({place_text(analysis.worst_place(index))}) mm"
+            for index, peak in enumerate(analysis.peaks)
+            if not peak <= 1
+        ]
+        peak = float(analysis.peaks.max())
+        feedback = _feedback(built, analysis) if self.case.design.projection else {}
+        reading = f"utilization {peak:.3f}; at most 1"
+        return [Check("strength", failures, peak - 1, feedback=feedback, reading=reading), self._supports(analysis)]
+
+    def _supports(self, analysis: SurfaceAnalysis) -> Check:
+        """The stress beside a support has no limit, and is left out. Its mean over the contact has one."""
+        utilization = analysis.contact_utilization
+        failures = [
+            f"load case {self.case.load_cases[case]!r}: support.{support} bears a mean stress of "
+            f"{analysis.contact_stress[case, support]:.4g} MPa, {utilization[case, support] - 1:.1%} over the "
+            "allowable; give it a larger contact"
+            for case, support in np.argwhere(~(utilization <= 1))
+        ]
+        peak = float(utilization.max())
+        return Check("supports", failures, peak - 1, reading=f"mean utilization {peak:.3f}; at most 1")
 
     def corrector(self, problem: om.Problem, stage: StudyStage) -> Corrector:
         is_own = self.case.design.local_strength and isinstance(problem.model.stage("stress_limit"), StressExcess)
         return (_StressCorrector if is_own else Corrector)(self, problem, stage)
 
 
-def _feedback(structure: Structure, own: Analysis, fine: Analysis | None) -> dict[str, Any]:
-    """The `worst` utilization of each element, over the load cases and both grids, and the worst `nearby`."""
-    worst = spread(own.mesh.cells, own.utilization.max(axis=0))
-    if fine:
-        along = parents(fine.mesh.grid, own.mesh.grid)
-        index = tuple(np.broadcast_to(each, fine.mesh.cells.shape)[fine.mesh.cells] for each in along)
-        np.maximum.at(worst, index, fine.utilization.max(axis=0))
-    cells = structure.mesh.cells
-    return {"worst": worst[cells], "nearby": ndimage.maximum_filter(worst, 3)[cells], "both_grids": fine is not None}
+def _feedback(built: BuiltPart, analysis: SurfaceAnalysis) -> dict[str, Any]:
+    """The `worst` utilization of the surface or the contact at each element, and the worst `nearby`."""
+    mesh = built.structure.mesh
+    at_contacts = np.repeat(analysis.contact_utilization.max(axis=0), [len(each) for each in analysis.contacts])
+    values = np.concatenate([(analysis.utilization * analysis.counted).max(axis=0), at_contacts])
+    worst = np.zeros(mesh.cells.shape)
+    points = np.vstack([analysis.points, *analysis.contacts])
+    np.maximum.at(worst, nearest_cubes(mesh.grid, built.cells, points), values)
+    return {"worst": worst[mesh.cells], "nearby": ndimage.maximum_filter(worst, 3)[mesh.cells]}
 
 
 class _StressCorrector(Corrector):
@@ -135,9 +141,16 @@ class _StressCorrector(Corrector):
         problem.run_model()
         touching = self.structure.at_boundary
         self._first_weight[touching] *= 1 / np.maximum(self._norm.by_element[touching] / (0.8 * self._limit), 1)
-        self._first_weight[touching & self.structure.solid] = _UNCOUNTED
+        self._first_weight[self._left_out() & self.structure.solid] = _UNCOUNTED
         problem["stress_weight"] = self._first_weight
         problem["design_density"] = density
+
+    def _left_out(self) -> np.ndarray:
+        structure = self.structure
+        nodes = structure.boundary.fixed.any(axis=1)
+        for load, nodal in zip(structure.case.load, structure.boundary.loads, strict=True):
+            nodes[nodal.nodes] |= load.box is not None and np.count_nonzero(np.subtract(load.box.max, load.box.min)) < 2
+        return structure.mesh.touching(nodes)
 
     def start_round(self, step: int) -> None:
         if self.stage.minimizes_cost:
@@ -150,11 +163,11 @@ class _StressCorrector(Corrector):
     def correct(self, checks: list[Check]) -> None:
         feedback = checks[0].feedback
         if feedback and self.stage.shape:
-            self._reweigh(feedback["nearby"] / _AIM, feedback["both_grids"])
+            self._reweigh(feedback["nearby"] / _AIM)
         elif feedback:
             self._adopt(np.maximum(feedback["worst"], 1e-3))
 
-    def _reweigh(self, built: np.ndarray, both_grids: bool) -> None:
+    def _reweigh(self, built: np.ndarray) -> None:
         """Move the weights so that the model sees the stress that the part has around each element."""
         share = self.structure.share
         halo = share.halo(1)
@@ -162,12 +175,12 @@ class _StressCorrector(Corrector):
         seen = halo.own(ndimage.maximum_filter(seen, 3)[halo.cells])
         error = np.log(np.clip(built / np.maximum(seen, 1e-9), 0.7, 1.3))
         raised = np.maximum(error, np.log(np.clip(built, 1, 1.2)))
-        # Only a whole check can show that there is stress to spare, and only where the stress is high.
-        trusted = both_grids * (built > 0) * np.minimum(np.maximum(seen, built), 1) ** 4
+        # Stress to spare counts only where the stress is high.
+        trusted = (built > 0) * np.minimum(np.maximum(seen, built), 1) ** 4
         weight = self.problem["stress_weight"] * np.exp(np.where(built > 1, raised, _EASING * trusted * error))
         self.problem["stress_weight"] = np.clip(weight, 0.5 * self._first_weight, 3 * self._first_weight)
         highest = share.max(built.max())
-        if both_grids and highest < 1 and share.max(seen.max()) > 0.9:
+        if highest < 1 and share.max(seen.max()) > 0.9:
             self._limit = min(self._limit / max(highest, 0.9) ** 0.5, 1.3)
 
     def _adopt(self, built: np.ndarray) -> None:

@@ -22,6 +22,7 @@ def row_of(job: Job, result: Document) -> Document:
     row |= {f"{line}_usd": value for line, value in figures["cost"].items() if line != "total"}
     row |= {key: built[key] for key in ("utilization", "fine_utilization")}
     row |= {key: result[key] for key in ("iterations", "seconds")}
+    row |= {key: built[key] for key in ("surface_utilization", "buckling_factor", "first_frequency_hz") if key in built}
     return row | {name: each["value"] for name, each in figures["figures"].items() if name not in row}
 
 

@@ -68,20 +68,22 @@ class AsBuiltCost:
         """The inputs that a part does not give, such as a discipline's design variables, with their units."""
         return {name: units for name, units in self.stages.inputs.items() if name not in ("density", *_FIELDS)}
 
-    def run(self, part: Part, as_built: bool = True) -> om.Problem:
-        """Or else with the densities and the amounts that the model had."""
+    def run(self, part: Part, as_built: bool = True, amounts: dict[str, float] | None = None) -> om.Problem:
+        """Or else with the densities and the amounts that the model had. `amounts` replace those of the elements."""
         values: dict[str, Any] = part.borrowed | {name: getattr(part, name) for name in ("density", *_FIELDS)}
         if as_built:
-            values |= {"density": part.solid * 1.0} | built_amounts(self._structure, part)
+            values |= {"density": part.solid * 1.0} | (amounts or built_amounts(self._structure, part))
         self._values = values
         return self.stages.run(values)
 
-    def sensitivities(self, part: Part, as_built: bool) -> dict[str, Sensitivity]:
+    def sensitivities(
+        self, part: Part, as_built: bool, amounts: dict[str, float] | None = None
+    ) -> dict[str, Sensitivity]:
         """How the cost moves with each price.
 
         At an optimum this is also how the least cost moves, since no constraint depends on a price.
         """
-        inputs, problem = self.stages.inputs, self.run(part, as_built)
+        inputs, problem = self.stages.inputs, self.run(part, as_built, amounts)
         names = [name for name, units in inputs.items() if "USD" in (units or "") and problem[name].size == 1]
         if not names:
             return {}

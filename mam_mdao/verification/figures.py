@@ -46,27 +46,44 @@ class LoadCase:
 
     name: str
     force_n: list[float]
-    compliance_nmm: float
-    allowable_compliance_nmm: float
+    compliance_nmm: float | None
+    allowable_compliance_nmm: float | None
 
 
 @dataclass(frozen=True)
 class BuiltLoadCase:
-    """A load case on the part as built. The places are where the utilization peaks, in mm."""
+    """A load case on the part as built. The places are where each utilization peaks, in mm."""
 
     name: str
-    compliance_nmm: float
-    displacement_mm: float
-    peak_stress_mpa: float
-    utilization: float
-    place: list[float]
+    compliance_nmm: float | None
+    displacement_mm: float | None
+    peak_stress_mpa: float | None
+    utilization: float | None
+    place: list[float] | None
     fine_utilization: float | None
     fine_place: list[float] | None
+    surface_utilization: float | None = None
+    surface_stress_mpa: float | None = None
+    surface_place: list[float] | None = None
+    left_out_stress_mpa: float | None = None
+    contact_stress_mpa: list[float] | None = None
+    reactions_n: list[list[float]] | None = None
+    buckling_factor: float | None = None
+
+
+@dataclass(frozen=True)
+class Margin:
+    """How a check came out. `margin` is the share of its limit that is left, where it has one."""
+
+    check: str
+    passed: bool
+    margin: float | None
+    reading: str
 
 
 @dataclass(frozen=True)
 class AsBuilt:
-    """The elements with a density of ½ or more, analysed afresh. A figure that could not be had is None."""
+    """The part as it would be printed, analysed afresh. A figure that could not be had is None."""
 
     cost: CostLines
     build_time_h: float
@@ -87,12 +104,18 @@ class AsBuilt:
     failures: list[str]
     figures: dict[str, Figure]
     checks: list[str] = field(default_factory=list)  # the names of those that `holds` rests on
+    surface_utilization: float | None = None
+    buckling_factor: float | None = None
+    first_frequency_hz: float | None = None
+    check_cube_mm: float | None = None
+    margins: list[Margin] = field(default_factory=list)
 
     def summary(self) -> str:
         """One line, for the progress of a run."""
-        own, fine = ("-" if value is None else f"{value:.3f}" for value in (self.utilization, self.fine_utilization))
+        stress, buckling = ("-" if x is None else f"{x:.3f}" for x in (self.surface_utilization, self.buckling_factor))
         verdict = "holds" if self.holds else "does not hold yet"
-        return f"as built: {self.cost.total:.2f} USD, {self.mass_kg:.4f} kg, utilization {own}, fine {fine}: {verdict}"
+        amounts = f"{self.cost.total:.2f} USD, {self.mass_kg:.4f} kg"
+        return f"as built: {amounts}, utilization {stress}, buckling factor {buckling}: {verdict}"
 
 
 def as_document(value: Any) -> Any:

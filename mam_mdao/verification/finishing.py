@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 from scipy import ndimage
+from skimage.graph import MCP
 
 from mam_mdao.core.part import Part
 from mam_mdao.design import DesignVariables
@@ -63,7 +64,7 @@ def _fitted(structure: Structure, part: Part, process: str) -> Part:
 
 
 def _touched_up(structure: Structure, part: Part, side: int) -> np.ndarray:
-    """The solid elements, with every wall `side` elements wide, and no loose piece or overhang."""
+    """The solid elements, in one body, with every wall `side` elements wide and no overhang."""
     case, mesh = structure.case, structure.mesh
     direction, angle = case.domain.build_direction, case.design.overhang_angle
     cells, level = spread(mesh.cells, part.solid), spread(mesh.cells, part.level)
@@ -75,6 +76,8 @@ def _touched_up(structure: Structure, part: Part, side: int) -> np.ndarray:
     for block in blocks:  # where the design space itself is too thin, nothing can be built
         allowed = layers.covered(allowed, block) | forced
     cells &= allowed
+    if case.design.projection:
+        _join(cells, allowed, level)
     for _ in range(20):
         before = cells.sum()
         for block in blocks:
@@ -94,6 +97,24 @@ def _attached(cells: np.ndarray, forced: np.ndarray) -> np.ndarray:
     """The bodies that have a solid region or a load. The others carry nothing."""
     labels = ndimage.label(cells)[0]
     return np.isin(labels, labels[forced & cells])
+
+
+def _join(cells: np.ndarray, allowed: np.ndarray, level: np.ndarray) -> None:
+    """Tie each body to the largest with a strut three cubes thick, along the way that is the nearest to solid.
+
+    The optimizer has no reason to join a solid region that carries no load.
+    """
+    labels, count = ndimage.label(cells)
+    if count < 2:
+        return
+    largest = np.bincount(labels[cells]).argmax()
+    for body in set(range(1, count + 1)) - {largest}:
+        ways = MCP(np.where(cells, 0.01, np.where(allowed, 2 - level, np.inf)), fully_connected=False)
+        efforts = np.where(labels == body, ways.find_costs(np.argwhere(labels == largest)[:1])[0], np.inf)
+        if np.isfinite(efforts.min()):
+            path = np.zeros(cells.shape, bool)
+            path[tuple(np.transpose(ways.traceback(np.unravel_index(efforts.argmin(), cells.shape))))] = True
+            cells |= ndimage.maximum_filter(path & ~cells, 3) & allowed
 
 
 def _thicken(cells: np.ndarray, allowed: np.ndarray, level: np.ndarray, block: tuple[int, ...]) -> None:

@@ -41,7 +41,7 @@ class Verifier:
             return work(self._checker, **pieces)
 
         def with_checker(whole: Structure, **arguments: Any) -> Tree:
-            return work(PartChecker(whole, is_gathered=True), **arguments)
+            return work(PartChecker(whole), **arguments)
 
         return on_gathered(self.structure, with_checker, pieces, ELEMENT_FIELDS)
 
@@ -89,4 +89,4 @@ def _in_pieces(checker: PartChecker, part: Any) -> Tree:
         for column, check in enumerate(checks)
     }
     bare = [[replace(check, feedback={}) for check in checks] for checks in verdict.checks]
-    return feedback | {"verdict": replace(verdict, surface=None, own=None, fine=None, checks=bare)}
+    return feedback | {"verdict": replace(verdict, surface=None, own=None, fine=None, analysis=None, checks=bare)}

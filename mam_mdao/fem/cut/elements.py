@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 from numba import njit, prange
@@ -24,6 +25,10 @@ class Springs:
     cells: np.ndarray
     points: np.ndarray  # (n, 3), in mm
     stiffness: np.ndarray  # (n, 3): along each axis, in N/mm
+
+    @classmethod
+    def joined(cls, several: list[Self]) -> Self:
+        return cls(*(np.concatenate(arrays) for arrays in zip(*(vars(each).values() for each in several), strict=True)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,14 +121,18 @@ class CutElements:
             found[among] = self._evaluated(group, polynomials, cells[among], points[among])
         return found
 
-    def von_mises(self, displacement: np.ndarray, cells: np.ndarray, points: np.ndarray) -> np.ndarray:
-        """(n,): the stress of one displacement at points in mm."""
-        found = np.empty(len(cells))
+    def von_mises(
+        self, displacement: np.ndarray, cells: np.ndarray, points: np.ndarray, normals: np.ndarray | None = None
+    ) -> np.ndarray:
+        """(n,): the stress of one displacement at points in mm.
+
+        A point with a unit normal, and not one of zero, is on a free surface. Its stress is then the plane stress that
+        the strain along the surface gives. That converges much sooner, above all on the flanks of a notch.
+        """
+        stress = np.empty((len(cells), 6))
         for group, among in self._by_group(cells):
-            stress = self._evaluated(group, self._stress(group, displacement), cells[among], points[among])
-            normal = stress[:, :3] - stress[:, :3].mean(axis=1, keepdims=True)
-            found[among] = np.sqrt(1.5 * (normal**2).sum(axis=1) + 3 * (stress[:, 3:] ** 2).sum(axis=1))
-        return found
+            stress[among] = self._evaluated(group, self._stress(group, displacement), cells[among], points[among])
+        return _von_mises(stress, np.zeros(points.shape) if normals is None else normals, self._poisson_ratio)
 
     def _evaluated(self, group: _Group, polynomials: np.ndarray, cells: np.ndarray, points: np.ndarray) -> np.ndarray:
         found = np.empty((len(cells), polynomials.shape[1]))
@@ -217,3 +226,21 @@ def _evaluate(
                 for n in range(len(exponents)):
                     total += polynomials[rows[point], component, n] * monomials[n]
                 found[point, component] = total
+
+
+@njit(cache=True, fastmath=True)
+def _von_mises(stress: np.ndarray, normals: np.ndarray, poisson_ratio: float) -> np.ndarray:
+    """From the invariants, once a strain across the surface has taken the traction on it away."""
+    found = np.empty(len(stress))
+    for point in range(len(stress)):
+        xx, yy, zz, xy, xz, yz = stress[point]
+        x, y, z = normals[point]
+        traction = xx * x + xy * y + xz * z, xy * x + yy * y + yz * z, xz * x + yz * y + zz * z
+        across = traction[0] * x + traction[1] * y + traction[2] * z
+        trace = xx + yy + zz - across
+        square = xx**2 + yy**2 + zz**2 + 2 * (xy**2 + xz**2 + yz**2)
+        square += across**2 - 2 * (traction[0] ** 2 + traction[1] ** 2 + traction[2] ** 2)
+        relief = poisson_ratio / (1 - poisson_ratio) * across
+        square += 2 * relief * (relief - trace)
+        found[point] = np.sqrt(max(1.5 * square - 0.5 * (trace - 2 * relief) ** 2, 0.0))
+    return found

@@ -44,10 +44,12 @@ class LoadedCells:
     """
 
     case: Case
+    solid: Manifold
     cells: Cells
     supports: list[Touch]
     loads: list[Touch]
     forces: list[np.ndarray]  # (points, 3) for each load
+    centres: np.ndarray  # (loads, 3): where each force acts
     loose: list[int]  # the loads that do not reach a support in full
 
     @classmethod
@@ -74,6 +76,7 @@ class LoadedCells:
             pushed = _touches(cells, loads)
         vertices, faces = mesh_of(solid)
         forces = []
+        centres = np.zeros((len(loads), 3))
         for index, (load, patch, touch) in enumerate(zip(case.load, loads, pushed, strict=True)):
             # What falls on clamped material goes straight to the support, and is shared by the part's own surface.
             whole = patch.on_surface(vertices[faces] if clamps else vertices[faces[:0]])
@@ -81,10 +84,11 @@ class LoadedCells:
             points = np.vstack([touch.points, lost.points])
             areas = np.concatenate([touch.areas * ~_inside(clamps, touch.points), lost.areas])
             shares = load_shares(points, areas) if areas.any() else np.zeros((len(points), 3, 6))
+            centres[index] = shares[:, 0, 0] @ points
             forces.append(shares[: len(touch.cells)] @ (load.force + load.moment))
             if not areas.any() or not takes_moment(points, shares, np.array(load.moment)):
                 loose.append(index)
-        return cls(case, cells, _touches(cells, supports), pushed, forces, sorted(set(loose)))
+        return cls(case, solid, cells, _touches(cells, supports), pushed, forces, centres, sorted(set(loose)))
 
     def springs(self) -> list[Springs]:
         """For each support."""

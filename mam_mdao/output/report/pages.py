@@ -38,9 +38,7 @@ def _page(views: Iterable[dict[str, Any]], charts: dict[str, Any], **texts: Any)
     assert plotly and plotly.origin
     library = Path(plotly.origin).with_name("package_data").joinpath("plotly.min.js").read_text("utf-8")
     template = _environment().get_template("page.html")
-    page = template.render(
-        library=library, data={"views": kept} | charts, left_out=left_out, scope=tables.SCOPE, **texts
-    )
+    page = template.render(library=library, data={"views": kept} | charts, left_out=left_out, **texts)
     return page.encode(errors="replace")
 
 
@@ -59,29 +57,33 @@ def _cards(figures: Document, caption: str = "") -> list[tuple[str, str, str]]:
 
 def result_page(result: StoredResult, n2: str | None = None) -> bytes:
     document, built = result.document, result.document["as_built"]
-    utilization = max(
-        (built[key] for key in ("utilization", "fine_utilization") if built[key] is not None), default=None
+    on_cubes = [built[key] for key in ("utilization", "fine_utilization") if built[key] is not None]
+    utilization = (
+        built["surface_utilization"] if tables.is_checked_on_surface(document) else max(on_cubes, default=None)
     )
     grey = (
         "The design is grey, and the model costs it at "
         f"{document['cost']['total']:,.2f} USD. "
         "As built, elements of density 0.5 or more are solid and the rest absent."
     )
-    sound = built["holds"] and built["beads_fit"] and document["feasible"]
+    sound = tables.is_sound(document) and document["feasible"]
+    is_settled = document["status"] in ("converged", "evaluated") and tables.is_checked_on_surface(document)
     return _page(
         [result_view(document["study"] or "design", result)],
         {
-            "costs": {"model": document["cost"], "as built": built["cost"]},
+            "costs": {name: figures["cost"] for name, figures in tables.costed(document).items()},
             "histories": [_history("cost", result)] * (len(result.history) > 1),
         },
         title=document["case"],
-        subtitle=f"{document['study'] or 'one design'}, {document['elements']:,} elements",
+        subtitle=tables.subject(document),
         verdict=tables.verdict(document),
-        tone="bad" if not sound else "good" if document["status"] in ("converged", "evaluated") else "unsure",
+        tone="bad" if not sound else "good" if is_settled else "unsure",
         cards=[*_cards(built, " as built"), ("Utilization", tables.figure(utilization, ".3f"), "of the allowable")],
+        checks=tables.check_rows(document),
+        scope=tables.scope(document),
         lines=[f"Status: {tables.outcome(document)}", *[grey] * tables.is_grey(document)],
         warnings=document["warnings"],
-        cost_table=tables.cost_rows(["", "model", "as built"], [document, built]),
+        cost_table=tables.result_cost_rows(document),
         tables={"Strength": tables.load_case_rows(document), "How the cost moves": tables.sensitivity_rows(document)},
         inputs=result.scene["inputs"],
         n2=n2,
@@ -109,6 +111,8 @@ def comparison_page(document: Document, results: dict[str, StoredResult], n2: st
             *_cards(tables.headline(chosen), " in the model" if tables.is_grey(chosen) else " as built"),
             ("Saving", tables.figure(saving, ".1%"), "over structure"),
         ],
+        checks=tables.check_rows(chosen),
+        scope=tables.scope(chosen),
         lines=tables.power_map_sentence(document),
         warnings=[f"{study}: {warning}" for study, result in studies.items() for warning in result["warnings"]],
         lead_table=tables.comparison_rows(document),
@@ -135,6 +139,7 @@ def sweep_page(document: Document, results: Iterable[tuple[str, StoredResult]], 
         tone="good" if best and best["holds"] else "bad",
         cards=[*cards, ("Feasible", f"{len(feasible)}", f"of {len(points)} points")],
         warnings=document["warnings"],
+        scope=tables.SCOPE if any("buckling_factor" in row for row in points) else tables.EARLIER_SCOPE,
         lead_table=tables.sweep_rows(document),
         inputs=inputs,
     )

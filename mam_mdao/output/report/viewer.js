@@ -9,11 +9,20 @@ async function unpack(text) {
   return unpacked.get(text);
 }
 
-async function chosen() {
-  const view = data.views[byId("view").selectedIndex], field = view.fields[byId("colour").value];
+async function decoder(field, byCorner) {
   const codes = await unpack(field.codes);
-  const value = (cube) => (codes[cube] ? field.low + ((codes[cube] - 1) / 254) * (field.high - field.low) : NaN);
-  return { view, field, value };
+  const value = (n) => (codes[n] ? field.low + ((codes[n] - 1) / 254) * (field.high - field.low) : NaN);
+  return byCorner ? (_, n) => value(n) : value;
+}
+
+function chosen() {
+  const view = data.views[byId("view").selectedIndex], key = byId("colour").value;
+  return { view, field: view.fields[key] ?? view.skin.fields[key], isOnSkin: !view.fields[key] };
+}
+
+async function cubesOf(view, field, axis, cut) {
+  const { mesh, cubes } = surface(view, await unpack(view.solid), axis, cut, field.names ? 0 : 4);
+  return { ...mesh, intensitymode: "cell", intensity: Float32Array.from(cubes, await decoder(field)), flatshading: Boolean(field.names) };
 }
 
 function colouring(field) {
@@ -51,17 +60,15 @@ function boundary(view) {
 }
 
 async function drawPart() {
-  const { view, field, value } = await chosen();
-  const solid = await unpack(view.solid);
-  const { mesh, cubes } = surface(view, solid, byId("cut-axis").selectedIndex, Number(byId("cut").value), field.names ? 0 : 4);
+  const { view, field, isOnSkin } = chosen();
+  const mesh = await (isOnSkin ? skin : cubesOf)(view, field, byId("cut-axis").selectedIndex, Number(byId("cut").value));
   const part = {
-    type: "mesh3d", ...mesh, intensitymode: "cell", intensity: Float32Array.from(cubes, value), cmin: field.low, cmax: field.high,
-    ...colouring(field), opacity: byId("ghost").checked ? 0.3 : 1, hoverinfo: "skip", flatshading: Boolean(field.names),
+    type: "mesh3d", ...mesh, cmin: field.low, cmax: field.high, ...colouring(field), opacity: byId("ghost").checked ? 0.3 : 1, hoverinfo: "skip",
     lighting: { ambient: 0.62, diffuse: 0.6, specular: 0.1, roughness: 0.7, facenormalsepsilon: 0, vertexnormalsepsilon: 0 },
     lightposition: { x: 1e5, y: -2e5, z: 3e5 },
   };
   // Fixed ranges that take in the whole grid and the arrows keep the part still while it is cut.
-  const marks = boundary(view), margin = 0.065 * view.size * Math.max(...view.shape);
+  const marks = [...boundary(view), ...worstPlace(view, field)], margin = 0.065 * view.size * Math.max(...view.shape);
   const ranges = [..."xyz"].map((name, along) => {
     const ends = [view.origin[along], view.origin[along] + view.size * view.shape[along], ...marks.flatMap((trace) => trace[name])];
     return [ends.reduce((a, b) => Math.min(a, b)) - margin, ends.reduce((a, b) => Math.max(a, b)) + margin];
@@ -74,11 +81,12 @@ async function drawPart() {
     scene.aspectratio[name] = scale * sides[along];
     scene[`${name}axis`] = { title: { text: `${name}, mm` }, range: ranges[along], showspikes: false, zeroline: false, nticks: 6, color: "#5b6875" };
   });
-  await draw("part", [...(cubes.length ? [part] : []), ...marks], { scene, showlegend: false, margin: { l: 0, r: 0, t: 0, b: 0 } });
+  await draw("part", [...(mesh.i.length ? [part] : []), ...marks], { scene, showlegend: false, margin: { l: 0, r: 0, t: 0, b: 0 } });
 }
 
 async function drawSlice() {
-  const { view, field, value } = await chosen();
+  const { view, field: shown, isOnSkin } = chosen();
+  const field = isOnSkin ? Object.values(view.fields)[0] : shown, value = await decoder(field);
   const up = view.axis, [across, along] = [0, 1, 2].filter((axis) => axis !== up), number = Number(byId("layer").value);
   const step = [view.shape[1] * view.shape[2], view.shape[2], 1], index = view.downward ? view.shape[up] - 1 - number : number;
   const centres = (axis) => Array.from({ length: view.shape[axis] }, (_, n) => view.origin[axis] + (n + 0.5) * view.size);
@@ -99,7 +107,7 @@ function uncut() {
 
 async function showView() {
   const view = data.views[byId("view").selectedIndex], before = byId("colour").value;
-  byId("colour").replaceChildren(...Object.entries(view.fields).map(([key, field]) => new Option(field.label, key, false, key === before)));
+  byId("colour").replaceChildren(...Object.entries({ ...view.skin?.fields, ...view.fields }).map(([key, field]) => new Option(field.label, key, false, key === before)));
   byId("layer").max = view.shape[view.axis] - 1;
   byId("layer").value = view.shape[view.axis] >> 1;
   uncut();

@@ -1,4 +1,4 @@
-"""Fields packed for the page: one byte for each cube, compressed."""
+"""Fields packed for the page: one byte for each cube or corner, compressed."""
 
 import base64
 import gzip
@@ -11,16 +11,16 @@ from mam_mdao.geometry.space import DesignSpace
 from mam_mdao.output.stored import StoredResult
 
 _COLOURS = {
-    "utilization": "Utilization",
-    "stress": "Stress, MPa",
+    "utilization": "Utilization of the elements",
+    "stress": "Stress of the elements, MPa",
     "power": "Power, W",
     "passes": "Passes in a layer",
     "density": "Density",
 }
 
 
-def _packed(codes: np.ndarray) -> str:
-    return base64.b64encode(gzip.compress(codes.astype(np.uint8).tobytes(), 4, mtime=0)).decode()
+def _packed(codes: np.ndarray, kind: str = "u1") -> str:
+    return base64.b64encode(gzip.compress(codes.astype(kind).tobytes(), 4, mtime=0)).decode()
 
 
 def _field(label: str, values: np.ndarray, shown: np.ndarray, bounds: Any = None) -> dict[str, Any]:
@@ -59,6 +59,7 @@ def result_view(name: str, result: StoredResult) -> dict[str, Any]:
     )
     return view | {
         "solid": _packed(solid),
+        "skin": _skin(result) if result.surface else None,
         "fields": {
             key: _field(label, fields[key], domain if key == "density" else solid, ranges.get(key))
             for key, label in _COLOURS.items()
@@ -70,6 +71,37 @@ def result_view(name: str, result: StoredResult) -> dict[str, Any]:
             "speed": used.imag[commonest].tolist(),
             "share": (counts[commonest] / max(counts.sum(), 1)).tolist(),
         },
+    }
+
+
+def _skin(result: StoredResult) -> dict[str, Any]:
+    arrays = result.surface
+    vertices = arrays["vertices"]
+    low = vertices.min(axis=0)
+    sides = np.ptp(vertices, axis=0)
+    everywhere = np.ones(len(vertices), bool)
+    fields = {}
+    if "utilization" in arrays:
+        load_cases = result.document["as_built"]["load_cases"]
+        worst = max(load_cases, key=lambda each: each["surface_utilization"])
+        mark = {"worst": {"place": worst["surface_place"], "text": f"worst: {worst['surface_utilization']:.3f}"}}
+        highest = {
+            "utilization": max(worst["surface_utilization"], 1.0),
+            "stress": max(each["surface_stress_mpa"] for each in load_cases),
+        }
+        for key, label in (("utilization", "Utilization"), ("stress", "Stress, MPa")):
+            fields[f"surface_{key}"] = _field(label, arrays[key].max(axis=0), everywhere, (0.0, highest[key])) | mark
+    if "buckling_mode" in arrays:
+        mode = arrays["buckling_mode"]
+        label = f"Buckling mode, at a factor of {result.document['as_built']['buckling_factor']:.3g}"
+        fields["buckling_mode"] = _field(label, np.linalg.norm(mode, axis=1), everywhere, (0.0, 1.0))
+        fields["buckling_mode"]["mode"] = _packed(np.rint(127 * mode.T), "i1")
+    return {
+        "low": low.tolist(),
+        "sides": sides.tolist(),
+        "vertices": _packed(np.rint(65535 * ((vertices - low) / sides).T), "<u2"),
+        "faces": _packed(arrays["faces"], "<u4"),
+        "fields": fields,
     }
 
 

@@ -1,0 +1,264 @@
+"""The analysis of a part that follows its surface: stress, displacement, buckling and the first frequency."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+from manifold3d import Manifold
+from scipy.spatial import KDTree
+
+from mam_mdao.case.schema import Case
+from mam_mdao.errors import SolveError
+from mam_mdao.fem.cut.elements import CutElements, Springs
+from mam_mdao.fem.cut.loaded import LoadedCells
+from mam_mdao.fem.cut.measure import SurfaceMeans
+from mam_mdao.fem.cut.stability import stability
+from mam_mdao.geometry.contact import Patch, sampled, unit_normals
+from mam_mdao.geometry.creases import concave_points
+from mam_mdao.geometry.grid import Grid
+from mam_mdao.geometry.shapes import mesh_of
+from mam_mdao.resources import require_memory
+
+# Quadratic cells have converged on a smooth surface. In a notch they read up to 13% too low, and quartic ones 3%.
+_DEGREE = 2
+_NOTCH_DEGREE = 4
+_NOTCH = 0.9  # radians that the surface turns within a cube
+# In a cleft, whose flanks meet at under 45°, a cell ties the flanks together, and may read a fifth too low. Where that
+# could matter, the cubes are halved.
+_CLEFT = 2.35
+_CLEFT_MATTERS_FROM = 0.78  # utilization
+
+# A part that would take more than this is checked on cubes that are larger than its elements.
+_MOST_CELLS = 40_000
+_MOST_OPERATIONS = 4e11
+_OPERATIONS_PER_CELL = 7e5  # times the square of the part's mean thickness in cubes, as fitted to brackets and blocks
+_BYTES_PER_CELL = 12_000  # for each load case, beside the factors
+
+_SAMPLE_SIDE = 0.51  # elements
+_UNBALANCED = 1e-4  # of the loads; reactions that miss them by more show a solve that has failed
+
+
+@dataclass(frozen=True, eq=False)
+class SurfaceAnalysis:
+    """The response of a part to its load cases, in mm, N and MPa.
+
+    Attributes
+    ----------
+    cube_size
+        The edge of the cells.
+    points
+        (n, 3): evenly spaced over the surface.
+    stress
+        (cases, n): the mean of the von Mises stress over the surface within half an element of each point.
+    utilization
+        (cases, n): the same mean of the stress over the local allowable stress.
+    counted
+        (cases, n): False within one element of a support, or of a point or line load of that load case.
+    compliance, displacement
+        For each load case the work of its loads, and for each load how far any point of it moves.
+    reactions
+        (cases, supports, 3): the force of each support on the part.
+    contact_stress, contact_utilization
+        (cases, supports): the mean stress over each support's contact, and that over the allowable stress.
+    contacts
+        For each support, the points (m, 3) of its contact.
+    buckling_factors
+        (cases,): the lowest positive linear buckling factor, or infinity.
+    buckling_mode
+        (n, 3): the mode of the lowest of all, if there is one.
+    frequency
+        The first natural frequency, in Hz.
+    load_centres
+        (loads, 3): where each force acts.
+    cleft
+        A place where the utilization may be over 1 although it reads less, since the cubes there are too large.
+    """
+
+    cube_size: float
+    points: np.ndarray
+    stress: np.ndarray
+    utilization: np.ndarray
+    counted: np.ndarray
+    compliance: np.ndarray
+    displacement: np.ndarray
+    reactions: np.ndarray
+    contact_stress: np.ndarray
+    contact_utilization: np.ndarray
+    contacts: list[np.ndarray]
+    buckling_factors: np.ndarray
+    buckling_mode: np.ndarray | None
+    frequency: float
+    load_centres: np.ndarray
+    cleft: list[float] | None
+
+    @property
+    def peaks(self) -> np.ndarray:
+        """The highest counted utilization of each load case."""
+        return (self.utilization * self.counted).max(axis=1)
+
+    def worst_place(self, case: int) -> list[float]:
+        return self.points[(self.utilization[case] * self.counted[case]).argmax()].round(3).tolist()
+
+
+def analyse_surface(
+    case: Case,
+    solid: Manifold,
+    grid: Grid,
+    supports: list[Patch],
+    loads: list[Patch],
+    strength: Callable[[np.ndarray], np.ndarray],
+) -> tuple[SurfaceAnalysis | None, list[int]]:
+    """Analyse a solid whose yield `strength` is given at any points. Also lists the loads that no support takes.
+
+    There is no analysis if there is such a load. `grid` is the case's.
+    """
+    size = grid.size
+    while not _is_affordable(solid, size):
+        size *= 2**0.2
+    loaded = LoadedCells.of(case, solid, supports, loads, grid.origin, size)
+    if loaded is None or loaded.loose:
+        return None, loaded.loose if loaded else list(range(len(loads)))
+    analysis = _Response(loaded, grid.size, strength).analysis()
+    if analysis.cleft is not None and analysis.peaks.max() <= 1 and _is_affordable(solid, size / 2):
+        loaded = LoadedCells.of(case, solid, supports, loads, grid.origin, size / 2) or loaded
+        analysis = replace(_Response(loaded, grid.size, strength).analysis(), cleft=None)
+    return analysis, loaded.loose
+
+
+def _is_affordable(solid: Manifold, size: float) -> bool:
+    volume = solid.volume() / size**3
+    area = solid.surface_area() / size**2
+    cells = volume + 0.6 * area
+    return cells <= _MOST_CELLS and cells * _OPERATIONS_PER_CELL * (2 * volume / area) ** 2 <= _MOST_OPERATIONS
+
+
+def _elements(loaded: LoadedCells) -> CutElements:
+    cells = loaded.cells
+    case = loaded.case
+    notches = (concave_points(*mesh_of(loaded.solid), cells.size, _NOTCH) - cells.origin) / cells.size
+    at_notch = KDTree(notches).query(cells.cubes + 0.5, p=np.inf, distance_upper_bound=1)[0] < 1
+    degrees = np.where(at_notch, _NOTCH_DEGREE, _DEGREE)
+    elements = CutElements(cells, degrees, case.material.youngs_modulus, case.material.poisson_ratio)
+    require_memory(elements.solver.bytes + _BYTES_PER_CELL * len(cells) * (1 + len(case.load_cases)))
+    return elements
+
+
+class _Response:
+    """Solves the load cases, and reads the figures off the displacements."""
+
+    def __init__(self, loaded: LoadedCells, size: float, strength: Callable[[np.ndarray], np.ndarray]) -> None:
+        case = loaded.case
+        elements = _elements(loaded)
+        self._loaded = loaded
+        self._elements = elements
+        self._size = size
+        self._strength = strength
+        self._case_of = [case.load_cases.index(load.case) for load in case.load]
+        self._springs = loaded.springs()
+        elements.factorize(Springs.joined(self._springs))
+        self._forces = np.zeros((len(case.load_cases), elements.n_functions, 3))
+        for index, touch, forces in zip(self._case_of, loaded.loads, loaded.forces, strict=True):
+            self._forces[index] += elements.forces(touch.cells, touch.points, forces)
+        self._moved = elements.solver.solve(self._forces)
+
+    def analysis(self) -> SurfaceAnalysis:
+        loaded = self._loaded
+        elements = self._elements
+        triangles, owner = loaded.cells.surface()
+        samples = sampled(triangles, _SAMPLE_SIDE * self._size)
+        cells = owner[samples.triangles]
+        means = SurfaceMeans(samples, self._size)
+        allowable = self._allowable(means.points)
+        counted = self._counted(means.points)
+        measured = np.empty((2, *counted.shape))
+        for index, moved in enumerate(self._moved):
+            normals = unit_normals(triangles) * self._free(index, len(triangles))[:, None]
+            stress = means.at_points(elements.von_mises(moved, cells, samples.points, normals[samples.triangles]))
+            measured[:, index] = means(np.column_stack([stress, stress / allowable]), counted[index]).T
+        reactions = self._reactions()
+        contact_stress, contact_utilization = self._contact_stress(reactions)
+        stable = stability(loaded.case, elements, self._moved, measured[0].max(axis=1))
+        mode = stable.mode
+        if mode is not None:
+            mode = np.column_stack([means.at_points(u) for u in elements.displacements(mode, cells, samples.points).T])
+        return SurfaceAnalysis(
+            cube_size=loaded.cells.size,
+            points=means.points,
+            stress=measured[0],
+            utilization=measured[1],
+            counted=counted,
+            compliance=np.einsum("cni,cni->c", self._forces, self._moved),
+            displacement=self._displacements(),
+            reactions=reactions,
+            contact_stress=contact_stress,
+            contact_utilization=contact_utilization,
+            contacts=[touch.points for touch in loaded.supports],
+            buckling_factors=stable.factors,
+            buckling_mode=mode,
+            frequency=stable.frequency,
+            load_centres=loaded.centres,
+            cleft=self._cleft(means.points, (measured[1] * counted).max(axis=0)),
+        )
+
+    def _allowable(self, points: np.ndarray) -> np.ndarray:
+        return self._strength(points) / self._loaded.case.design.safety_factor
+
+    def _free(self, case: int, count: int) -> np.ndarray:
+        """For each triangle of the surface, whether no support and no load of a case acts on it."""
+        free = np.ones(count + 1, bool)
+        loads = [touch for index, touch in zip(self._case_of, self._loaded.loads, strict=True) if index == case]
+        for touch in self._loaded.supports + loads:
+            free[touch.contact.samples.triangles] = False
+        return free[:-1]
+
+    def _cleft(self, points: np.ndarray, utilization: np.ndarray) -> list[float] | None:
+        size = self._loaded.cells.size
+        clefts = concave_points(*mesh_of(self._loaded.solid), size, _CLEFT)
+        high = points[utilization > _CLEFT_MATTERS_FROM]
+        near = high[KDTree(clefts).query(high, distance_upper_bound=size)[0] < size]
+        return near[0].round(3).tolist() if len(near) else None
+
+    def _counted(self, points: np.ndarray) -> np.ndarray:
+        def clear_of(others: np.ndarray) -> np.ndarray:
+            return KDTree(others).query(points, distance_upper_bound=self._size)[0] > self._size
+
+        held = clear_of(np.vstack([touch.points for touch in self._loaded.supports]))
+        counted = np.tile(held, (len(self._moved), 1))
+        for index, touch in zip(self._case_of, self._loaded.loads, strict=True):
+            if touch.contact.is_concentrated:
+                counted[index] &= clear_of(touch.points)
+        counted[~counted.any(axis=1)] = True  # a part too small to leave anything out
+        return counted
+
+    def _displacements(self) -> np.ndarray:
+        moved = [
+            self._elements.displacements(self._moved[index], touch.cells, touch.points)
+            for index, touch in zip(self._case_of, self._loaded.loads, strict=True)
+        ]
+        return np.array([np.linalg.norm(each, axis=1).max(initial=0) for each in moved])
+
+    def _reactions(self) -> np.ndarray:
+        reactions = np.zeros((len(self._moved), len(self._springs), 3))
+        for index, moved in enumerate(self._moved):
+            for support, springs in enumerate(self._springs):
+                stretch = self._elements.displacements(moved, springs.cells, springs.points)
+                reactions[index, support] = -(springs.stiffness * stretch).sum(axis=0)
+            applied = np.vstack([own for load, own in enumerate(self._loaded.forces) if self._case_of[load] == index])
+            missing = np.abs(applied.sum(axis=0) + reactions[index].sum(axis=0)).max()
+            if not missing <= _UNBALANCED * np.abs(applied).sum():
+                raise SolveError("the reactions do not balance the loads: some of the part hangs on an edge or a point")
+        return reactions
+
+    def _contact_stress(self, reactions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The reaction over the area or, if that is higher, the mean von Mises stress, which sees a moment too."""
+        stress = np.zeros(reactions.shape[:2])
+        allowable = np.ones(reactions.shape[1])
+        for support, touch in enumerate(self._loaded.supports):
+            if not len(touch.cells):
+                continue
+            allowable[support] = np.average(self._allowable(touch.points), weights=touch.areas)
+            stress[:, support] = np.linalg.norm(reactions[:, support], axis=1) / touch.areas.sum()
+            if not touch.contact.is_concentrated:
+                fields = [self._elements.von_mises(moved, touch.cells, touch.points) for moved in self._moved]
+                stress[:, support] = np.maximum(stress[:, support], np.average(fields, 1, touch.areas))
+        return stress, stress / allowable

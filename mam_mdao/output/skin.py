@@ -1,0 +1,50 @@
+"""The contents of surface.npz: the part's surface with its stress, and the regions that act on it."""
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from mam_mdao.fem.cut.analysis import SurfaceAnalysis
+from mam_mdao.geometry.contact import Patch
+from mam_mdao.geometry.shapes import BoxShape, MeshShape, mesh_of
+from mam_mdao.geometry.surface import Surface
+
+
+def skin_arrays(surface: Surface, analysis: SurfaceAnalysis | None) -> dict[str, np.ndarray]:
+    """The triangles of part.stl, with the long ones divided so that their corners can show the fields."""
+    if analysis is None:
+        return {"vertices": surface.vertices.astype(np.float32), "faces": surface.faces.astype(np.int32)}
+    vertices, faces = mesh_of(surface.solid.refine_to_length(analysis.cube_size))
+    distance, nearest = KDTree(analysis.points).query(vertices)
+    is_analysed = distance < analysis.cube_size / 2  # and not inside a support
+    arrays = {
+        "vertices": vertices,
+        "stress": analysis.stress[:, nearest] * is_analysed,
+        "utilization": analysis.utilization[:, nearest] * is_analysed,
+    }
+    if analysis.buckling_mode is not None:
+        mode = analysis.buckling_mode[nearest] * is_analysed[:, None]
+        arrays["buckling_mode"] = mode / np.linalg.norm(mode, axis=1).max()
+    arrays = {name: array.astype(np.float32) for name, array in arrays.items()}
+    return arrays | {"faces": faces.astype(np.int32), "counted": analysis.counted[:, nearest] & is_analysed}
+
+
+def patch_arrays(key: str, patches: list[Patch]) -> dict[str, np.ndarray]:
+    """So that a deck needs none of the case's geometry files. A box is its bounds, and any other shape a mesh."""
+    arrays = {}
+    for index, patch in enumerate(patches):
+        shape = patch.shape
+        arrays[f"{key}_{index}_gap"] = np.array(patch.gap)
+        if isinstance(shape, BoxShape):
+            arrays[f"{key}_{index}_bounds"] = shape.bounds
+        else:
+            mesh = (shape.vertices, shape.faces) if isinstance(shape, MeshShape) else mesh_of(shape.solid())
+            arrays[f"{key}_{index}_vertices"], arrays[f"{key}_{index}_faces"] = mesh
+    return arrays
+
+
+def stored_patch(arrays: dict[str, np.ndarray], name: str, size: float) -> Patch:
+    """The reverse of `patch_arrays`, for a name such as "load_0"."""
+    gap = float(arrays[f"{name}_gap"])
+    if f"{name}_bounds" in arrays:
+        return Patch(BoxShape(arrays[f"{name}_bounds"]), size, gap)
+    return Patch(MeshShape(arrays[f"{name}_vertices"], [arrays[f"{name}_faces"]]), size, gap)

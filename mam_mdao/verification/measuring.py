@@ -1,0 +1,108 @@
+"""The figures of a part as built, read off its analyses and its checks."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+import openmdao.api as om
+
+from mam_mdao.core.check import Check
+from mam_mdao.core.part import BuiltPart
+from mam_mdao.fem.analysis import Analysis
+from mam_mdao.fem.cut.analysis import SurfaceAnalysis
+from mam_mdao.geometry import layers
+from mam_mdao.verification.costing import cost_of, figures_of
+from mam_mdao.verification.figures import AsBuilt, BuiltLoadCase, Margin
+
+
+def measured(built: BuiltPart, costed: om.Problem, checks: list[Check], volume: float) -> AsBuilt:
+    """Without the figures of the fine grid. `volume` is the one that is costed."""
+    structure = built.structure
+    case = structure.case
+    own = built.analysis
+    analysis = built.surface_analysis
+    pockets = layers.cavities(built.cells) * structure.element_volume
+    overhanging = None
+    if angle := case.design.overhang_angle:
+        direction = case.domain.build_direction
+        overhanging = int(layers.overhanging(built.cells, structure.mesh.cells, direction, angle).sum())
+    deciding = [check for check in checks if check.decides_holds]
+    return AsBuilt(
+        cost=cost_of(costed, structure),
+        build_time_h=built.value("build_time", "h").item(),
+        volume_mm3=volume,
+        surface_volume_mm3=built.surface.volume if built.surface else None,
+        mass_kg=built.value("mass", "kg").item(),
+        bodies=built.surface.bodies if built.surface else 0,
+        cavities=len(pockets),
+        cavity_volume_mm3=float(pockets.sum()),
+        overhanging_elements=overhanging,
+        connected=built.surface is not None and not built.loose_loads,
+        peak_stress_mpa=float(own.stress[:, own.counted].max()) if own else None,
+        utilization=own.peak if own else None,
+        fine_utilization=None,
+        holds=not any(check.failures for check in deciding),
+        beads_fit=not any(check.failures for check in checks if check.name == "beads"),
+        load_cases=[_load_case(built, index) for index in range(len(case.load_cases)) if own or analysis],
+        failures=[message for check in checks for message in check.failures],
+        figures=figures_of(costed, structure),
+        checks=[check.name for check in deciding],
+        surface_utilization=float(analysis.peaks.max()) if analysis else None,
+        buckling_factor=_finite(analysis.buckling_factors.min()) if analysis else None,
+        first_frequency_hz=analysis.frequency if analysis else None,
+        check_cube_mm=analysis.cube_size if analysis else None,
+        margins=[Margin(each.name, not each.failures, _margin(each), each.reading) for each in checks],
+    )
+
+
+def with_fine_grid(figures: AsBuilt, fine: Analysis) -> AsBuilt:
+    load_cases = [
+        replace(each, fine_utilization=float(fine.utilization[index].max()), fine_place=fine.worst_place(index))
+        for index, each in enumerate(figures.load_cases)
+    ]
+    return replace(figures, fine_utilization=fine.peak, load_cases=load_cases)
+
+
+def _finite(value: float) -> float | None:
+    return float(value) if math.isfinite(value) else None
+
+
+def _margin(check: Check) -> float | None:
+    return None if check.excess is None else _finite(-check.excess)
+
+
+def _load_case(built: BuiltPart, index: int) -> BuiltLoadCase:
+    case = built.structure.case
+    name = case.load_cases[index]
+    own = built.analysis
+    figures = BuiltLoadCase(
+        name=name,
+        compliance_nmm=None,
+        displacement_mm=None,
+        peak_stress_mpa=float(own.stress[index, own.counted].max()) if own else None,
+        utilization=float(own.utilization[index].max()) if own else None,
+        place=own.worst_place(index) if own else None,
+        fine_utilization=None,
+        fine_place=None,
+    )
+    if built.surface_analysis:
+        figures = _with_surface(figures, built.surface_analysis, index, [load.case == name for load in case.load])
+    # The compliance is that of the cubes where they have one, so that the deck of cubes repeats it.
+    return replace(figures, compliance_nmm=float(own.compliance[index])) if own else figures
+
+
+def _with_surface(figures: BuiltLoadCase, analysis: SurfaceAnalysis, index: int, loads: list[bool]) -> BuiltLoadCase:
+    stress = analysis.stress[index]
+    counted = analysis.counted[index]
+    return replace(
+        figures,
+        compliance_nmm=float(analysis.compliance[index]),
+        displacement_mm=float(analysis.displacement[loads].max()),
+        surface_utilization=float(analysis.peaks[index]),
+        surface_stress_mpa=float(stress[counted].max()),
+        surface_place=analysis.worst_place(index),
+        left_out_stress_mpa=_finite(stress[~counted].max(initial=-np.inf)),
+        contact_stress_mpa=analysis.contact_stress[index].tolist(),
+        reactions_n=analysis.reactions[index].tolist(),
+        buckling_factor=_finite(analysis.buckling_factors[index]),
+    )
