@@ -34,3 +34,18 @@ def calculix(folder):
         compliance = sum(force * at[int(node)][int(axis)] for node, axis, force in loads)
         figures.append((compliance, (von_mises / allowable)[counted].max()))
     return figures
+
+
+def calculix_on_tetrahedra(path):
+    """The compliance of each static step of a deck, and the lowest positive factor of each buckling step."""
+    subprocess.run(["ccx", path.stem], cwd=path.parent, check=True, capture_output=True)
+    blocks = [block.strip().splitlines() for block in path.with_suffix(".dat").read_text().split("\n\n")]
+    tables = [np.loadtxt(block, ndmin=2) for block in blocks if block and block[0].split()[0].isdigit()]
+    factors = [table[table[:, 1] > 0, 1].min() for table in tables if table.shape[1] == 2]
+    steps = path.read_text().split("*STATIC\n*CLOAD, OP=NEW\n")[1:]
+    compliance = []
+    for step, moved in zip(steps, [table for table in tables if table.shape[1] == 4], strict=True):
+        at = {int(row[0]): row for row in moved}
+        loads = np.loadtxt(step.split("*")[0].splitlines(), delimiter=",", ndmin=2)
+        compliance.append(sum(force * at[int(node)][int(axis)] for node, axis, force in loads))
+    return compliance, factors

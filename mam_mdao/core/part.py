@@ -11,6 +11,7 @@ from mam_mdao.core.variables import VARIABLES
 from mam_mdao.fem.analysis import Analysis
 from mam_mdao.fem.cut.analysis import SurfaceAnalysis
 from mam_mdao.fem.structure import Structure
+from mam_mdao.geometry.grid import nearest_cubes
 from mam_mdao.geometry.surface import Surface
 
 
@@ -79,6 +80,8 @@ class BuiltPart:
         The numbers of the loads that the part, or its cubes on the fine grid, do not join to a support in full.
     not_analysed
         Why the analysis of the surface could not be made.
+    bodies
+        How many separate pieces it has.
     """
 
     structure: Structure
@@ -92,3 +95,9 @@ class BuiltPart:
     fine_loose_loads: list[int] = field(default_factory=list)
     not_analysed: str | None = None
     surface_analysis: SurfaceAnalysis | None = None
+    bodies: int = 1
+
+    def cubes_at(self, points: np.ndarray) -> tuple[np.ndarray, ...]:
+        """Indexes an array on the grid with the solid element that is nearest to each of `points` (n, 3), in mm."""
+        mesh = self.structure.mesh
+        return nearest_cubes(mesh.grid, self.cells if self.cells.any() else mesh.cells, points)

@@ -15,7 +15,7 @@ class OneBody(Requirement):
     def check(self, built: BuiltPart) -> list[Check]:
         if built.surface is None:
             return [Check.not_made("one_body")]
-        bodies = built.surface.bodies
+        bodies = built.bodies
         failures = [f"the part is in {bodies} separate bodies"] if bodies > 1 else []
         for index, share in enumerate(built.structure.space.solid_shares(built.surface.solid)):
             if share < _PRESENT:

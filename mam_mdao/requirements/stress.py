@@ -19,7 +19,7 @@ from mam_mdao.core.stages import Stage, StudyStage
 from mam_mdao.fem.analysis import Analysis
 from mam_mdao.fem.cut.analysis import SurfaceAnalysis
 from mam_mdao.fem.structure import Structure
-from mam_mdao.geometry.grid import nearest_cubes, spread
+from mam_mdao.geometry.grid import spread
 from mam_mdao.process.choice import process_of
 from mam_mdao.requirements.base import Corrector, Requirement, place_text
 from mam_mdao.requirements.stress_excess import StressExcess
@@ -117,7 +117,7 @@ def _feedback(built: BuiltPart, analysis: SurfaceAnalysis) -> dict[str, Any]:
     values = np.concatenate([(analysis.utilization * analysis.counted).max(axis=0), at_contacts])
     worst = np.zeros(mesh.cells.shape)
     points = np.vstack([analysis.points, *analysis.contacts])
-    np.maximum.at(worst, nearest_cubes(mesh.grid, built.cells, points), values)
+    np.maximum.at(worst, built.cubes_at(points), values)
     return {"worst": worst[mesh.cells], "nearby": ndimage.maximum_filter(worst, 3)[mesh.cells]}
 
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy import ndimage
 
 from mam_mdao.core.check import Check
 from mam_mdao.core.part import BuiltPart, Part
@@ -12,7 +13,7 @@ from mam_mdao.fem.analysis import Analysis
 from mam_mdao.fem.cut.analysis import SurfaceAnalysis, analyse_surface
 from mam_mdao.fem.structure import Structure
 from mam_mdao.geometry.contact import Patch
-from mam_mdao.geometry.grid import nearest_cubes, spread
+from mam_mdao.geometry.grid import spread
 from mam_mdao.geometry.shapes import Shape, mesh_of
 from mam_mdao.geometry.surface import Surface, SurfaceBuilder
 from mam_mdao.requirements import requirements_of
@@ -102,7 +103,10 @@ class PartChecker:
             surface = self.surfaces.build(spread(structure.mesh.cells, part.level), cells)
         costed = self.costing.run(part, amounts=amounts)
         warnings: list[str] = []
-        built = self._with_cubes(BuiltPart(structure, part, cells, surface, self.costing.value), warnings)
+        # Where a design's elements meet at an edge only, its surface has a neck that nobody could print.
+        bodies = max(surface.bodies if surface else 0, 0 if drawn else ndimage.label(cells)[1])
+        built = BuiltPart(structure, part, cells, surface, self.costing.value, bodies=bodies)
+        built = self._with_cubes(built, warnings)
         # A design must have all of a load's elements. A part that is drawn takes the load where it meets the region.
         built = self._with_surface(replace(built, loose_loads=[]) if drawn else built)
         if structure.case.discipline:  # its check may read any analysis
@@ -158,7 +162,7 @@ class PartChecker:
         on_grid = self._strength(built)
 
         def strength(points: np.ndarray) -> np.ndarray:
-            return on_grid[nearest_cubes(mesh.grid, built.cells if built.cells.any() else mesh.cells, points)]
+            return on_grid[built.cubes_at(points)]
 
         try:
             analysis, loose = analyse_surface(

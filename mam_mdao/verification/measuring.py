@@ -33,7 +33,7 @@ def measured(built: BuiltPart, costed: om.Problem, checks: list[Check], volume: 
         volume_mm3=volume,
         surface_volume_mm3=built.surface.volume if built.surface else None,
         mass_kg=built.value("mass", "kg").item(),
-        bodies=built.surface.bodies if built.surface else 0,
+        bodies=built.bodies,
         cavities=len(pockets),
         cavity_volume_mm3=float(pockets.sum()),
         overhanging_elements=overhanging,

@@ -3,7 +3,7 @@ import pytest
 from helpers import PAPER, beam, scikit_fem_solve
 
 import mam_mdao
-from mam_mdao.verification import as_built
+from mam_mdao import resources
 
 SHAPE = (20, 4, 8)
 
@@ -15,12 +15,14 @@ def built(cells, power=2000.0, overrides=None):
 
 def test_a_bar_in_tension_has_its_closed_form_utilization_on_both_grids():
     rollers = [{"face": f"{axis}-", "fix": axis} for axis in "xyz"]
-    figures = built(
-        np.ones(SHAPE), overrides={"support": rollers, "load": [{"face": "x+", "force": [12800, 0, 0]}]}
-    ).as_built
+    result = built(np.ones(SHAPE), overrides={"support": rollers, "load": [{"face": "x+", "force": [12800, 0, 0]}]})
+    figures = result.as_built
     assert figures.peak_stress_mpa == pytest.approx(100)
     assert (figures.utilization, figures.fine_utilization) == pytest.approx((2 * 100 / 816.669,) * 2, rel=1e-5)
-    assert figures.load_cases[0].displacement_mm == pytest.approx(np.linalg.norm([40, 0.3 * 8, 0.3 * 16]) / 1000)
+    assert figures.surface_utilization == pytest.approx(2 * 100 / 816.669, rel=1e-5)
+    corner = np.linalg.norm([40, 0.3 * 8, 0.3 * 16]) / 1000
+    assert result.inspection.own.displacement[0] == pytest.approx(corner)
+    assert figures.load_cases[0].displacement_mm == pytest.approx(corner, rel=1e-3)  # its supports give by 0.1%
     assert figures.holds and figures.beads_fit
 
 
@@ -72,8 +74,9 @@ def test_trapped_powder_is_reported():
     assert result.as_built.surface_volume_mm3 < 40 * 8 * 16 - 50
 
 
-def test_a_fine_check_that_does_not_fit_is_not_taken_for_a_pass(monkeypatch):
-    monkeypatch.setattr(as_built, "usable_memory", lambda: 1000)
+def test_a_check_that_does_not_fit_is_not_taken_for_a_pass(monkeypatch):
+    monkeypatch.setattr(resources, "usable_memory", lambda: 1e6)
     figures = built(np.ones(SHAPE)).as_built
-    assert figures.utilization < 1 and figures.fine_utilization is None and not figures.holds
-    assert "the fine check was not made" in figures.failures[0]
+    assert figures.utilization < 1 and figures.surface_utilization is None and not figures.holds
+    assert "the check of the surface was not made: it needs about" in figures.failures[0]
+    assert "the check buckling was not made" in figures.failures

@@ -1,0 +1,55 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from manifold3d import Manifold
+
+from mam_mdao.fem.cut.basis import basis
+from mam_mdao.fem.cut.elements import CutElements, Springs
+from mam_mdao.geometry.contact import sampled, unit_normals
+from mam_mdao.geometry.creases import concave_points
+from mam_mdao.geometry.cutting import cut
+from mam_mdao.geometry.shapes import mesh_of
+
+ANGLES = st.lists(st.sampled_from([0, 45, 90]) | st.floats(0, 90), min_size=3, max_size=3)
+SHIFTS = st.lists(st.sampled_from([0, 0.5]) | st.floats(0, 1), min_size=3, max_size=3)
+
+
+@given(ANGLES, SHIFTS)
+def test_the_cells_of_a_turned_box_are_one_body_with_its_volume_and_inertia(angles, shift):
+    cells = cut(Manifold.cube([3, 2, 1], center=True).rotate(angles).translate(shift), np.zeros(3), 1.0)
+    shapes = basis(2)
+    moments = shapes.moments(cells.triangles, np.searchsorted(cells.owner, np.arange(len(cells))[:, None] + [0, 1])) / 8
+    first, second = (moments[:, shapes.numbers(power * np.eye(3, dtype=int))] for power in (1, 2))
+    middles = cells.cubes + 0.5 - shift
+    inertia = (middles**2 * moments[:, :1] + middles * first + second / 4).sum()
+    assert (moments[:, 0].sum(), inertia) == pytest.approx((6, 6 * (9 + 4 + 1) / 12), rel=1e-3)
+    assert sampled(cells.surface()[0], 1).areas.sum() == pytest.approx(22, rel=1e-3)
+    assert cells.bodies().max() == 0
+
+
+def test_a_cavity_inside_one_cube_belongs_to_its_cell():
+    cells = cut(Manifold.cube([2, 1, 1]) - Manifold.cube([0.5] * 3).translate([1.2] + [0.2] * 2), np.zeros(3), 1.0)
+    volumes = basis(2).moments(cells.triangles, np.searchsorted(cells.owner, [[0, 1], [1, 2]]))[:, 0] / 8
+    assert sorted(volumes) == pytest.approx([0.875, 1], rel=1e-5)
+
+
+def test_mixed_degrees_pass_the_patch_test():
+    """A ball under pressure, on a bed that is too soft to matter, shrinks evenly."""
+    cells = cut(Manifold.sphere(2.2, 16), np.full(3, 0.13), 1.0)
+    elements = CutElements(cells, np.where(cells.cubes[:, 0] < 0, 4, 2), 1000.0, 0.3)
+    triangles, owner = cells.surface()
+    samples = sampled(triangles, 0.15)
+    on = owner[samples.triangles]
+    elements.factorize(Springs(on, samples.points, 1e-3 * np.outer(samples.areas, np.ones(3))))
+    forces = elements.forces(on, samples.points, -unit_normals(triangles)[samples.triangles] * samples.areas[:, None])
+    moved = elements.solver.solve(forces[None])[0]
+    assert elements.displacements(moved, on, samples.points) == pytest.approx(-4e-4 * samples.points, abs=2e-6)
+    assert np.average(elements.von_mises(moved, on, samples.points), weights=samples.areas) < 1e-3
+
+
+def test_only_the_inner_corner_of_an_angle_is_concave():
+    angle = Manifold.cube([8, 8, 4]) - Manifold.cube([6, 6, 4]).translate([2, 2, 0])
+    points = concave_points(*mesh_of(angle), 1.0, 1.0)
+    assert len(points) and (points[:, :2] == 2).all()
+    assert not len(concave_points(*mesh_of(angle), 1.0, 2.1))
