@@ -38,6 +38,7 @@ class _Subspace:
         self._shape = -1, *shape[1:]
         self._stored = np.empty((3, _ROOM * self._count, int(np.prod(shape[1:]))))
         self._projected = np.empty((0, 0))  # of A
+        self._turn = np.empty((0, 0))  # from the vectors to the modes
         self.values = np.empty(0)
         self.errors = np.full(self._count, np.inf)
 

@@ -1,6 +1,6 @@
 """A solid, cut up along the planes of a grid."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -10,6 +10,8 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
 from mam_mdao.geometry.shapes import mesh_of, union_of
+
+HALVINGS = 2  # how often cells can be halved
 
 # Lengths, areas and volumes here are in cubes.
 _ON_PLANE = 2e-4  # a face this near a plane of the grid is moved just behind it, so that it leaves no film beyond
@@ -27,45 +29,31 @@ class Cells:
         Of the grid, in mm.
     cubes
         (cells, 3): the grid indices of each cell.
-    triangles
-        (n, 3, 3): the closed boundary of every cell, in coordinates that run from −1 to 1 across its cube.
-    owner, outer
-        For each triangle its cell, in rising order, and whether it lies on the surface of the solid.
+    parents
+        For each cell, the larger one that it was cut from, or −1.
+    rims
+        (cells, 6): on which sides, x− to z+, its material goes on into a cube that is not among these.
     links
         (n, 3): a cell, a cell that it is joined to, and the axis along which the second follows the first.
+    triangles
+        (n, 3, 3): the closed boundary of every cell, in coordinates that run from −1 to 1 across its cube.
+    faces, owner, outer
+        For each triangle the numbers of its vertices, its cell in rising order, and whether it is on the surface.
     """
 
     origin: np.ndarray
     size: float
     cubes: np.ndarray
+    parents: np.ndarray
+    rims: np.ndarray
+    links: np.ndarray
     triangles: np.ndarray
+    faces: np.ndarray
     owner: np.ndarray
     outer: np.ndarray
-    links: np.ndarray
 
     def __len__(self) -> int:
         return len(self.cubes)
-
-    def positions(self, cells: np.ndarray, local: np.ndarray) -> np.ndarray:
-        """In mm, of points that are given in the coordinates of their cells."""
-        return self.origin + self.size * (self.cubes[cells] + (local + 1) / 2)
-
-    def local(self, cells: np.ndarray, points: np.ndarray) -> np.ndarray:
-        """The reverse of `positions`."""
-        return 2 * ((points - self.origin) / self.size - self.cubes[cells]) - 1
-
-    def surface(self) -> tuple[np.ndarray, np.ndarray]:
-        """The triangles (n, 3, 3) of the solid's surface in mm, and the cell of each."""
-        owner = self.owner[self.outer]
-        return self.positions(owner[:, None], self.triangles[self.outer]), owner
-
-    def locate(self, points: np.ndarray) -> np.ndarray:
-        """The cell of each point inside the solid. Of several in one cube, it is the one with the nearest middle."""
-        count = np.bincount(self.owner)[:, None]
-        middles = np.add.reduceat(self.triangles.mean(axis=1), np.cumsum(count) - count[:, 0]) / count
-        inside = (points - self.origin) / self.size
-        keys = np.hstack([100 * self.cubes, self.cubes + (middles + 1) / 2])
-        return KDTree(keys).query(np.hstack([100 * np.floor(inside), inside]))[1]
 
     def bodies(self) -> np.ndarray:
         """For each cell, the number of its body."""
@@ -77,10 +65,30 @@ class Cells:
         theirs = kept[self.owner]
         links = self.links[kept[self.links[:, :2]].all(axis=1)]
         links[:, :2] = number[links[:, :2]]
-        owner = number[self.owner[theirs]]
-        return type(self)(
-            self.origin, self.size, self.cubes[kept], self.triangles[theirs], owner, self.outer[theirs], links
-        )
+        by_cell = {name: getattr(self, name)[kept] for name in ("cubes", "parents", "rims")}
+        by_triangle = {name: getattr(self, name)[theirs] for name in ("triangles", "faces", "outer")}
+        return replace(self, links=links, owner=number[self.owner[theirs]], **by_cell, **by_triangle)
+
+    def halved(self, marked: np.ndarray) -> "Cells":
+        """The cells of the `marked` ones on a grid that is twice as fine. Each is cut in a slot of its own."""
+        some = self.only(marked)
+        slots = (int(np.ceil(len(some) ** (1 / 3))),) * 3
+        used, faces = np.unique(some.faces, return_inverse=True)
+        faces = faces.reshape(-1, 3)
+        vertices = np.empty((len(used), 3))
+        vertices[faces] = some.triangles + 1 + 4 * np.transpose(np.unravel_index(some.owner, slots))[:, None]
+        mesh = _diced(_Mesh(vertices, faces, some.outer), first=-0.5, width=1.5, period=4)
+        slot = np.floor((mesh.points + 1) / 4).astype(int)
+        parents = np.flatnonzero(marked)[np.ravel_multi_index(tuple(slot.T), slots)]
+        mesh = replace(mesh, points=mesh.points - 4 * slot + 2 * self.cubes[parents])
+        return _cells(self.origin, self.size / 2, mesh, parents)
+
+
+@dataclass(frozen=True, eq=False)
+class _Mesh:
+    points: np.ndarray
+    faces: np.ndarray
+    outer: np.ndarray
 
 
 def components(count: int, first: np.ndarray, second: np.ndarray) -> np.ndarray:
@@ -93,76 +101,90 @@ def cut(solid: Manifold, origin: np.ndarray, size: float) -> Cells:
     """Cut a solid along the planes of the grid with this origin and this edge."""
     vertices, faces = mesh_of(solid)
     vertices = _off_the_planes((vertices - origin) / size, faces)
-    points, faces, outer = _diced(Manifold(Mesh64(vertices, faces.astype(np.uint64))))
-    shell = components(len(points), faces[:, :2], faces[:, 1:])
-    count = np.bincount(shell)
-    cubes = np.floor([np.bincount(shell, along) / count for along in points.T]).T.astype(np.int64)
-    owner = shell[faces[:, 0]]
-    triangles = 2 * (points[faces] - cubes[owner, None]) - 1
-    normals = np.cross(triangles[:, 1] - triangles[:, 0], triangles[:, 2] - triangles[:, 0]) / 8
-    volumes = np.bincount(owner, np.einsum("ni,ni->n", normals, triangles[:, 0]) / 6)
-    for cavity in np.flatnonzero(volumes < -_NOTHING):  # one that is wholly inside a cube
-        owner[owner == cavity] = np.argmax(volumes * (cubes == cubes[cavity]).all(axis=1))
-    links = _links(points, faces[~outer], normals[~outer], owner[~outer], cubes)
-    order = np.argsort(owner, kind="stable")
-    cells = Cells(origin, size, cubes, triangles[order], owner[order], outer[order], links)
-    return cells.only(volumes > _NOTHING)
+    mesh = _diced(_Mesh(vertices, faces, np.ones(len(faces), bool)), first=0, width=1, period=2)
+    return _cells(origin, size, mesh, np.full(len(mesh.points), -1))
 
 
 def _off_the_planes(vertices: np.ndarray, faces: np.ndarray) -> np.ndarray:
     corners = vertices[faces]
     normals = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
-    planes = np.round(corners[:, :1])
+    planes = np.round(corners[:, :1] * 2**HALVINGS) / 2**HALVINGS
     face, axis = np.nonzero((np.abs(corners - planes) < _ON_PLANE).all(axis=1) & (np.abs(normals) > _ON_PLANE))
     moved = vertices.copy()
     moved[faces[face], axis[:, None]] = (planes[face, 0, axis] - _BEHIND * np.sign(normals[face, axis]))[:, None]
     return moved
 
 
-def _diced(solid: Manifold) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The vertices and faces of the solid's share of every cube, and which of the faces were the solid's own.
-
-    Cutting by every other slab along each axis leaves eight solids, in none of which two cubes touch.
-    """
-    solid = solid.as_original()
-    own = solid.original_id()
-    bounds = np.reshape(solid.bounding_box(), (2, 3))
-    low = np.floor(bounds[0]) - 1
-    sides = np.ceil(bounds[1]) + 1 - low
-    parts = [solid]
+def _diced(mesh: _Mesh, first: float, width: float, period: int) -> _Mesh:
+    """Cut by slabs along each axis. That leaves eight solids, in none of which two pieces touch."""
+    own = Manifold.reserve_ids(2)
+    order = np.argsort(~mesh.outer, kind="stable")
+    runs = np.array([0, 3 * mesh.outer.sum(), mesh.faces.size], np.uint64)
+    ids = np.array([own, own + 1], np.uint32)
+    parts = [Manifold(Mesh64(mesh.points, mesh.faces[order].astype(np.uint64), run_index=runs, run_original_id=ids))]
+    low = period * (np.floor(mesh.points.min(axis=0) / period) - 1) + first
+    sides = mesh.points.max(axis=0) + 1 - low
     for axis, along in enumerate(np.eye(3)):
-        slab = Manifold.cube(np.where(along, 1, sides))
-        slabs = union_of(slab.translate(low + step * along) for step in range(0, int(sides[axis]), 2))
+        slab = Manifold.cube(np.where(along, width, sides))
+        slabs = union_of(slab.translate(low + step * along) for step in np.arange(0, sides[axis], period))
         parts = [half for part in parts for half in part.split(slabs)]
     meshes = [part.to_mesh64() for part in parts if not part.is_empty()]
-    starts = np.cumsum([0] + [len(mesh.vert_properties) for mesh in meshes])
-    points = np.vstack([mesh.vert_properties[:, :3] for mesh in meshes])
-    faces = np.vstack([mesh.tri_verts.astype(np.int64) + start for mesh, start in zip(meshes, starts, strict=False)])
-    runs = [np.diff(mesh.run_index).astype(np.int64) // 3 for mesh in meshes]
-    outer = [np.repeat(np.equal(mesh.run_original_id, own), run) for mesh, run in zip(meshes, runs, strict=True)]
-    return points, faces, np.concatenate(outer)
+    starts = np.cumsum([0] + [len(each.vert_properties) for each in meshes])
+    lengths = np.concatenate([np.diff(each.run_index) for each in meshes]).astype(np.int64) // 3
+    return _Mesh(
+        np.vstack([each.vert_properties[:, :3] for each in meshes]),
+        np.vstack([each.tri_verts.astype(np.int64) + start for each, start in zip(meshes, starts, strict=False)]),
+        np.repeat(np.concatenate([each.run_original_id for each in meshes]) == own, lengths),
+    )
 
 
-def _links(
-    points: np.ndarray, faces: np.ndarray, normals: np.ndarray, owner: np.ndarray, cubes: np.ndarray
-) -> np.ndarray:
-    """Each patch that a cut has made is on two cells, which its centroid and its area tell from all others."""
+def _cells(origin: np.ndarray, size: float, mesh: _Mesh, parent_of_point: np.ndarray) -> Cells:
+    shell = components(len(mesh.points), mesh.faces[:, :2], mesh.faces[:, 1:])
+    count = np.bincount(shell)
+    cubes = np.floor([np.bincount(shell, along) / count for along in mesh.points.T]).T.astype(np.int64)
+    parents = np.empty(len(cubes), np.int64)
+    parents[shell] = parent_of_point
+    owner = shell[mesh.faces[:, 0]]
+    triangles = 2 * (mesh.points[mesh.faces] - cubes[owner, None]) - 1
+    normals = np.cross(triangles[:, 1] - triangles[:, 0], triangles[:, 2] - triangles[:, 0]) / 8
+    volumes = np.bincount(owner, np.einsum("ni,ni->n", normals, triangles[:, 0]) / 6)
+    for cavity in np.flatnonzero(volumes < -_NOTHING):  # one that is wholly inside a cube
+        owner[owner == cavity] = np.argmax(volumes * (cubes == cubes[cavity]).all(axis=1))
     areas = np.abs(normals).max(axis=1)
-    faces, normals, owner, areas = (each[areas > 0] for each in (faces, normals, owner, areas))
-    axis = np.abs(normals).argmax(axis=1)
+    made = ~mesh.outer & (areas > 0) & (volumes[owner] > _NOTHING)
+    axes = np.abs(normals[made]).argmax(axis=1)
+    rims, links = _joints(mesh.points, mesh.faces[made], axes, areas[made], owner[made], cubes)
+    order = np.argsort(owner, kind="stable")
+    by_triangle = (each[order] for each in (triangles, mesh.faces, owner, mesh.outer))
+    return Cells(origin, size, cubes, parents, rims, links, *by_triangle).only(volumes > _NOTHING)
+
+
+def _joints(
+    points: np.ndarray, faces: np.ndarray, axes: np.ndarray, areas: np.ndarray, owner: np.ndarray, cubes: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The rims and the links, from the faces that the cuts have made.
+
+    A patch of those that is not on a rim is on two cells, and its centroid and its area tell it from all others.
+    """
+    rims = np.zeros((len(cubes), 6), bool)
+    if not len(faces):
+        return rims, np.empty((0, 3), np.int64)
     centres = points[faces].mean(axis=1)
     rows = np.arange(len(faces))
-    side = 2 * axis + (centres[rows, axis] - cubes[owner, axis] > 0.5)
-    used, corners = np.unique(6 * faces + side[:, None], return_inverse=True)
+    sides = 2 * axes + (centres[rows, axes] - cubes[owner, axes] > 0.5)
+    used, corners = np.unique(6 * faces + sides[:, None], return_inverse=True)
     corners = corners.reshape(-1, 3)
     patch = components(len(used), corners[:, :2], corners[:, 1:])[corners[:, 0]]
     area = np.bincount(patch, areas)
     sample = np.zeros(len(area), np.int64)
     sample[patch] = rows
-    cell, axis, upper = owner[sample], axis[sample], side[sample] % 2 == 1
+    cell = owner[sample]
+    axis, upper = np.divmod(sides[sample], 2)
     face = cubes[cell] + upper[:, None] * np.eye(3)[axis]
     keys = np.column_stack([10 * face, 10 * axis, area, *(np.bincount(patch, areas * at) / area for at in centres.T)])
-    below = upper & (area > _NOTHING)
-    distance, found = KDTree(keys[~upper]).query(keys[below], distance_upper_bound=3)
-    met = np.isfinite(distance)
-    return np.column_stack([cell[below][met], cell[~upper][found[met]], axis[below][met]])
+    opposite = np.column_stack([keys, 10 * (1 - upper)])
+    distance, other = KDTree(np.column_stack([keys, 10 * upper])).query(opposite, distance_upper_bound=3)
+    is_open = np.isinf(distance) & (area > 1e4 * _NOTHING)
+    rims[cell[is_open], sides[sample][is_open]] = True
+    met = np.isfinite(distance) & (upper == 1) & (area > _NOTHING)
+    return rims, np.column_stack([cell[met], cell[other[met]], axis[met]])

@@ -260,7 +260,7 @@ class _Run:
 
     def _snapshot(self, descent: Descent) -> Snapshot:
         earlier = self.earlier and {"design": self.earlier.design.arrays(), "sharpness": self.earlier.sharpness}
-        own = {"doublings": self.doublings, "solves": self.solves, "earlier": earlier}
+        own: Snapshot = {"doublings": self.doublings, "solves": self.solves, "earlier": earlier}
         own["taken_on"] = np.array(self.taken_on, str)
         return own | {"monitor": self.monitor.snapshot(), "descent": descent.snapshot()}
 

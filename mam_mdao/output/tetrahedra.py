@@ -35,10 +35,10 @@ class _Tetrahedra:
             raise InputError('--mesh tetrahedra: it needs a mesher; run pip install "mam-mdao[tetrahedra]"') from None
         relative = envelope / np.linalg.norm(np.ptp(vertices, axis=0))
         with _aside():
-            corners, cells = pytetwild.tetrahedralize(
+            corners, listed = pytetwild.tetrahedralize(
                 vertices, faces.astype(np.int32), edge_length_abs=size, epsilon=relative, num_threads=1
             )
-        used, cells = np.unique(cells, return_inverse=True)
+        used, cells = np.unique(listed, return_inverse=True)
         corners = corners[used]
         cells = cells.reshape(-1, 4)
         inverted = np.linalg.det(corners[cells[:, 1:]] - corners[cells[:, :1]]) < 0

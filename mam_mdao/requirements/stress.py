@@ -147,7 +147,7 @@ class _StressCorrector(Corrector):
 
     def _left_out(self) -> np.ndarray:
         structure = self.structure
-        nodes = structure.boundary.fixed.any(axis=1)
+        nodes = np.array(structure.boundary.fixed.any(axis=1))
         for load, nodal in zip(structure.case.load, structure.boundary.loads, strict=True):
             nodes[nodal.nodes] |= load.box is not None and np.count_nonzero(np.subtract(load.box.max, load.box.min)) < 2
         return structure.mesh.touching(nodes)

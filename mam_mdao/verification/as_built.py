@@ -183,11 +183,6 @@ class PartChecker:
                 f"the part is so large that its surface was checked on cubes of {analysis.cube_size:.3g} mm; "
                 "at a hole or a notch that is smaller than those, the stress may be higher"
             )
-        if analysis.cleft and analysis.peaks.max() <= 1:
-            warnings.append(
-                f"the sharp cleft near ({place_text(analysis.cleft)}) mm is too narrow for the check's cubes, and its "
-                "stress may be up to a quarter higher; round it off"
-            )
         for index, (nodal, centre) in enumerate(zip(self.structure.boundary.loads, analysis.load_centres, strict=True)):
             expected = nodal.shares[:, 0, 0] @ mesh.node_positions(nodal.nodes)
             if (distance := np.linalg.norm(centre - expected)) > mesh.grid.size:

@@ -6,8 +6,9 @@ from manifold3d import Manifold
 
 from mam_mdao.fem.cut.basis import basis
 from mam_mdao.fem.cut.elements import CutElements, Springs
+from mam_mdao.fem.cut.octree import Octree
 from mam_mdao.geometry.contact import sampled, unit_normals
-from mam_mdao.geometry.creases import concave_points
+from mam_mdao.geometry.creases import Creases
 from mam_mdao.geometry.cutting import cut
 from mam_mdao.geometry.shapes import mesh_of
 
@@ -24,7 +25,7 @@ def test_the_cells_of_a_turned_box_are_one_body_with_its_volume_and_inertia(angl
     middles = cells.cubes + 0.5 - shift
     inertia = (middles**2 * moments[:, :1] + middles * first + second / 4).sum()
     assert (moments[:, 0].sum(), inertia) == pytest.approx((6, 6 * (9 + 4 + 1) / 12), rel=1e-3)
-    assert sampled(cells.surface()[0], 1).areas.sum() == pytest.approx(22, rel=1e-3)
+    assert sampled(Octree(cells).surface[0], 1).areas.sum() == pytest.approx(22, rel=1e-3)
     assert cells.bodies().max() == 0
 
 
@@ -34,11 +35,13 @@ def test_a_cavity_inside_one_cube_belongs_to_its_cell():
     assert sorted(volumes) == pytest.approx([0.875, 1], rel=1e-5)
 
 
-def test_mixed_degrees_pass_the_patch_test():
+def test_cells_of_three_sizes_pass_the_patch_test():
     """A ball under pressure, on a bed that is too soft to matter, shrinks evenly."""
     cells = cut(Manifold.sphere(2.2, 16), np.full(3, 0.13), 1.0)
-    elements = CutElements(cells, np.where(cells.cubes[:, 0] < 0, 4, 2), 1000.0, 0.3)
-    triangles, owner = cells.surface()
+    tree = Octree(cells, lambda level: (level.cubes < 0).all(axis=1) | (level.cubes == [1, 0, 0]).all(axis=1))
+    assert set(tree.sizes) == {1, 0.5, 0.25}
+    elements = CutElements(tree, 1000.0, 0.3)
+    triangles, owner = tree.surface
     samples = sampled(triangles, 0.15)
     on = owner[samples.triangles]
     elements.factorize(Springs(on, samples.points, 1e-3 * np.outer(samples.areas, np.ones(3))))
@@ -50,6 +53,6 @@ def test_mixed_degrees_pass_the_patch_test():
 
 def test_only_the_inner_corner_of_an_angle_is_concave():
     angle = Manifold.cube([8, 8, 4]) - Manifold.cube([6, 6, 4]).translate([2, 2, 0])
-    points = concave_points(*mesh_of(angle), 1.0, 1.0)
+    points = Creases(*mesh_of(angle)).sharper_than(1.0, 1.0)
     assert len(points) and (points[:, :2] == 2).all()
-    assert not len(concave_points(*mesh_of(angle), 1.0, 2.1))
+    assert not len(Creases(*mesh_of(angle)).sharper_than(2.1, 1.0))

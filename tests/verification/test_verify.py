@@ -9,8 +9,11 @@ from manifold3d import CrossSection, Manifold
 
 import mam_mdao
 from mam_mdao.fem.cut import analysis
+from mam_mdao.fem.cut.loaded import LoadedSolid
+from mam_mdao.fem.cut.octree import Octree
 from mam_mdao.geometry.shapes import CylinderShape, mesh_of
 from mam_mdao.geometry.stl import stl_bytes
+from mam_mdao.verification.as_built import PartChecker
 
 MODULUS = 1e5
 DENSITY = 4.5e-6
@@ -95,14 +98,20 @@ def test_a_slot_that_is_narrower_than_a_cube_is_not_welded_shut():
     assert built.failures[0] == "the part is in 2 separate bodies"
 
 
-def test_a_cleft_near_its_limit_is_looked_at_on_smaller_cubes(monkeypatch):
-    cleft = CrossSection([[(8.6, 6.8), (10.2, 12.8), (7, 12.8)]]).extrude(2)
-    arguments = Manifold.cube([18, 10, 2]) - cleft, [18, 10, 2], 2, WALL, {"face": "x+", "force": [3400, 0, 0]}
-    built = verified(*arguments)
-    monkeypatch.setattr(analysis, "_CLEFT", np.inf)
-    coarse = verified(*arguments)
-    assert (built.check_cube_mm, built.holds) == (1, False)
-    assert (coarse.check_cube_mm, coarse.holds) == (2, True)
+@pytest.mark.parametrize("half_angle", [5, 30])
+def test_a_notch_has_converged(half_angle):
+    """Without the halved cubes at its tip, the sharper one reads 40% too low."""
+    width = 6 * np.tan(np.radians(half_angle))
+    plate = Manifold.cube([14, 10, 2]) - CrossSection([[(6.6, 6.8), (6.6 + width, 12.8), (6.6 - width, 12.8)]]).extrude(
+        2
+    )
+    tables = {"domain": {"box": [14, 10, 2], "element_size": 2}, "load": [{"face": "x+", "force": [3400, 0, 0]}]}
+    result = mam_mdao.verify(saved(plate), mam_mdao.case_from_dict(tables | {"support": WALL}))
+    checker = PartChecker(result.structure)
+    part = LoadedSolid(result.structure.case, plate, checker.supports, checker.loads)
+    loaded = part.on(Octree(part.held_cells(np.zeros(3), 0.5)[0]))
+    uniform = analysis._Response(loaded, 2.0, lambda points: np.full(len(points), 2.0)).analysis()
+    assert result.as_built.load_cases[0].surface_stress_mpa == pytest.approx(uniform.peaks[0], rel=0.04)
 
 
 def test_a_support_that_is_too_small_fails():

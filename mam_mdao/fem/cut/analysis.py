@@ -1,7 +1,7 @@
 """The analysis of a part that follows its surface: stress, displacement, buckling and the first frequency."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from manifold3d import Manifold
@@ -10,23 +10,16 @@ from scipy.spatial import KDTree
 from mam_mdao.case.schema import Case
 from mam_mdao.errors import SolveError
 from mam_mdao.fem.cut.elements import CutElements, Springs
-from mam_mdao.fem.cut.loaded import LoadedCells
+from mam_mdao.fem.cut.loaded import LoadedCells, LoadedSolid
 from mam_mdao.fem.cut.measure import SurfaceMeans
-from mam_mdao.fem.cut.stability import stability
+from mam_mdao.fem.cut.notches import Notches
+from mam_mdao.fem.cut.octree import Octree
+from mam_mdao.fem.cut.stability import Stability, stability
 from mam_mdao.geometry.contact import Patch, sampled, unit_normals
-from mam_mdao.geometry.creases import concave_points
+from mam_mdao.geometry.creases import Creases
 from mam_mdao.geometry.grid import Grid
 from mam_mdao.geometry.shapes import mesh_of
 from mam_mdao.resources import require_memory
-
-# Quadratic cells have converged on a smooth surface. In a notch they read up to 13% too low, and quartic ones 3%.
-_DEGREE = 2
-_NOTCH_DEGREE = 4
-_NOTCH = 0.9  # radians that the surface turns within a cube
-# In a cleft, whose flanks meet at under 45°, a cell ties the flanks together, and may read a fifth too low. Where that
-# could matter, the cubes are halved.
-_CLEFT = 2.35
-_CLEFT_MATTERS_FROM = 0.78  # utilization
 
 # A part that would take more than this is checked on cubes that are larger than its elements.
 _MOST_CELLS = 40_000
@@ -45,7 +38,7 @@ class SurfaceAnalysis:
     Attributes
     ----------
     cube_size
-        The edge of the cells.
+        The edge of the largest cells.
     points
         (n, 3): evenly spaced over the surface.
     stress
@@ -70,8 +63,6 @@ class SurfaceAnalysis:
         The first natural frequency, in Hz.
     load_centres
         (loads, 3): where each force acts.
-    cleft
-        A place where the utilization may be over 1 although it reads less, since the cubes there are too large.
     """
 
     cube_size: float
@@ -89,7 +80,6 @@ class SurfaceAnalysis:
     buckling_mode: np.ndarray | None
     frequency: float
     load_centres: np.ndarray
-    cleft: list[float] | None
 
     @property
     def peaks(self) -> np.ndarray:
@@ -115,14 +105,19 @@ def analyse_surface(
     size = grid.size
     while not _is_affordable(solid, size):
         size *= 2**0.2
-    loaded = LoadedCells.of(case, solid, supports, loads, grid.origin, size)
-    if loaded is None or loaded.loose:
-        return None, loaded.loose if loaded else list(range(len(loads)))
-    analysis = _Response(loaded, grid.size, strength).analysis()
-    if analysis.cleft is not None and analysis.peaks.max() <= 1 and _is_affordable(solid, size / 2):
-        loaded = LoadedCells.of(case, solid, supports, loads, grid.origin, size / 2) or loaded
-        analysis = replace(_Response(loaded, grid.size, strength).analysis(), cleft=None)
-    return analysis, loaded.loose
+    part = LoadedSolid(case, solid, supports, loads)
+    cells, loose = part.held_cells(grid.origin, size)
+    if cells is None or loose:
+        return None, loose
+    loaded = part.on(Octree(cells))
+    if loaded.loose:
+        return None, loaded.loose
+    first = _Response(loaded, grid.size, strength).analysis()
+    shares = (first.utilization * first.counted / np.maximum(first.peaks[:, None], 1e-300)).max(axis=0)
+    finer = Octree(cells, Notches(Creases(*mesh_of(solid)), first.points, shares, size))
+    if len(finer) == len(cells):
+        return first, []
+    return _Response(part.on(finer), grid.size, strength).analysis(first), []
 
 
 def _is_affordable(solid: Manifold, size: float) -> bool:
@@ -132,23 +127,13 @@ def _is_affordable(solid: Manifold, size: float) -> bool:
     return cells <= _MOST_CELLS and cells * _OPERATIONS_PER_CELL * (2 * volume / area) ** 2 <= _MOST_OPERATIONS
 
 
-def _elements(loaded: LoadedCells) -> CutElements:
-    cells = loaded.cells
-    case = loaded.case
-    notches = (concave_points(*mesh_of(loaded.solid), cells.size, _NOTCH) - cells.origin) / cells.size
-    at_notch = KDTree(notches).query(cells.cubes + 0.5, p=np.inf, distance_upper_bound=1)[0] < 1
-    degrees = np.where(at_notch, _NOTCH_DEGREE, _DEGREE)
-    elements = CutElements(cells, degrees, case.material.youngs_modulus, case.material.poisson_ratio)
-    require_memory(elements.solver.bytes + _BYTES_PER_CELL * len(cells) * (1 + len(case.load_cases)))
-    return elements
-
-
 class _Response:
     """Solves the load cases, and reads the figures off the displacements."""
 
     def __init__(self, loaded: LoadedCells, size: float, strength: Callable[[np.ndarray], np.ndarray]) -> None:
         case = loaded.case
-        elements = _elements(loaded)
+        elements = CutElements(loaded.cells, case.material.youngs_modulus, case.material.poisson_ratio)
+        require_memory(elements.solver.bytes + _BYTES_PER_CELL * len(loaded.cells) * (1 + len(case.load_cases)))
         self._loaded = loaded
         self._elements = elements
         self._size = size
@@ -161,11 +146,13 @@ class _Response:
             self._forces[index] += elements.forces(touch.cells, touch.points, forces)
         self._moved = elements.solver.solve(self._forces)
 
-    def analysis(self) -> SurfaceAnalysis:
+    def analysis(self, earlier: SurfaceAnalysis | None = None) -> SurfaceAnalysis:
+        """The modes are those of an `earlier` one on larger cells, if there is one: they have converged there."""
         loaded = self._loaded
         elements = self._elements
-        triangles, owner = loaded.cells.surface()
+        triangles, owner = loaded.cells.surface
         samples = sampled(triangles, _SAMPLE_SIDE * self._size)
+        places = samples.points
         cells = owner[samples.triangles]
         means = SurfaceMeans(samples, self._size)
         allowable = self._allowable(means.points)
@@ -173,14 +160,16 @@ class _Response:
         measured = np.empty((2, *counted.shape))
         for index, moved in enumerate(self._moved):
             normals = unit_normals(triangles) * self._free(index, len(triangles))[:, None]
-            stress = means.at_points(elements.von_mises(moved, cells, samples.points, normals[samples.triangles]))
+            stress = means.at_points(elements.von_mises(moved, cells, places, normals[samples.triangles]))
             measured[:, index] = means(np.column_stack([stress, stress / allowable]), counted[index]).T
         reactions = self._reactions()
         contact_stress, contact_utilization = self._contact_stress(reactions)
-        stable = stability(loaded.case, elements, self._moved, measured[0].max(axis=1))
-        mode = stable.mode
-        if mode is not None:
-            mode = np.column_stack([means.at_points(u) for u in elements.displacements(mode, cells, samples.points).T])
+        if earlier:
+            stable = Stability(earlier.buckling_factors, earlier.buckling_mode, earlier.frequency)
+            mode = None if stable.mode is None else stable.mode[KDTree(earlier.points).query(means.points)[1]]
+        else:
+            stable = stability(loaded.case, elements, self._moved, measured[0].max(axis=1))
+            mode = None if stable.mode is None else means.at_points(elements.displacements(stable.mode, cells, places))
         return SurfaceAnalysis(
             cube_size=loaded.cells.size,
             points=means.points,
@@ -197,7 +186,6 @@ class _Response:
             buckling_mode=mode,
             frequency=stable.frequency,
             load_centres=loaded.centres,
-            cleft=self._cleft(means.points, (measured[1] * counted).max(axis=0)),
         )
 
     def _allowable(self, points: np.ndarray) -> np.ndarray:
@@ -210,13 +198,6 @@ class _Response:
         for touch in self._loaded.supports + loads:
             free[touch.contact.samples.triangles] = False
         return free[:-1]
-
-    def _cleft(self, points: np.ndarray, utilization: np.ndarray) -> list[float] | None:
-        size = self._loaded.cells.size
-        clefts = concave_points(*mesh_of(self._loaded.solid), size, _CLEFT)
-        high = points[utilization > _CLEFT_MATTERS_FROM]
-        near = high[KDTree(clefts).query(high, distance_upper_bound=size)[0] < size]
-        return near[0].round(3).tolist() if len(near) else None
 
     def _counted(self, points: np.ndarray) -> np.ndarray:
         def clear_of(others: np.ndarray) -> np.ndarray:

@@ -12,13 +12,13 @@ from numba import njit, prange
 from numpy.polynomial import Legendre, Polynomial
 from scipy.special import roots_jacobi
 
-from mam_mdao.fem.element import lame
+from mam_mdao.fem.element import CORNERS, lame
 
 PAIRS = ((0, 0), (1, 1), (2, 2), (0, 1), (0, 2), (1, 2))  # the order of a stress's components
 
 
 class Basis:
-    """The serendipity space of one degree. It begins with the functions of every lower degree.
+    """The serendipity space of one degree.
 
     Attributes
     ----------
@@ -84,6 +84,13 @@ class Basis:
         """(6, moments, functions, functions): ∫ ∇Nₐ · σ ∇N_b dV, for each component of σ."""
         products = self._gradients()
         return np.array([products[i, j] + products[j, i] if i != j else products[i, i] for i, j in PAIRS])
+
+    @cached_property
+    def on_octants(self) -> np.ndarray:
+        """(8, functions, functions): each function in the basis of an eighth of the cube, in the order of `CORNERS`."""
+        points = np.array(list(itertools.product(np.linspace(-1, 1, self.degree + 1), repeat=3)))
+        fit = np.linalg.pinv(self.values @ self.monomials(points).T)
+        return np.array([self.values @ self.monomials(points / 2 + corner - 0.5).T @ fit for corner in CORNERS])
 
     @cached_property
     def whole(self) -> np.ndarray:

@@ -6,12 +6,12 @@ from typing import Self
 
 import numpy as np
 from numba import njit, prange
-from scipy import sparse
 
-from mam_mdao.fem.cut.basis import PAIRS, Basis, basis, stiffness_table
+from mam_mdao.fem.cut.basis import PAIRS, stiffness_table
 from mam_mdao.fem.cut.frontal import FrontalSolver
+from mam_mdao.fem.cut.octree import QUADRATIC, Octree
+from mam_mdao.fem.eigen import Product
 from mam_mdao.fem.element import lame
-from mam_mdao.geometry.cutting import Cells, components
 
 _EMPTY = 1e-9  # the stiffness of the rest of a cube, as a share of the material's; it keeps a sliver's matrix definite
 _LINEAR = np.vstack([np.zeros(3, int), np.eye(3, dtype=int)])  # the exponents of 1, x, y and z
@@ -31,95 +31,83 @@ class Springs:
         return cls(*(np.concatenate(arrays) for arrays in zip(*(vars(each).values() for each in several), strict=True)))
 
 
-@dataclass(frozen=True, eq=False)
-class _Group:
-    """The cells of one degree."""
-
-    basis: Basis
-    cells: np.ndarray
-    functions: np.ndarray  # (cells, n), with −1 for one that a neighbour of a lower degree rules out
-    moments: np.ndarray
-
-
 class CutElements:
-    """Each cell has a degree of its own. A displacement is (functions, 3), and several of them have the count first."""
+    """Its cells are the leaves of an octree. A displacement is (functions, 3), and several have the count first."""
 
-    def __init__(self, cells: Cells, degrees: np.ndarray, modulus: float, poisson_ratio: float) -> None:
+    def __init__(self, cells: Octree, modulus: float, poisson_ratio: float) -> None:
         self.cells = cells
-        self._degrees = degrees
         self._modulus = modulus
         self._poisson_ratio = poisson_ratio
-        self._functions = _numbered(cells, degrees)
-        self.n_functions = int(self._functions.max()) + 1
-        self.solver = FrontalSolver(cells, self._functions)
-        self._groups: list[_Group] = []
-        self._row = np.zeros(len(cells), np.int64)  # of each cell in its group
+        self._functions = cells.functions()
+        self.n_functions = int(self._functions.numbers.max()) + 1
+        self.solver = FrontalSolver(cells, self._functions.numbers)
+        self._moments = np.empty(0)
 
     def factorize(self, springs: Springs) -> None:
         """Integrate the cells, and prepare `solver`. Until then, the elements take little time and memory."""
-        self._groups = [self._group(int(degree)) for degree in np.unique(self._degrees)]
+        cells = self.cells
+        is_cut = np.bincount(cells.owner, cells.outer) > 0
+        ranges = np.searchsorted(cells.owner, np.flatnonzero(is_cut)[:, None] + [0, 1])
+        self._moments = np.tile(QUADRATIC.whole, (len(cells), 1))
+        self._moments[is_cut] = QUADRATIC.moments(cells.triangles, ranges)
+        table = stiffness_table(QUADRATIC.degree, self._poisson_ratio)
+        scaled = (self._moments + _EMPTY * QUADRATIC.whole)[:, : len(table)] * self._modulus * cells.sizes[:, None] / 2
         tied = self._spring_matrices(springs)
 
-        def matrices(cells: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-            for group, among in self._by_group(cells):
-                rows = self._row[cells[among]]
-                table = stiffness_table(group.basis.degree, self._poisson_ratio)
-                moments = (group.moments[rows] + _EMPTY * group.basis.whole)[:, : len(table)]
-                batch = np.tensordot(self._modulus * self.cells.size / 2 * moments, table, 1)
-                for matrix, cell in zip(batch, cells[among].tolist(), strict=True):
-                    for axis, block in enumerate(tied.get(cell, ())):
-                        matrix[axis::3, axis::3] += block
-                yield group.functions[rows], batch
+        def matrices(some: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+            batch = np.tensordot(scaled[some], table, 1)
+            for matrix, cell in zip(batch, some.tolist(), strict=True):
+                for axis, block in enumerate(tied.get(cell, ())):
+                    matrix[axis::3, axis::3] += block
+            whole = np.searchsorted(some, self._functions.first_halved)
+            yield self._functions.numbers[some[:whole], : len(QUADRATIC)], batch[:whole]
+            if whole < len(some):
+                yield self._in_functions(some[whole:], batch[whole:])
 
         self.solver.factorize(matrices)
 
-    def _group(self, degree: int) -> _Group:
-        own = basis(degree)
-        cells = np.flatnonzero(self._degrees == degree)
-        self._row[cells] = range(len(cells))
-        is_cut = np.bincount(self.cells.owner, self.cells.outer)[cells] > 0
-        ranges = np.searchsorted(self.cells.owner, cells[is_cut, None] + [0, 1])
-        moments = np.tile(own.whole, (len(cells), 1))
-        moments[is_cut] = own.moments(self.cells.triangles, ranges)
-        return _Group(own, cells, self._functions[cells, : len(own)], moments)
+    def _in_functions(self, cells: np.ndarray, batch: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The matrices of halved cells, from their own basis to the functions that reach them."""
+        numbers = self._functions.numbers[cells]
+        count = (numbers >= 0).sum(axis=1).max()
+        weights = np.zeros((len(cells), 3 * count, batch.shape[1]))
+        for axis in range(3):
+            weights[:, axis::3, axis::3] = self._functions.weights[cells - self._functions.first_halved, :count]
+        return numbers[:, :count], weights @ batch @ weights.transpose(0, 2, 1)
 
-    def _by_group(self, cells: np.ndarray) -> Iterator[tuple[_Group, np.ndarray]]:
-        """Each group that has some of `cells`, and the places of those among them."""
-        for group in self._groups:
-            among = np.flatnonzero(self._degrees[cells] == group.basis.degree)
-            if len(among):
-                yield group, among
+    def _shapes(self, cells: np.ndarray, points: np.ndarray) -> np.ndarray:
+        return QUADRATIC.monomials(self.cells.local(cells, points)) @ QUADRATIC.values.T
 
     def _spring_matrices(self, springs: Springs) -> dict[int, np.ndarray]:
-        """For each cell that has springs, their matrices (3, n, n) along the three axes."""
+        """For each cell that has springs, their matrices (3, 20, 20) along the three axes."""
         order = np.argsort(springs.cells, kind="stable")
         cells, starts = np.unique(springs.cells[order], return_index=True)
-        local = self.cells.local(springs.cells, springs.points)
-        matrices = {}
-        for cell, own in zip(cells.tolist(), np.split(order, starts[1:]), strict=True):
-            shapes = basis(int(self._degrees[cell]))
-            values = shapes.monomials(local[own]) @ shapes.values.T
-            matrices[cell] = (springs.stiffness[own].T[:, None] * values.T) @ values
-        return matrices
+        shapes = self._shapes(springs.cells, springs.points)
+        return {
+            cell: (springs.stiffness[own].T[:, None] * shapes[own].T) @ shapes[own]
+            for cell, own in zip(cells.tolist(), np.split(order, starts[1:]), strict=True)
+        }
 
     def forces(self, cells: np.ndarray, points: np.ndarray, applied: np.ndarray) -> np.ndarray:
         """(functions, 3), from the forces `applied` (n, 3) at points in mm."""
-        forces = np.zeros((self.n_functions + 1, 3))
-        for group, among in self._by_group(cells):
-            monomials = group.basis.monomials(self.cells.local(cells[among], points[among]))
-            values = monomials @ group.basis.values.T
-            functions = group.functions[self._row[cells[among]]].ravel() % len(forces)
-            for axis in range(3):
-                forces[:, axis] += np.bincount(functions, (values * applied[among, axis, None]).ravel(), len(forces))
-        return forces[:-1]
+        to_leaves = self._functions.to_leaves
+        shapes = self._shapes(cells, points)
+        rows = (len(QUADRATIC) * cells[:, None] + np.arange(len(QUADRATIC))).ravel()
+        own = [np.bincount(rows, (shapes * along[:, None]).ravel(), to_leaves.shape[0]) for along in applied.T]
+        return to_leaves.T @ np.transpose(own)
+
+    def _by_cell(self, displacement: np.ndarray) -> np.ndarray:
+        """(cells, 3, 20)."""
+        return (self._functions.to_leaves @ displacement).reshape(len(self.cells), -1, 3).transpose(0, 2, 1)
+
+    def _evaluated(self, polynomials: np.ndarray, cells: np.ndarray, points: np.ndarray) -> np.ndarray:
+        found = np.empty((len(cells), polynomials.shape[1]))
+        _evaluate(np.ascontiguousarray(polynomials), QUADRATIC.factors, cells, self.cells.local(cells, points), found)
+        return found
 
     def displacements(self, displacement: np.ndarray, cells: np.ndarray, points: np.ndarray) -> np.ndarray:
         """(n, 3): one displacement at points in mm."""
-        found = np.empty((len(cells), 3))
-        for group, among in self._by_group(cells):
-            polynomials = _gathered(displacement, group) @ group.basis.values
-            found[among] = self._evaluated(group, polynomials, cells[among], points[among])
-        return found
+        return self._evaluated(np.tensordot(self._by_cell(displacement), QUADRATIC.values, 1), cells, points)
 
     def von_mises(
         self, displacement: np.ndarray, cells: np.ndarray, points: np.ndarray, normals: np.ndarray | None = None
@@ -129,83 +117,48 @@ class CutElements:
         A point with a unit normal, and not one of zero, is on a free surface. Its stress is then the plane stress that
         the strain along the surface gives. That converges much sooner, above all on the flanks of a notch.
         """
-        stress = np.empty((len(cells), 6))
-        for group, among in self._by_group(cells):
-            stress[among] = self._evaluated(group, self._stress(group, displacement), cells[among], points[among])
+        stress = self._evaluated(self._stress(displacement), cells, points)
         return _von_mises(stress, np.zeros(points.shape) if normals is None else normals, self._poisson_ratio)
 
-    def _evaluated(self, group: _Group, polynomials: np.ndarray, cells: np.ndarray, points: np.ndarray) -> np.ndarray:
-        found = np.empty((len(cells), polynomials.shape[1]))
-        _evaluate(polynomials, group.basis.factors, self._row[cells], self.cells.local(cells, points), found)
-        return found
-
-    def _stress(self, group: _Group, displacement: np.ndarray) -> np.ndarray:
+    def _stress(self, displacement: np.ndarray) -> np.ndarray:
         """(cells, 6, monomials)."""
         bulk, shear = lame(self._poisson_ratio)
-        own = _gathered(displacement, group) * (2 * self._modulus / self.cells.size)
-        gradient = np.tensordot(own, group.basis.slopes, (2, 1))
+        own = self._by_cell(displacement) * (2 * self._modulus / self.cells.sizes)[:, None, None]
+        gradient = np.tensordot(own, QUADRATIC.slopes, (2, 1))
         stress = shear * np.stack([gradient[:, i, j] + gradient[:, j, i] for i, j in PAIRS], axis=1)
         stress[:, :3] += bulk * np.trace(gradient, axis1=1, axis2=2)[:, None]
         return stress
 
-    def mass(self, density: float) -> sparse.csr_array:
-        """The consistent mass matrix of each of the three axes."""
-        scale = density * (self.cells.size / 2) ** 3
-        return self._assembled([np.tensordot(scale * group.moments, group.basis.mass, 1) for group in self._groups])
+    def mass(self, density: float) -> Product:
+        """The product with the consistent mass matrix."""
+        scale = density * (self.cells.sizes[:, None] / 2) ** 3
+        return self._product(np.tensordot(scale * self._moments, QUADRATIC.mass, 1))
 
-    def geometric(self, displacement: np.ndarray) -> sparse.csr_array:
-        """The geometric stiffness of each of the three axes, from the best linear fit to the stress in each cell."""
-        blocks = []
-        for group in self._groups:
-            shapes = group.basis
-            table = shapes.geometric
-            gram = group.moments[:, shapes.numbers(_LINEAR[:, None] + _LINEAR)]
-            gram[:, range(1, 4), range(1, 4)] += 1e-4 * gram[:, :1, 0]  # a sliver has no slope across it
-            mixed = group.moments[:, shapes.numbers(_LINEAR[:, None] + shapes.factors)]
-            fit = np.linalg.solve(gram, mixed @ self._stress(group, displacement).transpose(0, 2, 1))
-            raised = shapes.numbers(_LINEAR[:, None] + shapes.exponents[: table.shape[1]])
-            block = np.empty((len(fit), *table.shape[2:]))
-            for start in range(0, len(fit), _CHUNK):
-                some = slice(start, start + _CHUNK)
-                weighted = fit[some].transpose(0, 2, 1) @ group.moments[some][:, raised]
-                block[some] = np.tensordot(weighted * (self.cells.size / 2), table, 2)
-            blocks.append(block)
-        return self._assembled(blocks)
+    def softening(self, displacement: np.ndarray) -> Product:
+        """The product with the negated geometric stiffness, from the best linear fit to the stress in each cell."""
+        table = QUADRATIC.geometric
+        gram = self._moments[:, QUADRATIC.numbers(_LINEAR[:, None] + _LINEAR)]
+        gram[:, range(1, 4), range(1, 4)] += 1e-4 * gram[:, :1, 0]  # a sliver has no slope across it
+        mixed = self._moments[:, QUADRATIC.numbers(_LINEAR[:, None] + QUADRATIC.factors)]
+        fit = np.linalg.solve(gram, mixed @ self._stress(displacement).transpose(0, 2, 1))
+        fit *= -self.cells.sizes[:, None, None] / 2
+        raised = QUADRATIC.numbers(_LINEAR[:, None] + QUADRATIC.exponents[: table.shape[1]])
+        blocks = np.empty((len(fit), *table.shape[2:]))
+        for start in range(0, len(fit), _CHUNK):
+            some = slice(start, start + _CHUNK)
+            blocks[some] = np.tensordot(fit[some].transpose(0, 2, 1) @ self._moments[some][:, raised], table, 2)
+        return self._product(blocks)
 
-    def _assembled(self, blocks: list[np.ndarray]) -> sparse.csr_array:
-        size = self.n_functions + 1  # the last row and column take the absent functions
-        total = sparse.csr_array((size, size))
-        for group, block in zip(self._groups, blocks, strict=True):
-            functions = (group.functions % size).astype(np.int32)
-            places = np.repeat(functions, block.shape[1], axis=1).ravel(), np.tile(functions, block.shape[1]).ravel()
-            total += sparse.csr_array((block.ravel(), places), (size, size))
-        return total[:-1, :-1]
+    def _product(self, blocks: np.ndarray) -> Product:
+        """With a matrix that is the same along each axis, and has these blocks (cells, 20, 20)."""
+        to_leaves = self._functions.to_leaves
 
+        def product(vectors: np.ndarray) -> np.ndarray:
+            own = to_leaves @ vectors.transpose(1, 0, 2).reshape(self.n_functions, -1)
+            columns = to_leaves.T @ (blocks @ own.reshape(*blocks.shape[:2], -1)).reshape(own.shape)
+            return columns.reshape(self.n_functions, -1, 3).transpose(1, 0, 2)
 
-def _gathered(displacement: np.ndarray, group: _Group) -> np.ndarray:
-    """(cells, 3, functions)."""
-    return np.vstack([displacement, np.zeros(3)])[group.functions].transpose(0, 2, 1)
-
-
-def _numbered(cells: Cells, degrees: np.ndarray) -> np.ndarray:
-    """(cells, n): the number of each function of each cell.
-
-    Cells share a function only where material joins them, so the two sides of a gap move freely. It is absent unless
-    all that share it have its degree.
-    """
-    factors = basis(int(degrees.max())).factors
-    slots = np.arange(len(cells) * len(factors)).reshape(len(cells), -1)
-    first, second = [], []
-    for axis, step in enumerate(np.eye(3, dtype=int)):
-        upper = np.flatnonzero(factors[:, axis] == 1)
-        lower = (factors[upper, None] - step == factors).all(axis=2).argmax(axis=1)
-        below, above = cells.links[cells.links[:, 2] == axis, :2].T
-        first.append(slots[below][:, upper].ravel())
-        second.append(slots[above][:, lower].ravel())
-    shared = components(slots.size, np.concatenate(first), np.concatenate(second)).reshape(slots.shape)
-    present = np.ones(shared.max() + 1, bool)
-    present[shared[np.where(factors > 1, factors, 0).sum(axis=1) > degrees[:, None]]] = False
-    return np.where(present, np.cumsum(present) - 1, -1)[shared]
+        return product
 
 
 @njit(cache=True, parallel=True, fastmath=True)

@@ -13,13 +13,13 @@ from numba import njit
 from scipy.linalg import blas, lapack
 
 from mam_mdao.errors import SolveError
-from mam_mdao.geometry.cutting import Cells
+from mam_mdao.fem.cut.octree import Octree
 from mam_mdao.resources import blas_threads
 
 _LEAF = 16  # cells; smaller leaves take less arithmetic and more calls
 _THREADED_FROM = 900  # rows of a front; in a smaller one, BLAS's threads only wait for each other
 
-# For some cells, batches of their functions (cells, n) and of their matrices (cells, 3 n, 3 n). Function −1 is absent.
+# For some cells in rising order, batches of their functions (cells, n), or −1, and their matrices (cells, 3 n, 3 n).
 Matrices = Callable[[np.ndarray], Iterable[tuple[np.ndarray, np.ndarray]]]
 
 
@@ -33,11 +33,12 @@ class _Front:
 class FrontalSolver:
     """Solves for three unknowns on each function. `functions` (cells, n) lists those of each cell, or −1."""
 
-    def __init__(self, cells: Cells, functions: np.ndarray) -> None:
-        self._cubes = cells.cubes
+    def __init__(self, cells: Octree, functions: np.ndarray) -> None:
+        smallest = cells.sizes.min()
+        self._lows = np.rint((cells.lows - cells.lows.min(axis=0)) / smallest).astype(np.int64)
+        self._widths = np.rint(cells.sizes / smallest).astype(np.int64)
         self._functions = functions
-        self._joined = np.zeros(cells.cubes.shape)  # how many cells follow each, along each axis
-        np.add.at(self._joined, (cells.links[:, 0], cells.links[:, 2]), 1)
+        self._joints = cells.joints()
         self._fronts: list[_Front] = []
         self._uses = np.bincount(functions[functions >= 0])
         self._dissect(np.arange(len(cells)))
@@ -69,11 +70,13 @@ class FrontalSolver:
         """The cells before the plane that cuts the fewest joints for the balance that it gives."""
         best = np.inf
         half = None
-        for along, joined in zip(self._cubes[cells].T, self._joined[cells].T, strict=True):
+        for along, joints in zip(self._lows[cells].T, self._joints[cells].T, strict=True):
             along = along - along.min()
             before = np.cumsum(np.bincount(along))[:-1]
             if len(before):
-                cost = (np.bincount(along, joined)[:-1] + 1) / (before * (len(cells) - before))
+                ends = np.bincount(along + self._widths[cells], joints)
+                crossing = np.cumsum(np.bincount(along, joints, len(ends)) - ends)[: len(before)]
+                cost = (crossing + 1) / (before * (len(cells) - before))
                 if cost.min() < best:
                     best = cost.min()
                     half = along <= cost.argmin()

@@ -21,14 +21,14 @@ class SurfaceMeans:
         used, point = np.unique(np.ravel_multi_index(tuple(boxes.T), boxes.max(axis=0) + 1), return_inverse=True)
         self._sums = sparse.csr_array((samples.areas, (point, np.arange(len(samples)))), (len(used), len(samples)))
         self._areas = self._sums.sum(axis=1)
-        self.points = self._sums @ samples.points / self._areas[:, None]
+        self.points = self.at_points(samples.points)
         tree = KDTree(self.points, balanced_tree=False, compact_nodes=False)
         pairs = tree.query_pairs(_RADIUS * size, output_type="ndarray").astype(np.int32)
         self._near = sparse.coo_array((np.ones(len(pairs)), tuple(pairs.T)), (len(used),) * 2)
 
     def at_points(self, values: np.ndarray) -> np.ndarray:
-        """From a value for each sample to one for each point."""
-        return self._sums @ values / self._areas
+        """From values for each sample to their means for each point."""
+        return ((self._sums @ values).T / self._areas).T
 
     def __call__(self, values: np.ndarray, counted: np.ndarray) -> np.ndarray:
         """The means of `values` (points, n). The counted points and the others are averaged apart."""

@@ -4,12 +4,11 @@ import itertools
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
 
 from mam_mdao.case.schema import Case
 from mam_mdao.errors import SolveError
 from mam_mdao.fem.cut.elements import CutElements
-from mam_mdao.fem.eigen import Product, hertz, largest_modes
+from mam_mdao.fem.eigen import hertz, largest_modes
 
 _BLOCK = 2  # vectors for each problem; a single one may settle on the second mode
 _TOLERANCE = 0.02  # of the residual; the error of the value is about its square
@@ -31,7 +30,7 @@ class Stability:
 def stability(case: Case, elements: CutElements, displacements: np.ndarray, stresses: np.ndarray) -> Stability:
     """`stresses` has the highest of each load case."""
     density = case.material.density
-    matrices = [-elements.geometric(displacement) for displacement in displacements] + [elements.mass(density)]
+    products = [elements.softening(displacement) for displacement in displacements] + [elements.mass(density)]
     negligible = np.append(stresses / case.material.youngs_modulus / _BEYOND_MEANING, 0)
     harmless = np.append(np.full(len(stresses), _HARMLESS / case.design.least_buckling_factor), -np.inf)
     steps = itertools.count()
@@ -43,10 +42,10 @@ def stability(case: Case, elements: CutElements, displacements: np.ndarray, stre
         settled |= (next(steps) >= _PATIENCE) & (value + error < harmless)
         return [np.full(len(each), not done) for each, done in zip(values, settled, strict=True)]
 
-    forces = _along_each_axis(matrices[-1])(np.random.default_rng(0).normal(size=(_BLOCK, elements.n_functions, 3)))
+    forces = products[-1](np.random.default_rng(0).normal(size=(_BLOCK, elements.n_functions, 3)))
     found = largest_modes(
-        [_along_each_axis(matrix) for matrix in matrices],
-        [(elements.solver.solve(forces), forces)] * len(matrices),
+        products,
+        [(elements.solver.solve(forces), forces)] * len(products),
         lambda residuals: (elements.solver.solve(residuals), residuals),
         unsettled,
         _STEPS,
@@ -57,11 +56,3 @@ def stability(case: Case, elements: CutElements, displacements: np.ndarray, stre
     factors = np.divide(1, values, out=np.full(len(values), np.inf), where=values > negligible[:-1])
     mode = found[factors.argmin()].vectors[0] if np.isfinite(factors).any() else None
     return Stability(factors, mode, float(hertz(found[-1].values[0])))
-
-
-def _along_each_axis(matrix: sparse.csr_array) -> Product:
-    def product(vectors: np.ndarray) -> np.ndarray:
-        columns = matrix @ vectors.transpose(1, 0, 2).reshape(vectors.shape[1], -1)
-        return columns.reshape(len(columns), -1, 3).transpose(1, 0, 2)
-
-    return product
