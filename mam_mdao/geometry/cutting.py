@@ -15,8 +15,8 @@ HALVINGS = 2  # how often cells can be halved
 
 # Lengths, areas and volumes here are in cubes.
 _ON_PLANE = 2e-4  # a face this near a plane of the grid is moved just behind it, so that it leaves no film beyond
-_BEHIND = 1e-7
-_NOTHING = 1e-12
+_BEHIND = 1e-8
+_NOTHING = 1e-7  # a volume or an area. Booleans leave films of no thickness, which that move turns inside out
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,7 +81,16 @@ class Cells:
         slot = np.floor((mesh.points + 1) / 4).astype(int)
         parents = np.flatnonzero(marked)[np.ravel_multi_index(tuple(slot.T), slots)]
         mesh = replace(mesh, points=mesh.points - 4 * slot + 2 * self.cubes[parents])
-        return _cells(self.origin, self.size / 2, mesh, parents)
+        halves = _cells(self.origin, self.size / 2, mesh, parents)
+        on_side = np.repeat(halves.cubes % 2, 2, axis=1) == [0, 1] * 3
+        return replace(halves, rims=halves.rims & on_side & self._rims_of(marked)[halves.parents])
+
+    def _rims_of(self, marked: np.ndarray) -> np.ndarray:
+        rims = self.rims.copy()
+        below, above, axis = self.links[marked[self.links[:, 0]] != marked[self.links[:, 1]]].T
+        rims[below, 2 * axis + 1] = True
+        rims[above, 2 * axis] = True
+        return rims
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,7 +111,8 @@ def cut(solid: Manifold, origin: np.ndarray, size: float) -> Cells:
     vertices, faces = mesh_of(solid)
     vertices = _off_the_planes((vertices - origin) / size, faces)
     mesh = _diced(_Mesh(vertices, faces, np.ones(len(faces), bool)), first=0, width=1, period=2)
-    return _cells(origin, size, mesh, np.full(len(mesh.points), -1))
+    cells = _cells(origin, size, mesh, np.full(len(mesh.points), -1))
+    return replace(cells, rims=np.zeros_like(cells.rims))
 
 
 def _off_the_planes(vertices: np.ndarray, faces: np.ndarray) -> np.ndarray:
@@ -162,9 +172,9 @@ def _cells(origin: np.ndarray, size: float, mesh: _Mesh, parent_of_point: np.nda
 def _joints(
     points: np.ndarray, faces: np.ndarray, axes: np.ndarray, areas: np.ndarray, owner: np.ndarray, cubes: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The rims and the links, from the faces that the cuts have made.
+    """The sides on which no cell follows, and the links, from the faces that the cuts have made.
 
-    A patch of those that is not on a rim is on two cells, and its centroid and its area tell it from all others.
+    A patch of those that is on two cells is told from all others by its centroid and its area.
     """
     rims = np.zeros((len(cubes), 6), bool)
     if not len(faces):
@@ -184,7 +194,7 @@ def _joints(
     keys = np.column_stack([10 * face, 10 * axis, area, *(np.bincount(patch, areas * at) / area for at in centres.T)])
     opposite = np.column_stack([keys, 10 * (1 - upper)])
     distance, other = KDTree(np.column_stack([keys, 10 * upper])).query(opposite, distance_upper_bound=3)
-    is_open = np.isinf(distance) & (area > 1e4 * _NOTHING)
+    is_open = np.isinf(distance)
     rims[cell[is_open], sides[sample][is_open]] = True
     met = np.isfinite(distance) & (upper == 1) & (area > _NOTHING)
     return rims, np.column_stack([cell[met], cell[other[met]], axis[met]])

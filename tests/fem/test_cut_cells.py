@@ -48,7 +48,7 @@ def test_cells_of_three_sizes_pass_the_patch_test():
     forces = elements.forces(on, samples.points, -unit_normals(triangles)[samples.triangles] * samples.areas[:, None])
     moved = elements.solver.solve(forces[None])[0]
     assert elements.displacements(moved, on, samples.points) == pytest.approx(-4e-4 * samples.points, abs=2e-6)
-    assert np.average(elements.von_mises(moved, on, samples.points), weights=samples.areas) < 1e-3
+    assert np.average(elements.von_mises(moved, on, samples.points)[:, 0], weights=samples.areas) < 1e-3
 
 
 def test_only_the_inner_corner_of_an_angle_is_concave():

@@ -22,10 +22,16 @@ from mam_mdao.geometry.shapes import mesh_of
 from mam_mdao.resources import require_memory
 
 # A part that would take more than this is checked on cubes that are larger than its elements.
-_MOST_CELLS = 40_000
-_MOST_OPERATIONS = 4e11
+_MOST_CELLS = 15_000
+_MOST_OPERATIONS = 1e11
 _OPERATIONS_PER_CELL = 7e5  # times the square of the part's mean thickness in cubes, as fitted to brackets and blocks
 _BYTES_PER_CELL = 12_000  # for each load case, beside the factors
+
+# A cell ties the flanks of a notch together. It then reads as little as half of their stress, and a traction on them
+# that should be zero. A place is suspect where its stress and a multiple of that traction come near the peak.
+_DOUBT = 1.5
+_SUSPECT = 0.95
+_GOVERNING = 0.85  # of the highest peak; a load case that is under it is not refined for its own sake
 
 _SAMPLE_SIDE = 0.51  # elements
 _UNBALANCED = 1e-4  # of the loads; reactions that miss them by more show a solve that has failed
@@ -47,6 +53,8 @@ class SurfaceAnalysis:
         (cases, n): the same mean of the stress over the local allowable stress.
     counted
         (cases, n): False within one element of a support, or of a point or line load of that load case.
+    suspect
+        (n,): where smaller cubes might find the peak of a load case.
     compliance, displacement
         For each load case the work of its loads, and for each load how far any point of it moves.
     reactions
@@ -70,6 +78,7 @@ class SurfaceAnalysis:
     stress: np.ndarray
     utilization: np.ndarray
     counted: np.ndarray
+    suspect: np.ndarray
     compliance: np.ndarray
     displacement: np.ndarray
     reactions: np.ndarray
@@ -113,8 +122,7 @@ def analyse_surface(
     if loaded.loose:
         return None, loaded.loose
     first = _Response(loaded, grid.size, strength).analysis()
-    shares = (first.utilization * first.counted / np.maximum(first.peaks[:, None], 1e-300)).max(axis=0)
-    finer = Octree(cells, Notches(Creases(*mesh_of(solid)), first.points, shares, size))
+    finer = Octree(cells, Notches(Creases(*mesh_of(solid)), first.points[first.suspect], size))
     if len(finer) == len(cells):
         return first, []
     return _Response(part.on(finer), grid.size, strength).analysis(first), []
@@ -157,25 +165,29 @@ class _Response:
         means = SurfaceMeans(samples, self._size)
         allowable = self._allowable(means.points)
         counted = self._counted(means.points)
-        measured = np.empty((2, *counted.shape))
-        for index, moved in enumerate(self._moved):
-            normals = unit_normals(triangles) * self._free(index, len(triangles))[:, None]
-            stress = means.at_points(elements.von_mises(moved, cells, places, normals[samples.triangles]))
-            measured[:, index] = means(np.column_stack([stress, stress / allowable]), counted[index]).T
+        free = [unit_normals(triangles) * self._free(index, len(triangles))[:, None] for index in range(len(counted))]
+        measured = np.empty((3, *counted.shape))
+        for index, (moved, normals) in enumerate(zip(self._moved, free, strict=True)):
+            found = means.at_points(elements.von_mises(moved, cells, places, normals[samples.triangles]))
+            measured[:, index] = means(np.column_stack([found[:, 0], found / allowable[:, None]]), counted[index]).T
+        stress, utilization, traction = measured
+        peaks = (utilization * counted).max(axis=1, keepdims=True)
+        suspect = counted & (utilization + _DOUBT * traction > _SUSPECT * np.maximum(peaks, _GOVERNING * peaks.max()))
         reactions = self._reactions()
         contact_stress, contact_utilization = self._contact_stress(reactions)
         if earlier:
             stable = Stability(earlier.buckling_factors, earlier.buckling_mode, earlier.frequency)
             mode = None if stable.mode is None else stable.mode[KDTree(earlier.points).query(means.points)[1]]
         else:
-            stable = stability(loaded.case, elements, self._moved, measured[0].max(axis=1))
+            stable = stability(loaded.case, elements, self._moved, stress.max(axis=1))
             mode = None if stable.mode is None else means.at_points(elements.displacements(stable.mode, cells, places))
         return SurfaceAnalysis(
             cube_size=loaded.cells.size,
             points=means.points,
-            stress=measured[0],
-            utilization=measured[1],
+            stress=stress,
+            utilization=utilization,
             counted=counted,
+            suspect=suspect.any(axis=0),
             compliance=np.einsum("cni,cni->c", self._forces, self._moved),
             displacement=self._displacements(),
             reactions=reactions,
@@ -234,12 +246,16 @@ class _Response:
         """The reaction over the area or, if that is higher, the mean von Mises stress, which sees a moment too."""
         stress = np.zeros(reactions.shape[:2])
         allowable = np.ones(reactions.shape[1])
-        for support, touch in enumerate(self._loaded.supports):
+        touches = self._loaded.supports
+        cells = np.concatenate([touch.cells for touch in touches])
+        points = np.vstack([touch.points for touch in touches])
+        fields = np.array([self._elements.von_mises(moved, cells, points)[:, 0] for moved in self._moved])
+        by_support = np.hsplit(fields, np.cumsum([len(touch.cells) for touch in touches])[:-1])
+        for support, (touch, field) in enumerate(zip(touches, by_support, strict=True)):
             if not len(touch.cells):
                 continue
             allowable[support] = np.average(self._allowable(touch.points), weights=touch.areas)
             stress[:, support] = np.linalg.norm(reactions[:, support], axis=1) / touch.areas.sum()
             if not touch.contact.is_concentrated:
-                fields = [self._elements.von_mises(moved, touch.cells, touch.points) for moved in self._moved]
-                stress[:, support] = np.maximum(stress[:, support], np.average(fields, 1, touch.areas))
+                stress[:, support] = np.maximum(stress[:, support], np.average(field, 1, touch.areas))
         return stress, stress / allowable

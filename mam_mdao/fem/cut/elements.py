@@ -13,7 +13,7 @@ from mam_mdao.fem.cut.octree import QUADRATIC, Octree
 from mam_mdao.fem.eigen import Product
 from mam_mdao.fem.element import lame
 
-_EMPTY = 1e-9  # the stiffness of the rest of a cube, as a share of the material's; it keeps a sliver's matrix definite
+_EMPTY = 1e-7  # the stiffness of the rest of a cube, as a share of the material's; it keeps a sliver's matrix definite
 _LINEAR = np.vstack([np.zeros(3, int), np.eye(3, dtype=int)])  # the exponents of 1, x, y and z
 _CHUNK = 2000  # cells whose matrices are made at once
 
@@ -112,10 +112,11 @@ class CutElements:
     def von_mises(
         self, displacement: np.ndarray, cells: np.ndarray, points: np.ndarray, normals: np.ndarray | None = None
     ) -> np.ndarray:
-        """(n,): the stress of one displacement at points in mm.
+        """(n, 2): the stress of one displacement at points in mm, and the traction on the surface there.
 
         A point with a unit normal, and not one of zero, is on a free surface. Its stress is then the plane stress that
-        the strain along the surface gives. That converges much sooner, above all on the flanks of a notch.
+        the strain along the surface gives. That converges much sooner, above all on the flanks of a notch. Its
+        traction would be zero if the solution were exact.
         """
         stress = self._evaluated(self._stress(displacement), cells, points)
         return _von_mises(stress, np.zeros(points.shape) if normals is None else normals, self._poisson_ratio)
@@ -184,7 +185,7 @@ def _evaluate(
 @njit(cache=True, fastmath=True)
 def _von_mises(stress: np.ndarray, normals: np.ndarray, poisson_ratio: float) -> np.ndarray:
     """From the invariants, once a strain across the surface has taken the traction on it away."""
-    found = np.empty(len(stress))
+    found = np.empty((len(stress), 2))
     for point in range(len(stress)):
         xx, yy, zz, xy, xz, yz = stress[point]
         x, y, z = normals[point]
@@ -192,8 +193,10 @@ def _von_mises(stress: np.ndarray, normals: np.ndarray, poisson_ratio: float) ->
         across = traction[0] * x + traction[1] * y + traction[2] * z
         trace = xx + yy + zz - across
         square = xx**2 + yy**2 + zz**2 + 2 * (xy**2 + xz**2 + yz**2)
-        square += across**2 - 2 * (traction[0] ** 2 + traction[1] ** 2 + traction[2] ** 2)
+        pull = traction[0] ** 2 + traction[1] ** 2 + traction[2] ** 2
+        square += across**2 - 2 * pull
         relief = poisson_ratio / (1 - poisson_ratio) * across
         square += 2 * relief * (relief - trace)
-        found[point] = np.sqrt(max(1.5 * square - 0.5 * (trace - 2 * relief) ** 2, 0.0))
+        found[point, 0] = np.sqrt(max(1.5 * square - 0.5 * (trace - 2 * relief) ** 2, 0.0))
+        found[point, 1] = np.sqrt(pull)
     return found

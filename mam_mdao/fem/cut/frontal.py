@@ -28,6 +28,8 @@ class _Front:
     cells: np.ndarray | None  # of a leaf. Any other front joins the two that were last left over
     own: np.ndarray  # the functions that it eliminates
     rest: np.ndarray  # those that it hands on
+    stack: int  # 0 or 1, by its depth: where its update waits, beside those that it is made from
+    start: int = 0  # in that stack
 
 
 class FrontalSolver:
@@ -41,30 +43,43 @@ class FrontalSolver:
         self._joints = cells.joints()
         self._fronts: list[_Front] = []
         self._uses = np.bincount(functions[functions >= 0])
-        self._dissect(np.arange(len(cells)))
+        self._dissect(np.arange(len(cells)), 0)
         self._order = np.concatenate([front.own for front in self._fronts])
         self._place = np.append(np.argsort(self._order), -1)
         for front in self._fronts:
             front.own = self._place[front.own]
             front.rest = np.sort(self._place[front.rest])
         own, rest = 3.0 * np.array([(len(front.own), len(front.rest)) for front in self._fronts]).T
-        self.bytes = float(8 * (own @ (own + rest) + 2 * ((own + rest) ** 2).max()))
+        self._heights = self._stacked()
+        self.bytes = float(8 * (own @ (own + rest) + sum(self._heights)))
         self.operations = float(own @ (own**2 / 3 + own * rest + rest**2))
         self._factors: list[tuple[_Front, np.ndarray, np.ndarray]] = []
 
-    def _dissect(self, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _dissect(self, cells: np.ndarray, stack: int) -> tuple[np.ndarray, np.ndarray]:
         """Add the fronts of some cells. Gives the functions that others have too, and how many of these have each."""
         first = self._first_half(cells) if len(cells) > _LEAF else None
         if first is None:
             listed = self._functions[cells]
             functions, uses = np.unique(listed[listed >= 0], return_counts=True)
         else:
-            listed, counts = np.hstack([self._dissect(cells[first]), self._dissect(cells[~first])])
+            listed, counts = np.hstack([self._dissect(cells[half], 1 - stack) for half in (first, ~first)])
             functions, at = np.unique(listed, return_inverse=True)
             uses = np.bincount(at, counts).astype(np.int64)
         done = uses == self._uses[functions]
-        self._fronts.append(_Front(cells if first is None else None, functions[done], functions[~done]))
+        self._fronts.append(_Front(cells if first is None else None, functions[done], functions[~done], stack))
         return functions[~done], uses[~done]
+
+    def _stacked(self) -> list[int]:
+        """Give each update its place, and find how high the two stacks get. Fresh memory for each would be slow."""
+        tops: list[list[int]] = [[0], [0]]
+        heights = [0, 0]
+        for front in self._fronts:
+            front.start = tops[front.stack][-1]
+            tops[front.stack].append(front.start + (3 * len(front.rest)) ** 2)
+            heights[front.stack] = max(heights[front.stack], tops[front.stack][-1])
+            if front.cells is None:
+                del tops[1 - front.stack][-2:]
+        return heights
 
     def _first_half(self, cells: np.ndarray) -> np.ndarray | None:
         """The cells before the plane that cuts the fewest joints for the balance that it gives."""
@@ -85,10 +100,15 @@ class FrontalSolver:
     def factorize(self, matrices: Matrices) -> None:
         left_over: list[tuple[np.ndarray, np.ndarray]] = []
         local = np.full(len(self._place), -1)
+        stacks = [np.empty(height) for height in self._heights]
+        storage = np.zeros(sum(9 * len(front.own) * (len(front.own) + len(front.rest)) for front in self._fronts))
         for front in self._fronts:
             own, rest = 3 * len(front.own), 3 * len(front.rest)
             local[np.concatenate([front.own, front.rest])] = range((own + rest) // 3)
-            blocks = np.zeros((own, own)), np.zeros((own, rest)), np.zeros((rest, rest))
+            pivot, coupling, storage = np.split(storage, [own * own, own * (own + rest)])
+            waiting = stacks[front.stack][front.start : front.start + rest * rest]
+            waiting.fill(0)
+            blocks = pivot.reshape(own, own), coupling.reshape(own, rest), waiting.reshape(rest, rest)
             if front.cells is None:
                 for functions, update in (left_over.pop(), left_over.pop()):
                     _add_update(local[functions], update, *blocks)

@@ -154,5 +154,5 @@ def _numbered(cells: Cells, is_leaf: np.ndarray) -> np.ndarray:
     present = np.zeros(shared.max() + 1, bool)
     present[shared[is_leaf]] = True
     on_side = np.array([factors[:, side // 2] == side % 2 for side in range(6)])
-    present[shared[(cells.rims & (cells.parents >= 0)[:, None]) @ on_side]] = False
+    present[shared[cells.rims @ on_side]] = False
     return np.where(present, np.cumsum(present) - 1, -1)[shared]

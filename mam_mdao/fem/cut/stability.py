@@ -11,7 +11,7 @@ from mam_mdao.fem.cut.elements import CutElements
 from mam_mdao.fem.eigen import hertz, largest_modes
 
 _BLOCK = 2  # vectors for each problem; a single one may settle on the second mode
-_TOLERANCE = 0.02  # of the residual; the error of the value is about its square
+_TOLERANCE = 0.04  # of the residual; the error of the value is about its square
 _STEPS = 200
 # Under tension the highest eigenvalues are small and crowded, and slow to settle. After so many steps, one that is
 # under this share of its limit is left as it is.
