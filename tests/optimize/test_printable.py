@@ -30,7 +30,7 @@ def assert_sound(result, cost_gap=0.02):
         True,
         1,
     )
-    assert max(built.utilization, built.fine_utilization) <= 1
+    assert built.surface_utilization <= 1
     assert built.cost.total == pytest.approx(result.cost.total, rel=cost_gap)
     assert built.surface_volume_mm3 == pytest.approx(built.volume_mm3, rel=0.03)
 
@@ -47,7 +47,7 @@ def optimized(name, study, optimizer):
 def test_benchmark_parts_hold(name, limit, optimizer, request):
     result = optimized(name, "concurrent", optimizer)
     assert_sound(result)
-    assert max(result.as_built.utilization, result.as_built.fine_utilization) >= 0.9
+    assert result.as_built.surface_utilization >= 0.9
     if (name, optimizer, result.threads) == ("lbeam", "ipopt", 1):
         request.applymarker(pytest.mark.xfail(reason="on one thread, IPOPT ends in a local optimum at 66.75 USD"))
     assert result.as_built.cost.total <= limit
