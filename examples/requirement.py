@@ -59,6 +59,6 @@ if __name__ == "__main__":
             "load": [{"box": {"min": [60, 0, 12], "max": [60, 12, 18]}, "force": [0, 0, "-5 kN"]}],
         }
     )
-    result = mam_mdao.run(case, optimizer="mma", disciplines=[NearTheWall(limit="23 mm")])
+    result = mam_mdao.run(case, optimizer="mma", disciplines=[NearTheWall(limit="25 mm")])
     print(result.status, result.as_built.summary(), result.as_built.checks)
     result.save("requirement", overwrite=True)

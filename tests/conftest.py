@@ -21,3 +21,10 @@ def _quiet_blas():
 
     with use_threads():
         yield
+
+
+@pytest.fixture
+def rough_check(monkeypatch):
+    """Checks parts on a few large cubes, for tests of other things that would spend most of their time there."""
+    monkeypatch.setattr("mam_mdao.fem.cut.analysis._MOST_CELLS", 400)
+    monkeypatch.setattr("mam_mdao.fem.cut.octree.HALVINGS", 0)

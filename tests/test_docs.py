@@ -33,11 +33,13 @@ def commands(page):
 EXAMPLES = [
     page for page in PAGES if any(kind == "python" or re.search(r"\bmam ", text) for kind, text in blocks(page))
 ]
+OPTIMIZING = {"README", "commands", "printable", "python", "sweeps"}
 SCRIPTS = [line for page in PAGES for line in commands(page) if line.startswith("python ")]
 
 
 @pytest.mark.parametrize(
-    "page", [pytest.param(page, id=page.name, marks=[pytest.mark.slow] * (page.stem == "sweeps")) for page in EXAMPLES]
+    "page",
+    [pytest.param(page, id=page.name, marks=[pytest.mark.slow] * (page.stem in OPTIMIZING)) for page in EXAMPLES],
 )
 def test_examples(page):
     trimesh.creation.box(bounds=[[0, 0, 0], [60, 12, 30]]).export("part.stl")

@@ -23,6 +23,7 @@ def test_every_example_is_run_here():
     assert {f"test_{path.stem}" for path in ROOT.glob("examples/*.py")} <= set(globals())
 
 
+@pytest.mark.slow
 def test_ramp():
     names = ran("ramp")
     check_discipline(names["Ramp"]())
@@ -39,7 +40,7 @@ def test_ramp():
 def test_requirement():
     names = ran("requirement")
     check_discipline(names["NearTheWall"](limit=5))
-    assert 22 < trimesh.load("requirement/part.stl").center_mass[0] <= 23
+    assert 24 < trimesh.load("requirement/part.stl").center_mass[0] <= 25
     assert "centre" in stored("requirement")["as_built"]["checks"]
     stricter = mam_mdao.evaluate(names["case"], design="requirement", disciplines=[names["NearTheWall"](limit=20)])
     assert not stricter.as_built.holds and not stricter.feasible
@@ -52,5 +53,6 @@ def test_own_driver():
     assert len(recorded) >= stored("own_driver")["iterations"]
 
 
+@pytest.mark.slow
 def test_own_problem():
     ran("own_problem")

@@ -8,6 +8,8 @@ from helpers import PAPER, beam, odd, random_problem
 import mam_mdao
 from mam_mdao.process import melt_pool
 
+pytestmark = pytest.mark.usefixtures("rough_check")
+
 PROMOTED = """design_density design_power design_speed density power speed youngs_modulus displacement compliance
 bead_width yield_strength allowable_compliance volume mass build_time cost"""
 

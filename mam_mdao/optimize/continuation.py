@@ -213,11 +213,14 @@ class Continuation(Descent):
         self._note_demands(checked)
         return self._stale >= self._patience(checked)
 
+    def _demands(self, checked: CheckedDesign) -> tuple[str, ...]:
+        pairs = zip(requirements_of(self._verifier.structure.case), checked.verdict.checks, strict=True)
+        return tuple(name for requirement, checks in pairs for name in requirement.demands(checks, self._stage))
+
     def _note_demands(self, checked: CheckedDesign) -> None:
         """A sharp design cannot find another shape, so a constraint that it turns out to need takes a fresh start."""
         structure = self._verifier.structure
-        pairs = zip(requirements_of(structure.case), checked.verdict.checks, strict=True)
-        demanded = tuple(name for requirement, checks in pairs for name in requirement.demands(checks, self._stage))
+        demanded = self._demands(checked)
         if not demanded or self._merit.standing == _Standing.MEETS_ALL:
             return
         names = " and ".join(demanded)
@@ -231,7 +234,8 @@ class Continuation(Descent):
         assert self._best
         if self._merit.standing == _Standing.FAILS and self._merit.figure < _NEAR_MISS:
             return _PATIENCE_AFTER_NEAR_MISS
-        has_hope = self._merit.standing >= _Standing.FAILS or latest.cost < (1 - 3 * _LESS_COST) * self._best.cost
+        is_promising = latest.cost < (1 - 3 * _LESS_COST) * self._best.cost and not self._demands(latest)
+        has_hope = self._merit.standing >= _Standing.FAILS or is_promising
         return _PATIENCE_WITH_HOPE if has_hope else _PATIENCE
 
     def _consider(self, checked: CheckedDesign, is_last: bool) -> None:

@@ -21,7 +21,6 @@ from mam_mdao.output.quote import machine_setting
 from mam_mdao.output.result import Iteration, Result
 from mam_mdao.output.tables import point
 from mam_mdao.process.choice import process_of
-from mam_mdao.process.electron_beam import exact_amounts
 from mam_mdao.requirements import requirements_of
 from mam_mdao.resources import use_threads
 from mam_mdao.verification.as_built import PartChecker, Verdict
@@ -81,8 +80,7 @@ def verify(
         warnings = structure.notes + shape.notes + size_warnings(path, shape) + _misfits(path, shape, surface, checker)
         design, printed = _on_elements(structure, shape, power, speed)
         envelope = max(structure.envelope, surface.volume)
-        sides = np.ptp(structure.space.outline.bounds, axis=0)
-        amounts = exact_amounts(case, surface.volume, envelope, sides, power, speed, printed.bead_width[0])
+        amounts = checker.costing.amounts_of(printed, surface.volume, envelope)
         verdict = checker.completed(checker.inspect(printed, surface, amounts), printed)
         prices = checker.costing.sensitivities(printed, True, amounts)
     built = verdict.figures

@@ -11,7 +11,7 @@ from mam_mdao.core.variables import VARIABLES
 from mam_mdao.errors import InputError
 from mam_mdao.fem.structure import Structure
 from mam_mdao.process.cost import Cost, line_variables, shared_defaults
-from mam_mdao.process.electron_beam import built_amounts
+from mam_mdao.process.electron_beam import built_amounts, exact_amounts
 from mam_mdao.verification.figures import CostLines, Figure, Sensitivity
 
 _FIELDS = ("power", "speed", "bead_width", "yield_strength")
@@ -67,6 +67,12 @@ class AsBuiltCost:
     def borrowed(self) -> dict[str, str | None]:
         """The inputs that a part does not give, such as a discipline's design variables, with their units."""
         return {name: units for name, units in self.stages.inputs.items() if name not in ("density", *_FIELDS)}
+
+    def amounts_of(self, part: Part, volume: float, envelope: float) -> dict[str, float]:
+        """For a part of a known volume that is built at one setting."""
+        structure = self._structure
+        sides = np.ptp(structure.space.outline.bounds, axis=0)
+        return exact_amounts(structure.case, volume, envelope, sides, part.power[0], part.speed[0], part.bead_width[0])
 
     def run(self, part: Part, as_built: bool = True, amounts: dict[str, float] | None = None) -> om.Problem:
         """Or else with the densities and the amounts that the model had. `amounts` replace those of the elements."""

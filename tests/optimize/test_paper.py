@@ -6,6 +6,8 @@ from helpers import COMMAND, PAPER, beam, on_two_threads, shared
 
 import mam_mdao
 
+pytestmark = pytest.mark.usefixtures("rough_check")
+
 BEAM = PAPER | {"load.0.force": [0, 0, -9000]}
 # 1% above the local optima of an independent implementation
 LIMITS = {"structure": 212, "sequential": 197.5, "concurrent": 171.5, "uniform": 171.5, "stiffest": 220}

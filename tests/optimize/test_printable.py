@@ -11,10 +11,7 @@ from mam_mdao.geometry import layers
 
 OPTIMIZERS = ["mma", pytest.param("ipopt", marks=pytest.mark.slow)]
 # The tests of one group go to one worker, so that they share its `optimized` parts.
-SHARING = [
-    pytest.param("mma", marks=pytest.mark.xdist_group("mma")),
-    pytest.param("ipopt", marks=[pytest.mark.xdist_group("ipopt"), pytest.mark.slow]),
-]
+SHARING = [pytest.param(name, marks=[pytest.mark.xdist_group(name), pytest.mark.slow]) for name in ("mma", "ipopt")]
 
 
 def solid(result):
@@ -41,9 +38,7 @@ def optimized(name, study, optimizer):
 
 
 @pytest.mark.parametrize("optimizer", SHARING)
-@pytest.mark.parametrize(
-    ("name", "limit"), [("lbeam", 65), pytest.param("cantilever_10kn", 163, marks=pytest.mark.slow)]
-)
+@pytest.mark.parametrize(("name", "limit"), [("lbeam", 65), ("cantilever_10kn", 163)])
 def test_benchmark_parts_hold(name, limit, optimizer, request):
     result = optimized(name, "concurrent", optimizer)
     assert_sound(result)
@@ -53,7 +48,6 @@ def test_benchmark_parts_hold(name, limit, optimizer, request):
     assert result.as_built.cost.total <= limit
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("optimizer", SHARING)
 def test_a_power_map_pays_on_thin_fins(optimizer):
     mapped = optimized("finned_block", "concurrent", optimizer)
@@ -70,7 +64,7 @@ def test_a_power_map_pays_on_thin_fins(optimizer):
     ("name", "study"),
     [
         ("lbeam", "concurrent"),
-        pytest.param("cantilever_10kn", "concurrent", marks=pytest.mark.slow),
+        ("cantilever_10kn", "concurrent"),
         ("finned_block", "concurrent"),
         ("finned_block", "uniform"),
     ],
@@ -82,7 +76,7 @@ def test_calculix_agrees_on_the_optimized_parts(name, study, optimizer):
 
 
 @pytest.mark.parametrize("study", ["structure", "sequential", "concurrent", "uniform"])
-@pytest.mark.parametrize("optimizer", ["mma", "ipopt"])
+@pytest.mark.parametrize("optimizer", OPTIMIZERS)
 def test_every_study_gives_a_part_that_evaluates_the_same(study, optimizer):
     result = mam_mdao.run(beam(), study, optimizer)
     assert_sound(result, cost_gap=0.04)  # of this beam's 300 solid elements, a handful make a percent

@@ -43,6 +43,7 @@ def run_keeping_checkpoints(monkeypatch, case, **settings):
 
 
 @pytest.mark.parametrize("name", RUNS)
+@pytest.mark.usefixtures("rough_check")
 def test_mma_goes_on_to_the_same_bits(name, monkeypatch):
     case, settings = beam(RUNS[name][0]), RUNS[name][1] | {"optimizer": "mma", "solver": "multigrid"}
     unbroken, kept = run_keeping_checkpoints(monkeypatch, case, **settings)

@@ -8,6 +8,8 @@ from helpers import CASES
 
 import mam_mdao
 
+pytestmark = pytest.mark.usefixtures("rough_check")
+
 RUNS = json.loads(Path(__file__).with_name("figures.json").read_text("utf-8"))
 
 
