@@ -66,7 +66,8 @@ class BeadsFit(Requirement):
         walls = layers.wall_widths(built.cells, self.case.domain.build_direction, size, width.max(initial=0))
         too_wide = width > walls[built.cells] * (1 + 1e-9)
         failures = element_failures(built, too_wide, "have a bead wider than their wall")
-        return [Check("beads", failures, decides_holds=False)]
+        reading = f"too wide for the wall in {too_wide.sum()} elements"
+        return [Check("beads", failures, decides_holds=False, reading=reading)]
 
     def shortfalls(self, problem: om.Problem, checks: list[Check], stage: StudyStage) -> list[str]:
         return super().shortfalls(problem, checks, stage) if self.case.design.fit_beads else []

@@ -70,7 +70,8 @@ class MeltWindow(Requirement):
         width = built.part.bead_width[built.part.solid]
         outside = (width < narrowest * (1 - FEASIBLE)) | (width > widest * (1 + FEASIBLE))
         failures = element_failures(built, outside, "melt outside the window of depth")
-        return [Check("window", failures, decides_holds=False)]
+        reading = f"too deep or too shallow in {outside.sum()} elements"
+        return [Check("window", failures, decides_holds=False, reading=reading)] if self._is_set else []
 
 
 class _Uncorrected(Corrector):

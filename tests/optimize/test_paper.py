@@ -97,7 +97,7 @@ def test_solvers_agree_on_the_ge_bracket():
     ("name", "saving", "material"),  # from the paper's Table 3
     [
         ("cantilever", 0.055, 61.7),
-        pytest.param("l_beam", 0.113, 828.3, marks=pytest.mark.slow),
+        pytest.param("l_beam", 0.113, 828.3, marks=pytest.mark.long),
         pytest.param("bracket", 0.148, 191.8, marks=pytest.mark.slow),
         pytest.param("table", 0.129, 197.0, marks=pytest.mark.slow),
     ],

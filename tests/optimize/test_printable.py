@@ -11,7 +11,10 @@ from mam_mdao.geometry import layers
 
 OPTIMIZERS = ["mma", pytest.param("ipopt", marks=pytest.mark.slow)]
 # The tests of one group go to one worker, so that they share its `optimized` parts.
-SHARING = [pytest.param(name, marks=[pytest.mark.xdist_group(name), pytest.mark.slow]) for name in ("mma", "ipopt")]
+SHARING = [
+    pytest.param("mma", marks=[pytest.mark.xdist_group("mma"), pytest.mark.slow]),
+    pytest.param("ipopt", marks=[pytest.mark.xdist_group("ipopt"), pytest.mark.long]),
+]
 
 
 def solid(result):
@@ -39,12 +42,10 @@ def optimized(name, study, optimizer):
 
 @pytest.mark.parametrize("optimizer", SHARING)
 @pytest.mark.parametrize(("name", "limit"), [("lbeam", 65), ("cantilever_10kn", 163)])
-def test_benchmark_parts_hold(name, limit, optimizer, request):
+def test_benchmark_parts_hold(name, limit, optimizer):
     result = optimized(name, "concurrent", optimizer)
     assert_sound(result)
     assert result.as_built.surface_utilization >= 0.9
-    if (name, optimizer, result.threads) == ("lbeam", "ipopt", 1):
-        request.applymarker(pytest.mark.xfail(reason="on one thread, IPOPT ends in a local optimum at 66.75 USD"))
     assert result.as_built.cost.total <= limit
 
 
@@ -103,12 +104,12 @@ def test_a_displacement_limit_is_met_and_not_overdone():
     assert result.feasible and 0.225 < result.as_built.load_cases[0].displacement_mm <= 0.25
 
 
-@pytest.mark.slow
-def test_the_paper_s_load_is_too_much_for_its_cantilever():
-    for optimizer in ("mma", "ipopt"):
-        options = ["--set=design.formulation=printable", f"--optimizer={optimizer}"]
-        result = mam_json("run", "cantilever", *options, status=3)
-        assert "overstressed by" in result["as_built"]["failures"][0]
+@pytest.mark.parametrize("optimizer", SHARING)
+@pytest.mark.usefixtures("rough_check")
+def test_the_paper_s_load_is_too_much_for_its_cantilever(optimizer):
+    options = ["--set=design.formulation=printable", f"--optimizer={optimizer}"]
+    result = mam_json("run", "cantilever", *options, status=3)
+    assert "overstressed by" in result["as_built"]["failures"][0]
 
 
 @pytest.mark.parametrize("switch", ["projection", "local_strength", "fit_beads"])

@@ -74,7 +74,7 @@ async function drawPart() {
     return [ends.reduce((a, b) => Math.min(a, b)) - margin, ends.reduce((a, b) => Math.max(a, b)) + margin];
   });
   const sides = ranges.map(([low, high]) => high - low), narrow = Math.min(1, byId("part").clientWidth / 640);
-  const scale = (1.75 * Math.max(narrow, 0.72)) / Math.hypot(...sides);
+  const scale = Math.min((1.75 * Math.max(narrow, 0.72)) / Math.hypot(...sides), 1.3 / sides[2]);
   const scene = { aspectmode: "manual", aspectratio: {}, dragmode: "turntable" };
   scene.camera = byId("part").layout?.scene.camera ?? { eye: { x: 0.75, y: -1.75, z: 0.75 }, center: { x: 0, y: 0, z: -0.08 } };
   [..."xyz"].forEach((name, along) => {
