@@ -55,7 +55,8 @@ def test_ranks_agree_with_the_serial_direct_solver(ranks):
 
 @needs_mpi
 def test_a_checkpoint_goes_on_with_other_ranks_to_a_serial_run_s_folder():
-    sequential = [*RUN, "--study=sequential"]
+    # It stops early, since MMA's last steps turn the solvers' difference of 1e-9 into one of 1e-4 on some processors.
+    sequential = [*RUN, "--study=sequential", "--optimizer-option=tolerance=1e-3"]
     serial = mam_json(*sequential, "--solver=direct", "--out=serial")
     mam_json(*sequential, "--max-iterations=1", "--out=out", status=3)
     assert on_ranks(2, *sequential, "--max-iterations=2", "--out=out", "--resume", status=3)["iterations"] == 2
