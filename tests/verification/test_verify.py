@@ -98,15 +98,26 @@ def test_a_slot_that_is_narrower_than_a_cube_is_not_welded_shut():
     assert built.failures[0] == "the part is in 2 separate bodies"
 
 
-@pytest.mark.parametrize("half_angle", [5, 30])
-def test_a_notch_has_converged(half_angle):
-    """Without the halved cubes at its tip, the sharper one reads 40% too low."""
+def notched(half_angle, x, y):
     width = 6 * np.tan(np.radians(half_angle))
-    plate = Manifold.cube([14, 10, 2]) - CrossSection([[(6.6, 6.8), (6.6 + width, 12.8), (6.6 - width, 12.8)]]).extrude(
-        2
-    )
+    notch = CrossSection([[(x, y), (x + width, y + 6), (x - width, y + 6)]]).extrude(2)
+    plate = Manifold.cube([14, 10, 2]) - notch
     tables = {"domain": {"box": [14, 10, 2], "element_size": 2}, "load": [{"face": "x+", "force": [3400, 0, 0]}]}
-    result = mam_mdao.verify(saved(plate), mam_mdao.case_from_dict(tables | {"support": WALL}))
+    return plate, mam_mdao.verify(saved(plate), mam_mdao.case_from_dict(tables | {"support": WALL}))
+
+
+def test_notches_are_not_read_too_low_on_the_whole():
+    """Each figure is the mean of four meshes of quadratic tetrahedra. Without the extrapolation, ours are 5% lower."""
+    tetrahedra = {(20, 6.9, 7.1): 468, (30, 6.6, 6.8): 556, (30, 7.1, 7.3): 490, (45, 7.3, 7.6): 526}
+    found = [notched(*notch)[1].as_built.load_cases[0].surface_stress_mpa for notch in tetrahedra]
+    assert np.mean(np.divide(found, list(tetrahedra.values()))) == pytest.approx(1, abs=0.03)
+
+
+@pytest.mark.parametrize("half_angle", [5, 30])
+def test_halving_at_a_notch_does_as_well_as_halving_everywhere(half_angle, monkeypatch):
+    """Without the halved cubes at its tip, the sharper one reads 40% too low."""
+    monkeypatch.setattr(analysis, "_MOST_LEFT", 0)  # the uniform cubes have nothing to extrapolate from
+    plate, result = notched(half_angle, 6.6, 6.8)
     checker = PartChecker(result.structure)
     part = LoadedSolid(result.structure.case, plate, checker.supports, checker.loads)
     loaded = part.on(Octree(part.held_cells(np.zeros(3), 0.5)[0]))

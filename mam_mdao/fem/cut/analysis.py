@@ -33,6 +33,11 @@ _DOUBT = 1.5
 _SUSPECT = 0.95
 _GOVERNING = 0.85  # of the highest peak; a load case that is under it is not refined for its own sake
 
+# The stress at a notch converges from below. Halving the cubes twice leaves about an eighth of the error, so what is
+# left is a seventh of the rise. A larger rise comes from flanks that were tied together, and says nothing of the rest.
+_LEFT_OF_RISE = 1 / 7
+_MOST_LEFT = 0.05
+
 _SAMPLE_SIDE = 0.51  # elements
 _UNBALANCED = 1e-4  # of the loads; reactions that miss them by more show a solve that has failed
 
@@ -155,7 +160,7 @@ class _Response:
         self._moved = elements.solver.solve(self._forces)
 
     def analysis(self, earlier: SurfaceAnalysis | None = None) -> SurfaceAnalysis:
-        """The modes are those of an `earlier` one on larger cells, if there is one: they have converged there."""
+        """With an `earlier` one on larger cells, the stress is extrapolated. The modes have converged there."""
         loaded = self._loaded
         elements = self._elements
         triangles, owner = loaded.cells.surface
@@ -176,8 +181,11 @@ class _Response:
         reactions = self._reactions()
         contact_stress, contact_utilization = self._contact_stress(reactions)
         if earlier:
+            same = KDTree(earlier.points).query(means.points)[1]
+            rise = 1 - earlier.stress[:, same] / np.maximum(stress, 1e-300)
+            measured[:2] *= 1 + np.clip(_LEFT_OF_RISE * rise, 0, _MOST_LEFT)
             stable = Stability(earlier.buckling_factors, earlier.buckling_mode, earlier.frequency)
-            mode = None if stable.mode is None else stable.mode[KDTree(earlier.points).query(means.points)[1]]
+            mode = None if stable.mode is None else stable.mode[same]
         else:
             stable = stability(loaded.case, elements, self._moved, stress.max(axis=1))
             mode = None if stable.mode is None else means.at_points(elements.displacements(stable.mode, cells, places))
