@@ -33,13 +33,14 @@ def commands(page):
 EXAMPLES = [
     page for page in PAGES if any(kind == "python" or re.search(r"\bmam ", text) for kind, text in blocks(page))
 ]
-OPTIMIZING = {"README", "commands", "printable", "python", "sweeps"}
+# The README's run is also that of a fresh install, below.
+MARKS = {"README": pytest.mark.long} | dict.fromkeys(("commands", "printable", "python", "sweeps"), pytest.mark.slow)
 SCRIPTS = [line for page in PAGES for line in commands(page) if line.startswith("python ")]
 
 
 @pytest.mark.parametrize(
     "page",
-    [pytest.param(page, id=page.name, marks=[pytest.mark.slow] * (page.stem in OPTIMIZING)) for page in EXAMPLES],
+    [pytest.param(page, id=page.name, marks=MARKS.get(page.stem, ())) for page in EXAMPLES],
 )
 def test_examples(page):
     trimesh.creation.box(bounds=[[0, 0, 0], [60, 12, 30]]).export("part.stl")

@@ -37,6 +37,7 @@ def test_ramp():
     assert mam("report", "ramp", "--n2").exit_code == 0
 
 
+@pytest.mark.slow
 def test_requirement():
     names = ran("requirement")
     check_discipline(names["NearTheWall"](limit=5))
@@ -47,6 +48,7 @@ def test_requirement():
     assert "its limit is 20 mm" in stricter.as_built.failures[0]
 
 
+@pytest.mark.slow
 def test_own_driver():
     ran("own_driver")
     recorded = om.CaseReader("iterations.sql").list_cases("driver", out_stream=None)

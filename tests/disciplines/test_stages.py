@@ -14,6 +14,8 @@ import mam_mdao
 from mam_mdao.fem.structure import discretize
 from mam_mdao.model import blocks_of
 
+pytestmark = pytest.mark.usefixtures("rough_check")
+
 EVERY = {"design.symmetry": "y", "design.overhang_angle": 45, "design.max_melt_layers": 9, "load.0.max_displacement": 1}
 STAGES = [stage for stages in blocks_of(discretize(odd(EVERY))).values() for stage in stages]
 

@@ -76,7 +76,10 @@ def test_calculix_agrees_on_the_optimized_parts(name, study, optimizer):
         assert figures == pytest.approx((ours.compliance_nmm, ours.utilization), rel=0.01)
 
 
-@pytest.mark.parametrize("study", ["structure", "sequential", "concurrent", "uniform"])
+@pytest.mark.parametrize(
+    "study",
+    ["concurrent", *(pytest.param(name, marks=pytest.mark.slow) for name in ("structure", "sequential", "uniform"))],
+)
 @pytest.mark.parametrize("optimizer", OPTIMIZERS)
 def test_every_study_gives_a_part_that_evaluates_the_same(study, optimizer):
     result = mam_mdao.run(beam(), study, optimizer)
