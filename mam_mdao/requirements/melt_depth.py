@@ -66,12 +66,14 @@ class MeltWindow(Requirement):
         return _Uncorrected(self, problem, stage)
 
     def check(self, built: BuiltPart) -> list[Check]:
+        if not self._is_set:
+            return []
         narrowest, widest = self.case.bead_window
         width = built.part.bead_width[built.part.solid]
         outside = (width < narrowest * (1 - FEASIBLE)) | (width > widest * (1 + FEASIBLE))
         failures = element_failures(built, outside, "melt outside the window of depth")
         reading = f"too deep or too shallow in {outside.sum()} elements"
-        return [Check("window", failures, decides_holds=False, reading=reading)] if self._is_set else []
+        return [Check("window", failures, decides_holds=False, reading=reading)]
 
 
 class _Uncorrected(Corrector):

@@ -33,8 +33,8 @@ _DOUBT = 1.5
 _SUSPECT = 0.95
 _GOVERNING = 0.85  # of the highest peak; a load case that is under it is not refined for its own sake
 
-# The stress at a notch converges from below. Halving the cubes twice leaves about an eighth of the error, so what is
-# left is a seventh of the rise. A larger rise comes from flanks that were tied together, and says nothing of the rest.
+# The stress at most notches converges from below. Halving the cubes twice leaves about an eighth of the error, so what
+# is left is a seventh of the rise. A larger rise comes from flanks that were tied together, and says no more.
 _LEFT_OF_RISE = 1 / 7
 _MOST_LEFT = 0.05
 
