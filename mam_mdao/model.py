@@ -11,6 +11,7 @@ from mam_mdao.core.internals import LeanGroup
 from mam_mdao.core.stages import Stage
 from mam_mdao.core.variables import VARIABLES
 from mam_mdao.disciplines.hook import Wiring
+from mam_mdao.fem.applied import has_distributed_loads
 from mam_mdao.fem.choice import SOLVERS
 from mam_mdao.fem.cone_filter import ConeFilter
 from mam_mdao.fem.structure import Structure
@@ -26,6 +27,7 @@ from mam_mdao.shape.overhang import Overhang
 from mam_mdao.shape.projection import ERODED, FINAL_SHARPNESS, Projection, load_bearing
 from mam_mdao.shape.symmetry import Symmetry
 from mam_mdao.structure.compliance import Compliance
+from mam_mdao.structure.loads import Loads
 from mam_mdao.structure.simp import Simp
 from mam_mdao.structure.state import State, StateSolver
 
@@ -78,10 +80,12 @@ def _process(structure: Structure, cone: ConeFilter) -> list[Stage]:
 
 
 def _structure(case: Case, solver: str) -> list[Stage]:
+    read = ("nodal_force",) if has_distributed_loads(case) else ()
     return [
+        *([Stage("loads", Loads, read)] if read else []),
         Stage("simp", Simp, ("youngs_modulus",), renames=load_bearing(case)),
-        Stage("state", State, ("displacement",), {"solver": solver}),
-        Stage("work", Compliance, ("compliance", "total_compliance")),
+        Stage("state", State, ("displacement",), {"solver": solver}, must_read=read),
+        Stage("work", Compliance, ("compliance", "total_compliance"), must_read=read),
     ]
 
 

@@ -13,8 +13,11 @@ _TABLES = {
     "Top level": "Case",
     "`[domain]`": "Domain",
     "`[[solid]]`, `[[void]]`, `[[domain.cut]]`": "Region",
+    "`surface`, in any region but a cut": "NearestFace",
     "`[[support]]`: a region, and": "Support",
     "`[[load]]`: a region, and": "Load",
+    "`[[mass]]`: a region, and": "Mass",
+    "`[[acceleration]]`": "Acceleration",
     "`[design]`": "Design",
     "`[material]`": "Material",
     "`[machine]`": "Machine",
@@ -47,7 +50,7 @@ def keys_page(disciplines: list[str]) -> str:
     ]
     for title, name in (_TABLES | {f'`[[discipline]]` with `use = "{name}"`': name for name in disciplines}).items():
         lines += ["", f"## {title}", "", "| key | unit | default | meaning |", "| --- | --- | --- | --- |"]
-        inherited = tables["Region"]["properties"] if name in ("Support", "Load") else ()
+        inherited = tables["Region"]["properties"] if name in ("Support", "Load", "Mass") else ()
         for key, field in tables[name]["properties"].items():
             if "description" in field and key not in inherited:
                 default = "required" if key in tables[name].get("required", ()) else _shown(field.get("default"))

@@ -2,12 +2,12 @@
 
 import unicodedata
 from pathlib import Path
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, Field, ValidationInfo, model_validator
+from pydantic import AfterValidator, Field, ValidationInfo, field_validator, model_validator
 
 from mam_mdao.case.tables import AnyCase, Force, Length, Moment, Point, Table
-from mam_mdao.case.units import millimetres_per
+from mam_mdao.case.units import in_unit, millimetres_per
 
 
 def _folded(name: str) -> str:
@@ -43,11 +43,19 @@ def _axes(letters: str) -> str:
     return letters.lower()
 
 
+def _directions(word: str) -> str:
+    try:
+        return "normal" if word.strip().lower() == "normal" else _axes(word)
+    except ValueError as error:
+        raise ValueError(f'{error}, or "normal"') from None
+
+
 File = Annotated[Path, AfterValidator(_beside_case)]
 Unit = Annotated[str, AfterValidator(_length_unit)]
 Axes = Annotated[str, AfterValidator(_axes)]
 Side = Annotated[Literal["x-", "x+", "y-", "y+", "z-", "z+"], AnyCase]
 Body = Annotated[int, Field(strict=True, ge=0)] | str
+Rate = Annotated[float, in_unit("mm/s^2")]
 _FORMATS = "STL, OBJ, PLY, 3MF or STEP"
 
 
@@ -84,37 +92,127 @@ class Sphere(Table):
     radius: Length
 
 
+class NearestFace(Table):
+    at: Point = Field(description="a point on the face, or near it")
+    angle: Annotated[float, in_unit("degree"), Field(gt=0, lt=180)] = Field(
+        default=20.0, description="the face ends at creases that are sharper than this"
+    )
+    hole: bool = Field(default=False, description="take the whole wall of the hole there, past its corners")
+    depth: Length | None = Field(
+        default=None, description="for a `[[solid]]` or a `[[void]]`, the skin's thickness; one element when absent"
+    )
+
+
 class Region(Table):
     box: Box | None = Field(default=None, description="`{ min, max }`, two opposite corners")
     cylinder: Cylinder | None = Field(default=None, description="`{ from, to, radius }`")
     sphere: Sphere | None = Field(default=None, description="`{ center, radius }`")
     face: Side | None = Field(default=None, description="a side of the design space's bounding box, `x-` to `z+`")
+    surface: NearestFace | None = Field(default=None, description="`{ at }`, one face of the design space; see below")
     file: File | None = Field(default=None, description=f"a solid in {_FORMATS}")
     unit: Unit | None = Field(
         default=None, description="for a `file` that carries none; that of `[domain]` when absent"
     )
     body: Body | None = Field(default=None, description="one body of `file`, by its name or its number from 0")
 
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, data: Any) -> Any:
+        """A skin's `depth` may stand beside its `surface`, as well as in it."""
+        if (
+            isinstance(data, dict)
+            and isinstance(data.get("surface"), dict)
+            and "depth" in data.keys() - data["surface"]
+        ):
+            data = data | {"surface": data["surface"] | {"depth": data["depth"]}}
+            del data["depth"]
+        return cls._refuse_unknown(data)
+
     @model_validator(mode="after")
     def _one_shape(self) -> Self:
-        self._exactly_one("box", "cylinder", "sphere", "face", "file")
+        self._exactly_one("box", "cylinder", "sphere", "face", "surface", "file")
         _only_with_a_file(self)
         return self
 
 
-class Support(Region):
-    fix: Axes = Field(default="xyz", description="the directions that are held")
+class _Contact(Region):
+    """Where something outside meets the part."""
+
+    @model_validator(mode="after")
+    def _has_no_depth(self) -> Self:
+        if self.surface and self.surface.depth:
+            raise ValueError("only a [[solid]] or a [[void]] takes a depth; remove it, or add a [[solid]] with it")
+        return self
 
 
-class Load(Region):
+class Support(_Contact):
+    fix: Annotated[str, AfterValidator(_directions)] = Field(
+        default="xyz", description='the directions that are held, or `"normal"` to slide along the face'
+    )
+    cases: tuple[str, ...] | None = Field(default=None, description="the load cases that it holds in; all when absent")
+
+    @property
+    def slides(self) -> bool:
+        return self.fix == "normal"
+
+    @property
+    def axes(self) -> list[bool]:
+        """Whether it holds x, y and z."""
+        return [axis in self.fix for axis in "xyz"]
+
+    @field_validator("cases", mode="before")
+    @classmethod
+    def _some_cases(cls, names: Any) -> Any:
+        if names in ([], ()):
+            raise ValueError("it names no load case; name one, or remove the key to hold in all")
+        return [names] if isinstance(names, str) else names
+
+
+class Load(_Contact):
     case: str = Field(default="default", description="loads that share this name act together")
     force: tuple[Force, Force, Force] = Field(default=(0.0, 0.0, 0.0), description="the resultant")
     moment: tuple[Moment, Moment, Moment] = Field(
-        default=(0.0, 0.0, 0.0), description="about the loaded nodes' centroid"
+        default=(0.0, 0.0, 0.0), description="a couple, which is spread as a rigid turn would be"
     )
+    point: Point | None = Field(default=None, description="where the force acts; the region's centroid when absent")
+    pressure: Annotated[float, in_unit("MPa")] | None = Field(
+        default=None, description="into the part, on a `surface` or a `face`"
+    )
+    bearing: bool = Field(default=False, description="the force is that of a pin, which pushes on half of its hole")
     max_displacement: Length | None = Field(
         default=None, description="how far a loaded node may move in this load case"
     )
+
+    @model_validator(mode="after")
+    def _has_a_face_to_press(self) -> Self:
+        if self.pressure is not None and not (self.surface or self.face):
+            raise ValueError(
+                "a pressure acts on a face, and this region is a volume; give it `surface = { at = [x, y, z] }` or a "
+                "`face`"
+            )
+        if (self.bearing or self.point) and not any(self.force) and (self.pressure or any(self.moment)):
+            key = "bearing" if self.bearing else "point"
+            raise ValueError(f"{key} applies to a force, and there is none; give a force, or remove {key}")
+        return self
+
+
+class Mass(_Contact):
+    mass: Annotated[float, in_unit("kg"), Field(gt=0)] = Field(description="it is neither printed nor costed")
+    point: Point | None = Field(default=None, description="its centre; it is spread over the region when absent")
+
+
+class Acceleration(Table):
+    case: str | None = Field(default=None, description="the load case that it acts in; all when absent")
+    vector: tuple[Rate, Rate, Rate] = Field(
+        description='it pulls on the part and its masses as gravity does; `"-9 g"` is nine times standard gravity'
+    )
+
+    @field_validator("vector")
+    @classmethod
+    def _not_zero(cls, vector: tuple[float, ...]) -> tuple[float, ...]:
+        if not any(vector):
+            raise ValueError('it is zero; give one such as [0, 0, "-1 g"]')
+        return vector
 
 
 class Domain(Table):
@@ -133,5 +231,7 @@ class Domain(Table):
     def _one_of_each(self) -> Self:
         self._exactly_one("file", "box")
         self._exactly_one("element_size", "elements")
+        if any(cut.surface for cut in self.cut):
+            raise ValueError("a cut cannot be a `surface`, since the cuts make the faces; use a [[void]] with a depth")
         _only_with_a_file(self)
         return self

@@ -1,5 +1,6 @@
 """The case: a design space, its loads, the formulation and the prices."""
 
+import itertools
 import math
 from collections.abc import Iterable
 from typing import Annotated, Any, Literal, Self
@@ -9,7 +10,7 @@ from pydantic import BeforeValidator, Field, PrivateAttr, SerializeAsAny, field_
 from mam_mdao import limits
 from mam_mdao.case.discipline import Discipline, checked_discipline
 from mam_mdao.case.process import Costs, Machine, Material
-from mam_mdao.case.regions import Axes, Domain, Load, Region, Support
+from mam_mdao.case.regions import Acceleration, Axes, Domain, Load, Mass, Region, Support
 from mam_mdao.case.tables import AnyCase, Length, Number, Power, Table
 from mam_mdao.case.units import in_unit
 from mam_mdao.errors import InputError
@@ -18,6 +19,11 @@ from mam_mdao.process import melt_pool
 CASE_FORMAT = 1
 _ADDITIONS = ("projection", "local_strength", "fit_beads", "round_corners")
 _PAPER_DEFAULTS = {"volume_fraction": 0.4} | dict.fromkeys(_ADDITIONS, False)
+
+
+def _spelled(name: str) -> str:
+    """Names that differ only in letter case, or in spaces around them, are one load case."""
+    return name.strip().casefold()
 
 
 class Design(Table):
@@ -77,6 +83,8 @@ class Case(Table):
     void: tuple[Region, ...] = ()
     support: tuple[Support, ...] = ()
     load: tuple[Load, ...] = ()
+    mass: tuple[Mass, ...] = ()
+    acceleration: tuple[Acceleration, ...] = ()
     design: Design = Design()
     material: Material = Material()
     machine: Machine = Machine()
@@ -120,7 +128,39 @@ class Case(Table):
     @property
     def load_cases(self) -> list[str]:
         """The names of the load cases, in the order in which they first appear."""
-        return list(dict.fromkeys(load.case for load in self.load))
+        names = [each.case for each in self.load] + [each.case for each in self.acceleration if each.case is not None]
+        first: dict[str, str] = {}
+        for name in names or ["default"][: len(self.acceleration)]:
+            first.setdefault(_spelled(name), name)
+        return list(first.values())
+
+    def accelerations_in(self, load_case: str) -> list[bool]:
+        """For each acceleration, whether it acts in a load case."""
+        return [each.case is None or _spelled(each.case) == _spelled(load_case) for each in self.acceleration]
+
+    @property
+    def support_sets(self) -> dict[tuple[int, ...], list[int]]:
+        """The numbers of the load cases, by those of the supports that hold in them."""
+        sets: dict[tuple[int, ...], list[int]] = {}
+        for number, name in enumerate(self.load_cases):
+            acts = [_spelled(name) in map(_spelled, each.cases or [name]) for each in self.support]
+            sets.setdefault(tuple(index for index, does in enumerate(acts) if does), []).append(number)
+        return sets
+
+    def only(self, supports: Iterable[int], load_cases: Iterable[int]) -> Self:
+        """The case with one of its `support_sets`."""
+        names = [self.load_cases[number] for number in load_cases]
+        accelerations = [
+            each.model_copy(update={"case": name})
+            for name in names
+            for each in itertools.compress(self.acceleration, self.accelerations_in(name))
+        ]
+        tables = {
+            "support": tuple(self.support[index] for index in supports),
+            "load": tuple(load for load in self.load if load.case in names),
+            "acceleration": tuple(accelerations),
+        }
+        return self.model_copy(update=tables)
 
     @property
     def bead_window(self) -> tuple[float, float]:
@@ -155,12 +195,25 @@ class Case(Table):
     @field_validator("load")
     @classmethod
     def _one_spelling(cls, loads: tuple[Load, ...]) -> tuple[Load, ...]:
-        """Names that differ only in letter case, or in spaces around them, are one load case."""
         first: dict[str, str] = {}
-        names = [first.setdefault(load.case.strip().casefold(), load.case) for load in loads]
-        if len(first) > limits.LOAD_CASES:
-            raise ValueError(f"{len(first)} load cases are over the limit of {limits.LOAD_CASES}; keep the worst ones")
+        names = [first.setdefault(_spelled(load.case), load.case) for load in loads]
         return tuple(load.model_copy(update={"case": name}) for load, name in zip(loads, names, strict=True))
+
+    @model_validator(mode="after")
+    def _knows_its_load_cases(self) -> Self:
+        names = self.load_cases
+        if len(names) > limits.LOAD_CASES:
+            raise ValueError(
+                f"load: {len(names)} load cases are over the limit of {limits.LOAD_CASES}; keep the worst ones"
+            )
+        for index, support in enumerate(self.support):
+            for name in support.cases or ():
+                if names and _spelled(name) not in map(_spelled, names):
+                    raise ValueError(
+                        f"support.{index}.cases: there is no load case {name!r}; "
+                        f"use one of {', '.join(map(repr, names))}, or add a load with that name"
+                    )
+        return self
 
     @model_validator(mode="after")
     def _is_possible(self) -> Self:

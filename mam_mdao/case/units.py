@@ -16,6 +16,7 @@ _ANY_CASE = {
     unit.lower(): unit
     for unit in "mm cm m in inch ft N kN lbf MPa GPa psi ksi W kW kWh kg g lb h s min year USD deg degree".split()  # noqa: SIM905
 } | {"nmm": "N*mm", "knm": "kN*m"}
+GRAVITY = 9806.65  # mm/s²
 _TOWER = re.compile(r"(\^|\*\*)[^a-zA-Z]*(\^|\*\*)")
 
 
@@ -46,7 +47,9 @@ def to_unit(value: object, unit: str) -> float:
     example = f'a number of {unit}, or a string such as "2.5 {unit}"' if unit else "a plain number"
     if isinstance(value, str) and (match := _QUANTITY.fullmatch(value.replace("−", "-"))):
         number, given = _number(match[1]), match[2]
-        if given and given != unit:
+        if unit == "mm/s^2" and given.lower() == "g":  # and not a gram
+            number *= GRAVITY
+        elif given and given != unit:
             number = _convert(number, given, unit, example)
     elif isinstance(value, int | float) and not isinstance(value, bool):
         number = float(value) if abs(value) < 1e308 else math.inf

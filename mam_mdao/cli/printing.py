@@ -39,6 +39,7 @@ def _result(console: Console, result: Document) -> None:
     built = result["as_built"]
     _table(console, tables.result_cost_rows(result))
     _table(console, tables.load_case_rows(result))
+    _table(console, tables.reaction_rows(result))
     _table(console, tables.check_rows(result))
     _warnings(console, result)
     console.print(f"{result['case']}: {tables.outcome(result)}")
@@ -84,6 +85,7 @@ def _init(console: Console, document: Document) -> None:
     )
     _warnings(console, document)
     console.print(f"Written to {document['file']}; give it a support and a load, then run mam check on it")
+    console.print(f"To pick them by clicking the part, open {document['page']}")
 
 
 def _quote(console: Console, document: Document) -> None:

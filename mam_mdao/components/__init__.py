@@ -22,6 +22,7 @@ from mam_mdao.shape.overhang import Overhang
 from mam_mdao.shape.projection import Projection
 from mam_mdao.shape.symmetry import Symmetry
 from mam_mdao.structure.compliance import Compliance
+from mam_mdao.structure.loads import Loads
 from mam_mdao.structure.simp import Simp
 from mam_mdao.structure.state import State
 from mam_mdao.structure.stress import Stress
@@ -43,6 +44,7 @@ __all__ = [
     "Filter",
     "FixedRegions",
     "FrequencyExcess",
+    "Loads",
     "MeltExcess",
     "ModelComponent",
     "Overhang",

@@ -14,7 +14,8 @@ from mam_mdao.fem.structure import Structure
 
 class _ByCase:
     def __init__(self, vector: Any, cases: int) -> None:
-        self._vector, self._shapes = vector, {"displacement": (cases, -1, 3), "stress": (cases, -1)}
+        self._vector = vector
+        self._shapes = {"displacement": (cases, -1, 3), "nodal_force": (cases, -1, 3), "stress": (cases, -1)}
 
     def __contains__(self, name: str) -> bool:
         return name in self._vector
@@ -27,7 +28,7 @@ class _ByCase:
 
 
 def by_case(method: Callable[..., None]) -> Callable[..., None]:
-    """Show a method the displacement and the stress with the load case first. Distributed, they are flat."""
+    """Show a method the fields of the load cases with the load case first. Distributed, they are flat."""
 
     @functools.wraps(method)
     def wrapper(self: Any, *arguments: Any) -> None:

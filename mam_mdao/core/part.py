@@ -78,6 +78,7 @@ class BuiltPart:
         The same for the surface, on a grid twice as fine. It is None if `analysis` is, or is overstressed.
     loose_loads, fine_loose_loads
         The numbers of the loads that the part, or its cubes on the fine grid, do not join to a support in full.
+        The carried masses are numbered after the loads.
     not_analysed
         Why the analysis of the surface could not be made.
     bodies

@@ -24,6 +24,8 @@ class Stage:
         Inputs that are fed from a variable of another name.
     may_give
         Further outputs of the component, which a replacement may leave out.
+    must_read
+        Inputs without which a replacement would miss some of the case.
     """
 
     name: str
@@ -32,6 +34,7 @@ class Stage:
     options: dict[str, Any] = field(default_factory=dict)
     renames: dict[str, str] = field(default_factory=dict)
     may_give: tuple[str, ...] = ()
+    must_read: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)

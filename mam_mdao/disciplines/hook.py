@@ -135,6 +135,7 @@ class Wiring:
         lines = {name for each in self._case.discipline for name in each.cost_lines().values()}
         return [
             (set(stage.gives) - outputs, f"is missing from its outputs, and the stage {stage.name} must give it"),
+            (set(stage.must_read) - inputs, "is missing from its inputs, and holds this case's pressures and weights"),
             (outside & later - given, f"is worked out after the stage {stage.name}, which cannot read it"),
             (outside & VARIABLES.keys() - given, "is not a variable of this case's model"),
             (set() if outside & given else outside, "is not a variable of the model, and it reads none that is"),

@@ -6,25 +6,24 @@ A body is joined by faces. Cubes that share only an edge or a corner hinge, and 
 import numpy as np
 from scipy import ndimage
 
-from mam_mdao.fem.boundary import rigid_motions
 from mam_mdao.fem.element import CORNERS
+from mam_mdao.fem.holds import Hold, as_hold, free_motions
 from mam_mdao.fem.mesh import Mesh
-
-_MOTIONS = [f"{verb} {axis}" for verb in ("slide along", "turn about") for axis in "xyz"]
 
 
 class Bodies:
-    def __init__(self, mesh: Mesh, cells: np.ndarray, fixed: np.ndarray) -> None:
-        """The bodies of `cells`, which are some of the mesh's; `fixed` is (nodes, 3)."""
+    def __init__(self, mesh: Mesh, cells: np.ndarray, fixed: np.ndarray | Hold) -> None:
+        """The bodies of `cells`, which are some of the mesh's, under one set of supports."""
+        hold = as_hold(fixed)
         self._mesh = mesh
         self.labels, self.count = ndimage.label(cells)
         self._padded = np.pad(self.labels, 1)
-        nodes = np.flatnonzero(fixed.any(axis=1))
+        nodes = np.flatnonzero(hold.touched)
         around = self.at(nodes)
         self.freedoms: dict[int, list[str]] = {}  # of each body that touches a support
         for body in np.setdiff1d(around, 0):
             own = nodes[(around == body).any(axis=1)]
-            self.freedoms[int(body)] = free_motions(mesh.node_positions(own) / mesh.grid.size, fixed[own])
+            self.freedoms[int(body)] = free_motions(mesh.node_positions(own), np.eye(3) - hold.projectors_at(own))
         self.held = [body for body, freedoms in self.freedoms.items() if not freedoms]
 
     def at(self, nodes: np.ndarray) -> np.ndarray:
@@ -35,12 +34,3 @@ class Bodies:
     def holds(self, nodes: np.ndarray) -> np.ndarray:
         """Whether each node lies on a body that the supports hold."""
         return np.asarray(np.isin(self.at(nodes), self.held).any(axis=1))
-
-
-def free_motions(positions: np.ndarray, fixed: np.ndarray) -> list[str]:
-    """The rigid motions that these held points still allow."""
-    constraints = rigid_motions(positions - positions.mean(axis=0))[fixed]
-    values, vectors = np.linalg.eigh(constraints.T @ constraints)
-    free = vectors[:, values < 1e-7]
-    strongest = np.argsort(-np.linalg.norm(free, axis=1), kind="stable")[: free.shape[1]]
-    return [_MOTIONS[motion] for motion in sorted(strongest)]

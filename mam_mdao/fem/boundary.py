@@ -1,106 +1,148 @@
 """Supports and loads on the nodes of a grid."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
-from scipy.spatial import KDTree
 
+from mam_mdao.case.regions import Load, Mass
+from mam_mdao.case.schema import Case
+from mam_mdao.errors import InputError
+from mam_mdao.fem.holds import Hold, holds_on
 from mam_mdao.fem.mesh import Mesh
-from mam_mdao.geometry.shapes import Shape
-
-
-@dataclass(frozen=True, eq=False)
-class Selection:
-    places: np.ndarray  # flat indices into the grid's nodes, so that they hold for any mesh on that grid
-    distance: float  # from the region to the nearest node; zero when there are nodes in it
-
-    def nodes(self, mesh: Mesh) -> np.ndarray:
-        """Those of the selected nodes that `mesh` has."""
-        nodes = mesh.node_at[self.places]
-        return nodes[nodes >= 0]
-
-
-def select_nodes(mesh: Mesh, shape: Shape) -> Selection:
-    """The nodes in `shape`, or else those within one element that are the nearest to some point of it."""
-    grid, places, positions = mesh.grid, np.flatnonzero(mesh.has_node), mesh.node_positions()
-    reach = grid.size + grid.tolerance
-    near = np.all((positions >= shape.bounds[0] - reach) & (positions <= shape.bounds[1] + reach), axis=1)
-    if near.any():
-        places, positions = places[near], positions[near]
-    closest = shape.closest(positions)
-    distance = np.linalg.norm(closest - positions, axis=1)
-    if distance.min() <= grid.tolerance:
-        return Selection(places[distance <= grid.tolerance], 0.0)
-    chosen = distance <= reach
-    if chosen.any():
-        chosen[chosen] = distance[chosen] <= KDTree(positions[chosen]).query(closest[chosen])[0] + grid.tolerance
-    return Selection(places[chosen], float(distance.min()))
-
-
-def rigid_motions(offsets: np.ndarray) -> np.ndarray:
-    """(n, 3, 6): how points at `offsets` (n, 3) move under the three translations and the three rotations."""
-    rotations = np.cross(np.eye(3), offsets[:, None]).transpose(0, 2, 1)
-    return np.concatenate([np.broadcast_to(np.eye(3), rotations.shape), rotations], axis=2)
-
-
-def load_shares(positions: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """(n, 3, 6): share a force by `weights`, and a moment as a rigid turn about their centroid would."""
-    weights = weights / weights.sum()
-    motions = rigid_motions((positions - weights @ positions).round(9))
-    shares = weights[:, None, None] * motions
-    inertia = np.einsum("nia,nib->ab", shares[:, :, 3:], motions[:, :, 3:])
-    shares[:, :, 3:] = shares[:, :, 3:] @ np.linalg.pinv(inertia, rtol=1e-10)
-    return shares
-
-
-def takes_moment(positions: np.ndarray, shares: np.ndarray, moment: np.ndarray) -> bool:
-    """Whether points can take `moment`: one point takes none, and a line takes none about itself."""
-    resultant = np.cross(positions, shares[:, :, 3:] @ moment).sum(axis=0)
-    return bool(np.linalg.norm(resultant - moment) <= 1e-6 * np.linalg.norm(moment))
+from mam_mdao.fem.selection import Selection
+from mam_mdao.fem.spreading import Spread, load_shares, takes_moment
 
 
 @dataclass(frozen=True, eq=False)
 class NodalLoad:
-    """A force and a moment, spread over nodes."""
+    """A force and a moment, spread over nodes. That of a carried mass has no load case, and −1 for it."""
 
     case: int
     nodes: np.ndarray
     shares: np.ndarray  # (nodes, 3, 6): the nodal forces for each unit of the force and the moment
+    pressed: np.ndarray | None = None  # (nodes, 3): the same for a unit pressure, if it has a pressure
+    pin: Spread | None = None  # of a bearing load, whose shares depend on the direction of its force
+    rows: np.ndarray | slice | None = None  # those of the pin's shares that are for these nodes
+    is_carried: bool = True  # whether the nodes can take its moments
 
     @classmethod
     def spread(cls, case: int, mesh: Mesh, nodes: np.ndarray, weights: np.ndarray) -> Self:
         return cls(case, nodes, load_shares(mesh.node_positions(nodes), weights))
 
+    @classmethod
+    def of(cls, case: Case, table: Load | Mass, selection: Selection, mesh: Mesh, weights: np.ndarray) -> Self:
+        """On selected nodes that `mesh` has. Off a face they share it by `weights`, one for each."""
+        nodes = selection.nodes(mesh)
+        positions = mesh.node_positions(nodes)
+        if samples := selection.samples:
+            spread = Spread(table, samples.points, samples.areas, selection.face, (positions, selection.transfer))
+        else:
+            spread = Spread(table, positions, weights)
+        return cls(
+            case=case.load_cases.index(table.case) if isinstance(table, Load) else -1,
+            nodes=nodes,
+            shares=spread.shares(np.array(getattr(table, "force", (0.0, 0.0, 0.0)))),
+            pressed=spread.pressed(),
+            pin=spread if spread.is_pin else None,
+            rows=slice(None),
+            is_carried=spread.takes_moments,
+        )
+
     def carries(self, mesh: Mesh, moment: np.ndarray) -> bool:
         return takes_moment(mesh.node_positions(self.nodes), self.shares, moment)
 
+    def at(self, force: np.ndarray) -> Self:
+        return replace(self, shares=self.pin.shares(force)[self.rows]) if self.pin else self
 
-@dataclass(frozen=True, eq=False)
+    def only(self, kept: np.ndarray, nodes: np.ndarray) -> Self:
+        """Its forces on the nodes in the mask `kept`, for a mesh that has these `nodes` in rising order."""
+        pressed = None if self.pressed is None else self.pressed[kept]
+        renumbered = np.searchsorted(nodes, self.nodes[kept])
+        return replace(self, nodes=renumbered, shares=self.shares[kept], pressed=pressed, rows=kept)
+
+
 class Boundary:
-    fixed: np.ndarray  # (nodes, 3)
-    loads: list[NodalLoad]
-    n_cases: int
+    """The supports, the loads and the carried masses on a mesh.
+
+    Parameters
+    ----------
+    fixed
+        The `Hold` of each load case or, for all of them, the degrees of freedom (nodes, 3) that are held.
+
+    Attributes
+    ----------
+    holds
+        One for each load case. Load cases with the same supports have the same object.
+    """
+
+    def __init__(
+        self, fixed: np.ndarray | list[Hold], loads: list[NodalLoad], n_cases: int, masses: Sequence[NodalLoad] = ()
+    ) -> None:
+        self.holds = fixed if isinstance(fixed, list) else [Hold(fixed)] * n_cases
+        self.loads = loads
+        self.n_cases = n_cases
+        self.masses = list(masses)
+        self._turned: tuple[bytes, Boundary] | None = None
+
+    @property
+    def cases_by_hold(self) -> dict[Hold, list[int]]:
+        return {hold: [case for case, its in enumerate(self.holds) if its is hold] for hold in self.holds}
+
+    @property
+    def fixed(self) -> np.ndarray:
+        """(nodes, 3): the degrees of freedom that are held, where that is all there is to say of the supports."""
+        if len(self.cases_by_hold) > 1 or len(self.holds[0].sliding):
+            raise InputError(
+                "support: a discipline reads `boundary.fixed`, but these supports differ by load case or slide along "
+                "a slanted face; let it read `boundary.holds`, or change the supports"
+            )
+        return self.holds[0].fixed
+
+    def at(self, force: np.ndarray) -> "Boundary":
+        """With each bearing load on the side of its hole that `force` (loads, 3) pushes."""
+        if not any(load.pin for load in self.loads):
+            return self
+        if self._turned is None or self._turned[0] != force.real.tobytes():
+            loads = [load.at(own) for load, own in zip(self.loads, force.real, strict=True)]
+            self._turned = force.real.tobytes(), Boundary(self.holds, loads, self.n_cases, self.masses)
+        return self._turned[1]
+
+    def free(self, vectors: np.ndarray) -> np.ndarray:
+        """Displacements or forces (cases, nodes, 3), without what the supports hold."""
+        if len(self.cases_by_hold) == 1:
+            return self.holds[0].free(vectors)
+        return np.array([hold.free(each) for hold, each in zip(self.holds, vectors, strict=True)])
 
     def forces(self, force: np.ndarray, moment: np.ndarray) -> np.ndarray:
         """(cases, nodes, 3) from each load's force and moment (loads, 3). What falls on a support is dropped."""
-        forces = np.zeros((self.n_cases, *self.fixed.shape), np.result_type(force, moment))
+        forces = np.zeros((self.n_cases, *self.holds[0].fixed.shape), np.result_type(force, moment))
         for load, wrench in zip(self.loads, np.hstack([force, moment]), strict=True):
-            forces[load.case, load.nodes] += load.shares @ wrench * ~self.fixed[load.nodes]
+            forces[load.case, load.nodes] += self.holds[load.case].only(load.nodes).free(load.shares @ wrench)
         return forces
 
     def work(self, displacement: np.ndarray) -> np.ndarray:
         """(loads, 6): the work of each unit force and moment over `displacement`, the transpose of `forces`."""
-        return np.array(
-            [
-                np.einsum("nia,ni->a", load.shares, displacement[load.case, load.nodes] * ~self.fixed[load.nodes])
-                for load in self.loads
-            ]
-        )
+        work = np.zeros((len(self.loads), 6), displacement.dtype)
+        for index, load in enumerate(self.loads):
+            moved = self.holds[load.case].only(load.nodes).free(displacement[load.case, load.nodes])
+            work[index] = np.einsum("nia,ni->a", load.shares, moved)
+        return work
 
     def loaded(self) -> np.ndarray:
-        """A mask of the nodes that carry a load in any case."""
-        mask = np.zeros(len(self.fixed), bool)
-        for load in self.loads:
+        """A mask of the nodes that carry a mass, or a load in any case."""
+        mask = np.zeros(len(self.holds[0].fixed), bool)
+        for load in self.loads + self.masses:
             mask[load.nodes] = True
         return mask
+
+    def supported(self) -> np.ndarray:
+        """(sets of supports, nodes): masks of the nodes that each holds."""
+        return np.array([hold.touched for hold in self.cases_by_hold])
+
+
+def holds_of(case: Case, mesh: Mesh, supports: list[Selection]) -> list[Hold]:
+    """For each load case."""
+    nodes = [selection.nodes(mesh) for selection in supports]
+    return holds_on(case, mesh.node_positions(), nodes, [selection.face for selection in supports])

@@ -4,6 +4,7 @@ import numpy as np
 
 from mam_mdao.errors import InputError
 from mam_mdao.fem.direct import DirectSolver, band_ordering
+from mam_mdao.fem.holds import Hold
 from mam_mdao.fem.mesh import Mesh
 from mam_mdao.fem.multigrid import MultigridSolver
 from mam_mdao.fem.solver import Solver
@@ -13,7 +14,7 @@ SOLVERS = ("auto", "direct", "multigrid", "petsc")
 _CROSSOVER = 1e8  # rows × bandwidth², above which multigrid is clearly the faster (docs/performance.md)
 
 
-def make_solver(name: str, mesh: Mesh, fixed: np.ndarray, poisson_ratio: float, cases: int = 1) -> Solver:
+def make_solver(name: str, mesh: Mesh, fixed: np.ndarray | Hold, poisson_ratio: float, cases: int = 1) -> Solver:
     """The solver of that name; `auto` takes the direct one where it is the faster and fits."""
     if name not in SOLVERS:
         raise InputError(f"solver: {name!r} is not one of {', '.join(SOLVERS)}")

@@ -9,6 +9,7 @@ from scipy.linalg import LinAlgError, cho_solve_banded, cholesky_banded
 
 from mam_mdao.errors import SolveError
 from mam_mdao.fem.element import stiffness_matrix
+from mam_mdao.fem.holds import Hold, by_element
 from mam_mdao.fem.mesh import Mesh
 from mam_mdao.fem.products import internal_forces, writable
 from mam_mdao.fem.solver import TIGHT, Solver
@@ -31,12 +32,17 @@ def band_ordering(mesh: Mesh) -> tuple[np.ndarray, int]:
 class DirectSolver(Solver):
     name = "direct"
 
-    def __init__(self, mesh: Mesh, fixed: np.ndarray, poisson_ratio: float) -> None:
+    def __init__(self, mesh: Mesh, fixed: np.ndarray | Hold, poisson_ratio: float) -> None:
         super().__init__(mesh, fixed, poisson_ratio)
         rank, bandwidth = band_ordering(mesh)
         self._row = 3 * rank[:, None] + np.arange(3)
         self._nodes = mesh.element_nodes()
-        self._element = stiffness_matrix(mesh.grid.size, poisson_ratio)
+        # An element with a node that slides has a matrix of its own, in which what is held is tied to nothing else.
+        element = stiffness_matrix(mesh.grid.size, poisson_ratio)
+        slides = np.isin(self._nodes, self.hold.sliding).any(axis=1)
+        free = by_element(self.hold.projectors_at(self._nodes[slides]))
+        self._matrices = np.vstack([element[None], free @ element @ free + element[0, 0] * (np.eye(24) - free)])
+        self._kinds = np.cumsum(slides) * slides
         self._band_shape = 3 * mesh.n_nodes, bandwidth + 1  # LAPACK's lower band, transposed
         self.release()
 
@@ -48,7 +54,8 @@ class DirectSolver(Solver):
         self._modulus = np.array(modulus, float)
         self._band.fill(0)
         self._band[self._row[self.fixed], 0] = 1
-        _assemble(self._nodes, np.where(self.fixed, -1, self._row), self._element, writable(modulus), self._band)
+        rows = np.where(self.fixed, -1, self._row)
+        _assemble(self._nodes, rows, self._matrices, self._kinds, writable(modulus), self._band)
         try:
             with blas_threads(numba.get_num_threads() if self._band_shape[1] > _THREADED_FROM else 1):
                 self._factor = cholesky_banded(self._band.T, overwrite_ab=True, lower=True, check_finite=False)
@@ -68,15 +75,18 @@ class DirectSolver(Solver):
 
     def _substitute(self, forces: np.ndarray) -> np.ndarray:
         ordered = np.empty((len(forces), self._row.size))
-        ordered[:, self._row] = np.where(self.fixed, 0, forces)
+        ordered[:, self._row] = self.hold.free(forces)
         solved = cho_solve_banded((self._factor, True), ordered.T, overwrite_b=True, check_finite=False)
         return np.ascontiguousarray(solved.T[:, self._row])
 
 
 @njit(cache=True)
-def _assemble(nodes: np.ndarray, row: np.ndarray, element: np.ndarray, modulus: np.ndarray, band: np.ndarray) -> None:
+def _assemble(
+    nodes: np.ndarray, row: np.ndarray, matrices: np.ndarray, kinds: np.ndarray, modulus: np.ndarray, band: np.ndarray
+) -> None:
     rows = np.empty(24, np.int64)
     for index in range(len(nodes)):
+        element = matrices[kinds[index]]
         for local in range(24):
             rows[local] = row[nodes[index, local // 3], local % 3]
         for a in range(24):

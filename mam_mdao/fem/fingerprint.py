@@ -7,7 +7,7 @@ from typing import Any
 
 from mam_mdao.case.schema import Case
 from mam_mdao.errors import InputError
-from mam_mdao.fem.boundary import Selection
+from mam_mdao.fem.selection import Selection
 from mam_mdao.geometry.space import DesignSpace
 
 

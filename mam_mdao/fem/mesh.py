@@ -45,6 +45,17 @@ class Mesh:
         """How many elements touch each node; with `cells`, how many of those."""
         return cells_at_nodes(self.cells if cells is None else cells)[self.has_node]
 
+    def sum_at_nodes(self, values: np.ndarray) -> np.ndarray:
+        """For each node, the sum of a value over the elements that have it."""
+        sums = np.zeros(self.n_nodes, values.dtype)
+        for offset in self.corner_offsets:
+            sums[self.node_at[self.first_corner + offset]] += values
+        return sums
+
+    def sum_at_elements(self, values: np.ndarray) -> np.ndarray:
+        """For each element, the sum of a value over its nodes: the transpose of `sum_at_nodes`."""
+        return np.sum([values[self.node_at[self.first_corner + offset]] for offset in self.corner_offsets], axis=0)
+
     def touching(self, nodes: np.ndarray) -> np.ndarray:
         """For each element, whether it has one of the nodes in the mask `nodes`."""
         return np.logical_or.reduce([nodes[self.node_at[self.first_corner + at]] for at in self.corner_offsets])

@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from mam_mdao.fem.choice import make_solver
+from mam_mdao.fem.holds import Hold
 from mam_mdao.fem.mesh import Mesh
 from mam_mdao.fem.solver import Solver
 from mam_mdao.geometry.grid import spread
@@ -82,7 +83,7 @@ class Share:
     def any(self, answer: Any) -> bool:
         return bool(answer)
 
-    def solver(self, name: str, mesh: Mesh, fixed: np.ndarray, poisson_ratio: float, cases: int) -> Solver:
+    def solver(self, name: str, mesh: Mesh, fixed: np.ndarray | Hold, poisson_ratio: float, cases: int) -> Solver:
         return make_solver(name, mesh, fixed, poisson_ratio, cases)
 
     def products(self, variables: dict[str, dict[str, Any]]) -> Any:

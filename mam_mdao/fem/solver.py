@@ -5,19 +5,23 @@ from typing import Any
 
 import numpy as np
 
+from mam_mdao.fem.holds import Hold, as_hold
 from mam_mdao.fem.mesh import Mesh
 
 TIGHT = 1e-9  # a relative residual at which an iterative solve is as good as a direct one
 
 
 class Solver(ABC):
-    """Solves K(modulus) u = f on the free degrees of freedom of a mesh. `fixed` (nodes, 3) marks the others."""
+    """Solves K(modulus) u = f on the free degrees of freedom of a mesh. `fixed` holds the others, or marks them."""
 
     name: str
     resumes_from_guesses = True  # whether the displacements in a checkpoint fit the solver that goes on from it
 
-    def __init__(self, mesh: Mesh, fixed: np.ndarray, poisson_ratio: float) -> None:
-        self.mesh, self.fixed, self.poisson_ratio = mesh, fixed, poisson_ratio
+    def __init__(self, mesh: Mesh, fixed: np.ndarray | Hold, poisson_ratio: float) -> None:
+        self.mesh = mesh
+        self.hold = as_hold(fixed)
+        self.fixed = self.hold.fixed
+        self.poisson_ratio = poisson_ratio
         self.updates = 0  # factorizations, or rebuilt preconditioners
         self.iterations = 0  # of an iterative solver, summed over its solves
 

@@ -1,7 +1,7 @@
 """A case as a finite-element problem, checked before any solve."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -10,9 +10,11 @@ from scipy import ndimage
 from mam_mdao.case.schema import Case
 from mam_mdao.errors import InputError
 from mam_mdao.fem.bodies import Bodies
-from mam_mdao.fem.boundary import Boundary, NodalLoad, Selection, select_nodes
+from mam_mdao.fem.boundary import Boundary, NodalLoad, holds_of
 from mam_mdao.fem.fingerprint import fingerprint
 from mam_mdao.fem.mesh import Mesh
+from mam_mdao.fem.problems import doubts, idle, missing, unheld
+from mam_mdao.fem.selection import Selection, select_nodes
 from mam_mdao.fem.share import Share, T
 from mam_mdao.geometry.grid import spread
 from mam_mdao.geometry.layers import inner_corners
@@ -52,12 +54,12 @@ class Structure:
     density_ceiling
         The upper bound of the density variables.
     boundary
-        The fixed degrees of freedom, and each load's nodes with their shares.
+        The `holds` of the supports in each load case, and the nodes of each load and mass with their shares.
     share
         Its `sum` and `max` turn a figure of this process's elements into that of all, which matters under MPI.
-    space, supports, loads
-        The design space with its exact shapes, and the nodes that each support and load selects. A structure that is
-        split under MPI has none of these.
+    space, supports, loads, masses
+        The design space with its exact shapes, and the nodes that each support, load and mass selects. A structure
+        that is split under MPI has none of these.
     notes
         Warnings about the case.
     fingerprint
@@ -77,6 +79,7 @@ class Structure:
     notes: list[str]
     fingerprint: str
     share: Share
+    masses: list[Selection] = field(default_factory=list)
 
     @property
     def ranks(self) -> Any:
@@ -112,79 +115,55 @@ class Structure:
         return self.share.n_elements * self.element_volume
 
 
-def applied_loads(case: Case) -> tuple[np.ndarray, np.ndarray]:
-    """The force and the moment (loads, 3) of each load."""
-    return np.array([load.force for load in case.load]), np.array([load.moment for load in case.load])
-
-
-def fixed_by(case: Case, mesh: Mesh, supports: list[Selection]) -> np.ndarray:
-    """(nodes, 3): the degrees of freedom of `mesh` that the supports hold."""
-    fixed = np.zeros((mesh.n_nodes, 3), bool)
-    for support, selection in zip(case.support, supports, strict=True):
-        fixed[selection.nodes(mesh)] |= [axis in support.fix for axis in "xyz"]
-    return fixed
-
-
 def discretize(case: Case, space: DesignSpace | None = None) -> Structure:
     """Mesh `case`. Raises BoundaryError, with every problem found, if its supports and loads cannot be analysed."""
     space = space or design_space(case)
     mesh = Mesh(space.grid, space.domain)
-    problems: list[str] = []
-    notes = space.warnings()
-    supports = _select(mesh, "support", space.supports, problems, notes)
-    loads = _select(mesh, "load", space.loads, problems, notes)
-    problems += [
-        f"load.{index}: the load is zero; give it a force or a moment"
-        for index, load in enumerate(case.load)
-        if not any(load.force + load.moment)
-    ]
+    material = space.domain & ~space.void
+    problems = missing(case)
+    notes = space.warnings() + doubts(case)
+    supports = _select(mesh, material, "support", space.supports, problems, notes)
+    loads = _select(mesh, material, "load", space.loads, problems, notes)
+    masses = _select(mesh, material, "mass", space.masses, problems, notes)
     if problems:
         raise BoundaryError(case.source, problems)
 
-    fixed = fixed_by(case, mesh, supports)
-    material = space.domain & ~space.void
-    in_material, weights = mesh.elements_at_nodes(material) > 0, mesh.elements_at_nodes()
-    bodies = Bodies(mesh, material, fixed)
-    nodal = []
-    for index, (load, selection) in enumerate(zip(case.load, loads, strict=True)):
-        nodes = selection.nodes(mesh)
-        if 0 < in_material[nodes].sum() < len(nodes):
-            notes.append(f"load.{index}: some of its nodes lie in a void region; the others take all of it")
-            nodes = nodes[in_material[nodes]]
-            loads[index] = Selection(selection.places[in_material[selection.nodes(mesh)]], selection.distance)
-        nodal.append(NodalLoad.spread(case.load_cases.index(load.case), mesh, nodes, weights[nodes]))
-        problems += _load_problems(f"load.{index}", mesh, bodies, nodal[-1], np.array(load.moment))
-    boundary = Boundary(fixed, nodal, len(case.load_cases))
-    scale = np.abs(applied_loads(case)).max()
-    for name, forces in zip(case.load_cases, boundary.forces(*applied_loads(case)), strict=True):
-        if not problems and np.abs(forces).sum() <= 1e-12 * scale:
-            problems.append(f"load: the case {name!r} is zero in effect: its loads cancel, or act only on supports")
-    if problems:
+    boundary = Boundary(
+        holds_of(case, mesh, supports),
+        _nodal(case, "load", mesh, material, loads, notes),
+        len(case.load_cases),
+        _nodal(case, "mass", mesh, material, masses, notes),
+    )
+    if problems := unheld(case, mesh, material, boundary) or idle(case, mesh, material, boundary):
         raise BoundaryError(case.source, list(dict.fromkeys(problems)))
 
-    pieces = Bodies(mesh, space.domain, fixed)
-    if loose := pieces.count - len(pieces.held):  # these would leave the stiffness matrix singular
-        notes.append(f"{loose} piece(s) of the design space are held by no support and carry no load")
-        fixed[mesh.elements_at_nodes(np.isin(pieces.labels, pieces.held)) == 0] = True
-    solid, void = space.solid[space.domain], space.void[space.domain]
+    for hold, load_cases in boundary.cases_by_hold.items():
+        pieces = Bodies(mesh, space.domain, hold)
+        if loose := pieces.count - len(pieces.held):  # these would leave the stiffness matrix singular
+            notes.append(f"{loose} piece(s) of the design space are held by no support and carry no load")
+            still = hold.with_still(mesh.elements_at_nodes(np.isin(pieces.labels, pieces.held)) == 0)
+            for number in load_cases:
+                boundary.holds[number] = still
+    solid = space.solid[space.domain]
+    void = space.void[space.domain]
     if case.design.projection:
         solid = solid | (mesh.touching(boundary.loaded()) & ~void)
-    touching = mesh.touching(boundary.loaded() | fixed.any(axis=1))
-    ceiling = _ceiling(space, solid | touching) if case.design.round_corners else 1.0
+    touching = mesh.touching(boundary.loaded() | boundary.supported().any(axis=0))
     return Structure(
-        case,
-        space,
-        mesh,
-        supports,
-        loads,
-        boundary,
-        solid,
-        void,
-        touching,
-        ceiling,
-        notes,
-        fingerprint(case, space, supports + loads),
-        Share(mesh.cells),
+        case=case,
+        space=space,
+        mesh=mesh,
+        supports=supports,
+        loads=loads,
+        masses=masses,
+        boundary=boundary,
+        solid=solid,
+        void=void,
+        at_boundary=touching,
+        density_ceiling=_ceiling(space, solid | touching) if case.design.round_corners else 1.0,
+        notes=notes,
+        fingerprint=fingerprint(case, space, supports + loads + masses),
+        share=Share(mesh.cells),
     )
 
 
@@ -194,10 +173,10 @@ def _ceiling(space: DesignSpace, needed: np.ndarray) -> np.ndarray | float:
     return 1.0 - corners[space.domain] if corners.any() else 1.0
 
 
-def _select(mesh: Mesh, key: str, shapes: list[Shape], problems: list[str], notes: list[str]) -> list[Selection]:
-    if not shapes:
-        problems.append(f"{key}: there is no {key}; add a [[{key}]] table")
-    selections = [select_nodes(mesh, shape) for shape in shapes]
+def _select(
+    mesh: Mesh, material: np.ndarray, key: str, shapes: list[Shape], problems: list[str], notes: list[str]
+) -> list[Selection]:
+    selections = [select_nodes(mesh, shape, material) for shape in shapes]
     for index, selection in enumerate(selections):
         if not len(selection.places):
             problems.append(
@@ -212,16 +191,16 @@ def _select(mesh: Mesh, key: str, shapes: list[Shape], problems: list[str], note
     return selections
 
 
-def _load_problems(key: str, mesh: Mesh, bodies: Bodies, load: NodalLoad, moment: np.ndarray) -> list[str]:
-    loose = load.nodes[~bodies.holds(load.nodes)]
-    if len(loose):
-        for body in np.unique(bodies.at(loose)):
-            if body in bodies.freedoms:
-                return [
-                    f"support: too few supports: the part can still {', and '.join(bodies.freedoms[body])}; "
-                    "fix more directions, or more nodes"
-                ]
-        return [f"{key}: the load is cut off from every support; check the cuts and void regions, or add a support"]
-    if not load.carries(mesh, moment):
-        return [f"{key}.moment: its nodes lie on a line or a point, which cannot take this moment; widen the region"]
-    return []
+def _nodal(
+    case: Case, key: str, mesh: Mesh, material: np.ndarray, selections: list[Selection], notes: list[str]
+) -> list[NodalLoad]:
+    """For the loads or the masses. Their `selections` lose the nodes that lie in a void region."""
+    in_material = mesh.elements_at_nodes(material) > 0
+    weights = mesh.elements_at_nodes()
+    for index, selection in enumerate(selections):
+        kept = in_material[selection.nodes(mesh)]
+        if kept.any() and not kept.all():
+            notes.append(f"{key}.{index}: some of its nodes lie in a void region; the others take all of it")
+            selections[index] = selection.only(kept)
+    pairs = zip(getattr(case, key), selections, strict=True)
+    return [NodalLoad.of(case, table, each, mesh, weights[each.nodes(mesh)]) for table, each in pairs]

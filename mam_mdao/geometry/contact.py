@@ -5,12 +5,14 @@ from typing import Self
 
 import numpy as np
 
+from mam_mdao.geometry.faces import FaceShape, unit, vector_areas
 from mam_mdao.geometry.shapes import Shape
 from mam_mdao.geometry.voxelize import contains
 
 # In elements of the case.
 _WITHIN = 1e-3  # this near to a region is in it
 NEAR = 0.05  # and so is this near, for a surface that faces it: the facets of a hole stand off from its cylinder
+_FACETED = 0.15  # from a face to that of a part, which another program may have cut into other facets
 _ROUNDED_OFF = 0.3  # a point or a line may be this far from the part, whose edges are not quite sharp
 _SIDE = 0.36  # of the triangles that sample a contact
 _FACING = 0.7  # a cosine
@@ -40,8 +42,8 @@ class Contact:
     is_concentrated: bool = False
 
 
-def sampled(triangles: np.ndarray, side: float, near: "Patch | None" = None) -> Samples:
-    """Three points on each piece of `triangles` (n, 3, 3), which are halved until no side is longer than `side`."""
+def halved(triangles: np.ndarray, side: float, near: "Patch | None" = None) -> tuple[np.ndarray, np.ndarray]:
+    """The pieces of `triangles` (n, 3, 3), halved until no side is longer than `side`, and the number of each's own."""
     numbers = np.arange(len(triangles))
     pieces = [(triangles[:0], numbers[:0])]
     while len(triangles):
@@ -54,18 +56,19 @@ def sampled(triangles: np.ndarray, side: float, near: "Patch | None" = None) -> 
         triangles = np.vstack([np.stack([a, (a + b) / 2, c], axis=1), np.stack([(a + b) / 2, b, c], axis=1)])
         numbers = np.tile(numbers[large], 2)
     triangles, numbers = (np.concatenate(each) for each in zip(*pieces, strict=True))
-    areas = np.linalg.norm(_normals(triangles), axis=1) / 6
-    samples = Samples((_GAUSS @ triangles).reshape(-1, 3), np.repeat(areas, 3), np.repeat(numbers, 3))
+    return triangles, numbers
+
+
+def sampled(triangles: np.ndarray, side: float, near: "Patch | None" = None) -> Samples:
+    """Three points on each piece that `halved` gives."""
+    pieces, numbers = halved(triangles, side, near)
+    areas = np.linalg.norm(vector_areas(pieces), axis=1) / 3
+    samples = Samples((_GAUSS @ pieces).reshape(-1, 3), np.repeat(areas, 3), np.repeat(numbers, 3))
     return samples.only(samples.areas > 0)
 
 
-def _normals(triangles: np.ndarray) -> np.ndarray:
-    return np.cross(triangles[:, 1] - triangles[:, 0], triangles[:, 2] - triangles[:, 0])
-
-
 def unit_normals(triangles: np.ndarray) -> np.ndarray:
-    normals = _normals(triangles)
-    return normals / np.maximum(np.linalg.norm(normals, axis=1, keepdims=True), 1e-300)
+    return unit(vector_areas(triangles))
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,6 +85,8 @@ class Patch:
     @classmethod
     def beside(cls, shape: Shape, size: float, vertices: np.ndarray, faces: np.ndarray) -> Self:
         """With its gap to the design space, which is this mesh."""
+        if isinstance(shape, FaceShape):
+            return cls(shape, size, (_FACETED - NEAR) * size)
         points = cls(shape, size)._lattice(vertices, most=24)[0]
         nearest = _nearest(vertices[faces], shape.closest(points))
         return cls(shape, size, float(np.linalg.norm(nearest - shape.closest(nearest), axis=1).min()))
@@ -102,19 +107,34 @@ class Patch:
     def contact(self, triangles: np.ndarray) -> Contact:
         """The part's surface in the region or, if it has none there, the region's points in the part."""
         samples = self.on_surface(triangles)
-        return Contact(samples) if len(samples) else self._inside(triangles)
+        return Contact(samples) if len(samples) or self.face else self._inside(triangles)
+
+    @property
+    def face(self) -> FaceShape | None:
+        return self.shape if isinstance(self.shape, FaceShape) else None
+
+    @property
+    def _is_flat(self) -> np.ndarray:
+        return np.ptp(self.shape.bounds, axis=0) <= _WITHIN * self.size
 
     def on_surface(self, triangles: np.ndarray) -> Samples:
-        is_flat = np.ptp(self.shape.bounds, axis=0) <= _WITHIN * self.size
-        samples = sampled(triangles if is_flat.sum() < 2 else triangles[:0], _SIDE * self.size, self)
-        if not len(samples):
-            return samples
-        normals = unit_normals(triangles[samples.triangles])
-        towards = self.shape.closest(samples.points) - samples.points
+        samples = sampled(triangles if self._is_flat.sum() < 2 else triangles[:0], _SIDE * self.size, self)
+        return samples.only(self.touches(samples.points, unit_normals(triangles[samples.triangles])))
+
+    def touches(self, points: np.ndarray, normals: np.ndarray) -> np.ndarray:
+        """Whether the region acts on each point of a surface, which has these normals there."""
+        if not len(points):
+            return np.zeros(0, bool)
+        towards = self.shape.closest(points) - points
         distance = np.linalg.norm(towards, axis=1)
-        is_facing = np.einsum("ni,ni->n", towards, normals) > _FACING * distance
-        touches = (distance <= _WITHIN * self.size) | (is_facing & (distance <= self.gap + NEAR * self.size))
-        return samples.only(touches & (np.abs(normals[:, is_flat]) > _FACING).all(axis=1))
+        ahead = np.einsum("ni,ni->n", towards, normals)
+        if self.face:
+            ahead = np.abs(ahead)
+            is_parallel = np.einsum("ni,ni->n", self.face.normals_at(points), normals) > _FACING
+        else:
+            is_parallel = (np.abs(normals[:, self._is_flat]) > _FACING).all(axis=1)
+        is_near = (ahead > _FACING * distance) & (distance <= self.gap + NEAR * self.size)
+        return is_parallel & (is_near | (distance <= _WITHIN * self.size))
 
     def _lattice(self, vertices: np.ndarray, most: int) -> tuple[np.ndarray, np.ndarray]:
         """Points all over the box that the region and some vertices share, and their spacing along each axis."""

@@ -1,20 +1,27 @@
 """A case's design space and regions, as shapes and as cubes."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from manifold3d import Manifold
 
-from mam_mdao.case.regions import Domain, Region
 from mam_mdao.case.schema import Case
 from mam_mdao.errors import InputError
 from mam_mdao.geometry.budget import refuse_too_fine
+from mam_mdao.geometry.faces import SkinShape
 from mam_mdao.geometry.fidelity import losses
-from mam_mdao.geometry.grid import Grid, axis_of
-from mam_mdao.geometry.reading import read_shape, size_warnings
-from mam_mdao.geometry.shapes import BoxShape, CylinderShape, MeshShape, Shape, SphereShape, UnionShape, union_of
+from mam_mdao.geometry.grid import Grid
+from mam_mdao.geometry.reading import size_warnings
+from mam_mdao.geometry.regions import Regions, reach_beyond, read_region, shape_of
+from mam_mdao.geometry.shapes import (
+    BoxShape,
+    MeshShape,
+    Shape,
+    UnionShape,
+    union_of,
+)
 
 _CLIPPED = 0.01  # of a solid region; less comes from the facets of a file
 
@@ -32,6 +39,7 @@ class DesignSpace:
     supports: list[Shape]
     loads: list[Shape]
     remarks: list[str]  # warnings about the files
+    masses: list[Shape] = field(default_factory=list)
 
     @cached_property
     def exact_outline(self) -> Manifold | None:
@@ -52,7 +60,7 @@ class DesignSpace:
     def _clipped_solids(self, outline: Manifold) -> list[str]:
         found = []
         for index, shape in enumerate(self.solids):
-            solid = shape.solid()
+            solid = None if isinstance(shape, SkinShape) else shape.solid()
             if solid is not None and (lost := (solid - outline).volume() / solid.volume()) > _CLIPPED:
                 found.append(f"solid.{index}: {lost:.0%} of it lies outside the design space, and is left out")
         return found
@@ -60,7 +68,7 @@ class DesignSpace:
     def _clipped_boundary(self) -> list[str]:
         return [
             f"{key}.{index}: it reaches {reach:.4g} mm beyond the design space; only what is inside counts"
-            for key, shapes in (("support", self.supports), ("load", self.loads))
+            for key, shapes in (("support", self.supports), ("load", self.loads), ("mass", self.masses))
             for index, shape in enumerate(shapes)
             if (reach := reach_beyond(shape.bounds, self.outline.bounds)) > self.grid.size / 2 + self.grid.tolerance
         ]
@@ -76,11 +84,6 @@ class DesignSpace:
         return shares
 
 
-def reach_beyond(bounds: np.ndarray, others: np.ndarray) -> float:
-    """How far one box (2, 3) sticks out of another."""
-    return float(((bounds - others) * [[-1], [1]]).max())
-
-
 def _solid_union(shapes: list[Shape]) -> Manifold:
     return union_of(solid for shape in shapes if (solid := shape.solid()) is not None)
 
@@ -93,19 +96,16 @@ def design_space(case: Case, processes: int = 1) -> DesignSpace:
     outline: Shape
     remarks = list(case.notes)
     if case.domain.file is not None:
-        outline = _read(case, "domain", case.domain)
+        outline = read_region(case, "domain", case.domain)
         remarks += size_warnings(case.domain.file, outline)
     else:
         outline = BoxShape(np.array([(0.0, 0.0, 0.0), case.domain.box]))
-
-    def shapes(key: str, regions: tuple[Region, ...], bounds: np.ndarray, depth: float) -> list[Shape]:
-        return [_shape(case, f"{key}.{index}", region, bounds, depth) for index, region in enumerate(regions)]
 
     def cut_grid(size: float) -> tuple[Grid, np.ndarray, list[Shape]]:
         refuse_too_fine(case, np.ptp(outline.bounds, axis=0), size, None, processes=processes)
         grid = Grid.covering(outline.bounds, size)
         whole = outline.cells(grid)
-        cuts = shapes("domain.cut", case.domain.cut, outline.bounds, size)
+        cuts = [shape_of(case, f"domain.cut.{n}", cut, outline.bounds, size) for n, cut in enumerate(case.domain.cut)]
         return grid, whole & ~_union([cut.cells(grid) for cut in cuts], grid), cuts
 
     size = case.domain.element_size
@@ -123,46 +123,33 @@ def design_space(case: Case, processes: int = 1) -> DesignSpace:
         )
     refuse_too_fine(case, np.ptp(outline.bounds, axis=0), size, float(domain.mean()), processes=processes)
 
-    bounds = _bounds_after_cuts(outline.bounds, grid, domain)
-    solids, voids = shapes("solid", case.solid, bounds, size), shapes("void", case.void, bounds, size)
-    supports, loads = shapes("support", case.support, bounds, 0), shapes("load", case.load, bounds, 0)
-    for shape in (outline, *cuts, *solids, *voids, *supports, *loads):
+    regions = Regions(case, _bounds_after_cuts(outline.bounds, grid, domain), size)
+    for shape in (outline, *cuts, *regions.plain()):
         remarks += shape.notes if isinstance(shape, MeshShape) else []
-    beyond = [index for index, shape in enumerate(solids) if reach_beyond(shape.bounds, outline.bounds) > size / 2]
-    if beyond:
+    if beyond := regions.beyond(outline):
         remarks += [f"solid.{index}: it reaches beyond the design space, which grows to take it in" for index in beyond]
-        outline = UnionShape([outline, *(solids[index] for index in beyond)])
+        outline = UnionShape([outline, *beyond.values()])
         refuse_too_fine(case, np.ptp(outline.bounds, axis=0), size, None, processes=processes)
         grid = grid.grown(outline.bounds)
         domain = outline.cells(grid) & ~_union([cut.cells(grid) for cut in cuts], grid)
         refuse_too_fine(case, np.ptp(outline.bounds, axis=0), size, float(domain.mean()), processes=processes)
-    solid, void = _select(case, "solid", solids, grid, domain), _select(case, "void", voids, grid, domain)
-    return DesignSpace(grid, domain, solid & ~void, void, outline, cuts, solids, voids, supports, loads, remarks)
-
-
-def _read(case: Case, key: str, table: Domain | Region) -> MeshShape:
-    assert table.file
-    try:
-        return read_shape(table.file, table.unit or case.domain.unit, table.body)
-    except InputError as error:
-        raise InputError(f"{case.source}: {key}.file: {error}") from None
-
-
-def _shape(case: Case, key: str, region: Region, bounds: np.ndarray, depth: float) -> Shape:
-    """The shape of a region. A face is that side of `bounds`, reaching `depth` inwards."""
-    if region.box:
-        return BoxShape(np.array([region.box.min, region.box.max]))
-    if region.cylinder:
-        return CylinderShape(np.array(region.cylinder.start), np.array(region.cylinder.end), region.cylinder.radius)
-    if region.sphere:
-        return SphereShape(np.array(region.sphere.center), region.sphere.radius)
-    if region.file:
-        return _read(case, key, region)
-    assert region.face
-    axis, upper = axis_of(region.face), int(region.face.endswith("+"))
-    slab = bounds.copy()
-    slab[1 - upper, axis] = bounds[upper, axis] + (-depth if upper else depth)
-    return BoxShape(slab)
+    shapes = regions.on(outline, cuts)
+    solid = _select(case, "solid", shapes["solid"], grid, domain)
+    void = _select(case, "void", shapes["void"], grid, domain)
+    return DesignSpace(
+        grid=grid,
+        domain=domain,
+        solid=solid & ~void,
+        void=void,
+        outline=outline,
+        cuts=cuts,
+        solids=shapes["solid"],
+        voids=shapes["void"],
+        supports=shapes["support"],
+        loads=shapes["load"],
+        masses=shapes["mass"],
+        remarks=remarks,
+    )
 
 
 def _bounds_after_cuts(bounds: np.ndarray, grid: Grid, domain: np.ndarray) -> np.ndarray:

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import openmdao.api as om
 
-from mam_mdao.case.schema import Case
 from mam_mdao.core.part import Part
 from mam_mdao.design import DesignVariables
+from mam_mdao.fem.applied import resultants
 from mam_mdao.fem.fingerprint import data_digest
 from mam_mdao.fem.solver import TIGHT
 from mam_mdao.fem.structure import Structure
@@ -76,7 +76,12 @@ def result_of(
         verdict = checker.completed(verdict, whole)
         arrays = _Arrays(checker.structure, DesignVariables.from_arrays(design), whole, verdict, slopes)
         prices = checker.costing.sensitivities(Part(**priced), case.design.projection)
-        return {"prices": list(prices.items()), "figures": verdict.figures, "warnings": verdict.warnings}
+        return {
+            "prices": list(prices.items()),
+            "figures": verdict.figures,
+            "warnings": verdict.warnings,
+            "forces": resultants(case, checker.structure.space.loads, verdict.figures.surface_volume_mm3 or 0),
+        }
 
     priced = checked.part if case.design.projection else verifier.part_of(problem)
     found = verifier.on_whole(
@@ -95,7 +100,7 @@ def result_of(
         envelope_mm3=structure.envelope,
         volume_fraction=problem["volume_fraction"].item(),
         mass_kg=problem["mass"].item(),
-        load_cases=_load_cases(problem),
+        load_cases=_load_cases(problem, found["forces"]),
         as_built=found["figures"],
         figures=figures_of(problem, structure),
         price_sensitivities=dict(found["prices"]),
@@ -110,13 +115,8 @@ def result_of(
     )
 
 
-def resultants(case: Case) -> list[list[float]]:
-    """The force of each load case."""
-    return [np.sum([load.force for load in case.load if load.case == name], 0).tolist() for name in case.load_cases]
-
-
-def _load_cases(problem: om.Problem) -> list[LoadCase]:
+def _load_cases(problem: om.Problem, forces: list[list[float]]) -> list[LoadCase]:
     case = problem.model.structure.case
     allowable = problem["allowable_compliance"].item()
-    rows = zip(case.load_cases, resultants(case), problem["compliance"].tolist(), strict=True)
+    rows = zip(case.load_cases, forces, problem["compliance"].tolist(), strict=True)
     return [LoadCase(*row, allowable) for row in rows]

@@ -10,7 +10,7 @@ import openmdao.api as om
 
 from mam_mdao.design import DesignVariables, on_grid
 from mam_mdao.errors import InputError
-from mam_mdao.fem.structure import applied_loads
+from mam_mdao.fem.applied import load_inputs
 from mam_mdao.folders import read_document
 from mam_mdao.model import MinimumCostModel
 from mam_mdao.output.result import Result
@@ -100,5 +100,8 @@ def _arrays_of_model(model: MinimumCostModel, key: str) -> _Arrays:
 
 
 def _has_loads_of(model: MinimumCostModel, verifier: Verifier) -> bool:
-    pairs = zip((model.value("force"), model.value("moment")), applied_loads(verifier.structure.case), strict=True)
-    return all(own.shape == stated.shape and np.allclose(own, stated) for own, stated in pairs)
+    own = {name: model.value(name) for name in load_inputs(model.structure.case)}
+    stated = load_inputs(verifier.structure.case)
+    return own.keys() == stated.keys() and all(
+        own[name].shape == value.shape and np.allclose(own[name], value) for name, value in stated.items()
+    )

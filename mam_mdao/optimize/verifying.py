@@ -10,13 +10,13 @@ from mam_mdao.case.schema import Case
 from mam_mdao.core.part import Part
 from mam_mdao.design import DesignVariables
 from mam_mdao.errors import InputError
+from mam_mdao.fem.applied import resultants
 from mam_mdao.fem.fingerprint import data_digest
 from mam_mdao.fem.structure import Structure, discretize
 from mam_mdao.geometry.reading import read_shape, size_warnings
 from mam_mdao.geometry.shapes import MeshShape
 from mam_mdao.geometry.surface import Surface
 from mam_mdao.optimize.monitor import Monitor
-from mam_mdao.optimize.reporting import resultants
 from mam_mdao.output.quote import machine_setting
 from mam_mdao.output.result import Iteration, Result
 from mam_mdao.output.tables import point
@@ -86,6 +86,7 @@ def verify(
     built = verdict.figures
     compliance = verdict.analysis.compliance.tolist() if verdict.analysis else [None] * len(case.load_cases)
     total = sum(filter(None, compliance))
+    forces = resultants(case, structure.space.loads, surface.volume)
     return Result(
         case=case.name,
         study=None,
@@ -104,7 +105,7 @@ def verify(
         envelope_mm3=envelope,
         volume_fraction=amounts["volume_fraction"],
         mass_kg=built.mass_kg,
-        load_cases=[LoadCase(*each, None) for each in zip(case.load_cases, resultants(case), compliance, strict=True)],
+        load_cases=[LoadCase(*each, None) for each in zip(case.load_cases, forces, compliance, strict=True)],
         as_built=built,
         figures=built.figures,
         price_sensitivities=prices,

@@ -12,8 +12,9 @@ from mam_mdao.errors import InputError
 from mam_mdao.fem.structure import discretize
 from mam_mdao.folders import RESULT_FORMAT
 from mam_mdao.geometry.reading import read_shape, size_warnings
+from mam_mdao.geometry.regions import reach_beyond
 from mam_mdao.geometry.shapes import MeshShape
-from mam_mdao.geometry.space import design_space, reach_beyond
+from mam_mdao.geometry.space import design_space
 from mam_mdao.output.tables import Document
 from mam_mdao.process import melt_pool
 from mam_mdao.process.choice import process_of

@@ -131,6 +131,7 @@ class Result:
             return {}
         checker = PartChecker(self.structure)
         regions = patch_arrays("support", checker.supports) | patch_arrays("load", checker.loads)
+        regions |= patch_arrays("mass", checker.masses)
         arrays = skin_arrays(self.inspection.surface, self.inspection.analysis)
         return arrays | regions | {"element_size": np.array(self.structure.mesh.grid.size)}
 

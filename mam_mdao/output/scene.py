@@ -7,12 +7,16 @@ import numpy as np
 
 from mam_mdao.case.reference import key_units
 from mam_mdao.case.schema import Case
-from mam_mdao.fem.boundary import Selection
+from mam_mdao.fem.applied import load_resultants
 from mam_mdao.fem.mesh import Mesh
+from mam_mdao.fem.selection import Selection
 from mam_mdao.fem.structure import Structure
 from mam_mdao.folders import RESULT_FORMAT
+from mam_mdao.geometry.faces import FaceShape
+from mam_mdao.geometry.space import DesignSpace
 from mam_mdao.process.choice import process_of
 
+ACTING = "supports", "loads", "masses", "accelerations"  # the lists of a scene that say what acts on the part
 _MARKERS = 400  # nodes that are drawn of a support or a load
 
 
@@ -21,29 +25,47 @@ def scene_of(structure: Structure) -> dict[str, Any]:
     power, speed = np.linspace(*machine.power, 21), np.linspace(*machine.speed, 21)
     width, strength = process_of(structure)(power, speed[:, None])
     process = {"power": power, "speed": speed, "bead_width": width, "yield_strength": strength}
-    return boundary_scene(structure.case, structure.mesh, structure.supports, structure.loads) | {
+    selections = structure.supports + structure.loads + structure.masses
+    return boundary_scene(structure.case, structure.mesh, structure.space, selections) | {
         "process_map": {name: values.round(4).tolist() for name, values in process.items()}
     }
 
 
-def boundary_scene(case: Case, mesh: Mesh, supports: list[Selection], loads: list[Selection]) -> dict[str, Any]:
-    def where(selection: Selection) -> dict[str, Any]:
+def boundary_scene(case: Case, mesh: Mesh, space: DesignSpace, selections: list[Selection]) -> dict[str, Any]:
+    """`selections` are those of the supports, the loads and the masses. One that is empty is drawn at its middle."""
+    places = []
+    for selection, shape in zip(selections, space.supports + space.loads + space.masses, strict=True):
         points = mesh.node_positions(selection.nodes(mesh))
+        nodes = len(points)
+        points = shape.closest(points) if selection.face else points if nodes else shape.bounds.mean(axis=0)[None]
         drawn = np.random.default_rng(0).permutation(len(points))[:_MARKERS]
-        return {
-            "centre_mm": points.mean(axis=0).tolist() if len(points) else None,
-            "points_mm": points[drawn].round(4).tolist(),
-        }
-
+        centre = selection.face.centre if selection.face else points.mean(axis=0)
+        places.append({"nodes": nodes, "centre_mm": centre.tolist(), "points_mm": points[drawn].round(4).tolist()})
+    where = iter(places)
     return {
         "format": RESULT_FORMAT,
-        "supports": [{"fix": table.fix} | where(each) for table, each in zip(case.support, supports, strict=True)],
+        "supports": [{"fix": table.fix, "cases": _listed(table.cases)} | next(where) for table in case.support],
         "loads": [
-            {"case": table.case, "force_n": list(table.force), "moment_nmm": list(table.moment)} | where(each)
-            for table, each in zip(case.load, loads, strict=True)
+            {
+                "case": table.case,
+                "force_n": (force + 0).tolist(),
+                "moment_nmm": list(table.moment),
+                "point_mm": _listed(table.point),
+                "pressure_mpa": table.pressure,
+                "bearing": table.bearing,
+                "area_mm2": shape.area if isinstance(shape, FaceShape) else None,
+            }
+            | next(where)
+            for table, shape, force in zip(case.load, space.loads, load_resultants(case, space.loads), strict=True)
         ],
+        "masses": [{"mass_kg": table.mass, "point_mm": _listed(table.point)} | next(where) for table in case.mass],
+        "accelerations": [{"case": each.case, "vector_mm_s2": list(each.vector)} for each in case.acceleration],
         "inputs": inputs_of(case),
     }
+
+
+def _listed(values: tuple[Any, ...] | None) -> list[Any] | None:
+    return None if values is None else list(values)
 
 
 def inputs_of(case: Case) -> list[list[str]]:

@@ -5,7 +5,8 @@ from scipy.spatial import KDTree
 
 from mam_mdao.fem.cut.analysis import SurfaceAnalysis
 from mam_mdao.geometry.contact import Patch
-from mam_mdao.geometry.shapes import BoxShape, MeshShape, mesh_of
+from mam_mdao.geometry.faces import FaceShape
+from mam_mdao.geometry.shapes import BoxShape, MeshShape, Shape, mesh_of
 from mam_mdao.geometry.surface import Surface
 
 
@@ -29,22 +30,31 @@ def skin_arrays(surface: Surface, analysis: SurfaceAnalysis | None) -> dict[str,
 
 
 def patch_arrays(key: str, patches: list[Patch]) -> dict[str, np.ndarray]:
-    """So that a deck needs none of the case's geometry files. A box is its bounds, and any other shape a mesh."""
+    """So that a deck needs none of the case's geometry files. A box is its bounds, and a solid is a mesh."""
     arrays = {}
     for index, patch in enumerate(patches):
         shape = patch.shape
         arrays[f"{key}_{index}_gap"] = np.array(patch.gap)
         if isinstance(shape, BoxShape):
             arrays[f"{key}_{index}_bounds"] = shape.bounds
+        elif isinstance(shape, FaceShape):
+            arrays[f"{key}_{index}_triangles"] = shape.triangles
+            arrays[f"{key}_{index}_normals"] = shape.normals
         else:
             mesh = (shape.vertices, shape.faces) if isinstance(shape, MeshShape) else mesh_of(shape.solid())
             arrays[f"{key}_{index}_vertices"], arrays[f"{key}_{index}_faces"] = mesh
     return arrays
 
 
-def stored_patch(arrays: dict[str, np.ndarray], name: str, size: float) -> Patch:
-    """The reverse of `patch_arrays`, for a name such as "load_0"."""
-    gap = float(arrays[f"{name}_gap"])
-    if f"{name}_bounds" in arrays:
-        return Patch(BoxShape(arrays[f"{name}_bounds"]), size, gap)
-    return Patch(MeshShape(arrays[f"{name}_vertices"], [arrays[f"{name}_faces"]]), size, gap)
+def stored_patches(arrays: dict[str, np.ndarray], key: str, count: int) -> list[Patch]:
+    """The reverse of `patch_arrays`."""
+
+    def shape(name: str) -> Shape:
+        if f"{name}_bounds" in arrays:
+            return BoxShape(arrays[f"{name}_bounds"])
+        if f"{name}_triangles" in arrays:
+            return FaceShape(arrays[f"{name}_triangles"], arrays[f"{name}_normals"])
+        return MeshShape(arrays[f"{name}_vertices"], [arrays[f"{name}_faces"]])
+
+    size = float(arrays["element_size"])
+    return [Patch(shape(f"{key}_{index}"), size, float(arrays[f"{key}_{index}_gap"])) for index in range(count)]

@@ -1,18 +1,14 @@
 """Documents that are not a single result: what a case was understood as, and studies side by side."""
 
-from typing import Any
-
-import numpy as np
-
 from mam_mdao.case.schema import Case
-from mam_mdao.fem.boundary import select_nodes
 from mam_mdao.fem.mesh import Mesh
+from mam_mdao.fem.selection import select_nodes
 from mam_mdao.fem.structure import BoundaryError, discretize
 from mam_mdao.folders import RESULT_FORMAT
 from mam_mdao.geometry.space import DesignSpace
 from mam_mdao.model import MinimumCostModel
 from mam_mdao.output.report.pages import check_page
-from mam_mdao.output.scene import boundary_scene
+from mam_mdao.output.scene import ACTING, boundary_scene
 from mam_mdao.output.tables import Document, headline
 from mam_mdao.shape.filter import filter_radius
 from mam_mdao.shape.symmetry import Mirror
@@ -34,8 +30,7 @@ def check_case(case: Case, space: DesignSpace) -> Document:
         "envelope_mm3": elements * space.grid.size**3,
         "solid_elements": int(space.solid.sum()),
         "void_elements": int(space.void.sum()),
-        "supports": [],
-        "loads": [],
+        **{key: [] for key in ACTING},
         "problems": [],
         "warnings": [],
         "resolved_case": case.to_dict(),
@@ -50,32 +45,17 @@ def check_case(case: Case, space: DesignSpace) -> Document:
     if case.discipline:
         new_problem(MinimumCostModel(case=case, structure=structure)).setup()
 
-    def where(nodes: np.ndarray) -> dict[str, Any]:
-        return {"nodes": len(nodes), "centre_mm": structure.mesh.node_positions(nodes).mean(axis=0).tolist()}
-
-    return document | {
-        "supports": [
-            {"fix": support.fix} | where(selection.nodes(structure.mesh))
-            for support, selection in zip(case.support, structure.supports, strict=True)
-        ],
-        "loads": [
-            {"case": load.case, "force_n": list(load.force), "moment_nmm": list(load.moment)} | where(nodal.nodes)
-            for load, nodal in zip(case.load, structure.boundary.loads, strict=True)
-        ],
-        "warnings": structure.notes,
-    }
+    scene = boundary_scene(case, structure.mesh, space, structure.supports + structure.loads + structure.masses)
+    for key in ACTING:
+        document[key] = [{name: value for name, value in each.items() if name != "points_mm"} for each in scene[key]]
+    return document | {"warnings": structure.notes}
 
 
 def check_report(case: Case, space: DesignSpace, document: Document) -> bytes:
-    """A support or load that selects nothing is drawn at the middle of its region."""
     mesh = Mesh(space.grid, space.domain)
-    supports, loads = ([select_nodes(mesh, shape) for shape in shapes] for shapes in (space.supports, space.loads))
-    scene = boundary_scene(case, mesh, supports, loads)
-    for drawn, shape in zip(scene["supports"] + scene["loads"], space.supports + space.loads, strict=True):
-        if not drawn["points_mm"]:
-            middle = shape.bounds.mean(axis=0).tolist()
-            drawn |= {"centre_mm": middle, "points_mm": [middle]}
-    return check_page(document, space, scene)
+    shapes = space.supports + space.loads + space.masses
+    selections = [select_nodes(mesh, shape, space.domain & ~space.void) for shape in shapes]
+    return check_page(document, space, boundary_scene(case, mesh, space, selections))
 
 
 def comparison(results: dict[str, Document]) -> Document:

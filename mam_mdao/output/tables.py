@@ -104,6 +104,19 @@ def load_case_rows(result: Document) -> Rows:
     ]
 
 
+def reaction_rows(result: Document) -> Rows:
+    """What each support exerts on the part. The moment is about the centre of its contact."""
+    rows = [["reaction", "Fx N", "Fy N", "Fz N", "Mx N·m", "My N·m", "Mz N·m"]]
+    load_cases = [each for each in result["as_built"]["load_cases"] if each.get("reaction_moments_nmm")]
+    for each in load_cases:
+        for index, (force, moment) in enumerate(zip(each["reactions_n"], each["reaction_moments_nmm"], strict=True)):
+            if any(force + moment):
+                name = f"support.{index}, {each['name']}" if len(load_cases) > 1 else f"support.{index}"
+                forces = [f"{round(value, 1) + 0:,.1f}" for value in force]
+                rows.append([name, *forces, *(f"{round(value / 1000, 2) + 0:,.2f}" for value in moment)])
+    return rows
+
+
 def check_rows(result: Document) -> Rows:
     """The first frequency is listed even where it has no limit."""
     built = result["as_built"]
@@ -216,13 +229,30 @@ def check_lines(document: Document) -> list[str]:
             f"body {number} of the file, {body['name']!r}: {sides(body['bounds_mm'])}"
             for number, body in enumerate(document["bodies"][:20] if len(document["bodies"]) > 1 else ())
         ),
+        *(f"support.{index}: {_support_text(each)}" for index, each in enumerate(document["supports"])),
+        *(f"load.{index}, case {each['case']!r}: {_load_text(each)}" for index, each in enumerate(document["loads"])),
+        *(f"mass.{index}: {each['mass_kg']:g} kg {_place(each)}" for index, each in enumerate(document["masses"])),
         *(
-            f"support.{index}: holds {support['fix']} at {support['nodes']} nodes around {point(support['centre_mm'])}"
-            for index, support in enumerate(document["supports"])
-        ),
-        *(
-            f"load.{index}, case {load['case']!r}: {point(load['force_n'])} N and {point(load['moment_nmm'])} N·mm "
-            f"on {load['nodes']} nodes around {point(load['centre_mm'])}"
-            for index, load in enumerate(document["loads"])
+            f"acceleration.{index}, {'in every case' if each['case'] is None else 'case ' + repr(each['case'])}: "
+            f"{point([value / 1000 for value in each['vector_mm_s2']])} m/s²"
+            for index, each in enumerate(document["accelerations"])
         ),
     ]
+
+
+def _place(region: Document) -> str:
+    nodes = f"on {region['nodes']} nodes around {point(region['centre_mm'])}"
+    return f"at {point(region['point_mm'])}, {nodes}" if region.get("point_mm") else nodes
+
+
+def _support_text(support: Document) -> str:
+    held = "across its face" if support["fix"] == "normal" else support["fix"]
+    cases = f", in {', '.join(map(repr, support['cases']))} only" if support["cases"] else ""
+    return f"holds {held} at {support['nodes']} nodes around {point(support['centre_mm'])}{cases}"
+
+
+def _load_text(load: Document) -> str:
+    text = f"{point(load['force_n'])} N and {point(load['moment_nmm'])} N·mm {_place(load)}"
+    if load["area_mm2"]:
+        text += f"; {'a pin in a hole' if load['bearing'] else 'a face'} of {load['area_mm2']:,.5g} mm²"
+    return text if load["pressure_mpa"] is None else f"{text}, under {load['pressure_mpa']:g} MPa"

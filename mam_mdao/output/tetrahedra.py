@@ -11,17 +11,24 @@ from typing import Any
 import numpy as np
 from scipy.spatial import KDTree
 
+from mam_mdao.case.regions import Acceleration, Load, Mass, Support
+from mam_mdao.case.schema import Case
+from mam_mdao.case.tables import Table
 from mam_mdao.errors import InputError
-from mam_mdao.fem.boundary import load_shares
+from mam_mdao.fem.accelerations import pulls
+from mam_mdao.fem.holds import holds_on
+from mam_mdao.fem.spreading import Spread
 from mam_mdao.folders import read_document
-from mam_mdao.geometry.contact import NEAR, Patch
+from mam_mdao.geometry.contact import NEAR, Patch, unit_normals
+from mam_mdao.geometry.faces import barycentric
 from mam_mdao.geometry.reading import read_shape
-from mam_mdao.output.inp import number_rows, plain_name
-from mam_mdao.output.skin import stored_patch
+from mam_mdao.output.deck import Loading, node_rows, number_rows, plain_name
+from mam_mdao.output.skin import stored_patches
 from mam_mdao.output.stored import read_arrays
 
 _EDGES = np.array([(0, 1), (1, 2), (2, 0), (0, 3), (1, 3), (2, 3)])  # in the order of C3D10's nodes
 _FACES = np.array([(0, 2, 1, 6, 5, 4), (0, 1, 3, 4, 8, 7), (1, 2, 3, 5, 9, 8), (0, 3, 2, 7, 9, 6)])  # facing out
+_VOLUME_SHARES = np.repeat([-1 / 20, 1 / 5], [4, 6])
 _ENVELOPE = 0.02  # how far the mesh may stray from the surface, as a share of an edge
 
 
@@ -53,26 +60,36 @@ class _Tetrahedra:
 
     def held(self, patch: Patch) -> np.ndarray:
         """The nodes in a support's region or, if it is too small to have any, those nearest to it."""
-        inside = np.flatnonzero(patch.distance(self.points) <= patch.gap + NEAR * patch.size)
+        if patch.face:
+            on_face = patch.touches(self._triangles.mean(axis=1), unit_normals(self._triangles))
+            inside = np.unique(self.faces[on_face])
+        else:
+            inside = np.flatnonzero(patch.distance(self.points) <= patch.gap + NEAR * patch.size)
         contact = patch.contact(self._triangles)
         if len(inside) and not contact.is_concentrated:
             return inside
         return np.unique(KDTree(self.points).query(contact.samples.points)[1])
 
-    def forces(self, patch: Patch, wrench: np.ndarray) -> np.ndarray:
-        """(nodes, 3): the consistent forces of a force and a moment that are spread as in the check."""
+    def forces(self, case: Case, table: Load | Mass, patch: Patch) -> np.ndarray:
+        """(cases, nodes, 3): the consistent forces of a load or a mass, which is spread as in the check."""
         samples = patch.contact(self._triangles).samples
-        applied = load_shares(samples.points, samples.areas) @ wrench
-        forces = np.zeros(self.points.shape)
         if (samples.triangles < 0).any():
-            np.add.at(forces, KDTree(self.points).query(samples.points)[1], applied)
-            return forces
-        corners = self._triangles[samples.triangles] - samples.points[:, None]
-        areas = np.linalg.norm(np.cross(np.roll(corners, -1, axis=1), np.roll(corners, -2, axis=1)), axis=2)
-        linear = areas / areas.sum(axis=1, keepdims=True)
-        shapes = np.hstack([linear * (2 * linear - 1), 4 * linear * np.roll(linear, -1, axis=1)])
-        np.add.at(forces, self.faces[samples.triangles], shapes[:, :, None] * applied[:, None])
+            nodes = KDTree(self.points).query(samples.points)[1][:, None]
+            shapes = np.ones(nodes.shape)
+        else:
+            nodes = self.faces[samples.triangles]
+            linear = barycentric(self._triangles[samples.triangles], samples.points)
+            shapes = np.hstack([linear * (2 * linear - 1), 4 * linear * np.roll(linear, -1, axis=1)])
+        forces = np.zeros((len(case.load_cases), *self.points.shape))
+        for number, applied in Spread(table, samples.points, samples.areas, patch.face).by_load_case(case).items():
+            np.add.at(forces[number], nodes, shapes[:, :, None] * applied[:, None])
         return forces
+
+    def volumes(self) -> np.ndarray:
+        """Each node's share of a force on each mm³."""
+        corners = self.points[self.nodes[:, :4]]
+        volumes = np.linalg.det(corners[:, 1:] - corners[:, :1]) / 6
+        return np.bincount(self.nodes.ravel(), np.outer(volumes, _VOLUME_SHARES).ravel())
 
 
 @contextlib.contextmanager
@@ -92,7 +109,6 @@ def _aside() -> Iterator[None]:
 def tetrahedral_deck(folder: Path, size: float | None = None) -> str:
     """The deck for a result folder, in mm, N and MPa. `size` is the elements' edge; by default, the case's."""
     result = read_document(folder / "result.json")
-    case = result["resolved_case"]
     if "buckling" not in result["as_built"]["checks"]:
         raise InputError(f"{folder}: an earlier release wrote it; run mam verify on its part.stl, and export that")
     if result["as_built"]["surface_utilization"] is None:
@@ -103,12 +119,12 @@ def tetrahedral_deck(folder: Path, size: float | None = None) -> str:
     element = float(arrays["element_size"])
     shape = read_shape(folder / "part.stl")
     mesh = _Tetrahedra(shape.vertices, shape.faces, size or element, _ENVELOPE * min(size or element, element))
-    material = case["material"]
+    material = result["resolved_case"]["material"]
     lines = [
         "*HEADING",
         f"mam-mdao part.stl, in mm, N and MPa: {plain_name(result['case'])}",
         "*NODE, NSET=NALL",
-        *(f"{n}, {x:.10g}, {y:.10g}, {z:.10g}" for n, (x, y, z) in enumerate(mesh.points.tolist(), 1)),
+        *node_rows(mesh.points),
         "*ELEMENT, TYPE=C3D10, ELSET=EALL",
         *number_rows(np.column_stack([np.arange(len(mesh.nodes)), mesh.nodes]).ravel() + 1, 11),
         "*MATERIAL, NAME=METAL",
@@ -118,30 +134,32 @@ def tetrahedral_deck(folder: Path, size: float | None = None) -> str:
         f"{material['density'] / 1000:.10e}",
         "*SOLID SECTION, ELSET=EALL, MATERIAL=METAL",
     ]
-    fixed = np.zeros(mesh.points.shape, bool)
-    for index, support in enumerate(case["support"]):
-        fixed[mesh.held(stored_patch(arrays, f"support_{index}", element))] |= [x in support["fix"] for x in "xyz"]
-    forces = {each["name"]: np.zeros(mesh.points.shape) for each in result["load_cases"]}
-    for index, load in enumerate(case["load"]):
-        wrench = np.array(load["force"] + load["moment"])
-        forces[load["case"]] += mesh.forces(stored_patch(arrays, f"load_{index}", element), wrench) * ~fixed
-    lines += ["*NSET, NSET=LOADED", *number_rows(np.flatnonzero(np.any(list(forces.values()), axis=(0, 2))) + 1, 10)]
-    lines += ["*BOUNDARY", *(f"{node}, {axis}, {axis}" for node, axis in np.argwhere(fixed) + 1)]
-    return "\n".join([*lines, *_steps(forces, result["as_built"]["load_cases"]), ""])
+    case = _loads_of(result["resolved_case"])
+    regions = {key: stored_patches(arrays, key, len(getattr(case, key))) for key in ("support", "load", "mass")}
+    forces = mesh.volumes()[:, None] * material["density"] * pulls(case)[:, None]
+    for table, patch in zip(case.load + case.mass, regions["load"] + regions["mass"], strict=True):
+        forces += mesh.forces(case, table, patch)
+    nodes = [mesh.held(patch) for patch in regions["support"]]
+    holds = holds_on(case, mesh.points, nodes, [patch.face for patch in regions["support"]])
+    forces = np.array([hold.free(each) for hold, each in zip(holds, forces, strict=True)])
+    loading = Loading(
+        case.load_cases, holds, forces, mesh.points, len(mesh.nodes), material["youngs_modulus"] * element
+    )
+    lines += loading.model()
+    # The buckling steps come first: after a static step, Abaqus would take its loads as a preload.
+    for number, checked in enumerate(result["as_built"]["load_cases"]):
+        if checked["buckling_factor"] is not None:
+            lines += [*loading.step(number, "*BUCKLE", "4"), "*NODE FILE", "U", "*END STEP"]
+    for number in range(len(forces)):
+        lines += [*loading.step(number, "*STATIC"), "*NODE PRINT, NSET=LOADED", "U"]
+        lines += ["*NODE FILE", "U", "*EL FILE", "S", "*END STEP"]
+    return "\n".join([*lines, ""])
 
 
-def _steps(forces: dict[str, np.ndarray], checked: list[dict[str, Any]]) -> list[str]:
-    """The buckling steps come first: after a static step, Abaqus would take its loads as a preload."""
-
-    def step(name: str, *procedure: str) -> list[str]:
-        loads = [f"{node + 1}, {axis + 1}, {forces[name][node, axis]:.10e}" for node, axis in np.argwhere(forces[name])]
-        return [f"** Load case: {plain_name(name)}", "*STEP", *procedure, "*CLOAD, OP=NEW", *loads]
-
-    lines = []
-    for each in checked:
-        if each["buckling_factor"] is not None:
-            lines += [*step(each["name"], "*BUCKLE", "4"), "*NODE FILE", "U", "*END STEP"]
-    for name in forces:
-        lines += [*step(name, "*STATIC"), "*NODE PRINT, NSET=LOADED", "U", "*NODE FILE", "U", "*EL FILE", "S"]
-        lines.append("*END STEP")
-    return lines
+def _loads_of(resolved: dict[str, Any]) -> Case:
+    """The supports and the loads of a stored case. They are not checked again, since its files may be gone."""
+    kinds: dict[str, type[Table]] = {"support": Support, "load": Load, "mass": Mass, "acceleration": Acceleration}
+    tables: dict[str, Any] = {
+        key: tuple(kind.model_construct(**table) for table in resolved.get(key, ())) for key, kind in kinds.items()
+    }
+    return Case.model_construct(**tables)

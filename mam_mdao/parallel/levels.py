@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numba import njit
 
-from mam_mdao.fem.boundary import rigid_motions
 from mam_mdao.fem.multigrid.fine import FineOperator
 from mam_mdao.fem.multigrid.stencil import NEIGHBOURS, StencilOperator
 from mam_mdao.fem.simd import LANES
+from mam_mdao.fem.spreading import rigid_motions
 from mam_mdao.parallel.library import library
 
 if TYPE_CHECKING:

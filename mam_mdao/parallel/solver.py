@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from mam_mdao.errors import InputError, SolveError
+from mam_mdao.fem.holds import Hold
 from mam_mdao.fem.mesh import Mesh
 from mam_mdao.fem.multigrid.fine import FineOperator
 from mam_mdao.fem.multigrid.galerkin import ElementCoarsening, StencilCoarsening
@@ -43,7 +44,7 @@ class PetscSolver(Solver):
     _right: Any
     _solution: Any
 
-    def __init__(self, mesh: Mesh, fixed: np.ndarray, poisson_ratio: float, box: "Subdomain") -> None:
+    def __init__(self, mesh: Mesh, fixed: np.ndarray | Hold, poisson_ratio: float, box: "Subdomain") -> None:
         super().__init__(mesh, fixed, poisson_ratio)
         self._box = box
         # Rows run as in PETSc's vectors, unless they would be too short to fill the lanes.

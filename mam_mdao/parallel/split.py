@@ -24,6 +24,11 @@ from mam_mdao.parallel.subdomain import Subdomain, whole_structure
 def split(whole: Structure, ranks: Ranks) -> Structure:
     """This rank's part, which keeps no array of the whole grid."""
     case, cells = whole.case, whole.mesh.cells
+    if any(len(hold.sliding) for hold in whole.boundary.holds):
+        raise InputError(
+            f'{case.source}: support: fix = "normal" on a slanted or round face cannot be split among processes; '
+            "run this case in one, with another solver than petsc"
+        )
     ranks = Ranks(ranks.comm or library("MPI").COMM_SELF)
     # The overhang filter works from layer to layer, and reaches further sideways with each.
     cuts = cut(cells, ranks.size, axis_of(case.domain.build_direction) if case.design.overhang_angle else None)
@@ -41,13 +46,22 @@ def split(whole: Structure, ranks: Ranks) -> Structure:
     own[cuts.box(ranks.rank)] = True
     own = own[cells]
 
-    loads, padded, places = [], np.pad(cells, 1), np.flatnonzero(whole.mesh.has_node)
-    for load in whole.boundary.loads:  # a loaded node goes to the rank of the first element that has it
+    padded = np.pad(cells, 1)
+    places = np.flatnonzero(whole.mesh.has_node)
+
+    def own_part(load: NodalLoad) -> NodalLoad:
+        """A loaded node goes to the rank of the first element that has it."""
         around = np.column_stack(np.unravel_index(places[load.nodes], numbers.shape))[:, None] + CORNERS
         first = around[np.arange(len(around)), padded[tuple(around.transpose(2, 0, 1))].argmax(axis=1)] - 1
-        mine = cuts.rank_of(first) == ranks.rank
-        loads.append(NodalLoad(load.case, np.searchsorted(nodes, load.nodes[mine]), load.shares[mine]))
-    boundary = Boundary(whole.boundary.fixed[nodes], loads, whole.boundary.n_cases)
+        return load.only(cuts.rank_of(first) == ranks.rank, nodes)
+
+    holds = {hold: hold.only(nodes) for hold in whole.boundary.cases_by_hold}
+    boundary = Boundary(
+        [holds[hold] for hold in whole.boundary.holds],
+        [own_part(load) for load in whole.boundary.loads],
+        whole.boundary.n_cases,
+        [own_part(mass) for mass in whole.boundary.masses],
+    )
     ceiling = whole.density_ceiling
     return Structure(
         case,

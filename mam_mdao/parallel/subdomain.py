@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from mam_mdao.case.schema import Case
+from mam_mdao.fem.holds import Hold
 from mam_mdao.fem.mesh import Mesh
 from mam_mdao.fem.share import Halo, Relay, Share, T
 from mam_mdao.fem.solver import Solver
@@ -40,7 +41,7 @@ class Subdomain(Share):
     def any(self, answer: Any) -> bool:
         return self.ranks.any(answer)
 
-    def solver(self, name: str, mesh: Mesh, fixed: np.ndarray, poisson_ratio: float, cases: int) -> Solver:
+    def solver(self, name: str, mesh: Mesh, fixed: np.ndarray | Hold, poisson_ratio: float, cases: int) -> Solver:
         return PetscSolver(mesh, fixed, poisson_ratio, self)
 
     def products(self, variables: dict[str, dict[str, Any]]) -> LocalPartials | None:

@@ -4,7 +4,8 @@ from typing import Any
 from mam_mdao.case.schema import Case
 from mam_mdao.core.component import ModelComponent
 from mam_mdao.errors import InputError
-from mam_mdao.fem.structure import Structure, applied_loads
+from mam_mdao.fem.applied import load_inputs
+from mam_mdao.fem.structure import Structure
 
 LINES = ("material", "waste", "machine", "labor", "beam_energy", "idle_energy", "rejects")
 _AMOUNTS = ("mass", "build_time", "beam_energy")
@@ -102,4 +103,4 @@ class Cost(ModelComponent):
 
 def shared_defaults(structure: Structure) -> dict[str, Any]:
     """The case's values of the inputs that several systems may read."""
-    return prices(structure.case) | dict(zip(("force", "moment"), applied_loads(structure.case), strict=True))
+    return prices(structure.case) | load_inputs(structure.case)

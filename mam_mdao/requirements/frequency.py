@@ -7,15 +7,19 @@ import numpy as np
 from mam_mdao.core.check import Check
 from mam_mdao.core.part import BuiltPart
 from mam_mdao.fem.eigen import Modes, Product, hertz
-from mam_mdao.requirements.modes import ModeExcess, ModeLimit, fading
+from mam_mdao.fem.holds import Hold
+from mam_mdao.fem.spreading import inertia
+from mam_mdao.requirements.modes import ModeExcess, ModeLimit
+from mam_mdao.structure.simp import fading
 
 
 class FrequencyExcess(ModeExcess):
     """log(scale · ‖μ‖₁₂ · (2π min_frequency)²) ≤ 0, with M φ = μ K φ. An angular frequency is 1 / √μ.
 
-    The mass is lumped at the nodes. It fades out with the density, so that the void has no modes of its own.
+    The mass is lumped at the nodes. It fades out with the density, so that the void has no modes of its own. Each
+    set of supports has its own modes.
 
-    Inputs: `youngs_modulus` and `density` (elements), and `frequency_scale` (1).
+    Inputs: `youngs_modulus` and `density` (elements); `carried_mass` (masses), if there are any; `frequency_scale` (1).
 
     Outputs: `frequency_excess` (1).
 
@@ -30,21 +34,41 @@ class FrequencyExcess(ModeExcess):
     subject = "frequency"
 
     def setup(self) -> None:
-        super().setup()
         structure = self.structure
+        self.sources = ModeExcess.sources
+        super().setup()
+        if structure.case.mass:
+            self.reads(carried_mass=[each.mass for each in structure.case.mass])
+            self.sources = (*ModeExcess.sources, "carried_mass")
         self.limit = (hertz(1.0) / structure.case.design.min_frequency) ** 2
-        self._nodes = structure.mesh.element_nodes()
         self._corner_mass = structure.case.material.density * structure.element_volume / 8
 
-    def products(self, values: dict[str, np.ndarray]) -> list[Product]:
-        corners = self._corner_mass * values["density"] * fading(values["density"])[0]
-        mass = np.bincount(self._nodes.ravel(), np.repeat(corners, 8))
-        return [lambda vectors: mass[:, None] * vectors]
+    def _carried(self, index: int, vectors: np.ndarray) -> np.ndarray:
+        """The product with the mass matrix of 1 kg in the place of a carried mass."""
+        nodal = self.structure.boundary.masses[index]
+        forces = np.zeros(vectors.shape)
+        is_remote = self.structure.case.mass[index].point is not None
+        forces[:, nodal.nodes] = inertia(nodal.shares, is_remote, vectors[:, nodal.nodes])
+        return forces
+
+    def products(self, values: dict[str, np.ndarray]) -> list[tuple[Product, Hold]]:
+        own = self.structure.mesh.sum_at_nodes(self._corner_mass * values["density"] * fading(values["density"])[0])
+
+        def product(vectors: np.ndarray) -> np.ndarray:
+            carried = enumerate(values.get("carried_mass", ()))
+            return sum((mass * self._carried(index, vectors) for index, mass in carried), own[:, None] * vectors)
+
+        return [(product, hold) for hold in self.structure.boundary.cases_by_hold]
 
     def slopes(self, values: dict[str, np.ndarray], modes: list[Modes], weights: list[np.ndarray]) -> dict[str, Any]:
         kept, slope = fading(values["density"])
-        by_mass = weights[0] @ (modes[0].vectors ** 2).sum(axis=2)
-        return {"density": by_mass[self._nodes].sum(axis=1) * self._corner_mass * (kept + values["density"] * slope)}
+        vectors = np.vstack([each.vectors for each in modes])
+        weighted = np.concatenate(weights)[:, None, None] * vectors
+        by_mass = self.structure.mesh.sum_at_elements(np.einsum("mni,mni->n", weighted, vectors))
+        slopes = {"density": by_mass * self._corner_mass * (kept + values["density"] * slope)}
+        if count := len(values.get("carried_mass", ())):
+            slopes["carried_mass"] = np.array([np.vdot(weighted, self._carried(n, vectors)) for n in range(count)])
+        return slopes
 
 
 class FrequencyLimit(ModeLimit):

@@ -11,12 +11,12 @@ from mam_mdao.core.component import ModelComponent
 from mam_mdao.core.stages import Stage, StudyStage
 from mam_mdao.errors import InputError
 from mam_mdao.fem.eigen import Modes, Product, largest_modes
+from mam_mdao.fem.holds import Hold
 from mam_mdao.fem.products import internal_forces, mutual_energy
 from mam_mdao.requirements.base import Corrector, Requirement
 from mam_mdao.shape.projection import load_bearing
 
 _EXPONENT = 12
-_FAINT = 0.15  # the density at which half of the stress and of the mass is left out
 _ROUGH_SOLVE = 0.1  # the residual of the solves that precondition the search for modes
 _STEPS = 400
 _FIRST_STEPS = 6  # from random vectors, whose residuals say little about the modes that they lack
@@ -24,12 +24,6 @@ _FIRST_STEPS = 6  # from random vectors, whose residuals say little about the mo
 _RUN_TOLERANCE = 0.03  # while optimizing
 _SPARE = 1.02  # corrections aim this far inside the limit
 _EASING = 0.6  # the share of a correction that is taken where it loosens the constraint
-
-
-def fading(density: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """x⁶ / (x⁶ + 0.15⁶), and its slope. Without it, the lowest modes would be those of the void."""
-    total = density**6 + _FAINT**6
-    return density**6 / total, 6 * density**5 * _FAINT**6 / total**2
 
 
 class ModeExcess(ModelComponent):
@@ -64,11 +58,11 @@ class ModeExcess(ModelComponent):
         self.reads(*self.sources, **{f"{self.subject}_scale": 1.0})
         self.writes(f"{self.subject}_excess")
         self.declare_partials("*", "*")
-        self._free = ~structure.boundary.fixed
         self._poisson_ratio = structure.case.material.poisson_ratio
-        self._solver = structure.share.solver(
-            "auto", structure.mesh, structure.boundary.fixed, self._poisson_ratio, self.options["modes"]
-        )
+        self._solvers = {
+            hold: structure.share.solver("auto", structure.mesh, hold, self._poisson_ratio, self.options["modes"])
+            for hold in structure.boundary.cases_by_hold
+        }
         self.peak = self.norm = math.nan  # over the limit, at the last evaluation
         self.forget()
 
@@ -77,8 +71,8 @@ class ModeExcess(ModelComponent):
         self._modes: list[Modes] = []
         self._found_for: list[np.ndarray] = []
 
-    def products(self, values: dict[str, np.ndarray]) -> list[Product]:
-        """Those with each A, for these values of the `sources`."""
+    def products(self, values: dict[str, np.ndarray]) -> list[tuple[Product, Hold]]:
+        """The product with each A and the supports that go with it, for these values of the `sources`."""
         raise NotImplementedError
 
     def slopes(self, values: dict[str, np.ndarray], modes: list[Modes], weights: list[np.ndarray]) -> dict[str, Any]:
@@ -89,25 +83,34 @@ class ModeExcess(ModelComponent):
         values = {name: inputs[name].real.copy() for name in self.sources}
         if self._found_for and all(map(np.array_equal, values.values(), self._found_for)):
             return values
-        modulus = values["youngs_modulus"]
-        self._solver.update(modulus)
-
-        def with_forces(vectors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-            return vectors, self._free * internal_forces(self.structure.mesh, self._poisson_ratio, modulus, vectors)
-
-        def solve(forces: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-            return with_forces(self._solver.solve(self._free * forces, tolerance=_ROUGH_SOLVE))
-
-        products = self.products(values)
-        starts = [with_forces(each.vectors) for each in self._modes]
-        if not starts:
-            noise = np.random.default_rng(0).normal(size=(self.options["modes"], *self._free.shape))
-            starts = [solve(product(self._free * noise)) for product in products]
-            first = largest_modes(products, starts, solve, lambda _, errors: [e >= 0 for e in errors], _FIRST_STEPS)
-            starts = [with_forces(each.vectors) for each in first]
-        self._modes = largest_modes(products, starts, solve, self._unsettled, _STEPS)
+        problems = self.products(values)
+        found: dict[int, Modes] = {}
+        for hold in self._solvers:
+            own = [index for index, (_, its) in enumerate(problems) if its is hold]
+            earlier = [self._modes[index] for index in own if self._modes]
+            modes = self._search(hold, values["youngs_modulus"], [problems[index][0] for index in own], earlier)
+            found.update(zip(own, modes, strict=True))
+        self._modes = [found[index] for index in range(len(problems))]
         self._found_for = list(values.values())
         return values
+
+    def _search(self, hold: Hold, modulus: np.ndarray, products: list[Product], earlier: list[Modes]) -> list[Modes]:
+        solver = self._solvers[hold]
+        solver.update(modulus)
+
+        def with_forces(vectors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            return vectors, hold.free(internal_forces(self.structure.mesh, self._poisson_ratio, modulus, vectors))
+
+        def solve(forces: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            return with_forces(solver.solve(hold.free(forces), tolerance=_ROUGH_SOLVE))
+
+        starts = [with_forces(each.vectors) for each in earlier]
+        if not starts:
+            noise = np.random.default_rng(0).normal(size=(self.options["modes"], *hold.fixed.shape))
+            starts = [solve(product(hold.free(noise))) for product in products]
+            first = largest_modes(products, starts, solve, lambda _, errors: [e >= 0 for e in errors], _FIRST_STEPS)
+            starts = [with_forces(each.vectors) for each in first]
+        return largest_modes(products, starts, solve, self._unsettled, _STEPS)
 
     def _unsettled(self, values: list[np.ndarray], errors: list[np.ndarray]) -> list[np.ndarray]:
         """A mode needs to be only as exact as it counts in the norm."""

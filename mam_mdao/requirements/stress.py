@@ -74,10 +74,14 @@ class StressLimit(Requirement):
 
     def check(self, built: BuiltPart) -> list[Check]:
         analysis = built.surface_analysis
-        failures = [
-            f"load case {self.case.load[index].case!r}: the part does not join all of load.{index} to a support"
-            for index in built.loose_loads
+        messages = [
+            *(
+                f"load case {load.case!r}: the part does not join all of load.{n}"
+                for n, load in enumerate(self.case.load)
+            ),
+            *(f"the part does not join all of mass.{index}" for index in range(len(self.case.mass))),
         ]
+        failures = [f"{messages[index]} to a support" for index in built.loose_loads]
         if built.not_analysed:
             failures.append(built.not_analysed)
         if analysis is None:
@@ -147,7 +151,7 @@ class _StressCorrector(Corrector):
 
     def _left_out(self) -> np.ndarray:
         structure = self.structure
-        nodes = np.array(structure.boundary.fixed.any(axis=1))
+        nodes = np.array(structure.boundary.supported().all(axis=0))
         for load, nodal in zip(structure.case.load, structure.boundary.loads, strict=True):
             nodes[nodal.nodes] |= load.box is not None and np.count_nonzero(np.subtract(load.box.max, load.box.min)) < 2
         return structure.mesh.touching(nodes)

@@ -4,10 +4,13 @@ import numpy as np
 import openmdao.api as om
 
 from mam_mdao.core.component import OnStructure, by_case
+from mam_mdao.fem.applied import has_distributed_loads
 from mam_mdao.fem.choice import SOLVERS
+from mam_mdao.fem.holds import Hold
 from mam_mdao.fem.products import internal_forces, mutual_energy
+from mam_mdao.fem.several import solver_for
 from mam_mdao.fem.solver import TIGHT, Solver
-from mam_mdao.fem.structure import applied_loads
+from mam_mdao.structure.loads import Loaded
 
 
 class StateSolver:
@@ -36,13 +39,14 @@ class StateSolver:
         return 0
 
 
-class State(OnStructure, StateSolver, om.ImplicitComponent):
+class State(OnStructure, Loaded, StateSolver, om.ImplicitComponent):
     """R = K(E) u − f for each load case, and R = u where a support holds it.
 
-    One factorization serves every case and adjoint, and is kept while E stays the same. An adjoint whose right side
-    is a multiple of f, as that of compliance, is that multiple of u and takes no solve.
+    One factorization for each set of supports serves its load cases and adjoints, and is kept while E stays the same.
+    An adjoint whose right side is a multiple of f, as that of compliance, is that multiple of u and takes no solve.
 
-    Inputs: `youngs_modulus` (elements), and `force` and `moment` (loads × 3).
+    Inputs: `youngs_modulus` (elements); `force` and `moment` (loads × 3); and with a pressure or an acceleration,
+    `nodal_force` (load cases × nodes × 3).
 
     Outputs: `displacement` (load cases × nodes × 3).
 
@@ -63,27 +67,33 @@ class State(OnStructure, StateSolver, om.ImplicitComponent):
     def setup(self) -> None:
         structure = self.structure
         self._mesh, self._boundary = structure.mesh, structure.boundary
-        self._loaded = np.flatnonzero(self._boundary.loaded())
+        self._loaded = np.flatnonzero(self._boundary.loaded() | has_distributed_loads(structure.case))
         self._poisson_ratio = structure.case.material.poisson_ratio
-        self.solver: Solver = structure.share.solver(
-            self.options["solver"], self._mesh, self._boundary.fixed, self._poisson_ratio, self._boundary.n_cases
-        )
-        force, moment = applied_loads(structure.case)
-        self.reads("youngs_modulus", force=force, moment=moment)
+        self.solver = solver_for(self._boundary, self._new_solver)
+        self.reads("youngs_modulus")
+        self.read_loads()
         self.writes("displacement")
         self._modulus = np.empty(0)  # what the solver was last updated with
-        self._solved_for: tuple[bytes, float] | None = None  # the loads and the tolerance of `_solution`
         self._solution: Any = None
+        self._solved_to: float | None = None  # its tolerance, as long as it is for this modulus
+        self._forces: Any = None  # its forces, on the loaded nodes
         self._adjoints: dict[int, np.ndarray] = {}  # guesses, by their turn after a linearization
         self._turn = 0
 
+    def _new_solver(self, hold: Hold, cases: int) -> Solver:
+        return self.structure.share.solver(self.options["solver"], self._mesh, hold, self._poisson_ratio, cases)
+
     def _stiffness_times(self, modulus: np.ndarray, displacement: np.ndarray) -> np.ndarray:
-        free = ~self._boundary.fixed
-        return free * internal_forces(self._mesh, self._poisson_ratio, modulus, free * displacement)
+        free = self._boundary.free
+        return free(internal_forces(self._mesh, self._poisson_ratio, modulus, free(displacement)))
+
+    def _held(self, vectors: np.ndarray) -> np.ndarray:
+        return vectors - self._boundary.free(vectors)
 
     def _prepare(self, modulus: np.ndarray) -> None:
         if self.structure.share.any(not np.array_equal(modulus, self._modulus)):
-            self._modulus, self._solved_for = np.empty(0), None
+            self._modulus = np.empty(0)
+            self._solved_to = None
             self.solver.update(modulus)
             self._modulus = modulus.copy()
 
@@ -105,16 +115,13 @@ class State(OnStructure, StateSolver, om.ImplicitComponent):
     def snapshot(self) -> dict[str, Any]:
         if not self.solver.resumes_from_guesses:
             return {"solver": self.solver.snapshot()}
-        loads, tolerance = self._solved_for or (None, None)
-        own = {
+        return {
             "modulus": self._modulus,
             "solution": self._solution,
-            "tolerance": tolerance,
+            "tolerance": self._solved_to,
             "solver": self.solver.snapshot(),
-        }
-        return own | {
-            "loads": loads and np.frombuffer(loads),
-            "adjoints": {str(n): u for n, u in self._adjoints.items()},
+            "forces": self._forces,
+            "adjoints": {str(turn): guess for turn, guess in self._adjoints.items()},
         }
 
     def restore(self, saved: dict[str, Any]) -> None:
@@ -126,31 +133,31 @@ class State(OnStructure, StateSolver, om.ImplicitComponent):
             self.solver.restore(saved["solver"])
         self._solution = saved.get("solution")
         self._adjoints = {int(turn): guess for turn, guess in saved.get("adjoints", {}).items()}
-        if "loads" in saved:
-            self._solved_for = saved["loads"].tobytes(), saved["tolerance"]
+        self._solved_to = saved.get("tolerance")
+        self._forces = saved.get("forces")
+        if "loads" in saved:  # as format 1 first had it
             self._forces = self._boundary.forces(*saved["loads"].reshape(2, -1, 3))[:, self._loaded]
 
     @by_case
     def apply_nonlinear(self, inputs: Any, outputs: Any, residuals: Any) -> None:
-        displacement, forces = outputs["displacement"], self._boundary.forces(inputs["force"], inputs["moment"])
-        elastic = self._stiffness_times(inputs["youngs_modulus"], displacement)
-        unbalanced = self.solver.averaged(elastic - forces)
-        residuals["displacement"] = unbalanced + self._boundary.fixed * displacement
+        displacement = outputs["displacement"]
+        unbalanced = self._stiffness_times(inputs["youngs_modulus"], displacement) - self.forces(inputs, inputs)
+        residuals["displacement"] = self.solver.averaged(unbalanced) + self._held(displacement)
 
     @by_case
     def solve_nonlinear(self, inputs: Any, outputs: Any) -> None:
-        modulus, force, moment = inputs["youngs_modulus"], inputs["force"], inputs["moment"]
+        modulus = inputs["youngs_modulus"]
+        forces = self.forces(inputs, inputs)
+        tolerance = self.options["tolerance"]
         self._prepare(modulus.real)
-        wanted = force.real.tobytes() + moment.real.tobytes(), self.options["tolerance"]
-        if self._solution is None or wanted != self._solved_for:
-            forces = self._boundary.forces(force.real, moment.real)
-            self._solution, self._solved_for = self.solver.solve(forces, self._solution, wanted[1]), wanted
-            self._forces = forces[:, self._loaded]
+        loaded = forces.real[:, self._loaded]
+        if self.structure.share.any(tolerance != self._solved_to or not np.array_equal(loaded, self._forces)):
+            self._solution = self.solver.solve(np.ascontiguousarray(forces.real), self._solution, tolerance)
+            self._solved_to = tolerance
+            self._forces = loaded
         outputs["displacement"] = self._solution
         if self.under_complex_step:
-            change = self._boundary.forces(force.imag, moment.imag) - self._stiffness_times(
-                modulus.imag, self._solution
-            )
+            change = forces.imag - self._stiffness_times(modulus.imag, self._solution)
             outputs["displacement"] += 1j * self.solver.solve(change)
 
     def linearize(self, inputs: Any, outputs: Any, partials: Any) -> None:
@@ -163,24 +170,20 @@ class State(OnStructure, StateSolver, om.ImplicitComponent):
     ) -> None:
         if "displacement" not in d_residuals:
             return
-        fixed, modulus, seed = self._boundary.fixed, inputs["youngs_modulus"], d_residuals["displacement"]
+        seed = d_residuals["displacement"]
         if "displacement" in d_outputs:
             source, target = (d_outputs["displacement"], seed) if mode == "fwd" else (seed, d_outputs["displacement"])
-            target += self._stiffness_times(modulus, source) + fixed * source
+            target += self._stiffness_times(inputs["youngs_modulus"], source) + self._held(source)
         if mode == "fwd":
             if "youngs_modulus" in d_inputs:
                 seed += self._stiffness_times(d_inputs["youngs_modulus"], outputs["displacement"])
-            force, moment = (d_inputs[name] if name in d_inputs else 0 * inputs[name] for name in ("force", "moment"))
-            seed -= self._boundary.forces(force, moment)
+            seed -= self.forces(inputs, d_inputs)
             return
         if "youngs_modulus" in d_inputs:
             cases = [case for case in range(len(seed)) if seed[case].any()]
-            left, right = seed[cases], outputs["displacement"][cases]
-            left[:, fixed] = right[:, fixed] = 0
+            left, right = (self._boundary.free(each)[cases] for each in (seed, outputs["displacement"]))
             d_inputs["youngs_modulus"] += mutual_energy(self._mesh, self._poisson_ratio, left, right)
-        for name, work in zip(("force", "moment"), np.hsplit(self.structure.work(seed), 2), strict=True):
-            if name in d_inputs:
-                d_inputs[name] -= work
+        self.add_work(inputs, d_inputs, -seed)
 
     @by_case
     def solve_linear(self, d_outputs: Any, d_residuals: Any, mode: str) -> None:
@@ -195,10 +198,10 @@ class State(OnStructure, StateSolver, om.ImplicitComponent):
             self._turn += 1
         else:
             np.multiply(np.array(multiples)[:, None, None], self._solution, out=solution)
-        solution[:, self._boundary.fixed] = right[:, self._boundary.fixed]
+        solution += self._held(right)
 
     def _multiple_of_load(self, case: int, right: np.ndarray) -> float | None:
-        if self._solved_for is None:
+        if self._solved_to is None:
             return None
         forces, there = self._forces[case], right[self._loaded]
         share = self.structure.share

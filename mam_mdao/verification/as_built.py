@@ -76,6 +76,10 @@ class PartChecker:
     def loads(self) -> list[Patch]:
         return self._patches(self.structure.space.loads)
 
+    @cached_property
+    def masses(self) -> list[Patch]:
+        return self._patches(self.structure.space.masses)
+
     def foresee(self) -> list[str]:
         """What the requirements can tell before a run."""
 
@@ -166,7 +170,7 @@ class PartChecker:
 
         try:
             analysis, loose = analyse_surface(
-                self.structure.case, built.surface.solid, mesh.grid, self.supports, self.loads, strength
+                self.structure.case, built.surface.solid, mesh.grid, self.supports, self.loads + self.masses, strength
             )
         except (SolveError, MemoryError) as error:
             return replace(built, not_analysed=f"the check of the surface was not made: {_reason(error)}")
@@ -184,8 +188,10 @@ class PartChecker:
                 "at a hole or a notch that is smaller than those, the stress may be higher"
             )
         for index, (nodal, centre) in enumerate(zip(self.structure.boundary.loads, analysis.load_centres, strict=True)):
-            expected = nodal.shares[:, 0, 0] @ mesh.node_positions(nodal.nodes)
-            if (distance := np.linalg.norm(centre - expected)) > mesh.grid.size:
+            face = self.loads[index].face
+            expected = face.centre if face else nodal.shares[:, 0, 0] @ mesh.node_positions(nodal.nodes)
+            distance = np.linalg.norm(centre - expected)
+            if distance > mesh.grid.size and not self.structure.case.load[index].point:
                 warnings.append(
                     f"load.{index} acts on the part's surface in its region, around ({place_text(centre.round(3))}) "
                     f"mm. That is {distance:.3g} mm from where it acts on the design space"

@@ -11,8 +11,8 @@ import numpy as np
 from scipy import ndimage
 
 from mam_mdao.fem.analysis import Analysis, analyse
-from mam_mdao.fem.boundary import Selection, select_nodes
 from mam_mdao.fem.mesh import Mesh
+from mam_mdao.fem.selection import Selection, select_nodes
 from mam_mdao.fem.structure import Structure
 from mam_mdao.geometry.grid import Grid, parents
 from mam_mdao.geometry.surface import Surface
@@ -28,6 +28,7 @@ class _FineRegions:
     grid: Grid
     supports: list[Selection]
     loads: list[Selection]
+    masses: list[Selection]
 
 
 class CubeAnalyses:
@@ -47,7 +48,8 @@ class CubeAnalyses:
         structure = self._structure
         self._require_memory(cells.size, cells.sum())
         part = Mesh(structure.mesh.grid, cells)
-        return analyse(structure.case, part, strength, structure.supports, structure.loads, structure.mesh)
+        regions = structure.supports, structure.loads
+        return analyse(structure.case, part, strength, *regions, structure.mesh, masses=structure.masses)
 
     @cached_property
     def _fine_regions(self) -> _FineRegions:
@@ -57,8 +59,11 @@ class CubeAnalyses:
         for cut in space.cuts:
             cells &= ~cut.cells(grid)
         mesh = Mesh(grid, cells)
-        supports = [select_nodes(mesh, shape) for shape in space.supports]
-        return _FineRegions(grid, supports, [select_nodes(mesh, shape) for shape in space.loads])
+        material = cells.copy()
+        for void in space.voids:
+            material &= ~void.cells(grid)
+        regions = space.supports, space.loads, space.masses
+        return _FineRegions(grid, *([select_nodes(mesh, shape, material) for shape in each] for each in regions))
 
     def fine(self, surface: Surface, strength: np.ndarray) -> tuple[Analysis | None, list[int]]:
         structure = self._structure
@@ -68,4 +73,4 @@ class CubeAnalyses:
         nearest = tuple(ndimage.distance_transform_edt(~mesh.cells, return_distances=False, return_indices=True))
         part = Mesh(regions.grid, voxelize(surface.vertices, surface.faces, regions.grid))
         fine_strength = strength[nearest][parents(regions.grid, mesh.grid)]
-        return analyse(structure.case, part, fine_strength, regions.supports, regions.loads)
+        return analyse(structure.case, part, fine_strength, regions.supports, regions.loads, masses=regions.masses)

@@ -69,6 +69,7 @@ class BuiltLoadCase:
     contact_stress_mpa: list[float] | None = None
     reactions_n: list[list[float]] | None = None
     buckling_factor: float | None = None
+    reaction_moments_nmm: list[list[float]] | None = None
 
 
 @dataclass(frozen=True)
@@ -109,6 +110,7 @@ class AsBuilt:
     first_frequency_hz: float | None = None
     check_cube_mm: float | None = None
     margins: list[Margin] = field(default_factory=list)
+    support_centres_mm: list[list[float]] | None = None  # the points that the reactions' moments are about
 
     def summary(self) -> str:
         """One line, for the progress of a run."""

@@ -52,6 +52,7 @@ def measured(built: BuiltPart, costed: om.Problem, checks: list[Check], volume: 
         first_frequency_hz=analysis.frequency if analysis else None,
         check_cube_mm=analysis.cube_size if analysis else None,
         margins=[Margin(each.name, not each.failures, _margin(each), each.reading) for each in checks],
+        support_centres_mm=analysis.support_centres.tolist() if analysis else None,
     )
 
 
@@ -94,15 +95,17 @@ def _load_case(built: BuiltPart, index: int) -> BuiltLoadCase:
 def _with_surface(figures: BuiltLoadCase, analysis: SurfaceAnalysis, index: int, loads: list[bool]) -> BuiltLoadCase:
     stress = analysis.stress[index]
     counted = analysis.counted[index]
+    moved = analysis.displacement[np.flatnonzero(loads)]
     return replace(
         figures,
         compliance_nmm=float(analysis.compliance[index]),
-        displacement_mm=float(analysis.displacement[loads].max()),
+        displacement_mm=float(moved.max() if len(moved) else analysis.largest_displacement[index]),
         surface_utilization=float(analysis.peaks[index]),
         surface_stress_mpa=float(stress[counted].max()),
         surface_place=analysis.worst_place(index),
         left_out_stress_mpa=_finite(stress[~counted].max(initial=-np.inf)),
         contact_stress_mpa=analysis.contact_stress[index].tolist(),
-        reactions_n=analysis.reactions[index].tolist(),
+        reactions_n=(analysis.reactions[index] + 0).tolist(),
+        reaction_moments_nmm=(analysis.reaction_moments[index] + 0).tolist(),
         buckling_factor=_finite(analysis.buckling_factors[index]),
     )

@@ -1,7 +1,6 @@
 """The analysis of a part that follows its surface: stress, displacement, buckling and the first frequency."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 from manifold3d import Manifold
@@ -9,12 +8,15 @@ from scipy.spatial import KDTree
 
 from mam_mdao.case.schema import Case
 from mam_mdao.errors import SolveError
+from mam_mdao.fem.accelerations import pulls
 from mam_mdao.fem.cut.elements import CutElements, Springs
+from mam_mdao.fem.cut.findings import Piece, SurfaceAnalysis, joined
 from mam_mdao.fem.cut.loaded import LoadedCells, LoadedSolid
 from mam_mdao.fem.cut.measure import SurfaceMeans
 from mam_mdao.fem.cut.notches import Notches
 from mam_mdao.fem.cut.octree import Octree
 from mam_mdao.fem.cut.stability import Stability, stability
+from mam_mdao.fem.spreading import wrench
 from mam_mdao.geometry.contact import Patch, sampled, unit_normals
 from mam_mdao.geometry.creases import Creases
 from mam_mdao.geometry.grid import Grid
@@ -42,68 +44,6 @@ _SAMPLE_SIDE = 0.51  # elements
 _UNBALANCED = 1e-4  # of the loads; reactions that miss them by more show a solve that has failed
 
 
-@dataclass(frozen=True, eq=False)
-class SurfaceAnalysis:
-    """The response of a part to its load cases, in mm, N and MPa.
-
-    Attributes
-    ----------
-    cube_size
-        The edge of the largest cells.
-    points
-        (n, 3): evenly spaced over the surface.
-    stress
-        (cases, n): the mean of the von Mises stress over the surface within half an element of each point.
-    utilization
-        (cases, n): the same mean of the stress over the local allowable stress.
-    counted
-        (cases, n): False within one element of a support, or of a point or line load of that load case.
-    suspect
-        (n,): where smaller cubes might find the peak of a load case.
-    compliance, displacement
-        For each load case the work of its loads, and for each load how far any point of it moves.
-    reactions
-        (cases, supports, 3): the force of each support on the part.
-    contact_stress, contact_utilization
-        (cases, supports): the mean stress over each support's contact, and that over the allowable stress.
-    contacts
-        For each support, the points (m, 3) of its contact.
-    buckling_factors
-        (cases,): the lowest positive linear buckling factor, or infinity.
-    buckling_mode
-        (n, 3): the mode of the lowest of all, if there is one.
-    frequency
-        The first natural frequency, in Hz.
-    load_centres
-        (loads, 3): where each force acts.
-    """
-
-    cube_size: float
-    points: np.ndarray
-    stress: np.ndarray
-    utilization: np.ndarray
-    counted: np.ndarray
-    suspect: np.ndarray
-    compliance: np.ndarray
-    displacement: np.ndarray
-    reactions: np.ndarray
-    contact_stress: np.ndarray
-    contact_utilization: np.ndarray
-    contacts: list[np.ndarray]
-    buckling_factors: np.ndarray
-    buckling_mode: np.ndarray | None
-    frequency: float
-    load_centres: np.ndarray
-
-    @property
-    def peaks(self) -> np.ndarray:
-        """The highest counted utilization of each load case."""
-        return (self.utilization * self.counted).max(axis=1)
-
-    def worst_place(self, case: int) -> list[float]:
-        return self.points[(self.utilization[case] * self.counted[case]).argmax()].round(3).tolist()
-
-
 def analyse_surface(
     case: Case,
     solid: Manifold,
@@ -114,8 +54,31 @@ def analyse_surface(
 ) -> tuple[SurfaceAnalysis | None, list[int]]:
     """Analyse a solid whose yield `strength` is given at any points. Also lists the loads that no support takes.
 
-    There is no analysis if there is such a load. `grid` is the case's.
+    There is no analysis if there is such a load. `grid` is the case's. The masses follow the `loads`, in both lists.
     """
+    pieces = []
+    for acting, numbers in case.support_sets.items():
+        own = case.only(acting, numbers)
+        applied = [index for index, load in enumerate(case.load) if load.case in own.load_cases]
+        carried = [*applied, *range(len(case.load), len(loads))]
+        patches = [supports[index] for index in acting], [loads[index] for index in carried]
+        analysis, loose = _with_one_set(own if len(case.support_sets) > 1 else case, solid, grid, *patches, strength)
+        if analysis is None and not loose:
+            raise SolveError("the supports do not hold the part")
+        if analysis is None:
+            return None, [carried[index] for index in loose]
+        pieces.append(Piece(analysis, [case.load_cases.index(name) for name in own.load_cases], list(acting), applied))
+    return joined(case, pieces), []
+
+
+def _with_one_set(
+    case: Case,
+    solid: Manifold,
+    grid: Grid,
+    supports: list[Patch],
+    loads: list[Patch],
+    strength: Callable[[np.ndarray], np.ndarray],
+) -> tuple[SurfaceAnalysis | None, list[int]]:
     size = grid.size
     while not _is_affordable(solid, size):
         size *= 2**0.2
@@ -151,12 +114,14 @@ class _Response:
         self._elements = elements
         self._size = size
         self._strength = strength
-        self._case_of = [case.load_cases.index(load.case) for load in case.load]
+        self._loads = loaded.applied[: len(case.load)]
         self._springs = loaded.springs()
         elements.factorize(Springs.joined(self._springs))
-        self._forces = np.zeros((len(case.load_cases), elements.n_functions, 3))
-        for index, touch, forces in zip(self._case_of, loaded.loads, loaded.forces, strict=True):
-            self._forces[index] += elements.forces(touch.cells, touch.points, forces)
+        self._pull = case.material.density * pulls(case)
+        self._forces = elements.volumes()[:, None] * self._pull[:, None]
+        for applied in loaded.applied:
+            for index, forces in applied.forces.items():
+                self._forces[index] += elements.forces(applied.touch.cells, applied.touch.points, forces)
         self._moved = elements.solver.solve(self._forces)
 
     def analysis(self, earlier: SurfaceAnalysis | None = None) -> SurfaceAnalysis:
@@ -178,8 +143,11 @@ class _Response:
         stress, utilization, traction = measured
         peaks = (utilization * counted).max(axis=1, keepdims=True)
         suspect = counted & (utilization + _DOUBT * traction > _SUSPECT * np.maximum(peaks, _GOVERNING * peaks.max()))
-        reactions = self._reactions()
-        contact_stress, contact_utilization = self._contact_stress(reactions)
+        of_springs = self._reactions()
+        contact_stress, contact_utilization = self._contact_stress(of_springs[..., :3])
+        reactions, moments = np.split(of_springs - loaded.clamped, 2, axis=2)
+        centres = np.array([each.areas @ each.points / max(each.areas.sum(), 1e-300) for each in loaded.supports])
+        largest = [np.linalg.norm(elements.displacements(x, cells, places), axis=1).max() for x in self._moved]
         if earlier:
             same = KDTree(earlier.points).query(means.points)[1]
             rise = 1 - earlier.stress[:, same] / np.maximum(stress, 1e-300)
@@ -187,7 +155,7 @@ class _Response:
             stable = Stability(earlier.buckling_factors, earlier.buckling_mode, earlier.frequency)
             mode = None if stable.mode is None else stable.mode[same]
         else:
-            stable = stability(loaded.case, elements, self._moved, stress.max(axis=1))
+            stable = stability(loaded, elements, self._moved, stress.max(axis=1))
             mode = None if stable.mode is None else means.at_points(elements.displacements(stable.mode, cells, places))
         return SurfaceAnalysis(
             cube_size=loaded.cells.size,
@@ -205,7 +173,10 @@ class _Response:
             buckling_factors=stable.factors,
             buckling_mode=mode,
             frequency=stable.frequency,
-            load_centres=loaded.centres,
+            load_centres=np.reshape([load.centre for load in self._loads], (-1, 3)),
+            reaction_moments=moments - np.cross(centres, reactions),
+            support_centres=centres,
+            largest_displacement=np.array(largest),
         )
 
     def _allowable(self, points: np.ndarray) -> np.ndarray:
@@ -214,8 +185,7 @@ class _Response:
     def _free(self, case: int, count: int) -> np.ndarray:
         """For each triangle of the surface, whether no support and no load of a case acts on it."""
         free = np.ones(count + 1, bool)
-        loads = [touch for index, touch in zip(self._case_of, self._loaded.loads, strict=True) if index == case]
-        for touch in self._loaded.supports + loads:
+        for touch in self._loaded.supports + [each.touch for each in self._loaded.applied if case in each.forces]:
             free[touch.contact.samples.triangles] = False
         return free[:-1]
 
@@ -225,27 +195,30 @@ class _Response:
 
         held = clear_of(np.vstack([touch.points for touch in self._loaded.supports]))
         counted = np.tile(held, (len(self._moved), 1))
-        for index, touch in zip(self._case_of, self._loaded.loads, strict=True):
-            if touch.contact.is_concentrated:
-                counted[index] &= clear_of(touch.points)
+        for applied in self._loaded.applied:
+            if applied.touch.contact.is_concentrated:
+                counted[list(applied.forces)] &= clear_of(applied.touch.points)
         counted[~counted.any(axis=1)] = True  # a part too small to leave anything out
         return counted
 
     def _displacements(self) -> np.ndarray:
         moved = [
-            self._elements.displacements(self._moved[index], touch.cells, touch.points)
-            for index, touch in zip(self._case_of, self._loaded.loads, strict=True)
+            self._elements.displacements(self._moved[index], load.touch.cells, load.touch.points)
+            for load in self._loads
+            for index in load.forces
         ]
         return np.array([np.linalg.norm(each, axis=1).max(initial=0) for each in moved])
 
     def _reactions(self) -> np.ndarray:
-        reactions = np.zeros((len(self._moved), len(self._springs), 3))
+        """(cases, supports, 6): the force of the springs, and its moment about the origin."""
+        reactions = np.zeros((len(self._moved), len(self._springs), 6))
         for index, moved in enumerate(self._moved):
             for support, springs in enumerate(self._springs):
                 stretch = self._elements.displacements(moved, springs.cells, springs.points)
-                reactions[index, support] = -(springs.stiffness * stretch).sum(axis=0)
-            applied = np.vstack([own for load, own in enumerate(self._loaded.forces) if self._case_of[load] == index])
-            missing = np.abs(applied.sum(axis=0) + reactions[index].sum(axis=0)).max()
+                reactions[index, support] = -wrench(springs.points, np.einsum("nij,nj->ni", springs.stiffness, stretch))
+            weight = self._elements.volume * self._pull[index]
+            applied = np.vstack([weight, *(x.forces[index] for x in self._loaded.applied if index in x.forces)])
+            missing = np.abs(applied.sum(axis=0) + reactions[index, :, :3].sum(axis=0)).max()
             if not missing <= _UNBALANCED * np.abs(applied).sum():
                 raise SolveError("the reactions do not balance the loads: some of the part hangs on an edge or a point")
         return reactions

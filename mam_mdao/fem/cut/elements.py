@@ -6,6 +6,7 @@ from typing import Self
 
 import numpy as np
 from numba import njit, prange
+from scipy import sparse
 
 from mam_mdao.fem.cut.basis import PAIRS, stiffness_table
 from mam_mdao.fem.cut.frontal import FrontalSolver
@@ -24,7 +25,7 @@ class Springs:
 
     cells: np.ndarray
     points: np.ndarray  # (n, 3), in mm
-    stiffness: np.ndarray  # (n, 3): along each axis, in N/mm
+    stiffness: np.ndarray  # (n, 3, 3), in N/mm
 
     @classmethod
     def joined(cls, several: list[Self]) -> Self:
@@ -57,8 +58,8 @@ class CutElements:
         def matrices(some: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
             batch = np.tensordot(scaled[some], table, 1)
             for matrix, cell in zip(batch, some.tolist(), strict=True):
-                for axis, block in enumerate(tied.get(cell, ())):
-                    matrix[axis::3, axis::3] += block
+                if cell in tied:
+                    matrix += tied[cell]
             whole = np.searchsorted(some, self._functions.first_halved)
             yield self._functions.numbers[some[:whole], : len(QUADRATIC)], batch[:whole]
             if whole < len(some):
@@ -79,22 +80,37 @@ class CutElements:
         return QUADRATIC.monomials(self.cells.local(cells, points)) @ QUADRATIC.values.T
 
     def _spring_matrices(self, springs: Springs) -> dict[int, np.ndarray]:
-        """For each cell that has springs, their matrices (3, 20, 20) along the three axes."""
+        """For each cell that has springs, their matrix (60, 60)."""
         order = np.argsort(springs.cells, kind="stable")
         cells, starts = np.unique(springs.cells[order], return_index=True)
         shapes = self._shapes(springs.cells, springs.points)
-        return {
-            cell: (springs.stiffness[own].T[:, None] * shapes[own].T) @ shapes[own]
-            for cell, own in zip(cells.tolist(), np.split(order, starts[1:]), strict=True)
-        }
+
+        def matrix(own: np.ndarray) -> np.ndarray:
+            blocks = (springs.stiffness[own].transpose(1, 2, 0)[:, :, None] * shapes[own].T) @ shapes[own]
+            return blocks.transpose(2, 0, 3, 1).reshape(3 * len(QUADRATIC), -1)
+
+        return {cell: matrix(own) for cell, own in zip(cells.tolist(), np.split(order, starts[1:]), strict=True)}
+
+    def interpolation(self, cells: np.ndarray, points: np.ndarray) -> sparse.csr_array:
+        """(points, functions): the value of each function at points in mm."""
+        to_leaves = self._functions.to_leaves
+        columns = (len(QUADRATIC) * cells[:, None] + np.arange(len(QUADRATIC))).ravel()
+        starts = len(QUADRATIC) * np.arange(len(cells) + 1)
+        shapes = self._shapes(cells, points).ravel()
+        return sparse.csr_array((shapes, columns, starts), (len(cells), to_leaves.shape[0])) @ to_leaves
+
+    def volumes(self) -> np.ndarray:
+        """(functions,): the integral of each over the part, which is its share of a force on each mm³."""
+        integrals = self._moments[:, QUADRATIC.numbers(QUADRATIC.factors)] @ QUADRATIC.values.T
+        return self._functions.to_leaves.T @ (integrals * (self.cells.sizes[:, None] / 2) ** 3).ravel()
+
+    @property
+    def volume(self) -> float:
+        return float(self._moments[:, 0] @ (self.cells.sizes / 2) ** 3)
 
     def forces(self, cells: np.ndarray, points: np.ndarray, applied: np.ndarray) -> np.ndarray:
         """(functions, 3), from the forces `applied` (n, 3) at points in mm."""
-        to_leaves = self._functions.to_leaves
-        shapes = self._shapes(cells, points)
-        rows = (len(QUADRATIC) * cells[:, None] + np.arange(len(QUADRATIC))).ravel()
-        own = [np.bincount(rows, (shapes * along[:, None]).ravel(), to_leaves.shape[0]) for along in applied.T]
-        return to_leaves.T @ np.transpose(own)
+        return self.interpolation(cells, points).T @ applied
 
     def _by_cell(self, displacement: np.ndarray) -> np.ndarray:
         """(cells, 3, 20)."""

@@ -5,14 +5,17 @@ from dataclasses import dataclass
 import numpy as np
 from manifold3d import Manifold
 
+from mam_mdao.case.regions import Load, Mass, Support
 from mam_mdao.case.schema import Case
-from mam_mdao.fem.bodies import free_motions
-from mam_mdao.fem.boundary import load_shares, takes_moment
+from mam_mdao.fem.accelerations import pulls
 from mam_mdao.fem.cut.elements import Springs
 from mam_mdao.fem.cut.octree import Octree
+from mam_mdao.fem.holds import free_motions
+from mam_mdao.fem.spreading import Spread, wrench
 from mam_mdao.geometry.contact import Contact, Patch
 from mam_mdao.geometry.cutting import Cells, cut
-from mam_mdao.geometry.shapes import mesh_of, union_of
+from mam_mdao.geometry.faces import FaceShape
+from mam_mdao.geometry.shapes import mesh_of
 
 # A support is as stiff as a layer of the material that is this share of a cube thick. A stiffer one would lock the
 # cells that a curved support cuts.
@@ -25,6 +28,7 @@ class Touch:
 
     contact: Contact
     cells: np.ndarray
+    face: FaceShape | None
 
     @property
     def points(self) -> np.ndarray:
@@ -34,50 +38,74 @@ class Touch:
     def areas(self) -> np.ndarray:
         return self.contact.samples.areas
 
+    def held(self, support: Support) -> np.ndarray:
+        """(points, 3, 3): projects onto the directions that a support holds here."""
+        if support.slides and self.face:
+            normals = self.face.normals_at(self.points)
+            return normals[:, :, None] * normals[:, None]
+        return np.tile(np.diag(support.axes) * 1.0, (len(self.cells), 1, 1))
+
+
+@dataclass(frozen=True, eq=False)
+class Applied:
+    """A load or a carried mass."""
+
+    table: Load | Mass
+    touch: Touch
+    centre: np.ndarray  # of its contact
+    forces: dict[int, np.ndarray]  # (points, 3), by the number of the load case
+    shares: np.ndarray | None  # (points, 3, 6), of a mass
+
 
 @dataclass(frozen=True, eq=False)
 class LoadedCells:
     case: Case
     cells: Octree
     supports: list[Touch]
-    loads: list[Touch]
-    forces: list[np.ndarray]  # (points, 3) for each load
-    centres: np.ndarray  # (loads, 3): where each force acts
-    loose: list[int]  # the loads that the cells cannot take
+    applied: list[Applied]  # the loads, and then the masses
+    clamped: np.ndarray  # (cases, supports, 6): what goes straight to each, with its moment about the origin
+    loose: list[int]  # the loads and the masses that the cells cannot take
 
     def springs(self) -> list[Springs]:
         """For each support."""
         bedding = self.case.material.youngs_modulus / (_BEDDING * self.cells.size)
         return [
-            Springs(touch.cells, touch.points, np.outer(bedding * touch.areas, _fixed(support.fix)))
+            Springs(touch.cells, touch.points, bedding * touch.areas[:, None, None] * touch.held(support))
             for support, touch in zip(self.case.support, self.supports, strict=True)
         ]
 
 
 class LoadedSolid:
-    """A part among the regions of a case.
+    """A part among the regions of a case whose supports hold in all its load cases. The masses follow the `loads`.
 
     Material inside a support that fixes every direction cannot move. It is cut away, and the face that this leaves is
-    held in its place, since a polynomial cannot be still in one part of a cell only.
+    held in its place, since a polynomial cannot be still in one part of a cell only. Its weight, and any load that
+    falls on it, go straight to the support.
     """
 
     def __init__(self, case: Case, solid: Manifold, supports: list[Patch], loads: list[Patch]) -> None:
         self._case = case
         self._supports = supports
         self._loads = loads
-        self._clamps = [
-            patch
-            for table, patch in zip(case.support, supports, strict=True)
-            if all(_fixed(table.fix)) and patch.shape.solid() is not None
-        ]
-        self._free = solid - union_of(patch.shape.solid() for patch in self._clamps) if self._clamps else solid
-        # What falls on clamped material goes straight to the support.
+        self._clamps = {}
+        self._weights = np.zeros((len(case.load_cases), len(supports), 6))
+        self._free = solid
+        for index, (table, patch) in enumerate(zip(case.support, supports, strict=True)):
+            if all(table.axes) and (clamp := patch.shape.solid()) is not None:
+                self._clamps[index] = patch
+                if case.acceleration:
+                    self._weights[:, index] = _weight(self._free ^ clamp, case.material.density * pulls(case))
+                self._free -= clamp
         vertices, faces = mesh_of(solid)
         on_part = [patch.on_surface(vertices[faces if self._clamps else faces[:0]]) for patch in loads]
-        self._lost = [samples.only(self._is_clamped(samples.points)) for samples in on_part]
+        self._lost = [samples.only(self._clamp_at(samples.points) >= 0) for samples in on_part]
 
-    def _is_clamped(self, points: np.ndarray) -> np.ndarray:
-        return np.logical_or.reduce([np.zeros(len(points), bool), *(patch.has(points) for patch in self._clamps)])
+    def _clamp_at(self, points: np.ndarray) -> np.ndarray:
+        """The number of the first support that clamps each point, or −1."""
+        numbers = np.full(len(points), -1)
+        for index, patch in reversed(self._clamps.items()):
+            numbers[patch.has(points)] = index
+        return numbers
 
     def held_cells(self, origin: np.ndarray, size: float) -> tuple[Cells | None, list[int]]:
         """The cells of the bodies that the supports leave no rigid motion, and the loads that act on any other."""
@@ -90,7 +118,7 @@ class LoadedSolid:
         bodies = cells.bodies()
         touched = bodies[np.concatenate([touch.cells for touch in supports])]
         points = np.vstack([touch.points for touch in supports]) / size
-        fixed = np.repeat([_fixed(each.fix) for each in self._case.support], [len(each.cells) for each in supports], 0)
+        fixed = np.vstack([touch.held(table) for table, touch in zip(self._case.support, supports, strict=True)])
         still = [body for body in set(touched) if not free_motions(points[touched == body], fixed[touched == body])]
         held = np.isin(bodies, still)
         if held.all():
@@ -99,23 +127,34 @@ class LoadedSolid:
         return (cells.only(held), loose) if held.any() else (None, every_load)
 
     def on(self, cells: Octree) -> LoadedCells:
-        touches = _touches(cells, self._loads)
-        forces = []
-        centres = np.zeros((len(touches), 3))
+        case = self._case
+        applied = []
+        clamped = self._weights.copy()
         loose = []
-        for index, (load, touch, lost) in enumerate(zip(self._case.load, touches, self._lost, strict=True)):
+        for index, (table, touch) in enumerate(zip(case.load + case.mass, _touches(cells, self._loads), strict=True)):
+            lost = self._lost[index]
             points = np.vstack([touch.points, lost.points])
-            areas = np.concatenate([touch.areas * ~self._is_clamped(touch.points), lost.areas])
-            shares = load_shares(points, areas) if areas.any() else np.zeros((len(points), 3, 6))
-            centres[index] = shares[:, 0, 0] @ points
-            forces.append(shares[: len(touch.cells)] @ (load.force + load.moment))
-            if not areas.any() or not takes_moment(points, shares, np.array(load.moment)):
+            areas = np.concatenate([touch.areas * (self._clamp_at(touch.points) < 0), lost.areas])
+            spread = Spread(table, points, areas, touch.face) if areas.any() else None
+            if spread is None or not spread.takes_moments or not spread.has_its_face:
                 loose.append(index)
-        return LoadedCells(self._case, cells, _touches(cells, self._supports), touches, forces, centres, loose)
+                continue
+            count = len(touch.cells)
+            forces = spread.by_load_case(case)
+            clamp = self._clamp_at(lost.points)
+            for number, each in forces.items():
+                for support in self._clamps:
+                    clamped[number, support] += wrench(lost.points[clamp == support], each[count:][clamp == support])
+            shares = spread.shares(np.zeros(3))[:count] if isinstance(table, Mass) else None
+            applied.append(Applied(table, touch, spread.centre, {n: x[:count] for n, x in forces.items()}, shares))
+        return LoadedCells(case, cells, _touches(cells, self._supports), applied, clamped, loose)
 
 
-def _fixed(axes: str) -> list[bool]:
-    return [axis in axes for axis in "xyz"]
+def _weight(solid: Manifold, pull: np.ndarray) -> np.ndarray:
+    """(cases, 6): its force, and its moment about the origin, under a `pull` (cases, 3) on each mm³."""
+    vertices, faces = mesh_of(solid)
+    volumes = np.linalg.det(vertices[faces]) / 6
+    return np.hstack([volumes.sum() * pull, np.cross(volumes @ vertices[faces].sum(axis=1) / 4, pull)])
 
 
 def _touches(cells: Octree, patches: list[Patch]) -> list[Touch]:
@@ -124,5 +163,6 @@ def _touches(cells: Octree, patches: list[Patch]) -> list[Touch]:
     for patch in patches:
         contact = patch.contact(triangles)
         on = contact.samples.triangles
-        touches.append(Touch(contact, owner[on] if (on >= 0).all() else cells.locate(contact.samples.points)))
+        owners = owner[on] if (on >= 0).all() else cells.locate(contact.samples.points)
+        touches.append(Touch(contact, owners, patch.face))
     return touches

@@ -5,10 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mam_mdao.case.schema import Case
+from mam_mdao.case.regions import Mass
 from mam_mdao.errors import SolveError
 from mam_mdao.fem.cut.elements import CutElements
-from mam_mdao.fem.eigen import hertz, largest_modes
+from mam_mdao.fem.cut.loaded import LoadedCells
+from mam_mdao.fem.eigen import Product, hertz, largest_modes
+from mam_mdao.fem.spreading import inertia
 
 _BLOCK = 2  # vectors for each problem; a single one may settle on the second mode
 _TOLERANCE = 0.04  # of the residual; the error of the value is about its square
@@ -27,10 +29,29 @@ class Stability:
     frequency: float  # Hz
 
 
-def stability(case: Case, elements: CutElements, displacements: np.ndarray, stresses: np.ndarray) -> Stability:
+def _mass(loaded: LoadedCells, elements: CutElements) -> Product:
+    """The product with the mass matrix of the part and of what it carries."""
+    own = elements.mass(loaded.case.material.density)
+    carried = [
+        (each.table, each.shares, elements.interpolation(each.touch.cells, each.touch.points))
+        for each in loaded.applied
+        if isinstance(each.table, Mass) and each.shares is not None
+    ]
+
+    def product(vectors: np.ndarray) -> np.ndarray:
+        forces = own(vectors)
+        for table, shares, at in carried:
+            at_points = table.mass * inertia(shares, bool(table.point), np.array([at @ each for each in vectors]))
+            forces += [at.T @ each for each in at_points]
+        return forces
+
+    return product
+
+
+def stability(loaded: LoadedCells, elements: CutElements, displacements: np.ndarray, stresses: np.ndarray) -> Stability:
     """`stresses` has the highest of each load case."""
-    density = case.material.density
-    products = [elements.softening(displacement) for displacement in displacements] + [elements.mass(density)]
+    case = loaded.case
+    products = [elements.softening(displacement) for displacement in displacements] + [_mass(loaded, elements)]
     negligible = np.append(stresses / case.material.youngs_modulus / _BEYOND_MEANING, 0)
     harmless = np.append(np.full(len(stresses), _HARMLESS / case.design.least_buckling_factor), -np.inf)
     steps = itertools.count()

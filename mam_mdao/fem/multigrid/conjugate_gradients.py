@@ -5,10 +5,11 @@ from typing import Any
 import numpy as np
 
 from mam_mdao.errors import SolveError
+from mam_mdao.fem.holds import Hold
 from mam_mdao.fem.mesh import Mesh
 from mam_mdao.fem.multigrid import vectors
 from mam_mdao.fem.multigrid.cycle import Cycle
-from mam_mdao.fem.multigrid.fine import FineOperator
+from mam_mdao.fem.multigrid.fine import FineOperator, Sliding
 from mam_mdao.fem.multigrid.layout import Layout
 from mam_mdao.fem.products import writable
 from mam_mdao.fem.solver import TIGHT, Solver
@@ -24,7 +25,7 @@ class MultigridSolver(Solver):
     single_precision_limit = 500  # iterations
     double_precision_limit = 5000
 
-    def __init__(self, mesh: Mesh, fixed: np.ndarray, poisson_ratio: float, cases: int = 1) -> None:
+    def __init__(self, mesh: Mesh, fixed: np.ndarray | Hold, poisson_ratio: float, cases: int = 1) -> None:
         super().__init__(mesh, fixed, poisson_ratio)
         # Rows run along the longest side, to fill the lanes; threads split the second longest.
         self._axes = np.argsort(mesh.cells.shape, kind="stable")[[1, 0, 2]]
@@ -33,10 +34,12 @@ class MultigridSolver(Solver):
             layout.places(*np.array(np.nonzero(mask))[self._axes]).astype(np.int32)
             for mask in (mesh.has_node, mesh.cells)
         )
-        node, axis = np.nonzero(fixed[:, self._axes])
-        self._operator = FineOperator(
-            layout, np.sort(axis * layout.size + self._nodes[node]), poisson_ratio, np.float64
-        )
+        node, axis = np.nonzero(self.fixed[:, self._axes])
+        places = self._nodes[self.hold.sliding].astype(np.int64)
+        order = np.argsort(places)
+        sliding = Sliding(places[order], self.hold.projectors[np.ix_(order, self._axes, self._axes)])
+        held = np.sort(axis * layout.size + self._nodes[node])
+        self._operator = FineOperator(layout, held, poisson_ratio, np.float64, sliding)
         self._batch = min(cases, _BATCH)
         self._precision: type = np.float32
         self.release()
@@ -56,7 +59,7 @@ class MultigridSolver(Solver):
     def _allocate(self) -> None:
         self.release()
         self._vectors = [self._layout.vector(self._batch, np.float64) for _ in range(4)]
-        self._cycle = Cycle(self._layout, self._operator.fixed, self.poisson_ratio, self._batch, self._precision)
+        self._cycle = Cycle(self._operator.in_precision(self._precision), self._batch, self._precision)
 
     def update(self, modulus: np.ndarray) -> None:
         self.updates += 1
@@ -103,6 +106,7 @@ class MultigridSolver(Solver):
 
         # The first direction is the guess: the best multiple of it is never worse than a start from zero.
         for iteration in range(limit + 1):
+            self._operator.project(cases, direction)  # the cycle has rounded it
             self._operator.subtract_product(cases, direction, change)
             for case in cases:
                 curvature[case] = -vectors.dot(chunks, direction[case], change[case])
@@ -153,6 +157,7 @@ class MultigridSolver(Solver):
             if nodal is not None:
                 vectors.pack(self._nodes, self._axes, writable(nodal), padded)
                 padded.reshape(-1)[self._operator.fixed] = 0
+        self._operator.project(np.array([case]), self._vectors[1])
         norm = vectors.dot(chunks, residual, residual) ** 0.5
         if not np.isfinite(norm):
             raise SolveError("the forces are not finite; check the loads")

@@ -6,7 +6,6 @@ from numba import njit, prange
 from mam_mdao.fem.multigrid.coarsest import CoarsestSolver, ordering
 from mam_mdao.fem.multigrid.fine import FineOperator
 from mam_mdao.fem.multigrid.galerkin import ElementCoarsening, StencilCoarsening
-from mam_mdao.fem.multigrid.layout import Layout
 from mam_mdao.fem.multigrid.stencil import StencilOperator
 from mam_mdao.fem.multigrid.transfer import Transfer
 from mam_mdao.fem.simd import load, splat, store
@@ -43,13 +42,13 @@ class Level:
 class Cycle:
     """Approximates `top.solution` = K⁻¹ · `top.residual`, from a solution of zero, in the precision `dtype`."""
 
-    def __init__(self, layout: Layout, fixed: np.ndarray, poisson_ratio: float, cases: int, dtype: type) -> None:
-        self._fine = FineOperator(layout, fixed, poisson_ratio, dtype)
+    def __init__(self, fine: FineOperator, cases: int, dtype: type) -> None:
+        self._fine = fine
         self.top = Level(self._fine, cases, dtype)
         self._levels = [self.top]
         self._transfers: list[Transfer] = []
         self._coarsenings: list[ElementCoarsening | StencilCoarsening] = []
-        budget = _FACTOR_WORK * max(int(layout.cells.sum()), 5000)
+        budget = _FACTOR_WORK * max(int(fine.layout.cells.sum()), 5000)
         while True:
             above = self._levels[-1].operator
             operator = StencilOperator(above.layout.coarsened(), dtype)
@@ -88,6 +87,8 @@ class Cycle:
             transfer.restrict(cases, level.residual, below.residual, below.solution)
             self.apply(cases, depth + 1)
             transfer.prolong(cases, below.solution, _NOTHING if depth else self._fine.fixed, level.step, level.solution)
+            if not depth:
+                self._fine.project(cases, level.step, level.solution)
             level.take_step(cases)
             level.smooth(cases, degree)
 

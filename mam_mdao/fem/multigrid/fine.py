@@ -1,6 +1,7 @@
 """The stiffness matrix of the finest level, never assembled."""
 
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, Self
 
 import numba
 import numpy as np
@@ -12,11 +13,24 @@ from mam_mdao.fem.multigrid.layout import Layout, aligned_zeros
 from mam_mdao.fem.simd import load, shifted, splat, store
 
 
+@dataclass(frozen=True, eq=False)
+class Sliding:
+    """The nodes of a `Hold` that slide, as rising places in a layout, with their projectors in its order of axes."""
+
+    places: np.ndarray
+    projectors: np.ndarray
+
+
 class FineOperator:
     """K on cubes of edge 1. `fixed` lists the held degrees of freedom, as places in one case's (3, size) vector."""
 
-    def __init__(self, layout: Layout, fixed: np.ndarray, poisson_ratio: float, dtype: type) -> None:
-        self.layout, self.fixed = layout, fixed
+    def __init__(
+        self, layout: Layout, fixed: np.ndarray, poisson_ratio: float, dtype: type, sliding: Sliding | None = None
+    ) -> None:
+        self.layout = layout
+        self.fixed = fixed
+        self.sliding = sliding or Sliding(np.empty(0, int), np.empty((0, 3, 3)))
+        self._poisson_ratio = poisson_ratio
         self.modulus = aligned_zeros((layout.size,), dtype)
         self.element = stiffness_matrix(1.0, poisson_ratio)
         self.corner_offsets = CORNERS @ np.array([layout.plane, layout.row, 1])
@@ -27,6 +41,14 @@ class FineOperator:
         planes = self._chunks // layout.plane
         cuts = planes[np.linspace(0, len(planes), 2 * numba.get_num_threads(), endpoint=False).astype(int)]
         self._slabs = np.append(np.searchsorted(planes, np.unique(cuts)), len(planes))
+
+    def in_precision(self, dtype: type) -> Self:
+        return type(self)(self.layout, self.fixed, self._poisson_ratio, dtype, self.sliding)
+
+    def project(self, cases: np.ndarray, *vectors: np.ndarray) -> None:
+        """Take out of the listed cases what is held at the nodes that slide."""
+        for vector in vectors if len(self.sliding.places) else ():
+            _project(self.sliding.places, self.sliding.projectors, cases, vector)
 
     def subtract_product(self, cases: np.ndarray, displacement: np.ndarray, forces: np.ndarray) -> None:
         """forces −= K · displacement, for the listed cases."""
@@ -42,6 +64,7 @@ class FineOperator:
             displacement,
             forces,
         )
+        self.project(cases, forces)
 
     def fill_relaxation(self, weights: np.ndarray) -> None:
         """Set `weights` (3, size) to 1 / D, for a diagonal D ≥ K: each element's diagonal times its own bound."""
@@ -129,6 +152,16 @@ def _subtract_product(
         forces = y[case].reshape(-1)
         for place in fixed:
             forces[place] = 0
+
+
+@njit(cache=True)
+def _project(places: np.ndarray, projectors: np.ndarray, cases: np.ndarray, vector: np.ndarray) -> None:
+    for case in cases:
+        for node, place in enumerate(places):
+            x, y, z = vector[case, 0, place], vector[case, 1, place], vector[case, 2, place]
+            for axis in range(3):
+                row = projectors[node, axis]
+                vector[case, axis, place] = row[0] * x + row[1] * y + row[2] * z
 
 
 @njit(cache=True)

@@ -6,6 +6,7 @@ import numpy as np
 from numba import njit, prange
 
 from mam_mdao.fem.element import CORNERS
+from mam_mdao.fem.holds import Hold, by_element
 from mam_mdao.fem.multigrid.fine import FineOperator
 from mam_mdao.fem.multigrid.stencil import BLOCK, CHUNK, NEIGHBOURS, StencilOperator
 from mam_mdao.fem.multigrid.transfer import Transfer, every_other
@@ -34,15 +35,16 @@ class ElementCoarsening:
         # Elements at supports lose rows and columns, in a few patterns that each get a table of their own.
         held = np.zeros((3, layout.size), bool)
         held.reshape(-1)[fine.fixed] = True
-        around = np.unique(fine.fixed[:, None] % layout.size - fine.corner_offsets)
+        hold = Hold(held.T, fine.sliding.places, fine.sliding.projectors)
+        around = np.unique(np.append(fine.fixed % layout.size, hold.sliding)[:, None] - fine.corner_offsets)
         self._held = around[np.isin(around, layout.places(*np.nonzero(layout.cells)))]
         i, j, k = layout.indices(self._held)
-        free = ~held[:, self._held[:, None] + fine.corner_offsets].transpose(1, 2, 0).reshape(-1, 24)
+        corners = self._held[:, None] + fine.corner_offsets
         child = 4 * (i % 2) + 2 * (j % 2) + k % 2
-        _, first, self._pattern = np.unique(
-            free @ 2 ** np.arange(24) * 8 + child, return_index=True, return_inverse=True
-        )
-        masked = interpolation[child[first]] * free[first, :, None]
+        kinds = hold.fixed[corners].reshape(-1, 24) @ 2 ** np.arange(24) * 8 + child
+        kinds = np.where(np.isin(corners, hold.sliding).any(axis=1), -1 - np.arange(len(kinds)), kinds)
+        _, first, self._pattern = np.unique(kinds, return_index=True, return_inverse=True)
+        masked = by_element(hold.projectors_at(corners[first])) @ interpolation[child[first]]
         self._patterns = masked.transpose(0, 2, 1) @ fine.element @ masked
         self._parents = coarse.layout.places(i // 2, j // 2, k // 2)
         self._parent_offsets = CORNERS @ np.array([coarse.layout.plane, coarse.layout.row, 1])

@@ -19,11 +19,11 @@ _VIEW_BYTES = 13_000_000  # with the viewer's 5 MB, a report stays under 20 MB
 
 
 @cache
-def _environment() -> jinja2.Environment:
+def environment() -> jinja2.Environment:
     loader = jinja2.FileSystemLoader(Path(__file__).parent)
-    environment = jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True, lstrip_blocks=True)
-    environment.policies["json.dumps_kwargs"] = {"sort_keys": False}
-    return environment
+    templates = jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True, lstrip_blocks=True)
+    templates.policies["json.dumps_kwargs"] = {"sort_keys": False}
+    return templates
 
 
 def _page(views: Iterable[dict[str, Any]], charts: dict[str, Any], **texts: Any) -> bytes:
@@ -37,7 +37,7 @@ def _page(views: Iterable[dict[str, Any]], charts: dict[str, Any], **texts: Any)
     plotly = find_spec("plotly")  # importing it would take longer than all the rest
     assert plotly and plotly.origin
     library = Path(plotly.origin).with_name("package_data").joinpath("plotly.min.js").read_text("utf-8")
-    template = _environment().get_template("page.html")
+    template = environment().get_template("page.html")
     page = template.render(library=library, data={"views": kept} | charts, left_out=left_out, **texts)
     return page.encode(errors="replace")
 
@@ -84,7 +84,11 @@ def result_page(result: StoredResult, n2: str | None = None) -> bytes:
         lines=[f"Status: {tables.outcome(document)}", *[grey] * tables.is_grey(document)],
         warnings=document["warnings"],
         cost_table=tables.result_cost_rows(document),
-        tables={"Strength": tables.load_case_rows(document), "How the cost moves": tables.sensitivity_rows(document)},
+        tables={
+            "Strength": tables.load_case_rows(document),
+            "Reactions": tables.reaction_rows(document),
+            "How the cost moves": tables.sensitivity_rows(document),
+        },
         inputs=result.scene["inputs"],
         n2=n2,
     )

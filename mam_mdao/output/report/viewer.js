@@ -37,24 +37,30 @@ function boundary(view) {
   const marks = (each, name, color) => ({
     type: "scatter3d", mode: "markers", ...columns(each.points_mm), marker: { size: 3, color }, hovertext: name, hoverinfo: "text",
   });
-  const traces = view.supports.map((support, n) => marks(support, `support.${n}: ${support.fix}`, "#1f5fbf"));
   const reach = 0.2 * view.size * Math.max(...view.shape);
+  const line = (points, color, width, dash) => ({ type: "scatter3d", mode: "lines", ...columns(points), line: { color, width, dash }, hoverinfo: "skip" });
+  const arrow = (start, vector, name, unit, color, dash) => {
+    const size = Math.hypot(...vector);
+    if (size < 1e-6) return [];
+    const [u, v, w] = vector.map((part) => part / size), tip = [u, v, w].map((part, along) => start[along] + reach * part);
+    const hover = { hovertext: `${name}: ${Number(size.toPrecision(4))} ${unit}`, hoverinfo: "text" };
+    const cone = { type: "cone", ...columns([tip]), u: [u], v: [v], w: [w], anchor: "tail", sizemode: "absolute", sizeref: 0.3 * reach };
+    return [{ ...line([start, tip], color, 6, dash), ...hover }, { ...cone, colorscale: [[0, color], [1, color]], showscale: false, ...hover }];
+  };
+  const arm = (each, color) => (each.point_mm ? [line([each.centre_mm, each.point_mm], color, 2, "dash")] : []);
+  const traces = view.supports.map((each, n) => marks(each, `support.${n}: ${each.fix}${each.cases ? `, in ${plain(each.cases.join(", "))}` : ""}`, "#1f5fbf"));
   view.loads.forEach((load, n) => {
-    const name = `load.${n}, ${plain(load.case)}`;
-    traces.push(marks(load, name, "#d1261c"));
-    for (const [vector, unit, dash] of [[load.force_n, "N", "solid"], [load.moment_nmm, "N·mm", "dot"]]) {
-      const size = Math.hypot(...vector);
-      if (!size) continue;
-      const [u, v, w] = vector.map((part) => part / size), tip = [u, v, w].map((part, along) => load.centre_mm[along] + reach * part);
-      const hover = { hovertext: `${name}: ${Number(size.toPrecision(4))} ${unit}`, hoverinfo: "text" };
-      traces.push(
-        { type: "scatter3d", mode: "lines", ...columns([load.centre_mm, tip]), line: { color: "#d1261c", width: 6, dash }, ...hover },
-        {
-          type: "cone", ...columns([tip]), u: [u], v: [v], w: [w], anchor: "tail", sizemode: "absolute", sizeref: 0.3 * reach,
-          colorscale: [[0, "#d1261c"], [1, "#d1261c"]], showscale: false, ...hover,
-        },
-      );
-    }
+    const name = `load.${n}, ${plain(load.case)}${load.pressure_mpa ? `, ${load.pressure_mpa} MPa` : ""}`, start = load.point_mm ?? load.centre_mm;
+    traces.push(marks(load, name, "#d1261c"), ...arm(load, "#d1261c"));
+    traces.push(...arrow(start, load.force_n, name, "N", "#d1261c", "solid"), ...arrow(start, load.moment_nmm, name, "N·mm", "#d1261c", "dot"));
+  });
+  view.masses.forEach((mass, n) => {
+    const name = `mass.${n}: ${mass.mass_kg} kg`, centre = marks({ points_mm: [mass.point_mm ?? mass.centre_mm] }, name, "#8a3ab9");
+    traces.push(marks(mass, name, "#8a3ab9"), ...arm(mass, "#8a3ab9"), { ...centre, marker: { ...centre.marker, size: 9 } });
+  });
+  const above = view.origin.map((low, along) => low + view.size * view.shape[along] * (along === 2 ? 1 : 0.5) + (along === 2) * 1.4 * reach);
+  view.accelerations.forEach((each, n) => {
+    traces.push(...arrow(above, each.vector_mm_s2.map((part) => part / 1000), `acceleration.${n}, ${plain(each.case ?? "every case")}`, "m/s²", "#8a3ab9", "solid"));
   });
   return traces;
 }

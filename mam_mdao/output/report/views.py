@@ -8,6 +8,7 @@ import numpy as np
 
 from mam_mdao.geometry.grid import axis_of
 from mam_mdao.geometry.space import DesignSpace
+from mam_mdao.output.scene import ACTING
 from mam_mdao.output.stored import StoredResult
 
 _COLOURS = {
@@ -37,7 +38,7 @@ def _view(
 ) -> dict[str, Any]:
     grid = {"origin": origin.tolist(), "size": float(size), "shape": list(shape)}
     layers = {"axis": axis_of(direction), "downward": direction.endswith("-")}
-    return {"name": name} | grid | layers | {key: scene[key] for key in ("supports", "loads")}
+    return {"name": name} | grid | layers | {key: scene.get(key, []) for key in ACTING}
 
 
 def result_view(name: str, result: StoredResult) -> dict[str, Any]:

@@ -1,0 +1,145 @@
+"""What the analysis of a part's surface finds."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from mam_mdao.case.schema import Case
+
+
+@dataclass(frozen=True, eq=False)
+class SurfaceAnalysis:
+    """The response of a part to its load cases, in mm, N and MPa.
+
+    Attributes
+    ----------
+    cube_size
+        The edge of the largest cells.
+    points
+        (n, 3): evenly spaced over the surface.
+    stress
+        (cases, n): the mean of the von Mises stress over the surface within half an element of each point.
+    utilization
+        (cases, n): the same mean of the stress over the local allowable stress.
+    counted
+        (cases, n): False within one element of a support, or of a point or line load of that load case.
+    suspect
+        (n,): where smaller cubes might find the peak of a load case.
+    compliance, displacement
+        For each load case the work of its loads, and for each load how far any point of it moves.
+    reactions
+        (cases, supports, 3): the force of each support on the part, which is zero where it does not hold.
+    contact_stress, contact_utilization
+        (cases, supports): the mean stress over each support's contact, and that over the allowable stress.
+    contacts
+        For each support, the points (m, 3) of its contact.
+    buckling_factors
+        (cases,): the lowest positive linear buckling factor, or infinity.
+    buckling_mode
+        (n, 3): the mode of the lowest of all, if there is one.
+    frequency
+        The first natural frequency, in Hz.
+    load_centres
+        (loads, 3): the centre of each one's contact.
+    reaction_moments
+        (cases, supports, 3): the moment of each support on the part, about its point in `support_centres`.
+    support_centres
+        (supports, 3): the centre of each one's contact.
+    largest_displacement
+        (cases,): how far any point of the surface moves.
+    """
+
+    cube_size: float
+    points: np.ndarray
+    stress: np.ndarray
+    utilization: np.ndarray
+    counted: np.ndarray
+    suspect: np.ndarray
+    compliance: np.ndarray
+    displacement: np.ndarray
+    reactions: np.ndarray
+    contact_stress: np.ndarray
+    contact_utilization: np.ndarray
+    contacts: list[np.ndarray]
+    buckling_factors: np.ndarray
+    buckling_mode: np.ndarray | None
+    frequency: float
+    load_centres: np.ndarray
+    reaction_moments: np.ndarray
+    support_centres: np.ndarray
+    largest_displacement: np.ndarray
+
+    @property
+    def peaks(self) -> np.ndarray:
+        """The highest counted utilization of each load case."""
+        return (self.utilization * self.counted).max(axis=1)
+
+    def worst_place(self, case: int) -> list[float]:
+        return self.points[(self.utilization[case] * self.counted[case]).argmax()].round(3).tolist()
+
+
+@dataclass(frozen=True, eq=False)
+class Piece:
+    """The analysis with one set of supports, and the numbers that its load cases, supports and loads have in all."""
+
+    analysis: SurfaceAnalysis
+    cases: list[int]
+    supports: list[int]
+    loads: list[int]
+
+
+def joined(case: Case, pieces: list[Piece]) -> SurfaceAnalysis:
+    """One analysis of all load cases. It has the points of every piece, and each field is read at the nearest."""
+    if len(pieces) == 1:
+        return pieces[0].analysis
+    analyses = [piece.analysis for piece in pieces]
+    points = np.vstack([each.points for each in analyses])
+    size = analyses[0].cube_size
+    lowest = min(analyses, key=lambda each: each.buckling_factors.min())
+    counts = {"cases": len(case.load_cases), "supports": len(case.support), "loads": len(case.load)}
+    nearest = {each: KDTree(each.points).query(points) for each in analyses}
+
+    def gathered(name: str, *axes: str) -> np.ndarray:
+        first = getattr(analyses[0], name)
+        whole = np.zeros((*(counts[axis] for axis in axes), *first.shape[len(axes) :]))
+        for piece in pieces:
+            whole[np.ix_(*(getattr(piece, axis) for axis in axes))] = getattr(piece.analysis, name)
+        return whole
+
+    def resampled(analysis: SurfaceAnalysis, values: np.ndarray) -> np.ndarray:
+        """Zero inside a support, where this analysis has no points."""
+        distance, which = nearest[analysis]
+        return values[..., which] * (distance < size / 2)
+
+    def field(name: str) -> np.ndarray:
+        rows = np.vstack([resampled(each, getattr(each, name)) for each in analyses])
+        return rows[np.argsort([number for piece in pieces for number in piece.cases])]
+
+    contacts = {n: x for piece in pieces for n, x in zip(piece.supports, piece.analysis.contacts, strict=True)}
+    centres = gathered("support_centres", "supports")
+    moments = gathered("reaction_moments", "cases", "supports")
+    for piece in pieces:  # the contact of a support may differ a little with the others that hold
+        arms = piece.analysis.support_centres - centres[piece.supports]
+        moments[np.ix_(piece.cases, piece.supports)] += np.cross(arms, piece.analysis.reactions)
+    return SurfaceAnalysis(
+        cube_size=size,
+        points=points,
+        stress=field("stress"),
+        utilization=field("utilization"),
+        counted=field("counted"),
+        suspect=np.concatenate([each.suspect for each in analyses]),
+        compliance=gathered("compliance", "cases"),
+        displacement=gathered("displacement", "loads"),
+        reactions=gathered("reactions", "cases", "supports"),
+        contact_stress=gathered("contact_stress", "cases", "supports"),
+        contact_utilization=gathered("contact_utilization", "cases", "supports"),
+        contacts=[contacts[index] for index in range(len(case.support))],
+        buckling_factors=gathered("buckling_factors", "cases"),
+        buckling_mode=None if lowest.buckling_mode is None else resampled(lowest, lowest.buckling_mode.T).T,
+        frequency=min(each.frequency for each in analyses),
+        load_centres=gathered("load_centres", "loads"),
+        reaction_moments=moments,
+        support_centres=centres,
+        largest_displacement=gathered("largest_displacement", "cases"),
+    )

@@ -1,0 +1,157 @@
+"""How a load is spread over the points of its region. The model, the check and the decks all spread it so."""
+
+import numpy as np
+from scipy import sparse
+
+from mam_mdao.case.regions import Load, Mass
+from mam_mdao.case.schema import Case
+from mam_mdao.fem.accelerations import pulls
+from mam_mdao.geometry.faces import FaceShape, unit
+
+_COVERED = 0.9  # of a face under pressure; a part with less of it does not take the load
+_UNPUSHED = 0.05  # nor does a hole whose wall leaves more than this share of a pin's force to friction
+_STEPS = 20
+
+
+def rigid_motions(offsets: np.ndarray) -> np.ndarray:
+    """(n, 3, 6): how points at `offsets` (n, 3) move under the three translations and the three rotations."""
+    rotations = np.cross(np.eye(3), offsets[:, None]).transpose(0, 2, 1)
+    return np.concatenate([np.broadcast_to(np.eye(3), rotations.shape), rotations], axis=2)
+
+
+def wrench(points: np.ndarray, forces: np.ndarray) -> np.ndarray:
+    """The sum of the forces (n, 3), and their moment about the origin."""
+    return np.concatenate([forces.sum(axis=0), np.cross(points, forces).sum(axis=0)])
+
+
+def load_shares(positions: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """(n, 3, 6): share a force by `weights`, and a moment as a rigid turn about their centroid would."""
+    weights = weights / weights.sum()
+    motions = rigid_motions((positions - weights @ positions).round(9))
+    shares = weights[:, None, None] * motions
+    inertia = np.einsum("nia,nib->ab", shares[:, :, 3:], motions[:, :, 3:])
+    shares[:, :, 3:] = shares[:, :, 3:] @ np.linalg.pinv(inertia, rtol=1e-10)
+    return shares
+
+
+def takes_moment(positions: np.ndarray, shares: np.ndarray, moment: np.ndarray) -> bool:
+    """Whether points can take `moment`: one point takes none, and a line takes none about itself."""
+    resultant = np.cross(positions, shares[:, :, 3:] @ moment).sum(axis=0)
+    return bool(np.linalg.norm(resultant - moment) <= 1e-6 * np.linalg.norm(moment))
+
+
+def inertia(shares: np.ndarray, is_remote: bool, motions: np.ndarray) -> np.ndarray:
+    """The forces (k, n, 3) on its points that 1 kg needs to follow `motions` of them: at its own point, or spread."""
+    if is_remote:
+        return np.einsum("nij,kj->kni", shares[:, :, :3], np.einsum("nij,kni->kj", shares[:, :, :3], motions))
+    return shares[:, :1, 0] * motions
+
+
+class Spread:
+    """The load or the mass of `table`, on `points` that stand for `areas` and may lie on a `face`.
+
+    The forces are given at those points or, with `onto`, at others: it holds their positions, and a matrix whose
+    columns share out each point's force among them. The resultant is exact either way.
+    """
+
+    def __init__(
+        self,
+        table: Load | Mass,
+        points: np.ndarray,
+        areas: np.ndarray,
+        face: FaceShape | None = None,
+        onto: tuple[np.ndarray, sparse.csr_array] | None = None,
+    ) -> None:
+        self._table = table
+        self._points = points
+        self._areas = areas
+        self._face = face
+        self._positions = onto[0] if onto else points
+        self._transfer = onto[1] if onto else None
+        weights = self._moved(areas)
+        self._even = load_shares(self._positions, weights)
+        self._middle = self._even[:, 0, 0] @ self._positions
+        self.centre = areas @ points / areas.sum()  # of the region
+        self.point = np.array(table.point or self.centre)  # where the force acts
+        self.is_pin = isinstance(table, Load) and table.bearing
+        if face and self.is_pin:
+            inward = -face.normals_at(points)
+            self._pushes = unit(inward - np.outer(inward @ face.axis, face.axis))
+
+    def _moved(self, values: np.ndarray) -> np.ndarray:
+        if self._transfer is None:
+            return values
+        return (self._transfer @ values.reshape(len(values), -1)).reshape(-1, *values.shape[1:])
+
+    def _balanced(self, forces: np.ndarray, wrenches: np.ndarray, about: np.ndarray) -> np.ndarray:
+        """`forces` (positions, 3, k), with what they lack of `wrenches` (6, k) about a point spread evenly."""
+        wanted = wrenches.copy()
+        wanted[3:] += np.cross(about - self._middle, wrenches[:3], axis=0)
+        found = np.tensordot(rigid_motions(self._positions - self._middle), forces, ([0, 1], [0, 1]))
+        return forces + self._even @ (wanted - found)
+
+    def shares(self, force: np.ndarray) -> np.ndarray:
+        """(positions, 3, 6): the forces for each unit of the force and the moment.
+
+        Those of a pin depend on the direction of its `force`, and are the derivative there too.
+        """
+        if not (self.is_pin or self._table.point or self._transfer is not None):
+            return self._even
+        shares = self._even.copy()
+        if self.is_pin:
+            shares[:, :, :3] = self._moved(self._pushed(force))
+        return self._balanced(shares, np.eye(6), self.point)
+
+    def _pushed(self, force: np.ndarray) -> np.ndarray:
+        """(points, 3, 3): a pressure that goes with the cosine to one direction, and is zero where that is negative.
+
+        In a round hole that direction is the force's. In any other it is the one that gives the force as resultant.
+        """
+        direction = force
+        weighted = np.zeros_like(self._pushes)
+        inverse = np.zeros((3, 3))
+        for _ in range(_STEPS):
+            before = weighted
+            weighted = self._pushes * (self._areas * (self._pushes @ direction > 0))[:, None]
+            if np.array_equal(weighted, before):
+                break
+            inverse = np.linalg.pinv(weighted.T @ self._pushes, rtol=1e-4)
+            direction = inverse @ force
+        return weighted[:, :, None] * (self._pushes @ inverse)[:, None]
+
+    def pressed(self) -> np.ndarray | None:
+        """(positions, 3): the forces of a unit pressure, if the load has a pressure."""
+        if not (self._face and isinstance(self._table, Load) and self._table.pressure is not None):
+            return None
+        forces = self._moved(-self._areas[:, None] * self._face.facet_normals_at(self._points))
+        return self._balanced(forces[:, :, None], self._face.pressed[:, None], self._face.centre)[:, :, 0]
+
+    def by_load_case(self, case: Case) -> dict[int, np.ndarray]:
+        """The forces (positions, 3) of a load as its table has it, or the weight of a mass, in each case with any."""
+        table = self._table
+        if isinstance(table, Mass):
+            shares = table.mass * self.shares(np.zeros(3))[:, :, :3]
+            return {number: shares @ pull for number, pull in enumerate(pulls(case)) if any(pull)}
+        forces = self.shares(np.array(table.force)) @ (table.force + table.moment)
+        pressed = self.pressed()
+        return {case.load_cases.index(table.case): forces if pressed is None else forces + table.pressure * pressed}
+
+    @property
+    def takes_moments(self) -> bool:
+        """Whether the points can take the load's moment and that of its force, or those of a mass."""
+        load = self._table
+        arm = self.point - self.centre
+        moments = [np.cross(arm, load.force) + load.moment] if isinstance(load, Load) else np.cross(arm, np.eye(3))
+        return all(takes_moment(self._positions, self._even, moment) for moment in moments)
+
+    @property
+    def has_its_face(self) -> bool:
+        """Whether enough of the face is there for a pressure or a pin to push on."""
+        load = self._table
+        if not (self._face and isinstance(load, Load)):
+            return True
+        if load.pressure and self._areas.sum() < _COVERED * self._face.area:
+            return False
+        force = np.array(load.force)
+        left = np.cross(self._face.axis, force - self._pushed(force).sum(axis=0) @ force) if self.is_pin else 0
+        return bool(np.linalg.norm(left) <= _UNPUSHED * np.linalg.norm(force))

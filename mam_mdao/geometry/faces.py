@@ -1,0 +1,136 @@
+"""Regions that are faces of the design space, and the skins under them."""
+
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from manifold3d import Manifold
+from scipy import ndimage
+from skimage.measure import marching_cubes
+
+from mam_mdao.geometry.shapes import Shape, solid_from
+
+_WALL = 0.15  # the mean sine by which the wall of a hole may lean, as a draft makes it
+_WIDEST_GAP = np.radians(150)  # between the normals around a hole; a triangular one has 120°
+_BLOCK = (
+    6  # of the lattice that a skin is traced on; its distance is found only in blocks that the skin's rim may cross
+)
+_MOST_POINTS = 3e7
+
+
+def vector_areas(triangles: np.ndarray) -> np.ndarray:
+    return np.cross(triangles[:, 1] - triangles[:, 0], triangles[:, 2] - triangles[:, 0]) / 2
+
+
+def unit(vectors: np.ndarray) -> np.ndarray:
+    return vectors / np.maximum(np.linalg.norm(vectors, axis=-1, keepdims=True), 1e-300)
+
+
+def barycentric(triangles: np.ndarray, points: np.ndarray) -> np.ndarray:
+    """(n, 3): the weights of the corners, for one point on each triangle."""
+    spokes = triangles - points[:, None]
+    areas = np.linalg.norm(np.cross(np.roll(spokes, -1, axis=1), np.roll(spokes, -2, axis=1)), axis=2) + 1e-300
+    return areas / areas.sum(axis=1, keepdims=True)
+
+
+class FaceShape(Shape):
+    """Triangles (n, 3, 3) that face out of the material. `normals` are those of the smooth face at their corners."""
+
+    def __init__(self, triangles: np.ndarray, normals: np.ndarray) -> None:
+        self.triangles = triangles
+        self.normals = normals
+        self.bounds = np.array([triangles.min(axis=(0, 1)), triangles.max(axis=(0, 1))])
+        self._vector_areas = vector_areas(triangles)
+        self._areas = np.linalg.norm(self._vector_areas, axis=1)
+        self.area = float(self._areas.sum())
+        self.centre = self._areas @ triangles.mean(axis=1) / self.area
+
+    def _nearest(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        import igl
+
+        corners = self.triangles.reshape(-1, 3)
+        return igl.point_mesh_squared_distance(points, corners, np.arange(len(corners)).reshape(-1, 3))[1:]
+
+    def closest(self, points: np.ndarray) -> np.ndarray:
+        return self._nearest(points)[1]
+
+    def solid(self) -> None:
+        return None
+
+    def normals_at(self, points: np.ndarray) -> np.ndarray:
+        """Of the smooth face, where it is nearest to each point. Those of a round hole all meet its axis."""
+        return self._normals_on(*self._nearest(points)) if len(points) else np.empty((0, 3))
+
+    def facet_normals_at(self, points: np.ndarray) -> np.ndarray:
+        return unit(self._vector_areas[self._nearest(points)[0]]) if len(points) else np.empty((0, 3))
+
+    def _normals_on(self, numbers: np.ndarray, points: np.ndarray) -> np.ndarray:
+        return unit(np.einsum("nc,nci->ni", barycentric(self.triangles[numbers], points), self.normals[numbers]))
+
+    def pieces(self, triangles: np.ndarray, numbers: np.ndarray) -> Self:
+        """Some of it: `triangles` that each lie in one of its own."""
+        normals = self._normals_on(np.repeat(numbers, 3), triangles.reshape(-1, 3))
+        return type(self)(triangles, normals.reshape(-1, 3, 3))
+
+    @property
+    def pressed(self) -> np.ndarray:
+        """The force of a unit pressure on it, and the moment about its `centre`."""
+        arms = self.triangles.mean(axis=1) - self.centre
+        return -np.concatenate([self._vector_areas.sum(axis=0), np.cross(arms, self._vector_areas).sum(axis=0)])
+
+    @cached_property
+    def _frame(self) -> np.ndarray:
+        return np.linalg.eigh(self._vector_areas.T @ unit(self._vector_areas))[1]
+
+    @property
+    def axis(self) -> np.ndarray:
+        """The direction that its normals have the least of: for the wall of a hole, the hole's."""
+        axis = self._frame[:, 0]
+        return axis * np.sign(axis[np.abs(axis).argmax()])
+
+    @property
+    def is_hole(self) -> bool:
+        """Whether it is a wall that runs along an axis, goes round it, and faces it."""
+        along, *across = (self._vector_areas @ self._frame).T
+        turns = np.sort(np.arctan2(*across)[self._areas > 1e-6 * self._areas.max()])
+        goes_round = np.diff(turns, append=turns[0] + 2 * np.pi).max() < _WIDEST_GAP
+        enclosed = np.vdot(self._vector_areas, self.triangles.mean(axis=1) - self.centre)
+        return bool(np.abs(along).sum() < _WALL * self.area and goes_round and enclosed < 0)
+
+
+class SkinShape(Shape):
+    """All within `depth` of a face. Its `bounds` end at those of the design space, whose elements have this `size`."""
+
+    def __init__(self, face: FaceShape, depth: float, size: float, bounds: np.ndarray) -> None:
+        self.face = face
+        self.depth = depth
+        self.bounds = np.clip(face.bounds + np.array([[-depth], [depth]]), *bounds)
+        self._pitch = min(depth, size) / 2
+
+    def closest(self, points: np.ndarray) -> np.ndarray:
+        on_face = self.face.closest(points)
+        away = points - on_face
+        return on_face + away * self.depth / np.maximum(np.linalg.norm(away, axis=1, keepdims=True), self.depth)
+
+    def solid(self) -> Manifold | None:
+        return None if self._mesh is None else solid_from(*self._mesh)
+
+    @cached_property
+    def _mesh(self) -> tuple[np.ndarray, np.ndarray] | None:
+        pitch = self._pitch
+        low = self.bounds[0] - 1.37 * pitch  # no plane of the lattice lies on a face that was drawn in round numbers
+        blocks = np.ceil((self.bounds[1] + 2 * pitch - low) / pitch / _BLOCK).astype(int)
+        if blocks.prod() * _BLOCK**3 > _MOST_POINTS:
+            return None
+
+        def within(indices: np.ndarray) -> np.ndarray:
+            points = low + pitch * indices
+            return self.depth - np.linalg.norm(self.face.closest(points) - points, axis=1)
+
+        rough = within(_BLOCK * np.indices(blocks).reshape(3, -1).T + (_BLOCK - 1) / 2).reshape(blocks)
+        field = ndimage.zoom(rough, _BLOCK, np.float32, order=0, grid_mode=True, mode="nearest")
+        near = np.abs(field) < (_BLOCK + 1) * pitch
+        field[near] = within(np.argwhere(near))
+        field += np.copysign(1e-4 * pitch, field)
+        vertices, faces, _, _ = marching_cubes(np.pad(field, 1, constant_values=-pitch), 0, gradient_direction="ascent")
+        return low + pitch * (vertices.astype(float) - 1), faces

@@ -1,0 +1,131 @@
+from typing import Any
+
+import numpy as np
+
+from mam_mdao.core.component import ModelComponent, by_case
+from mam_mdao.fem.accelerations import acting
+from mam_mdao.fem.applied import (
+    applied_loads,
+    distributed_loads,
+    has_distributed_loads,
+    load_inputs,
+    pressure_forces,
+    weights,
+)
+from mam_mdao.fem.boundary import Boundary
+from mam_mdao.structure.simp import fading
+
+
+class Loads(ModelComponent):
+    """f = Σ p ∫ −n dA + (ρ V x g(x̃) + Σ m) a: the pressures, and the weights of the part and of its carried masses.
+
+    An element weighs what its density x does. That fades out, by g, with the density x̃ that gives it its stiffness, so
+    that the void does not sag. Without a projection the two are one.
+
+    Inputs: `pressure` (loads). With an acceleration also `acceleration` (accelerations × 3), `carried_mass` (masses),
+    `density` and, with a projection, `eroded_density` (elements).
+
+    Outputs: `nodal_force` (load cases × nodes × 3).
+    """
+
+    def setup(self) -> None:
+        structure = self.structure
+        case = structure.case
+        self._stated = distributed_loads(case)
+        self._acting = acting(case)
+        self._mass = case.material.density * structure.element_volume
+        self._stiff = "eroded_density" if case.design.projection else "density"
+        self._densities = list(dict.fromkeys(["density", self._stiff])) if case.acceleration else []
+        self.reads(*self._densities, **{name: x for name, x in load_inputs(case).items() if name in self._stated})
+        self.writes("nodal_force")
+
+    def _value(self, vector: Any, name: str) -> np.ndarray:
+        return vector[name] if name in vector else 0 * self._stated[name]
+
+    def _weights(self, own: np.ndarray, carried: np.ndarray, acceleration: np.ndarray) -> np.ndarray:
+        return weights(self.structure.mesh, self.structure.boundary, own, carried, self._acting @ acceleration)
+
+    def _own_mass(self, inputs: Any) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+        """That of each element, and its slope by each density."""
+        kept, slope = fading(inputs[self._stiff])
+        slopes = {"density": self._mass * kept}
+        slopes[self._stiff] = slopes.get(self._stiff, 0) + self._mass * inputs["density"] * slope
+        return self._mass * inputs["density"] * kept, slopes
+
+    @by_case
+    def compute(self, inputs: Any, outputs: Any) -> None:
+        forces = pressure_forces(self.structure.boundary, self._value(inputs, "pressure"))
+        if self._densities:
+            own = self._own_mass(inputs)[0]
+            forces = forces + self._weights(own, self._value(inputs, "carried_mass"), inputs["acceleration"])
+        outputs["nodal_force"] = forces
+
+    @by_case
+    def compute_jacvec_product(self, inputs: Any, d_inputs: Any, d_outputs: Any, mode: str) -> None:
+        if "nodal_force" not in d_outputs:
+            return
+        if mode == "fwd":
+            d_outputs["nodal_force"] += self._forward(inputs, d_inputs)
+            return
+        for name, slope in self._reverse(inputs, d_outputs["nodal_force"]).items():
+            if name in d_inputs:
+                d_inputs[name] += slope
+
+    def _forward(self, inputs: Any, d_inputs: Any) -> np.ndarray:
+        change = pressure_forces(self.structure.boundary, self._value(d_inputs, "pressure"))
+        if self._densities:
+            own, slopes = self._own_mass(inputs)
+            d_own = sum((slope * d_inputs[name] for name, slope in slopes.items() if name in d_inputs), 0 * own)
+            change += self._weights(d_own, self._value(d_inputs, "carried_mass"), inputs["acceleration"])
+            change += self._weights(own, self._value(inputs, "carried_mass"), self._value(d_inputs, "acceleration"))
+        return change
+
+    def _reverse(self, inputs: Any, seed: np.ndarray) -> dict[str, np.ndarray]:
+        structure = self.structure
+        boundary = structure.boundary
+        work = [0.0 if x.pressed is None else np.vdot(x.pressed, seed[x.case, x.nodes]) for x in boundary.loads]
+        found = {"pressure": structure.share.sum(np.array(work))}
+        if not self._densities:
+            return found
+        own, slopes = self._own_mass(inputs)
+        pull = self._acting @ inputs["acceleration"]
+        by_own = structure.mesh.sum_at_elements(np.einsum("cni,ci->n", seed, pull)) / 8
+        moved = np.zeros((1 + len(boundary.masses), *pull.shape))  # the work of a unit pull on the part, and on 1 kg
+        moved[0] = structure.mesh.sum_at_nodes(own) / 8 @ seed
+        for index, mass in enumerate(boundary.masses, 1):
+            moved[index] = np.einsum("nij,cni->cj", mass.shares[:, :, :3], seed[:, mass.nodes])
+        moved = structure.share.sum(moved)
+        found["carried_mass"] = np.tensordot(moved[1:], pull, 2)
+        found["acceleration"] = self._acting.T @ np.tensordot([1, *self._value(inputs, "carried_mass")], moved, 1)
+        return found | {name: slope * by_own for name, slope in slopes.items()}
+
+
+class Loaded:
+    """For a component that reads all the loads: `force` and `moment`, and `nodal_force` where the case has one."""
+
+    structure: Any
+    reads: Any
+
+    def read_loads(self) -> None:
+        case = self.structure.case
+        self._stated = dict(zip(("force", "moment"), applied_loads(case), strict=True))
+        self.reads(*["nodal_force"][: has_distributed_loads(case)], **(self._stated if case.load else {}))
+
+    def _boundary_at(self, inputs: Any) -> Boundary:
+        return self.structure.boundary.at(inputs["force"] if "force" in inputs else self._stated["force"])
+
+    def forces(self, inputs: Any, values: Any) -> np.ndarray:
+        """(cases, nodes, 3) without what falls on a support, for `values` that are the `inputs` or a change of them."""
+        boundary = self._boundary_at(inputs)
+        forces = boundary.forces(*(values[name] if name in values else 0 * each for name, each in self._stated.items()))
+        return forces + boundary.free(values["nodal_force"]) if "nodal_force" in values else forces
+
+    def add_work(self, inputs: Any, d_inputs: Any, displacement: np.ndarray) -> None:
+        """The transpose of `forces`."""
+        boundary = self._boundary_at(inputs)
+        work = self.structure.share.sum(boundary.work(displacement))
+        for name, own in zip(self._stated, np.hsplit(work, 2), strict=True):
+            if name in d_inputs:
+                d_inputs[name] += own
+        if "nodal_force" in d_inputs:
+            d_inputs["nodal_force"] += boundary.free(displacement)
