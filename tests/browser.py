@@ -5,7 +5,8 @@ import shutil
 from pathlib import Path
 
 from selenium import webdriver
-from selenium.webdriver.support.ui import WebDriverWait
+from selenium.webdriver import ActionChains
+from selenium.webdriver.support.ui import Select, WebDriverWait
 
 FLAGS = (
     "--headless --disable-gpu --enable-unsafe-swiftshader --disable-quic --no-first-run --disable-sync "
@@ -37,3 +38,25 @@ def drawn(browser):
 def show(browser, path):
     browser.get(Path(path).resolve().as_uri())
     drawn(browser)
+
+
+def fill(browser, values):
+    for name, text in values.items():
+        field = browser.find_element("id", name)
+        field.clear()
+        field.send_keys(text)
+
+
+def click(browser, point):
+    """Click the picking page where it shows a point of the part."""
+    canvas = browser.find_element("id", "canvas")
+    x, y, _ = browser.execute_script("scrollTo(0, 0); return view.project(arguments[0])", point)
+    offset = round(x - canvas.size["width"] / 2), round(y - canvas.size["height"] / 2)
+    ActionChains(browser, duration=0).move_to_element_with_offset(canvas, *offset).click().perform()
+
+
+def pick(browser, point, role, values):
+    click(browser, point)
+    Select(browser.find_element("id", "role")).select_by_value(role)
+    fill(browser, values)
+    browser.find_element("id", "add").click()

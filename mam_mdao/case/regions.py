@@ -56,6 +56,7 @@ Axes = Annotated[str, AfterValidator(_axes)]
 Side = Annotated[Literal["x-", "x+", "y-", "y+", "z-", "z+"], AnyCase]
 Body = Annotated[int, Field(strict=True, ge=0)] | str
 Rate = Annotated[float, in_unit("mm/s^2")]
+CREASE_ANGLE = 20.0  # degrees
 _FORMATS = "STL, OBJ, PLY, 3MF or STEP"
 
 
@@ -95,7 +96,7 @@ class Sphere(Table):
 class NearestFace(Table):
     at: Point = Field(description="a point on the face, or near it")
     angle: Annotated[float, in_unit("degree"), Field(gt=0, lt=180)] = Field(
-        default=20.0, description="the face ends at creases that are sharper than this"
+        default=CREASE_ANGLE, description="the face ends at creases that are sharper than this"
     )
     hole: bool = Field(default=False, description="take the whole wall of the hole there, past its corners")
     depth: Length | None = Field(

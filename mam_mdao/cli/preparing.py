@@ -16,16 +16,20 @@ from mam_mdao.folders import json_text, prepare_folder, write_files
 @command
 @on_one_rank
 def init(session: Session, part: Path, unit: str | None, body: int | str | None) -> int:
-    """Start a case from a geometry file: NAME.toml here, or case.toml in --out."""
-    from mam_mdao.geometry.template import case_template
+    """Start a case from a geometry file: NAME.toml here, or case.toml in --out, and a page to pick its loads on."""
+    from mam_mdao.geometry.template import Draft
+    from mam_mdao.output.picker.page import picker_page
 
     if session.overrides:
         raise InputError("--set: init writes a file for you to edit; set the keys there")
-    folder, name = session.out or Path(), "case.toml" if session.out else f"{part.stem}.toml"
-    text, found = case_template(part, folder, unit, body)
+    folder = session.out or Path()
+    stem = "case" if session.out else part.stem
+    name = f"{stem}.toml"
+    page = f"{stem}.pick.html"
+    draft = Draft(part, folder, unit, body)
     prepare_folder(folder, name, session.overwrite)
-    write_files(folder, {name: text.encode()})
-    session.show({"file": str(folder / name)} | found, "init")
+    write_files(folder, {page: picker_page(draft, name), name: draft.text().encode()})
+    session.show({"file": str(folder / name), "page": str(folder / page)} | draft.found(), "init")
     return 0
 
 

@@ -8,7 +8,6 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from mam_mdao.geometry.faces import FaceShape, unit, vector_areas
-from mam_mdao.geometry.shapes import MeshShape
 
 SMOOTH = 50.0  # degrees between neighbouring facets of one cylinder: eight or more go round it
 _FLAT = 1e-3  # radians
@@ -51,9 +50,9 @@ class Facets:
         self.diagonal = float(np.linalg.norm(np.ptp(vertices, axis=0)))
         self.areas = np.linalg.norm(vector_areas(self.triangles), axis=1)
         self._sides = np.linalg.norm(np.roll(self.triangles, -1, axis=1) - np.roll(self.triangles, -2, axis=1), axis=2)
-        self._pairs, edges = face_adjacency(faces, return_edges=True)
+        self._pairs, self._edges = face_adjacency(faces, return_edges=True)
         self._is_needle = 2 * self.areas < 1e-6 * self.diagonal * self._sides.max(axis=1)
-        self.normals = self._mended(unit(vector_areas(self.triangles)), edges)
+        self.normals = self._mended(unit(vector_areas(self.triangles)), self._edges)
         first, second = self.normals[self._pairs.T]
         self._angles = np.arctan2(np.linalg.norm(np.cross(first, second), axis=1), (first * second).sum(axis=1))
 
@@ -74,6 +73,10 @@ class Facets:
     def patches(self, angle: float) -> np.ndarray:
         """For each triangle the number of its face, which ends at creases that are sharper than `angle` degrees."""
         return self._joined(self._angles <= np.radians(angle) + 1e-6)
+
+    def borders(self, labels: np.ndarray) -> np.ndarray:
+        """(n, 2): the vertices of each edge between triangles with different `labels`."""
+        return self._edges[np.not_equal(*labels[self._pairs.T])]
 
     def face(self, numbers: np.ndarray) -> FaceShape:
         """Of these triangles. The normal at a corner is the mean of those around it, weighted by their angles."""
@@ -174,9 +177,3 @@ def _groups(labels: np.ndarray, least: int) -> list[np.ndarray]:
     members = np.flatnonzero(np.bincount(labels)[labels] >= least)
     members = members[np.argsort(labels[members], kind="stable")]
     return np.split(members, np.flatnonzero(np.diff(labels[members])) + 1) if len(members) else []
-
-
-def features(shape: MeshShape) -> tuple[list[Hole], list[Flat]]:
-    """The holes and the large flat faces."""
-    facets = Facets(shape.vertices, shape.faces)
-    return facets.holes, facets.flats()

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from helpers import PAPER, odd, random_problem
+from solids import every_load
 
 EVERYTHING = {
     "design.symmetry": "y",
@@ -19,9 +20,15 @@ def tiny(overrides):
     return odd(overrides | {"domain.cut": [{"box": {"min": [8, 0, 6], "max": [10, 2, 8]}}]})
 
 
-@pytest.mark.parametrize("formulation", CASES)
+def on_faces(overrides):
+    """Pins, pressures, masses and accelerations, with supports that slide and that differ by load case."""
+    return every_load(overrides | {"load.0.max_displacement": 0.1, "design.filter_radius": 5})
+
+
+@pytest.mark.parametrize("formulation", [*CASES, "on faces"])
 def test_every_partial_agrees_with_the_complex_step(formulation):
-    problem = random_problem(tiny(CASES[formulation]), force_alloc_complex=True)
+    case = tiny(CASES[formulation]) if formulation in CASES else on_faces({"domain.element_size": 4})
+    problem = random_problem(case, force_alloc_complex=True)
     checked = problem.check_partials(method="cs", out_stream=None)
     assert set(checked) == {system.name for system in problem.model.system_iter(recurse=False)} - {"_auto_ivc"}
     for component, blocks in checked.items():
@@ -40,6 +47,22 @@ def test_totals_agree_with_central_differences(formulation, solver):
         responses += ["stress_excess", "displacement_excess", "melt_excess"]
     steps = {"design_density": 1e-5, "design_power": 0.02, "design_speed": 2e-4, "power_offset": 0.02}
     steps |= {"force": 0.1, "moment": 0.1, "material_price": 0.1}
+    assert_totals_agree(problem, responses, steps)
+
+
+@pytest.mark.parametrize("solver", ["direct", "multigrid"])
+@pytest.mark.parametrize("formulation", CASES)
+def test_totals_with_weight_and_with_supports_by_load_case(formulation, solver):
+    heavy = {"acceleration.1.vector": ["9e4 g", 0, "4e4 g"], "mass.0.mass": 0.001}  # so that its own weight governs
+    problem = random_problem(on_faces(heavy | {"design.formulation": formulation}), solver=solver, mode="rev")
+    responses = ["compliance", "compliance_excess", "displacement_excess"]
+    if formulation == "printable":
+        responses.append("stress_excess")
+    steps = {"design_density": 1e-5, "force": 1e-3, "pressure": 1e-3, "acceleration": 100, "carried_mass": 1e-7}
+    assert_totals_agree(problem, responses, steps)
+
+
+def assert_totals_agree(problem, responses, steps):
     totals = problem.compute_totals(responses, list(steps))
     random = np.random.default_rng(1)
     for variable, step in steps.items():

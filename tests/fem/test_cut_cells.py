@@ -44,7 +44,7 @@ def test_cells_of_three_sizes_pass_the_patch_test():
     triangles, owner = tree.surface
     samples = sampled(triangles, 0.15)
     on = owner[samples.triangles]
-    elements.factorize(Springs(on, samples.points, 1e-3 * np.outer(samples.areas, np.ones(3))))
+    elements.factorize(Springs(on, samples.points, 1e-3 * samples.areas[:, None, None] * np.eye(3)))
     forces = elements.forces(on, samples.points, -unit_normals(triangles)[samples.triangles] * samples.areas[:, None])
     moved = elements.solver.solve(forces[None])[0]
     assert elements.displacements(moved, on, samples.points) == pytest.approx(-4e-4 * samples.points, abs=2e-6)

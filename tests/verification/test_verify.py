@@ -1,28 +1,21 @@
 """`mam verify`, against closed forms."""
 
-from pathlib import Path
-
 import numpy as np
 import pytest
 from helpers import BEAM, beam, mam, mam_json, stored
 from manifold3d import CrossSection, Manifold
+from solids import saved
 
 import mam_mdao
 from mam_mdao.fem.cut import analysis
 from mam_mdao.fem.cut.loaded import LoadedSolid
 from mam_mdao.fem.cut.octree import Octree
-from mam_mdao.geometry.shapes import CylinderShape, mesh_of
-from mam_mdao.geometry.stl import stl_bytes
+from mam_mdao.geometry.shapes import CylinderShape
 from mam_mdao.verification.as_built import PartChecker
 
 MODULUS = 1e5
 DENSITY = 4.5e-6
 WALL = [{"face": "x-"}]
-
-
-def saved(solid):
-    Path("part.stl").write_bytes(stl_bytes(*mesh_of(solid)))
-    return "part.stl"
 
 
 def verified(solid, box, size, support, *load, **tables):

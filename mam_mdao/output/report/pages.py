@@ -20,7 +20,7 @@ _VIEW_BYTES = 13_000_000  # with the viewer's 5 MB, a report stays under 20 MB
 
 @cache
 def environment() -> jinja2.Environment:
-    loader = jinja2.FileSystemLoader(Path(__file__).parent)
+    loader = jinja2.FileSystemLoader(Path(__file__).parents[1])
     templates = jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True, lstrip_blocks=True)
     templates.policies["json.dumps_kwargs"] = {"sort_keys": False}
     return templates
@@ -37,7 +37,7 @@ def _page(views: Iterable[dict[str, Any]], charts: dict[str, Any], **texts: Any)
     plotly = find_spec("plotly")  # importing it would take longer than all the rest
     assert plotly and plotly.origin
     library = Path(plotly.origin).with_name("package_data").joinpath("plotly.min.js").read_text("utf-8")
-    template = environment().get_template("page.html")
+    template = environment().get_template("report/page.html")
     page = template.render(library=library, data={"views": kept} | charts, left_out=left_out, **texts)
     return page.encode(errors="replace")
 

@@ -20,7 +20,7 @@ _COLOURS = {
 }
 
 
-def _packed(codes: np.ndarray, kind: str = "u1") -> str:
+def packed(codes: np.ndarray, kind: str = "u1") -> str:
     return base64.b64encode(gzip.compress(codes.astype(kind).tobytes(), 4, mtime=0)).decode()
 
 
@@ -30,7 +30,7 @@ def _field(label: str, values: np.ndarray, shown: np.ndarray, bounds: Any = None
     low = min(low, high)
     high = high if high - low > 1e-6 * high else low + max(abs(low), 1) / 100
     codes = np.where(shown, 1 + np.rint(254 * np.clip((values - low) / (high - low), 0, 1)), 0)
-    return {"label": label, "low": low, "high": high, "codes": _packed(codes)}
+    return {"label": label, "low": low, "high": high, "codes": packed(codes)}
 
 
 def _view(
@@ -59,7 +59,7 @@ def result_view(name: str, result: StoredResult) -> dict[str, Any]:
         result.scene,
     )
     return view | {
-        "solid": _packed(solid),
+        "solid": packed(solid),
         "skin": _skin(result) if result.surface else None,
         "fields": {
             key: _field(label, fields[key], domain if key == "density" else solid, ranges.get(key))
@@ -96,12 +96,12 @@ def _skin(result: StoredResult) -> dict[str, Any]:
         mode = arrays["buckling_mode"]
         label = f"Buckling mode, at a factor of {result.document['as_built']['buckling_factor']:.3g}"
         fields["buckling_mode"] = _field(label, np.linalg.norm(mode, axis=1), everywhere, (0.0, 1.0))
-        fields["buckling_mode"]["mode"] = _packed(np.rint(127 * mode.T), "i1")
+        fields["buckling_mode"]["mode"] = packed(np.rint(127 * mode.T), "i1")
     return {
         "low": low.tolist(),
         "sides": sides.tolist(),
-        "vertices": _packed(np.rint(65535 * ((vertices - low) / sides).T), "<u2"),
-        "faces": _packed(arrays["faces"], "<u4"),
+        "vertices": packed(np.rint(65535 * ((vertices - low) / sides).T), "<u2"),
+        "faces": packed(arrays["faces"], "<u4"),
         "fields": fields,
     }
 
@@ -111,4 +111,4 @@ def space_view(space: DesignSpace, direction: str, scene: dict[str, Any]) -> dic
         "names": ["free", "solid", "void"]
     }
     view = _view("design space", space.grid.origin, space.grid.size, space.grid.shape, direction, scene)
-    return view | {"solid": _packed(space.domain), "fields": {"region": kinds}}
+    return view | {"solid": packed(space.domain), "fields": {"region": kinds}}

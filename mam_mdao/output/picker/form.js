@@ -1,0 +1,180 @@
+// What was picked, what the form makes of it, and the case file that follows.
+const byId = (id) => document.getElementById(id);
+const data = JSON.parse(byId("data").textContent);
+const COLOURS = { solid: "#3a9668", support: "#2f74dd", load: "#e0392e", mass: "#9a4cc9" };
+const items = [];
+let view, patchOf, holeOf, clicked = -1, selection = null;
+
+const number = (id) => (byId(id).value === "" ? null : Number(byId(id).value));
+const vector = (name) => [..."xyz"].map((axis) => number(`${name}-${axis}`));
+const list = (values) => `[${values.join(", ")}]`;
+const rounded = (value) => Number(value.toPrecision(4)).toLocaleString("en");
+const quoted = (text) => JSON.stringify(text).replaceAll("\x7f", "\\u007f");
+
+// The face or the hole that has a triangle. Its `at` is the centre of the widest incircle, which is clear of all edges.
+function faceOf(triangle) {
+  const isHole = holeOf[triangle] >= 0 && byId("whole").checked, labels = isHole ? holeOf : patchOf;
+  const face = { isHole, triangles: [], area: 0, centre: [0, 0, 0], normal: [0, 0, 0] };
+  let widest = -1;
+  labels.forEach((label, each) => {
+    if (label !== labels[triangle]) return;
+    const corners = view.corners(each), normal = cross(minus(corners[1], corners[0]), minus(corners[2], corners[0]));
+    const sides = [0, 1, 2].map((n) => Math.hypot(...minus(corners[(n + 1) % 3], corners[(n + 2) % 3])));
+    const area = Math.hypot(...normal) / 2, rim = dot(sides, [1, 1, 1]), along = (n) => corners.map((corner) => corner[n]);
+    face.triangles.push(each);
+    face.area += area;
+    face.centre = face.centre.map((sum, n) => sum + (area * dot(along(n), [1, 1, 1])) / 3);
+    face.normal = face.normal.map((sum, n) => sum + normal[n] / 2);
+    if (area / rim > widest) [widest, face.at] = [area / rim, [0, 1, 2].map((n) => dot(sides, along(n)) / rim)];
+  });
+  face.centre = face.centre.map((sum) => sum / face.area);
+  face.name = isHole ? data.holes[holeOf[triangle]] : `A face of ${rounded(face.area)} mm²`;
+  return face;
+}
+
+// The table that the form describes, or a sentence that says what it lacks.
+function described(face) {
+  const role = byId("role").value, point = vector("point"), name = byId("case").value.trim();
+  const remote = ["force", "mass"].includes(role) && point.some((value) => value !== null);
+  if (remote && point.includes(null)) return "Give all of x, y and z for the point, or none.";
+  const place = remote ? [`point = ${list(point)}`] : [], load = name ? [`case = ${quoted(name)}`] : [], suffix = name ? `, ${name}` : "";
+  const base = { face, point: remote ? point : face.centre };
+  if (role === "support") {
+    const cases = byId("cases").value.split(",").map((each) => each.trim()).filter(Boolean), fix = byId("fix").value;
+    const keys = [`fix = "${fix}"`, ...(cases.length ? [`cases = ${list(cases.map(quoted))}`] : [])];
+    return { ...base, table: "support", keys, cases, text: `holds ${byId("fix").selectedOptions[0].text}${cases.length ? `, in ${cases.join(", ")}` : ""}` };
+  }
+  if (role === "solid") return number("depth") > 0 ? { ...base, table: "solid", keys: [], depth: number("depth"), text: `keeps ${number("depth")} mm` } : "Give a thickness.";
+  if (role === "mass") return number("mass") > 0 ? { ...base, table: "mass", keys: [`mass = ${number("mass")}`, ...place], text: `${number("mass")} kg` } : "Give a mass.";
+  if (role === "pressure") {
+    const pressure = number("pressure"), force = face.normal.map((value) => -pressure * value);
+    if (!pressure) return "Give a pressure.";
+    const keys = [...load, `pressure = ${pressure}`];
+    return { ...base, table: "load", keys, name, text: `${pressure} MPa${suffix}`, force: Math.hypot(...face.normal) > 0.01 * face.area && force };
+  }
+  const force = vector("force").map((value) => value ?? 0);
+  if (!force.some(Boolean)) return "Give a force.";
+  const keys = [...load, `force = ${list(force)}`, ...(role === "pin" ? ["bearing = true"] : place)];
+  return { ...base, table: "load", keys, name, force, text: `${rounded(Math.hypot(...force))} N${role === "pin" ? " from a pin" : ""}${suffix}` };
+}
+
+function keyOf(item) {
+  return `${item.table}.${items.filter((each) => each.table === item.table).indexOf(item)}`;
+}
+
+function caseText() {
+  const size = number("size"), pull = vector("pull");
+  const lines = [...data.head, `element_size = ${size}  # about ${rounded(Math.round(data.volume / size ** 3))} elements`];
+  lines.push(`build_direction = "${byId("direction").value}"`, "", "[design]", `safety_factor = ${number("safety")}`);
+  for (const table of Object.keys(COLOURS)) {
+    for (const { face, keys, depth } of items.filter((item) => item.table === table)) {
+      const at = `at = ${list(face.at.map((value) => Number(value.toFixed(data.digits))))}`;
+      const surface = [at, ...(face.isHole ? ["hole = true"] : []), ...(depth ? [`depth = ${depth}`] : [])];
+      lines.push("", `[[${table}]]  # ${face.name}`, `surface = { ${surface.join(", ")} }`, ...keys);
+    }
+  }
+  if (pull.some(Boolean)) lines.push("", "[[acceleration]]", `vector = ${list(pull.map((value) => (value ? `"${value} g"` : 0)))}`);
+  return `${lines.join("\n")}\n`;
+}
+
+function lack() {
+  const of = (table) => items.filter((item) => item.table === table);
+  const names = of("load").map((item) => (item.name || "default").toLowerCase());
+  const unknown = of("support").flatMap((item) => item.cases).find((name) => !names.includes(name.toLowerCase()));
+  if (!(number("size") > 0 && number("safety") > 0)) return "The case needs an element size and a safety factor.";
+  if (!of("support").length) return "The case needs a support.";
+  if (!names.length && !vector("pull").some(Boolean)) return "The case needs a load.";
+  return unknown ? `A support holds in the load case ${quoted(unknown)}, which no load has.` : "";
+}
+
+function drawMarks() {
+  const marks = [], { axes } = view, tail = [46, view.canvas.clientHeight - 46];
+  const add = (tag, attributes, text = "") => {
+    const element = document.createElementNS(byId("marks").namespaceURI, tag);
+    for (const [name, value] of Object.entries(attributes)) element.setAttribute(name, value);
+    element.textContent = text;
+    marks.push(element);
+  };
+  const arrow = ([x, y], direction, length, colour, width) => {
+    const [u, v] = [dot(axes[0], direction), -dot(axes[1], direction)].map((value) => (length * value) / Math.hypot(...direction));
+    const barb = (turn) => `l${-4 * width * Math.cos(Math.atan2(v, u) + turn)} ${-4 * width * Math.sin(Math.atan2(v, u) + turn)}`;
+    const tip = `${x + u} ${y + v}`;
+    add("path", { d: `M${x} ${y}L${tip}${barb(0.45)}M${tip}${barb(-0.45)}`, stroke: colour, "stroke-width": width, fill: "none", "stroke-linecap": "round" });
+    return [x + u, y + v];
+  };
+  [..."xyz"].forEach((name, along) => {
+    const [x, y] = arrow(tail, [0, 1, 2].map((n) => Number(n === along)), 32, "#5b6875", 1.5);
+    add("text", { x: x + 3, y: y - 2, fill: "#5b6875" }, name);
+  });
+  const taken = [];
+  for (const item of items) {
+    const colour = COLOURS[item.table], [x1, y1] = view.project(item.face.centre), [x2, y2] = view.project(item.point);
+    add("line", { x1, y1, x2, y2, stroke: colour, "stroke-dasharray": "4 3" });
+    add("circle", { cx: x2, cy: y2, r: item.table === "mass" ? 7 : 3, fill: colour, stroke: "white" });
+    let [x, y] = item.force ? arrow([x2, y2], item.force, 85, "#b3261e", 3) : [x2, y2];
+    while (taken.some((other) => Math.abs(other[0] - x) < 70 && Math.abs(other[1] - y) < 14)) y += 15;
+    taken.push([x, y]);
+    add("text", { x: x + 9, y: y + 4, fill: colour }, keyOf(item));
+  }
+  byId("marks").replaceChildren(...marks);
+}
+
+function row(item) {
+  const element = document.createElement("li"), text = document.createElement("span"), remove = document.createElement("button");
+  element.style.color = COLOURS[item.table];
+  text.textContent = `${keyOf(item)}: ${item.text}`;
+  remove.textContent = "Remove";
+  remove.onclick = () => {
+    items.splice(items.indexOf(item), 1);
+    refresh();
+  };
+  element.append(text, remove);
+  return element;
+}
+
+function refresh() {
+  selection = clicked < 0 ? null : faceOf(clicked);
+  const role = byId("role"), pin = role.querySelector("[value=pin]"), lacking = lack();
+  pin.disabled = !selection?.isHole;
+  if (selection && pin.disabled && role.value === "pin") role.value = "force";
+  byId("picked").textContent = selection?.name ?? "Nothing is selected";
+  byId("form").hidden = !selection;
+  byId("whole-row").hidden = !selection || holeOf[clicked] < 0;
+  byId("refusal").textContent = "";
+  for (const part of document.querySelectorAll("[data-for]")) part.hidden = !part.dataset.for.split(" ").includes(role.value);
+  byId("items").replaceChildren(...items.map(row));
+  byId("text").value = caseText();
+  byId("save").href = `data:application/toml;charset=utf-8,${encodeURIComponent(byId("text").value)}`;
+  byId("advice").className = lacking ? "warning" : "";
+  byId("advice").textContent = lacking || `Save it beside this page, in place of the one that mam init wrote. Then run mam check and mam run on it.`;
+  const layers = Object.entries(COLOURS).flatMap(([table, colour]) => items.filter((item) => item.table === table).map(({ face }) => ({ ...face, colour })));
+  view.paint(selection ? [...layers, { ...selection, colour: "#ffc531" }] : layers);
+}
+
+async function start() {
+  const array = async (Kind, key) => new Kind((await unpack(data[key])).buffer);
+  const mesh = { vertices: await array(Float32Array, "vertices"), faces: await array(Uint32Array, "faces"), edges: await array(Uint32Array, "edges") };
+  patchOf = await array(Int32Array, "patch_of");
+  holeOf = await array(Int32Array, "hole_of");
+  view = new View(byId("canvas"), { ...mesh, centre: data.centre, diagonal: data.diagonal });
+  view.ondraw = drawMarks;
+  view.onclick = (triangle) => {
+    clicked = triangle;
+    refresh();
+  };
+  byId("role").onchange = byId("whole").onchange = byId("settings").oninput = refresh;
+  byId("form").onsubmit = (event) => {
+    event.preventDefault();
+    const item = described(selection);
+    if (typeof item === "string") {
+      byId("refusal").textContent = item;
+      return;
+    }
+    items.push(item);
+    clicked = -1;
+    refresh();
+  };
+  refresh();
+}
+
+start().catch((error) => (byId("picked").textContent = error.message)).finally(() => (document.body.dataset.state = "drawn"));

@@ -1,0 +1,69 @@
+import tomllib
+from pathlib import Path
+from urllib.parse import unquote
+
+import browser as chromium
+import pytest
+from helpers import mam_json
+from manifold3d import Manifold
+from selenium.webdriver import ActionChains
+from selenium.webdriver.support.ui import Select
+from solids import hole, link, saved
+
+
+@pytest.fixture
+def browser():
+    started = chromium.start()
+    if started is None:
+        pytest.skip("Chromium and its driver are not installed")
+    yield started
+    started.quit()
+
+
+@pytest.mark.usefixtures("rough_check")
+def test_a_hole_and_a_face_are_clicked_and_the_case_runs(browser):
+    found = mam_json("init", saved(link().translate([100, 0, 0]), "<b>&link.stl"))
+    chromium.show(browser, found["page"])
+    assert browser.find_element("tag name", "h1").text == "<b>&link"
+
+    chromium.pick(browser, [116, 1.5, 4.05], "pin", {"force-z": "-900", "case": 'a "pull"'})
+    assert "needs a support" in browser.find_element("id", "advice").text
+    chromium.pick(browser, [116, 1.5, 4.05], "solid", {"depth": "2"})
+    chromium.pick(browser, [128, 4, 14], "pressure", {"pressure": "1"})
+    browser.find_elements("css selector", "#items button")[-1].click()
+    ActionChains(browser).drag_and_drop_by_offset(browser.find_element("id", "canvas"), 200, 0).perform()
+    chromium.pick(browser, [100, 4, 8], "support", {})
+    chromium.fill(browser, {"size": "2", "pull-z": "-1"})
+    Select(browser.find_element("id", "direction")).select_by_visible_text("y+")
+    assert [each.text for each in browser.find_elements("css selector", "#marks text")][3:] == [
+        "load.0",
+        "solid.0",
+        "support.0",
+    ]
+
+    save = browser.find_element("id", "save")
+    assert save.get_attribute("download") == found["file"]
+    assert not [entry for entry in browser.get_log("browser") if entry["level"] == "SEVERE"]
+    Path(found["file"]).write_text(unquote(save.get_attribute("href").partition(",")[2]), "utf-8")
+    checked = mam_json("check", found["file"])
+    assert checked["supports"][0]["centre_mm"] == pytest.approx([100, 4, 8])
+    (load,) = checked["loads"]
+    assert load["centre_mm"] == pytest.approx([116, 4, 8], abs=1e-3) and load["bearing"] and load["case"] == 'a "pull"'
+    result = mam_json("run", found["file"], "--study=stiffest", "--max-iterations=3", status=3)
+    assert result["load_cases"][0]["force_n"] == pytest.approx([0, 0, -900], abs=0.2)
+    assert result["iterations"] == 3 and result["resolved_case"]["domain"]["build_direction"] == "y+"
+
+
+def test_init_offers_every_hole_as_a_surface_and_no_sliver():
+    window = Manifold.cube([8, 6, 5]).translate([20, 0, 4])
+    plate = Manifold.cube([60, 6, 14]) - hole(8, 7, 3, 6) - window - hole(45, 7, 4, 0.007)
+    found = mam_json("init", saved(plate))
+    assert sorted(each["round"] for each in found["holes"]) == [False, True]
+    lines = Path("part.toml").read_text("utf-8").splitlines()
+    regions = [line[2:] for line in lines if line.startswith("# surface =")]
+    assert len(regions) == 2 + len(found["faces"]) and "support" not in tomllib.loads("\n".join(lines))
+    loads = [f"[[load]]\n{region}\nforce = [0, 0, 9]" for region in regions]
+    Path("part.toml").write_text("\n".join([*lines, "[[support]]", 'face = "x-"', *loads]), "utf-8")
+    areas = [load["area_mm2"] for load in mam_json("check", "part.toml", "--set=domain.element_size=1")["loads"]]
+    assert sorted(areas[:2]) == pytest.approx([2 * 3.1416 * 3 * 6, 26 * 6], rel=0.01)
+    assert areas[2:] == pytest.approx([face["area_mm2"] for face in found["faces"]], rel=0.01)
