@@ -34,7 +34,8 @@ EXAMPLES = [
     page for page in PAGES if any(kind == "python" or re.search(r"\bmam ", text) for kind, text in blocks(page))
 ]
 # The README's run is also that of a fresh install, below.
-MARKS = {"README": pytest.mark.long} | dict.fromkeys(("commands", "printable", "python", "sweeps"), pytest.mark.slow)
+MARKS = dict.fromkeys(("commands", "printable", "python", "sweeps", "tutorial"), pytest.mark.slow)
+MARKS["README"] = pytest.mark.long
 SCRIPTS = [line for page in PAGES for line in commands(page) if line.startswith("python ")]
 
 
@@ -44,6 +45,7 @@ SCRIPTS = [line for page in PAGES for line in commands(page) if line.startswith(
 )
 def test_examples(page):
     trimesh.creation.box(bounds=[[0, 0, 0], [60, 12, 30]]).export("part.stl")
+    shutil.copytree(ROOT / "examples", "examples")
     names = {"__name__": __name__}
     for kind, text in blocks(page):
         if kind == "python":

@@ -147,7 +147,13 @@ def discretize(case: Case, space: DesignSpace | None = None) -> Structure:
     solid = space.solid[space.domain]
     void = space.void[space.domain]
     if case.design.projection:
-        solid = solid | (mesh.touching(boundary.loaded()) & ~void)
+        at_loads = mesh.touching(boundary.loaded()) & ~void
+        solid = solid | at_loads
+        if at_loads.mean() > 0.5:
+            notes.append(
+                f"load: {at_loads.mean():.0%} of the elements touch a load, and must stay solid; "
+                "to load one face only, give it `surface = { at = [x, y, z] }`"
+            )
     touching = mesh.touching(boundary.loaded() | boundary.supported().any(axis=0))
     return Structure(
         case=case,

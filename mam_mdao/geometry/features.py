@@ -90,10 +90,10 @@ class Facets:
         return FaceShape(triangles, unit(sparse.csr_array((weights, (own, other))) @ normals).reshape(-1, 3, 3))
 
     def point_on(self, numbers: np.ndarray) -> np.ndarray:
-        """A point of these triangles that is well clear of their edges: the centre of the widest incircle."""
+        """A point of these triangles that is well clear of their edges: the centroid of the widest."""
         sides = self._sides[numbers]
         widest = (self.areas[numbers] / (sides.sum(axis=1) + 1e-300)).round(9).argmax()
-        return sides[widest] @ self.triangles[numbers[widest]] / sides[widest].sum()
+        return self.triangles[numbers[widest]].mean(axis=0)
 
     def hole_at(self, triangle: int) -> np.ndarray | None:
         """The triangles of the hole whose wall has this one."""

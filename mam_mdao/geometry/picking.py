@@ -74,6 +74,8 @@ def face_within(facets: Facets, shape: Shape, size: float, is_hole: bool) -> Fac
 def _in_holes(facets: Facets, numbers: np.ndarray, inside: np.ndarray) -> np.ndarray:
     walls = np.zeros(len(facets.faces), bool)
     touched = np.unique(numbers[inside])
+    for each in facets.holes:  # rounded edges may join several to one smooth face
+        walls[each.triangles] = True
     for triangle in touched[np.unique(facets.smooth_patches[touched], return_index=True)[1]]:
         hole = facets.hole_at(triangle)
         if hole is not None:

@@ -65,7 +65,7 @@ def table_3_total(cost: dict[str, float]) -> float:
 
 def cost_rows(header: list[str], columns: list[Document]) -> Rows:
     lines = sorted(columns[0]["cost"], key=lambda line: line == "total")
-    rows = [[f"{line.replace('_', ' ')} USD", *(f"{each['cost'][line]:,.2f}" for each in columns)] for line in lines]
+    rows = [[f"{line.replace('_', ' ')} USD", *(f"{each['cost'][line]:z,.2f}" for each in columns)] for line in lines]
     rows.append(["build time h", *(f"{each['build_time_h']:.3f}" for each in columns)])
     rows.append(["mass kg", *(f"{each['mass_kg']:.4g}" for each in columns)])
     for name, reported in columns[-1].get("figures", {}).items():
@@ -112,8 +112,8 @@ def reaction_rows(result: Document) -> Rows:
         for index, (force, moment) in enumerate(zip(each["reactions_n"], each["reaction_moments_nmm"], strict=True)):
             if any(force + moment):
                 name = f"support.{index}, {each['name']}" if len(load_cases) > 1 else f"support.{index}"
-                forces = [f"{round(value, 1) + 0:,.1f}" for value in force]
-                rows.append([name, *forces, *(f"{round(value / 1000, 2) + 0:,.2f}" for value in moment)])
+                forces = [f"{value:z,.1f}" for value in force]
+                rows.append([name, *forces, *(f"{value / 1000:z,.2f}" for value in moment)])
     return rows
 
 

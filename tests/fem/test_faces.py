@@ -2,13 +2,13 @@
 
 import numpy as np
 import pytest
-from helpers import beam
+from helpers import ROOT, beam, shared
 from hypothesis import given
 from hypothesis import strategies as st
 from manifold3d import Manifold
 from solids import CHAMFER, HOLE, every_load, saved, wedge
 
-from mam_mdao import InputError, case_from_dict
+from mam_mdao import InputError, case_from_dict, load_case
 from mam_mdao.fem.applied import all_forces
 from mam_mdao.fem.spreading import wrench
 from mam_mdao.fem.structure import discretize
@@ -29,6 +29,11 @@ def test_the_resultant_of_a_pressure_on_a_slanted_face_is_exact(size):
     assert found == pytest.approx([-2 * 12 * 30, 0, -2 * 12 * 60, 0, 0, 0], abs=1e-6)
     depths = (60 - structure.centres[structure.solid] @ [1, 0, 2]) / 5**0.5
     assert depths.max() < 1.5 * size
+
+
+def test_a_box_around_a_slanted_face_is_said_to_freeze_the_part():
+    structure = on_wedge(3, load=[{"box": {"min": [0, 0, 0], "max": [60, 12, 30]}, "force": [0, 0, -9]}])
+    assert any("100% of the elements touch a load" in note for note in structure.notes)
 
 
 def test_a_kept_skin_has_its_depth():
@@ -85,6 +90,18 @@ def test_a_hole_of_any_outline_takes_a_pin():
 def test_bad_input_is_refused_before_any_solve(overrides, message):
     with pytest.raises(InputError, match=message):
         discretize(every_load(overrides))
+
+
+@pytest.mark.public
+def test_the_pin_of_the_ge_bracket_loads_both_ears():
+    """Its rounded edges join both holes to one smooth face."""
+    overrides = {"domain.file": str(shared("parts/ge_bracket/jetEngineDesignDomainFine.stl")), "domain.element_size": 3}
+    structure = discretize(load_case(ROOT / "examples/ge_bracket.toml", overrides))
+    both, _, _, left, right = structure.space.loads
+    assert both.area == pytest.approx(left.area + right.area)
+    forces = all_forces(structure.case, structure.mesh, structure.boundary, np.ones(structure.mesh.n_elements))
+    torsion = wrench(structure.mesh.node_positions(), forces[3])
+    assert torsion == pytest.approx([0, 0, 0, 0, 5000 * 112.985, 0], rel=1e-3, abs=100)
 
 
 def test_a_shaft_is_no_hole():

@@ -40,6 +40,13 @@ CASES = {
             "cutting_price": 1e-3,
         },
     },
+    "faces": {
+        "support.2": {"face": "z-", "fix": "normal", "cases": ["b"]},
+        "load.2": {"case": "a", "surface": {"at": [10, 5, 9.5]}, "force": [900, 50, -400], "bearing": True},
+        "load.3": {"case": "b", "surface": {"at": [22, 5, 9]}, "pressure": 5},
+        "mass.0": {"face": "x+", "mass": 0.01, "point": [40, 5, 0]},
+        "acceleration.0": {"vector": [0, "3000 g", "-5000 g"]},
+    },
     "overhang": {"design.overhang_angle": 35, "domain.build_direction": "x-", "design.symmetry": "y"},
 }
 FIELDS = {"design_density": (0.05, 1), "design_power": (1000, 5000), "design_speed": (20, 42)}
@@ -64,6 +71,7 @@ def model_errors(case):
     responses = ["cost", "volume_fraction", "compliance_excess", "displacement_excess"]
     responses += ["stress_excess"] * case.design.local_strength + ["melt_excess"] * bool(case.design.max_melt_layers)
     wrt, errors = [*FIELDS, "power_offset", "force", "material_price"] + ["sharpness"] * case.design.projection, {}
+    wrt += ["pressure", "acceleration", "carried_mass"] * bool(case.acceleration)
     for name in responses:
         errors[name] = relative(*(problem[name] for problem in problems))
         seed = [random.uniform(0.5, 1, problems[1][name].size)]

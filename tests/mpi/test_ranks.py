@@ -21,6 +21,10 @@ MPIRUN = shutil.which("mpirun", path=f"{Path(sys.executable).parent}{os.pathsep}
 needs_mpi = pytest.mark.skipif(
     not (find_spec("petsc4py") and find_spec("mpi4py") and MPIRUN), reason="the extra `mpi` is absent; see docs/mpi.md"
 )
+ON_A_PIN = [
+    "--set=domain.cut.0={cylinder={from=[50,0,30], to=[50,15,30], radius=10}}",
+    '--set=support.1={surface={at=[50,5,40]}, fix="normal"}',
+]
 RUN = ("run", *COARSE, "--optimizer=mma")
 
 
@@ -41,7 +45,7 @@ def on_ranks(ranks, *arguments, status=0):
 
 
 @needs_mpi
-@pytest.mark.parametrize("ranks", [1, 2, pytest.param(3, marks=pytest.mark.long)])
+@pytest.mark.parametrize("ranks", [2, *(pytest.param(count, marks=pytest.mark.long) for count in (1, 3))])
 def test_ranks_agree_with_the_serial_direct_solver(ranks):
     done = mpirun(ranks, sys.executable, "-m", "mpi4py", Path(__file__).with_name("on_ranks.py"), "found.json")
     assert done.returncode == 0, done.stderr
@@ -82,6 +86,11 @@ def test_a_printable_part_is_checked_and_holds():
     ("arguments", "status", "message"),
     [
         (["--solver=direct"], 2, "use --solver petsc"),
+        (
+            ON_A_PIN,
+            2,
+            "cannot be split",
+        ),
         (["--optimizer=ipopt"], 2, "use mma"),
         (["--petsc-options=-ksp_max_it 1"], 1, "did not converge: DIVERGED_MAX_IT"),
     ],

@@ -139,6 +139,25 @@ def test_no_false_comfort():
     assert result.as_built.failures[0].startswith("load case 'heavy': the part is overstressed by")
 
 
+@pytest.mark.slow
+def test_a_bridge_carries_its_own_weight_and_its_deck():
+    """At 2000 g its own weight is a large share of the load, as in a long span."""
+    bridge = {
+        "domain": {"box": [96, 12, 24], "element_size": 3},
+        "support": [
+            {"box": {"min": [0, 0, 0], "max": [6, 12, 0]}},
+            {"box": {"min": [90, 0, 0], "max": [96, 12, 0]}, "fix": "normal"},
+        ],
+        "load": [{"face": "z+", "pressure": 4}],
+        "acceleration": [{"vector": [0, 0, "-2000 g"]}],
+    }
+    result = mam_mdao.run(mam_mdao.case_from_dict(bridge), optimizer="mma")
+    built = result.as_built
+    assert (result.status, built.holds) == ("converged", True) and result.volume_fraction < 0.6
+    weight = 4.5e-6 * built.surface_volume_mm3 * 2000 * 9.80665
+    assert np.sum(built.load_cases[0].reactions_n, axis=0) == pytest.approx([0, 0, 4 * 96 * 12 + weight], abs=5e-3)
+
+
 @pytest.mark.long
 def test_the_ge_bracket_beats_the_challenge_winner():
     result = mam_mdao.run(mam_mdao.load_case(shared("parts/ge_bracket/case.toml"), {"domain.element_size": 1.5}))

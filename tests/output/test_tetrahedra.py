@@ -6,10 +6,9 @@ import pytest
 from helpers import BEAM, beam, mam, mam_json
 from manifold3d import Manifold
 from second_opinion import calculix_on_tetrahedra, needs_calculix
+from solids import every_load, link, saved
 
 import mam_mdao
-from mam_mdao.geometry.shapes import mesh_of
-from mam_mdao.geometry.stl import stl_bytes
 
 
 @pytest.mark.slow
@@ -17,14 +16,26 @@ from mam_mdao.geometry.stl import stl_bytes
 def test_calculix_runs_the_deck_and_agrees():
     pytest.importorskip("pytetwild")
     hole = Manifold.cylinder(8, 4, 4, 48).rotate([-90, 0, 0]).translate([30, 0, 8])
-    Path("part.stl").write_bytes(stl_bytes(*mesh_of(Manifold.cube([40, 8, 16]) - hole)))
     pin = {"case": "pin", "cylinder": {"from": [30, 0, 8], "to": [30, 8, 8], "radius": 4.5}, "moment": [9000, 0, 0]}
     loads = [BEAM["load"][0], pin | {"force": [-3000, 0, 0]}]
-    result = mam_mdao.verify("part.stl", beam({"load": loads}))
+    result = mam_mdao.verify(saved(Manifold.cube([40, 8, 16]) - hole), beam({"load": loads}))
     mam_json("export", result.save("out"), "--to=inp", "--mesh=tetrahedra", "--size=2.5")
     compliance, factors = calculix_on_tetrahedra(Path("out/part.inp"))
     assert compliance == pytest.approx([each.compliance_nmm for each in result.load_cases], rel=0.02)
     assert factors == pytest.approx([each.buckling_factor for each in result.as_built.load_cases], rel=0.02)
+
+
+@pytest.mark.slow
+@needs_calculix
+def test_the_deck_has_every_kind_of_load_and_support():
+    pytest.importorskip("pytetwild")
+    result = mam_mdao.verify(saved(link()), every_load())
+    folder = result.save("out")
+    Path("link.stl").unlink()
+    mam_json("export", folder, "--to=inp", "--mesh=tetrahedra")
+    compliance, factors = calculix_on_tetrahedra(Path("out/part.inp"))
+    assert compliance == pytest.approx([each.compliance_nmm for each in result.load_cases], rel=0.03)
+    assert factors[0] == pytest.approx(result.as_built.load_cases[0].buckling_factor, rel=0.03)
 
 
 def test_a_missing_mesher_and_an_earlier_result_are_explained(monkeypatch):

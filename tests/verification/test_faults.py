@@ -2,6 +2,7 @@
 
 import pytest
 from helpers import CASES, mam_json
+from solids import saved, wedge
 
 import mam_mdao
 
@@ -63,6 +64,13 @@ def test_a_region_that_is_clipped_says_so():
 def test_loose_bosses_are_joined():
     built = mam_json("run", FAULTS / "loose_bosses.toml", "--optimizer=mma")["as_built"]
     assert (built["holds"], built["bodies"]) == (True, 1)
+
+
+@pytest.mark.slow
+def test_a_load_on_a_slanted_face_leaves_the_rest_free():
+    tables = {"support": [{"face": "x-"}], "load": [{"surface": {"at": [30, 6, 15]}, "force": [-447, 0, -894]}]}
+    result = mam_mdao.run(mam_mdao.case_from_dict({"domain": {"file": saved(wedge()), "element_size": 3}} | tables))
+    assert result.as_built.holds and result.as_built.surface_volume_mm3 < wedge().volume() / 2
 
 
 def test_separate_bodies_do_not_hold():

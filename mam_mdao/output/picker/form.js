@@ -11,7 +11,7 @@ const list = (values) => `[${values.join(", ")}]`;
 const rounded = (value) => Number(value.toPrecision(4)).toLocaleString("en");
 const quoted = (text) => JSON.stringify(text).replaceAll("\x7f", "\\u007f");
 
-// The face or the hole that has a triangle. Its `at` is the centre of the widest incircle, which is clear of all edges.
+// The face or the hole that has a triangle. Its `at` is the centroid of its widest triangle, which is clear of all edges.
 function faceOf(triangle) {
   const isHole = holeOf[triangle] >= 0 && byId("whole").checked, labels = isHole ? holeOf : patchOf;
   const face = { isHole, triangles: [], area: 0, centre: [0, 0, 0], normal: [0, 0, 0] };
@@ -25,7 +25,7 @@ function faceOf(triangle) {
     face.area += area;
     face.centre = face.centre.map((sum, n) => sum + (area * dot(along(n), [1, 1, 1])) / 3);
     face.normal = face.normal.map((sum, n) => sum + normal[n] / 2);
-    if (area / rim > widest) [widest, face.at] = [area / rim, [0, 1, 2].map((n) => dot(sides, along(n)) / rim)];
+    if (area / rim > widest) [widest, face.at] = [area / rim, [0, 1, 2].map((n) => dot(along(n), [1, 1, 1]) / 3)];
   });
   face.centre = face.centre.map((sum) => sum / face.area);
   face.name = isHole ? data.holes[holeOf[triangle]] : `A face of ${rounded(face.area)} mm²`;
