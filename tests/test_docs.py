@@ -72,7 +72,7 @@ def test_scripts(line):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("source", ["README", "wheel", pytest.param("git", marks=pytest.mark.long)])
+@pytest.mark.parametrize("source", ["README", *(pytest.param(x, marks=pytest.mark.long) for x in ("wheel", "git"))])
 def test_a_fresh_install_runs_a_bundled_case(source):
     subprocess.run(["git", "clone", "-q", ROOT, "clone"], check=True)
     if source == "README":

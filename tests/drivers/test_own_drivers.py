@@ -25,6 +25,7 @@ def need_pyoptsparse():
     pytest.importorskip("pyoptsparse", reason="pyOptSparse is not on PyPI; get it from conda-forge")
 
 
+@pytest.mark.slow
 def test_our_driver_as_an_instance_gives_the_named_result_and_comes_back_as_it_was():
     driver = mam_mdao.MMADriver()
     before = dict(driver.options.items())

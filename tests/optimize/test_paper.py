@@ -67,6 +67,7 @@ def test_runs_repeat_to_the_bit():
     assert np.array_equal(first.design.density, second.design.density)
 
 
+@pytest.mark.slow
 def test_runs_on_two_threads_repeat_to_the_bit_and_agree_with_one():
     command = [*COMMAND, "run", "cantilever", "--max-iterations=5", "--threads=2", "--json"]
     first = json.loads(on_two_threads(command).stdout)

@@ -107,7 +107,8 @@ def test_a_displacement_limit_is_met_and_not_overdone():
     assert result.feasible and 0.225 < result.as_built.load_cases[0].displacement_mm <= 0.25
 
 
-@pytest.mark.parametrize("optimizer", SHARING)
+@pytest.mark.long
+@pytest.mark.parametrize("optimizer", ["mma", "ipopt"])
 @pytest.mark.usefixtures("rough_check")
 def test_the_paper_s_load_is_too_much_for_its_cantilever(optimizer):
     options = ["--set=design.formulation=printable", f"--optimizer={optimizer}"]

@@ -87,6 +87,7 @@ def test_a_result_and_an_error_can_be_pickled():
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux forks by default")
+@pytest.mark.slow
 def test_a_pool_can_be_forked_after_a_solve():
     Path("pool.py").write_text(
         """

@@ -49,9 +49,9 @@ def test_a_hole_and_a_face_are_clicked_and_the_case_runs(browser):
     assert checked["supports"][0]["centre_mm"] == pytest.approx([100, 4, 8])
     (load,) = checked["loads"]
     assert load["centre_mm"] == pytest.approx([116, 4, 8], abs=1e-3) and load["bearing"] and load["case"] == 'a "pull"'
-    result = mam_json("run", found["file"], "--study=stiffest", "--max-iterations=3", status=3)
+    result = mam_json("run", found["file"], "--optimizer=mma")
     assert result["load_cases"][0]["force_n"] == pytest.approx([0, 0, -900], abs=0.2)
-    assert result["iterations"] == 3 and result["resolved_case"]["domain"]["build_direction"] == "y+"
+    assert result["as_built"]["holds"] and result["resolved_case"]["domain"]["build_direction"] == "y+"
 
 
 def test_init_offers_every_hole_as_a_surface_and_no_sliver():

@@ -29,13 +29,14 @@ def test_calculix_runs_the_deck_and_agrees():
 @needs_calculix
 def test_the_deck_has_every_kind_of_load_and_support():
     pytest.importorskip("pytetwild")
-    result = mam_mdao.verify(saved(link()), every_load())
+    slender = saved(link().scale([1, 0.25, 1]).translate([0, 3, 0]))  # so that it buckles as a whole
+    result = mam_mdao.verify(slender, every_load({"domain.file": slender}))
     folder = result.save("out")
-    Path("link.stl").unlink()
-    mam_json("export", folder, "--to=inp", "--mesh=tetrahedra")
+    Path(slender).unlink()
+    mam_json("export", folder, "--to=inp", "--mesh=tetrahedra", "--size=1.5")
     compliance, factors = calculix_on_tetrahedra(Path("out/part.inp"))
-    assert compliance == pytest.approx([each.compliance_nmm for each in result.load_cases], rel=0.03)
-    assert factors[0] == pytest.approx(result.as_built.load_cases[0].buckling_factor, rel=0.03)
+    assert compliance == pytest.approx([each.compliance_nmm for each in result.load_cases], rel=0.02)
+    assert factors == pytest.approx([each.buckling_factor for each in result.as_built.load_cases], rel=0.02)
 
 
 def test_a_missing_mesher_and_an_earlier_result_are_explained(monkeypatch):

@@ -24,6 +24,7 @@ def test_values_keep_their_own_commas_and_get_folders_of_their_own():
     assert len({folder.lower() for folder in folders}) == 4 and all(Path(folder).name == folder for folder in folders)
 
 
+@pytest.mark.slow
 def test_a_sweep_survives_a_failed_point_and_keeps_text_as_text():
     sweep = ["sweep", *QUICK, "--set=name==1+1", "--vary=material.price=80,-1,250", "--out=out"]
     document = mam_json(*sweep, status=3)
