@@ -162,7 +162,7 @@ async function start() {
     clicked = triangle;
     refresh();
   };
-  byId("role").onchange = byId("whole").onchange = byId("settings").oninput = refresh;
+  byId("role").onchange = byId("whole").onchange = byId("direction").onchange = byId("settings").oninput = refresh;
   byId("form").onsubmit = (event) => {
     event.preventDefault();
     const item = described(selection);
