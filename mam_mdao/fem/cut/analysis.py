@@ -62,7 +62,7 @@ def analyse_surface(
         applied = [index for index, load in enumerate(case.load) if load.case in own.load_cases]
         carried = [*applied, *range(len(case.load), len(loads))]
         patches = [supports[index] for index in acting], [loads[index] for index in carried]
-        analysis, loose = _with_one_set(own if len(case.support_sets) > 1 else case, solid, grid, *patches, strength)
+        analysis, loose = _with_one_set(own, solid, grid, *patches, strength)
         if analysis is None and not loose:
             raise SolveError("the supports do not hold the part")
         if analysis is None:
