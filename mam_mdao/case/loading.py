@@ -143,7 +143,7 @@ def _override(data: dict[str, Any], key: str, value: Any, source: str) -> None:
 
 
 def _describe(detail: Mapping[str, Any], source: str, text: str, overridden: list[str]) -> str:
-    keys = list(detail["loc"])
+    keys = [key for key in detail["loc"] if not str(key).startswith("<")]
     if detail["type"] == "value_error":
         message = str(detail["ctx"]["error"])
     else:

@@ -9,12 +9,13 @@ from pydantic import BeforeValidator, Field, PrivateAttr, SerializeAsAny, field_
 
 from mam_mdao import limits
 from mam_mdao.case.discipline import Discipline, checked_discipline
-from mam_mdao.case.process import Costs, Machine, Material
+from mam_mdao.case.presets import MATERIALS, with_presets
+from mam_mdao.case.process import KEYS_OF, Costs, Machine, Material
 from mam_mdao.case.regions import Acceleration, Axes, Domain, Load, Mass, Region, Support
 from mam_mdao.case.tables import AnyCase, Length, Number, Power, Table
 from mam_mdao.case.units import in_unit
 from mam_mdao.errors import InputError
-from mam_mdao.process import melt_pool
+from mam_mdao.process import melt_pool, window
 
 CASE_FORMAT = 1
 _ADDITIONS = ("projection", "local_strength", "fit_beads", "round_corners")
@@ -171,11 +172,25 @@ class Case(Table):
 
     def power_range(self, speed: float) -> tuple[float, float]:
         """The powers at `speed` that the machine has and, by the paper's process map, the melt depth allows."""
-        return self.machine.power if self.own_process_map else melt_pool.power_range(self, speed)
+        return melt_pool.power_range(self, speed) if self._has_papers_map else self.machine.power
+
+    @property
+    def _has_papers_map(self) -> bool:
+        return self.machine.preset == "ebm" and not self.own_process_map
+
+    @property
+    def foreign_keys(self) -> dict[str, set[str]]:
+        """By table, the keys that belong to the process of another machine."""
+        return next(keys for preset, keys in KEYS_OF.items() if preset != self.machine.preset)
 
     def to_dict(self) -> dict[str, Any]:
         """The case with every default filled in, as `case_from_dict` reads it."""
-        return self.model_dump(mode="json", by_alias=True, exclude_none=True)
+        return self.model_dump(mode="json", by_alias=True, exclude_none=True, exclude=self.foreign_keys)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _filled_from_presets(cls, data: Any) -> Any:
+        return with_presets(data) if isinstance(data, dict) else data
 
     @field_validator("format")
     @classmethod
@@ -217,9 +232,27 @@ class Case(Table):
         return self
 
     @model_validator(mode="after")
+    def _suits_its_machine(self) -> Self:
+        machine = self.machine
+        other = next(preset for preset in KEYS_OF if preset != machine.preset)
+        if self.material.preset not in MATERIALS[machine.preset]:
+            raise ValueError(f'material.preset: {self.material.preset} needs machine.preset = "{other}"; add that')
+        for name, keys in self.foreign_keys.items():
+            for key in sorted(keys & getattr(self, name).model_dump(exclude_defaults=True).keys()):
+                raise ValueError(
+                    f'{name}.{key}: it belongs to machine.preset = "{other}", and this is "{machine.preset}"; '
+                    "change the preset, or leave the key out"
+                )
+        if machine.preset == "laser" and None in (machine.volume_rate, self.material.yield_strength):
+            raise ValueError("machine: the laser's presets fill in tables only; give material and machine as dicts")
+        return self
+
+    @model_validator(mode="after")
     def _is_possible(self) -> Self:
         if self.material.void_modulus >= self.material.youngs_modulus:
             raise ValueError("material.void_modulus: it must be far below material.youngs_modulus")
-        if not self.own_process_map:
+        if self._has_papers_map:
             melt_pool.refuse_impossible(self)
+        if self.machine.is_calibrated and (problem := window.why_empty(self.machine)):
+            raise ValueError(problem)
         return self

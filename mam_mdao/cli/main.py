@@ -2,7 +2,7 @@
 
 import click
 
-from mam_mdao.cli import preparing, reading, solving, sweeping
+from mam_mdao.cli import calibrating, preparing, reading, solving, sweeping
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"]})
@@ -15,7 +15,7 @@ def main() -> None:
     """
 
 
-for module in (preparing, solving, sweeping, reading):
+for module in (preparing, calibrating, solving, sweeping, reading):
     for each in vars(module).values():
         if isinstance(each, click.Command):
             main.add_command(each)

@@ -8,6 +8,7 @@ from rich.console import Console
 from rich.table import Table
 
 from mam_mdao.output import tables
+from mam_mdao.output.calibration_text import calibration_lines, calibration_rows
 from mam_mdao.output.tables import Document, Rows
 
 
@@ -101,16 +102,9 @@ def _quote(console: Console, document: Document) -> None:
 
 
 def _calibration(console: Console, fit: Document) -> None:
-    rows = [
-        [name, f"{fit[name]:.6g}", f"± {fit['uncertainty'][name]:.2g}", unit] for name, unit in fit["units"].items()
-    ]
-    _table(console, [["", "fit", "95%", "unit"], *rows])
-    power, speed = (" to ".join(f"{end:.4g}" for end in ends) for ends in fit["valid_range"].values())
-    console.print(
-        f"{fit['tracks']} tracks scatter by {fit['bead_width_scatter']:.1%} in width, "
-        f"and {fit['tensile_tests']} tensile "
-        f"tests by {fit['yield_strength_scatter_mpa']:.3g} MPa. The fit is valid from {power} W and {speed} mm/s."
-    )
+    _table(console, calibration_rows(fit))
+    for line in calibration_lines(fit):
+        console.print(line)
     _warnings(console, fit)
     console.print(f"Written to {fit['file']}; name it as `file` under [material] and [machine] of a case")
 
