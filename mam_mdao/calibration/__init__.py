@@ -1,4 +1,4 @@
-"""Fitting the process map to a user's own measurements."""
+"""Fitting a process to a user's own measurements."""
 
 from mam_mdao.calibration.fit import calibrate, process_toml
 

@@ -1,145 +1,124 @@
-"""Least squares for a1 to a4, with their uncertainty."""
+"""From files of measurements to the document of `mam calibrate`: which process they are of, and its fit."""
 
+import tomllib
+from collections.abc import Mapping
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from scipy import optimize, stats
 
-from mam_mdao.calibration.table import COLUMNS, read_measurements
-from mam_mdao.case.process import Material
+from mam_mdao.calibration.laser import ANY_DOMAIN, fit_laser
+from mam_mdao.calibration.paper import UNITS, fit_paper
+from mam_mdao.calibration.process_file import process_toml
+from mam_mdao.calibration.selection import Where
+from mam_mdao.calibration.table import LASER_WIDTH, Measurements, read_files
+from mam_mdao.case.loading import case_from_dict, load_case
+from mam_mdao.case.schema import Case
 from mam_mdao.errors import InputError
 from mam_mdao.folders import RESULT_FORMAT
-from mam_mdao.process import melt_pool
 
-UNITS = {"a1": "in^3/(W*min)", "a2": "in^3/min", "a3": "MPa*um^0.5", "a4": "MPa"}
-_CUBIC_INCH_PER_MINUTE = 25.4**3 / 60  # in mm³/s
+__all__ = ["UNITS", "calibrate", "process_toml"]
 
 
-def calibrate(*paths: str | Path, absorptivity: float = 0.9) -> dict[str, Any]:
-    """Fit the process map to measured single tracks and tensile tests.
+@dataclass(frozen=True)
+class Choice:
+    """The machine's preset that is fitted, and why. It is `at_odds` if the case and the tracks disagree."""
+
+    process: str
+    reason: str
+    at_odds: bool = False
+
+
+def calibrate(
+    *paths: str | Path,
+    absorptivity: float | None = None,
+    case: Case | str | Path | None = None,
+    columns: Mapping[str, str] | None = None,
+    where: Where | None = None,
+    depth_from: str | None = None,
+) -> dict[str, Any]:
+    """Fit a process to measured single tracks and tensile tests, and keep from the case what they do not determine.
 
     Parameters
     ----------
     paths
         CSV files, as docs/calibration.md describes them.
     absorptivity
-        Only its product with a1 shows in a track, so it is given.
+        Of the paper's form. Only its product with a1 shows in a track, so it is given: the case's, or 0.9, when absent.
+    case
+        A case, its path, or the name of a bundled one. The presets stand in for it when it is absent.
+    columns
+        Headings by quantity, such as `{"width": "Weld width [um]"}`, for those that are not recognised.
+    where
+        Values by heading, such as `{"alloy": "316L"}`. Only rows that have them, or one of a list, are read.
+    depth_from
+        `"plate"` or `"powder"`: the top of which a laser's depths were measured from. The case's when absent.
 
     Returns
     -------
     dict
         The document of `mam calibrate --json`. Its `uncertainty` is half the 95% interval.
     """
-    if not 0 < absorptivity <= 1:
+    if not paths:
+        raise InputError("paths: there is none; give one or more CSV files")
+    if absorptivity is not None and not 0 < absorptivity <= 1:
         raise InputError(f"absorptivity: {absorptivity:g} is out of range; give above 0 and up to 1")
-    tables, warnings = zip(*(read_measurements(Path(path)) for path in paths), strict=True)
-    source = ", ".join(map(str, paths))
-    power, speed, width, area, strength = (np.concatenate([table[name] for table in tables]) for name in COLUMNS)
-    rate = np.where(np.isnan(area), np.pi / 8 * width**2, area) * speed / _CUBIC_INCH_PER_MINUTE
-    tracks, tests = ~np.isnan(rate), ~np.isnan(strength)
-    melt, melt_covariance, scatter = _fit_melt(source, absorptivity * power[tracks], rate[tracks])
+    if depth_from not in (None, "plate", "powder"):
+        raise InputError(f'depth_from: {depth_from!r} is unknown; give "plate" or "powder"')
+    has_case = case is not None
+    if not isinstance(case, Case):
+        case = case_from_dict(ANY_DOMAIN) if case is None else load_case(case)
+    data = read_files([Path(path) for path in paths], columns or {}, where or {})
+    choice = _choose_process(data, case)
+    if choice.process == "laser":
+        fit = fit_laser(data, case, depth_from)
+        unused = "absorptivity" if absorptivity else None
+    else:
+        fit = fit_paper(data, case, absorptivity or case.material.absorptivity)
+        unused = "depth_from" if depth_from else None
+    document = {"format": RESULT_FORMAT, "process": choice.process} | fit
+    notes = [note for sheet in data.sheets for note in sheet.notes] + fit["notes"]
+    warnings = [warning for sheet in data.sheets for warning in sheet.warnings] + fit["warnings"]
+    (warnings if choice.at_odds and has_case else notes).insert(0, choice.reason)
+    if unused:
+        warnings.append(f"{unused} belongs to the other process, and is not used")
+    return document | {
+        "columns": {str(sheet.path): sheet.headings_read for sheet in data.sheets},
+        "notes": notes,
+        "warnings": warnings + _problems_in_use(document, case),
+    }
 
-    def strength_for(melt: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
-        material = Material.model_construct(a1=melt[0], a2=melt[1], absorptivity=absorptivity)
-        if np.any(power[tests] <= melt_pool.melting_power(material)):
-            raise InputError(
-                f"{source}: by the tracks, the power of a tensile test is too low to melt; add tracks at that power"
-            )
-        return _fit_strength(source, melt_pool.bead_width(material, power[tests], speed[tests]), strength[tests])
 
-    hall_petch, covariance, strength_scatter = strength_for(melt)
-    # The strength is fitted to the fitted width, as the model uses it, so that width's uncertainty carries over.
-    steps = 1e-3 * np.sqrt(np.diag(melt_covariance)) + 1e-9 * np.abs(melt)
-    carried = np.array([(strength_for(melt + step)[0] - hall_petch) / step.sum() for step in np.diag(steps)]).T
-    errors = np.sqrt(np.append(np.diag(melt_covariance), np.diag(covariance + carried @ melt_covariance @ carried.T)))
-    values, margins = (
-        np.append(melt, hall_petch),
-        errors * stats.t.ppf(0.975, np.repeat([tracks.sum(), tests.sum()], 2) - 2),
+def _choose_process(data: Measurements, case: Case) -> Choice:
+    for_laser = "For a laser's laws, add --set machine.preset=laser."
+    if case.machine.preset == "laser":
+        return Choice("laser", "A laser's laws are fitted, as machine.preset asks.")
+    widths = data.values["width"][data.tracks("width")]
+    if data.tests.any() or not len(widths) or np.median(widths) >= LASER_WIDTH:
+        return Choice("ebm", f"The paper's form is fitted. {for_laser}")
+    looks = f"tracks {1000 * np.median(widths):.0f} µm wide are a laser's"
+    if "preset" in case.machine.model_fields_set:
+        reason = f"The paper's form is fitted, as machine.preset asks, but {looks}. {for_laser}"
+        return Choice("ebm", reason, at_odds=True)
+    if not data.tracks("depth").any() and "depth" not in data.unreadable:
+        reason = f"The paper's form is fitted: {looks}, but its laws need depths too; {data.how_to_name('depth')}."
+        return Choice("ebm", reason, at_odds=True)
+    reason = (
+        f"A laser's laws are fitted, since {looks}; a case that names the file becomes a laser's. "
+        "For the paper's electron beam, add --set machine.preset=ebm."
     )
-    for index, what in (
-        (0, "tracks, over a wider range of power"),
-        (2, "tensile tests, over a wider range of bead width"),
-    ):
-        if not values[index] > margins[index]:
-            raise InputError(
-                f"{source}: the data cannot determine a{index + 1}: it is {values[index]:.3g} ± {margins[index]:.2g}, "
-                f"and must be above zero; add more {what}"
-            )
-    misfit = [
-        f"the bead widths scatter by {scatter / 2:.0%} about the fit, so this process map may not suit the machine"
-    ]
-    return (
-        {"format": RESULT_FORMAT}
-        | dict(zip(UNITS, values.tolist(), strict=True))
-        | {
-            "absorptivity": absorptivity,
-            "units": UNITS,
-            "standard_error": dict(zip(UNITS, errors.tolist(), strict=True)),
-            "uncertainty": dict(zip(UNITS, margins.tolist(), strict=True)),
-            "tracks": int(tracks.sum()),
-            "tensile_tests": int(tests.sum()),
-            "bead_width_scatter": scatter / 2,
-            "yield_strength_scatter_mpa": strength_scatter,
-            "valid_range": {
-                key: [float(each[tracks].min()), float(each[tracks].max())]
-                for key, each in (("power_w", power), ("speed_mm_s", speed))
-            },
-            "warnings": [warning for each in warnings for warning in each] + misfit * (scatter > 0.3),
-        }
-    )
+    return Choice("laser", reason, at_odds=True)
 
 
-def _fit_melt(source: str, absorbed: np.ndarray, rate: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
-    """A v = a1 α P + a2, fitted in logarithms: the error of a track grows with its size."""
-    if len(rate) < 3 or np.ptp(absorbed) < 1e-3 * absorbed.max():
-        raise InputError(
-            f"{source}: the data cannot determine a1 and a2: it takes three or more tracks with a bead width or a melt "
-            f"area, at two or more powers, and it has {len(rate)} at {len(set(absorbed))}"
-        )
-    ends = np.array([absorbed.min(), absorbed.max()])
-    shares = np.column_stack([ends[1] - absorbed, absorbed - ends[0]]) / np.ptp(ends)
-
-    def misfit(logarithms: np.ndarray) -> np.ndarray:  # of the rates at the two ends, which keeps every rate positive
-        return np.log(shares @ np.exp(logarithms) / rate)
-
-    fit = optimize.least_squares(misfit, np.full(2, np.log(rate).mean()), xtol=1e-14, ftol=1e-14, gtol=1e-14)
-    rows = np.column_stack([absorbed, np.ones(len(rate))])
-    coefficients = np.linalg.solve(np.column_stack([ends, np.ones(2)]), np.exp(fit.x))
-    return coefficients, *_spread(rows / (rows @ coefficients)[:, None], fit.fun)
-
-
-def _fit_strength(source: str, width: np.ndarray, strength: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
-    """σy = a3 / sqrt(w / 2) + a4, with w in µm."""
-    if len(width) < 3 or np.ptp(width) < 0.01 * width.max():
-        raise InputError(
-            f"{source}: the data cannot determine a3 and a4: it takes three or more tensile tests with a yield "
-            f"strength, at two or more bead widths, and it has {len(width)} at {len(set(width.round(2)))}"
-        )
-    rows = np.column_stack([(500 * width) ** -0.5, np.ones(len(width))])
-    coefficients = np.linalg.lstsq(rows, strength)[0]
-    return coefficients, *_spread(rows, rows @ coefficients - strength)
-
-
-def _spread(slopes: np.ndarray, residuals: np.ndarray) -> tuple[np.ndarray, float]:
-    """The covariance of two fitted numbers, and the standard deviation of a measurement."""
-    variance, inverse = residuals @ residuals / (len(residuals) - 2), np.linalg.pinv(slopes)
-    return variance * inverse @ inverse.T, float(variance**0.5)
-
-
-def process_toml(fit: dict[str, Any]) -> str:
-    """A file for `[material] file` and `[machine] file` of a case."""
-    return "\n".join(
-        [
-            f"# Fitted to {fit['tracks']} tracks and {fit['tensile_tests']} tensile tests; ± is half the 95% interval.",
-            "# Keys that are absent, such as the price, the density and the modulus, stay those of the presets.",
-            "[material]",
-            f"absorptivity = {fit['absorptivity']!r}",
-            *(f"{name} = {fit[name]:.8g}  # ± {fit['uncertainty'][name]:.2g} {unit}" for name, unit in UNITS.items()),
-            "",
-            "[machine]  # the range of the tracks, in W and mm/s",
-            f"power = {fit['valid_range']['power_w']}",
-            f"speed = {fit['valid_range']['speed_mm_s']}",
-            "",
-        ]
-    )
+def _problems_in_use(document: dict[str, Any], case: Case) -> list[str]:
+    """Why the case would be refused with this process.toml, as it is if its window is empty."""
+    tables = tomllib.loads(process_toml(document))
+    if document["process"] == "ebm":
+        tables["machine"]["layer_height"] = case.machine.layer_height
+        tables["design"] = case.design.model_dump(include={"min_melt_layers", "max_melt_layers"})
+    try:
+        case_from_dict(ANY_DOMAIN | tables, source="a case that names this file will be refused")
+    except InputError as error:
+        return str(error).splitlines()
+    return []

@@ -1,139 +1,207 @@
-"""Measurements from CSV, as spreadsheets save it."""
+"""Measurements from CSV files, in W, mm/s, mm and MPa."""
 
-import csv
-import io
-import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from itertools import compress
 from pathlib import Path
 
 import numpy as np
 
-from mam_mdao.case.text import read_text
+from mam_mdao.calibration import cells, headings, selection
+from mam_mdao.calibration.headings import COLUMNS, LABELS, UNITS
+from mam_mdao.calibration.selection import Where
+from mam_mdao.calibration.sheet import Sheet, listed, read_sheet
 from mam_mdao.case.units import to_unit
 from mam_mdao.errors import InputError
 
-# quantity: (the unit that it is held in, its headings)
-COLUMNS = {
-    "power": ("W", r"((beam|laser) )?power|p"),
-    "speed": ("mm/s", r"((beam|scan|travel) )?(speed|velocity)|v"),
-    "width": ("mm", r"((bead|track|melt ?pool|melt) )?width|w"),
-    "area": ("mm^2", r"((bead|track|melt ?pool|melt) )?area|a"),
-    "strength": ("MPa", r"yield( strength| stress)?|rp ?0[.,]2|σ ?y"),
-}
-_BLANK = re.compile(r"[-–—]*|#?n/?a|n\.a\.|nan", re.IGNORECASE)
-_NUMBER = re.compile(r"[-+]?[\d.,]*\d([eE][-+]?\d+)?")
-_GROUPS = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
-Row = tuple[int, list[str]]  # a line's number and its cells
+LASER_WIDTH = 0.5  # mm; a laser's tracks in a powder bed are narrower, and the paper's beads are wider
+_WIDEST = 25.0  # mm; a column without a unit whose usual value is greater must be in µm
+_SETTING = ("power", "speed")
+_SIZES = ("width", "depth", "area")
+_OTHER_NAMES = {"balling": "failed", "balled": "failed", "velocity": "speed", "yield_strength": "strength"}
+
+
+@dataclass(frozen=True)
+class Measurements:
+    """Each quantity of `UNITS` for each row, NaN where it was not measured.
+
+    Only one process needs depths and only the other areas, so what is wrong with those columns waits in `unreadable`.
+    """
+
+    sheets: list[Sheet]
+    values: dict[str, np.ndarray]
+    failed: np.ndarray
+    not_picked: int
+    unreadable: dict[str, str]
+
+    @property
+    def source(self) -> str:
+        return ", ".join(str(sheet.path) for sheet in self.sheets)
+
+    @property
+    def tests(self) -> np.ndarray:
+        """Which rows are tensile tests."""
+        return (self.values["strength"] > 0) & ~self._zero(_SETTING)
+
+    def tracks(self, *sizes: str) -> np.ndarray:
+        """Which rows are sound tracks with one or more of these sizes, and with none that is zero."""
+        return self._measured(sizes) & ~self._zero((*_SETTING, *sizes))
+
+    def left_out(self, *sizes: str) -> dict[str, int]:
+        """How many rows a fit of these sizes leaves out, by the reason."""
+        unused = ~self.tracks(*sizes) & ~self.tests & ~self.failed
+        zero = self._zero((*_SETTING, *sizes, "strength"))
+        return {
+            "not_picked": self.not_picked,
+            "failed": int(self.failed.sum()),
+            "zero": int(np.sum(unused & zero)),
+            "not_measured": int(np.sum(unused & ~zero)),
+        }
+
+    def require(self, quantity: str) -> None:
+        """Raise what is wrong with a column, if anything is."""
+        if quantity in self.unreadable:
+            raise InputError(self.unreadable[quantity])
+
+    def how_to_name(self, quantity: str) -> str:
+        """The fix for a column that was not recognised."""
+        known = listed([heading for sheet in self.sheets for heading in sheet.headings])
+        return f"if one of {known} gives the {quantity}, add --column {quantity}=HEADING"
+
+    def _measured(self, quantities: Sequence[str]) -> np.ndarray:
+        return np.any([self.values[name] > 0 for name in quantities], axis=0)
+
+    def _zero(self, quantities: Sequence[str]) -> np.ndarray:
+        return np.any([self.values[name] == 0 for name in quantities], axis=0)
 
 
 def read_measurements(path: Path) -> tuple[dict[str, np.ndarray], list[str]]:
-    """Every quantity of COLUMNS for each row, NaN where it was not measured; and warnings."""
-    delimiter, headings, rows = _split(path, read_text(path)[0])
-    if rows and not any(_NUMBER.fullmatch(_cell(rows[0], column)) for column, _ in headings.values()):
-        below = {name: _cell(rows[0], column).strip("[]()") for name, (column, _) in headings.items()}
-        headings, rows = {name: (column, unit or below[name]) for name, (column, unit) in headings.items()}, rows[1:]
-    warnings, kept = [], []
-    for row in rows:
-        if any(re.match(r"[-+]?[.,]?\d", _cell(row, headings[name][0])) for name in ("power", "speed")):
-            kept.append(row)
-        else:
-            warnings.append(f"{path}, line {row[0]}: it has no power and speed, and is left out")
-    cells = {name: [_cell(row, column) for row in kept] for name, (column, _) in headings.items()}
-    decimal = _decimal_mark(path, delimiter, [cell for column in cells.values() for cell in column])
-    table = {name: np.full(len(kept), np.nan) for name in COLUMNS}
-    for name, (_, unit) in headings.items():
-        if not unit:
-            warnings.append(f"{path}: the {name} column names no unit, and is read as {COLUMNS[name][0]}")
+    """Every quantity of COLUMNS for each row, NaN where it was not measured or the track failed; and warnings."""
+    data = read_files([path], {}, {})
+    data.require("area")
+    usable = dict.fromkeys(("width", "area"), data.tracks("width", "area")) | {"strength": data.tests}
+    table = {name: np.where(usable.get(name, True), data.values[name], np.nan) for name in COLUMNS}
+    return table, data.sheets[0].warnings
+
+
+def read_files(paths: Sequence[Path], columns: Mapping[str, str], where: Where) -> Measurements:
+    """The rows of all the files that `where` picks. `calibrate` describes the parameters."""
+    requested = {_quantity(name): heading.strip().strip("\"'“”").strip() for name, heading in columns.items()}
+    sheets = [read_sheet(path, requested) for path in paths]
+    for name, heading in requested.items():
+        if heading and not any(name in sheet.columns and sheet.columns[name].requested for sheet in sheets):
+            known = listed([each for sheet in sheets for each in sheet.headings])
+            raise InputError(f"{paths[0]}: --column {name}: no heading is like {heading!r}; use one of {known}")
+    for sheet in sheets:
+        _drop_footers(sheet)
+    count = sum(len(sheet.rows) for sheet in sheets)
+    selection.pick(sheets, where)
+    unreadable: dict[str, str] = {}
+    failed = np.array([each for sheet in sheets for each in _set_aside_failures(sheet)], dtype=bool)
+    tables = [_values(sheet, unreadable) for sheet in sheets]
+    values = {name: np.concatenate([table[name] for table in tables]) for name in UNITS}
+    return Measurements(sheets, values, failed, count - len(failed), unreadable)
+
+
+def _quantity(name: str) -> str:
+    quantity = name.strip().casefold()
+    quantity = _OTHER_NAMES.get(quantity, quantity)
+    if quantity not in (*UNITS, *LABELS):
+        raise InputError(f"--column {name}: there is no such quantity; use one of {', '.join([*UNITS, *LABELS])}")
+    return quantity
+
+
+def _drop_footers(sheet: Sheet) -> None:
+    for row in sheet.rows:
+        if not selection.has_setting(sheet, row):
+            sheet.warnings.append(f"{sheet.path}, line {row.line}: it has no power and speed, and is left out")
+    sheet.rows = [row for row in sheet.rows if selection.has_setting(sheet, row)]
+
+
+def _set_aside_failures(sheet: Sheet) -> list[bool]:
+    """Which tracks failed; their sizes are emptied. A word such as `balled` may also stand in the place of a size."""
+    sizes = [column.index for name, column in sheet.columns.items() if name in _SIZES]
+    marked = zip(selection.failures(sheet), sheet.rows, strict=True)
+    failed = [mark or any(selection.says_failed(row[index]) for index in sizes) for mark, row in marked]
+    for row in compress(sheet.rows, failed):
+        row.cells[:] = ["" if index in sizes else cell for index, cell in enumerate(row.cells)]
+    return failed
+
+
+def _values(sheet: Sheet, unreadable: dict[str, str]) -> dict[str, np.ndarray]:
+    present = [name for name in sheet.columns if name in UNITS]
+    texts = {name: [row[sheet.columns[name].index] for row in sheet.rows] for name in present}
+    try:
+        decimal = cells.decimal_mark(sheet.path, sheet.delimiter, list(texts.values()))
+    except InputError as error:  # perhaps only the depths are at odds with the rest
+        texts.pop("depth", None)
+        decimal = cells.decimal_mark(sheet.path, sheet.delimiter, list(texts.values()))
+        unreadable["depth"] = str(error)
+    table = {name: np.full(len(sheet.rows), np.nan) for name in UNITS}
+    warnings = {}
+    for name in sorted(texts, key=lambda name: name != "width"):  # the widths tell the scale of the rest
         try:
-            factor = to_unit(f"1 {unit}", COLUMNS[name][0])
-        except ValueError as error:
-            raise InputError(
-                f"{path}: the {name} column: {str(error).partition(';')[0]}; head it like {name} [{COLUMNS[name][0]}]"
-            ) from None
-        for index, cell in enumerate(cells[name]):
-            if name in ("power", "speed") or not _BLANK.fullmatch(cell):
-                table[name][index] = factor * _positive(cell, decimal, f"{path}, line {kept[index][0]}: {name}")
-    return table, warnings
+            table[name], warnings[name] = _column(sheet, name, texts[name], decimal, table["width"])
+        except InputError as error:
+            if name not in ("depth", "area"):
+                raise
+            unreadable[name] = str(error)
+    for name, column in sorted(sheet.columns.items(), key=lambda item: item[1].index):
+        if warnings.get(name):
+            misheaded_area = name == "area" and column.unit
+            (sheet.notes if misheaded_area else sheet.warnings).append(f"{sheet.path}: {warnings[name]}")
+    return table
 
 
-def _cell(row: Row, column: int) -> str:
-    return re.sub(r"(?<=\d)[\s'](?=\d{3})", "", row[1][column].strip()) if column < len(row[1]) else ""
-
-
-def _split(path: Path, text: str) -> tuple[str, dict[str, tuple[int, str]], list[Row]]:
-    """The delimiter, each quantity's column and unit, and the rows under the heading that are not empty."""
-    for delimiter in "\t;,|":
-        reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-        try:
-            rows = [(reader.line_num, cells) for cells in reader if any(cell.strip() for cell in cells)]
-        except csv.Error:
+def _column(sheet: Sheet, name: str, texts: list[str], decimal: str, widths: np.ndarray) -> tuple[np.ndarray, str]:
+    """The values, and what was assumed about their unit. A cell's own unit takes the place of the column's."""
+    values = np.full(len(texts), np.nan)
+    bare = np.zeros(len(texts), dtype=bool)
+    factors = {"": 1.0}
+    for index, text in enumerate(texts):
+        if name not in _SETTING and (cells.is_blank(text) or selection.says_failed(text)):
             continue
-        for index, (line, cells) in enumerate(rows[:100]):
-            found = [(*heading, column) for column, cell in enumerate(cells) if (heading := _heading(cell))]
-            headings = {name: (column, unit) for name, unit, column in found}
-            if {"power", "speed"} <= headings.keys():
-                if len(found) > len(headings):
-                    raise InputError(f"{path}, line {line}: two columns give the same quantity; keep one")
-                rows = [row for row in rows[index + 1 :] if row[1] != cells]
-                if long := [number for number, each in rows if any(each[len(cells) :])]:
-                    raise InputError(
-                        f"{path}, line {long[0]}: it has more cells than the heading; put decimal commas in quotes, "
-                        "or separate the cells with semicolons"
-                    )
-                return delimiter, headings, rows
-    raise InputError(
-        f"{path}: no row heads a power and a speed column; head the columns like Power [W], Speed [mm/s], "
-        "Bead width [mm] or Melt area [mm^2], and Yield strength [MPa]"
-    )
+        place = f"{sheet.path}, line {sheet.rows[index].line}: {name}"
+        digits, unit = cells.split(text)
+        number = cells.number(digits, decimal)
+        if not 0 <= number < np.inf:
+            fix = "correct it" if name in _SETTING else "correct it, or leave the cell of a failed test empty"
+            raise InputError(f"{place}: {text[:60]!r} is not a positive number; {fix}")
+        if unit not in factors:
+            factors[unit] = _factor(unit, name, place, "correct it")
+        values[index] = number * factors[unit]
+        bare[index] = not unit
+    unit = sheet.columns[name].unit
+    assumed = ""
+    if not unit and np.any(values[bare] > 0):
+        unit = _likely_unit(sheet, name, float(np.median(values[bare & (values > 0)])), widths[widths > 0])
+        assumed = f"the {name} column names no unit, and is read as {unit}"
+        if unit != UNITS[name]:
+            assumed += f', since its values cannot be {UNITS[name]}; to name the unit, add --column "{name}=[{unit}]"'
+    elif name == "area" and headings.factor(unit, "mm"):
+        assumed = f"the area column is headed {unit}, and is read as {unit}^2."
+        unit = f"{headings.spelled(unit)}^2"
+    values[bare] *= _factor(unit, name, f"{sheet.path}: the {name} column", f"head it like {name} [{UNITS[name]}]")
+    return values, assumed
 
 
-def _heading(cell: str) -> tuple[str, str] | None:
-    """The quantity and the unit of `Speed [mm/s]`, `speed (mm/s)`, `Speed in mm/s`, `v / mm/s` or `speed_mm_s`."""
-    text = " ".join(cell.replace("_", " ").split())
-    for name, (_, pattern) in COLUMNS.items():
-        match = re.fullmatch(
-            rf"(?:{pattern})(?: ?[\[(](?P<within>.*)[\])]|(?:,| ?/| in(?= [^s ]+$)(?! min))? (?P<after>.+))?",
-            text,
-            re.IGNORECASE,
-        )
-        if match:
-            unit = (match["within"] or match["after"] or "").strip()
-            unit = re.sub(r"(?<=[a-z])([23])$", r"^\1", unit.replace(" ", "/") if "_" in cell else unit)
-            if match["after"] and not _converts(unit, COLUMNS[name][0]):
-                continue  # another quantity, such as "power density"
-            return name, unit
-    return None
-
-
-def _converts(unit: str, wanted: str) -> bool:
+def _factor(unit: str, name: str, place: str, fix: str) -> float:
     try:
-        return to_unit(f"1 {unit}", wanted) > 0
-    except ValueError:
-        return False
+        return to_unit(f"1 {headings.spelled(unit)}", UNITS[name])
+    except ValueError as error:
+        raise InputError(f"{place}: {str(error).partition(';')[0]}; {fix}") from None
 
 
-def _decimal_mark(path: Path, delimiter: str, cells: list[str]) -> str:
-    """A mark that cannot be grouping thousands decides for the whole file."""
-    numbers = [cell for cell in cells if _NUMBER.fullmatch(cell)]
-    last = {cell: max(".,", key=cell.rfind) for cell in numbers if "." in cell or "," in cell}
-    certain = {mark for cell, mark in last.items() if not _GROUPS[mark].fullmatch(cell)}
-    if len(certain) > 1 or (
-        not certain and (len(set(last.values())) > 1 or ("," in last.values() and delimiter != ";"))
-    ):
-        raise InputError(
-            f"{path}: its commas and points are ambiguous; use one decimal mark, and no thousands separator"
-        )
-    return next(iter(certain or set(last.values())), ".")
-
-
-def _positive(cell: str, decimal: str, place: str) -> float:
-    grouping = "," if decimal == "." else "."
-    whole = cell.partition(decimal)[0]
-    try:
-        value = float(cell.replace(grouping, "").replace(decimal, "."))
-    except ValueError:
-        value = np.nan
-    if not 0 < value < np.inf or (grouping in whole and not _GROUPS[grouping].fullmatch(whole)):
-        raise InputError(
-            f"{place}: {cell!r} is not a positive number; correct it, or leave the cell of a failed test empty"
-        )
-    return value
+def _likely_unit(sheet: Sheet, name: str, usual: float, widths: np.ndarray) -> str:
+    """The unit that a column is held in, unless its median, `usual`, rules that out."""
+    width = float(np.median(widths)) if len(widths) else None
+    if name == "depth" and width:
+        lengths = {"mm": 1.0, "um": 1e-3, "m": 1e3}
+        return min(lengths, key=lambda unit: abs(np.log(usual * lengths[unit] / width)))
+    if name in ("width", "depth"):
+        return "um" if usual > _WIDEST else "m" if usual < _WIDEST / 5000 else "mm"
+    if name == "area" and usual > _WIDEST**2:
+        return "um^2"
+    if name in _SETTING and usual < 5 and width and width < LASER_WIDTH and "strength" not in sheet.columns:
+        return "kW" if name == "power" else "m/s"
+    return UNITS[name]

@@ -1,6 +1,7 @@
 """The command that fits a process to measurements."""
 
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -9,23 +10,58 @@ from mam_mdao.cli.session import Session, command, on_one_rank
 from mam_mdao.errors import InputError
 from mam_mdao.folders import json_text, prepare_folder, write_files
 
+if TYPE_CHECKING:
+    from mam_mdao.case import Case
+
+_READ = {
+    "material": "preset file absorptivity a1 a2 a3 a4",
+    "machine": "preset file power speed layer_height hatch_spacing keyhole_ratio depth_from melt_width melt_depth",
+}
+
 
 @click.command()
 @click.argument("files", metavar="CSV...", nargs=-1, required=True, type=options.PATH)
-@click.option("--absorptivity", type=float, help="The share of the beam that is absorbed.  [default: 0.9]")
+@click.option("--case", "source", metavar="CASE", help="Take the process, and what the data leaves open, from a case.")
+@click.option(
+    "--column",
+    "columns",
+    multiple=True,
+    metavar="QUANTITY=HEADING",
+    help='The column of the power, speed, width, depth, area, strength or failed, such as width="Bead [um]"; '
+    "repeatable.",
+)
+@click.option("--where", multiple=True, metavar="COLUMN=VALUE", help="Read only the rows with this value; repeatable.")
+@click.option(
+    "--depth-from",
+    type=options.choice(("plate", "powder")),
+    help="The top of which a laser's depths were measured from.  [default: the case's, or powder]",
+)
+@click.option(
+    "--absorptivity", type=float, help="The share of the beam that is absorbed.  [default: the case's, or 0.9]"
+)
 @command
 @on_one_rank
-def calibrate(session: Session, files: tuple[Path, ...], absorptivity: float | None) -> int:
-    """Fit the process map to single tracks and tensile tests."""
+def calibrate(
+    session: Session,
+    files: tuple[Path, ...],
+    source: str | None,
+    columns: tuple[str, ...],
+    where: tuple[str, ...],
+    **settings: Any,
+) -> int:
+    """Fit a process to single tracks and tensile tests."""
     from mam_mdao import calibration
-    from mam_mdao.case.loading import case_from_dict, parse_override
 
-    overrides = dict(map(parse_override, session.overrides))
-    if other := overrides.keys() - {"material.absorptivity"}:
-        raise InputError(f"--set {min(other)}: calibrate reads material.absorptivity only; set the rest in the case")
-    material = case_from_dict({"domain": {"box": [1, 1, 1], "element_size": 1}}, overrides, source="--set").material
+    headings = _pairs("--column", columns, 'QUANTITY=HEADING, such as width="Bead [um]"')
+    for quantity, given in headings.items():
+        if len(given) > 1:
+            raise InputError(f"--column {quantity}: it is given twice; keep one")
     document = calibration.calibrate(
-        *files, absorptivity=material.absorptivity if absorptivity is None else absorptivity
+        *files,
+        case=session.load(source) if source else _case_of(session.overrides),
+        columns={quantity: given[0] for quantity, given in headings.items()},
+        where=_pairs("--where", where, "COLUMN=VALUE, such as alloy=316L"),
+        **settings,
     )
     with session.output(f"{files[0].stem}-calibrated") as folder:
         prepare_folder(folder, "process.toml", session.overwrite)
@@ -34,3 +70,33 @@ def calibrate(session: Session, files: tuple[Path, ...], absorptivity: float | N
         write_files(folder, {"calibration.json": json_text(document).encode(), "process.toml": text.encode()})
     session.show(document, "calibration")
     return 0
+
+
+def _pairs(option: str, texts: tuple[str, ...], form: str) -> dict[str, list[str]]:
+    """The values of a repeated option, by their key."""
+    pairs: dict[str, list[str]] = {}
+    for text in texts:
+        key, equals, value = (part.strip() for part in text.partition("="))
+        if not equals or not key or key.endswith(("!", "<", ">")):
+            raise InputError(f"{option} {text}: write {form}")
+        pairs.setdefault(key, []).append(value.removeprefix("=").strip())
+    return pairs
+
+
+def _case_of(texts: tuple[str, ...]) -> "Case | None":
+    """The presets with `--set` applied. A key or an alloy that only a laser has chooses the laser."""
+    from mam_mdao.calibration.laser import ANY_DOMAIN
+    from mam_mdao.case.loading import case_from_dict, parse_override
+    from mam_mdao.case.presets import MATERIALS
+    from mam_mdao.case.process import KEYS_OF
+
+    overrides = {key.lower(): value for key, value in map(parse_override, texts)}
+    for dotted in list(overrides):
+        table, _, rest = dotted.partition(".")
+        key = rest.partition(".")[0]
+        if key not in _READ.get(table, "").split():
+            raise InputError(f"--set {dotted}: calibrate does not read it; set it in the case that names the result")
+        other_alloy = dotted == "material.preset" and str(overrides[dotted]).lower() not in MATERIALS["ebm"]
+        if other_alloy or key in KEYS_OF["laser"].get(table, ()):
+            overrides.setdefault("machine.preset", "laser")
+    return case_from_dict(ANY_DOMAIN, overrides, source="--set") if overrides else None

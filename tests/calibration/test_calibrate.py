@@ -1,10 +1,12 @@
+import re
 from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import mam, mam_json
+from helpers import beam, mam, mam_json
 
 from mam_mdao import InputError, calibrate, load_case
+from mam_mdao.calibration import process_toml
 
 TABLE_2 = {"a1": 0.000302, "a2": -0.08941, "a3": 1643.44, "a4": 772.2}
 HEADING = "Power [W],Speed [mm/s],Bead width [mm],Yield strength [MPa]"
@@ -85,13 +87,7 @@ def test_other_units_melt_areas_and_separate_files():
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        (text_of(tracks()[::6]), "cannot determine a1 and a2"),
         (text_of(tracks()[:2]), "cannot determine a1 and a2"),
-        (text_of(tracks() * [1, 1, 1, np.nan]), "cannot determine a3 and a4"),
-        (
-            text_of(tracks() * [1, 1, 1, 0] + np.resize([[0, 0, 0, 700], [0, 0, 0, 900]], (30, 4))),
-            "cannot determine a3",
-        ),
         (text_of(tracks()).replace("1800,5,", "1800,-5,"), "line 3: speed: '-5' is not a positive number"),
         (text_of(tracks()).replace("[W]", "[kg]"), "the power column: wrong unit"),
         (text_of(tracks()).replace(".", ","), "more cells than the heading"),
@@ -102,6 +98,34 @@ def test_other_units_melt_areas_and_separate_files():
 def test_data_that_cannot_give_a_fit_is_refused(text, message):
     with pytest.raises(InputError, match=message):
         fit(text)
+
+
+@pytest.mark.parametrize(
+    ("rows", "kept"),
+    [
+        (tracks(noise=0) * [1, 1, 1, np.nan], {"a3": 1000, "a4": 500}),
+        (tracks(noise=0) * [1, 1, np.nan, 1], {"a1": 0.000302, "a2": -0.08941}),
+        (tracks(noise=0)[::6], {"a2": -0.08941}),
+        (tracks(noise=0) + np.resize([[0, 0, 0, -100], [0, 0, 0, 100]], (30, 4)), {"a3": 1643.44}),
+    ],
+    ids=["no tensile tests", "no tracks", "one power", "scattered strengths"],
+)
+def test_what_the_data_does_not_determine_stays_as_the_case_has_it(rows, kept):
+    Path("tracks.csv").write_text(text_of(rows))
+    own = {"a1": 0.0004, "a2": -0.05, "a3": 1000, "a4": 500} | kept
+    document = calibrate("tracks.csv", case=beam({f"material.{name}": value for name, value in own.items()}))
+    assert coefficients(document) == pytest.approx(TABLE_2 | kept, rel=1e-6)
+    assert [name for name in TABLE_2 if name not in document["fitted"]] == list(kept)
+    text = process_toml(document)
+    assert re.findall(r"(?m)^(a\d) = .*# kept", text) == list(kept)
+    assert document["depth_error"] is None
+
+
+def test_the_errors_are_those_of_a_half_round_pool():
+    rows = tracks(noise=0)
+    text = text_of(np.column_stack([rows, rows[:, 2]]), f"{HEADING},Depth [mm]")
+    assert (fit(text)["width_error"], fit(text)["depth_error"]) == pytest.approx((0, np.log(2)), abs=1e-6)
+    assert coefficients(fit(text.replace("Depth [mm]", "Depth (layers)"))) == coefficients(fit(text))
 
 
 def test_a_case_names_the_file_that_the_command_writes():
