@@ -2,7 +2,7 @@
 
 import zlib
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
@@ -15,8 +15,7 @@ from mam_mdao.fem.structure import Structure
 from mam_mdao.geometry.distance import sample_grid
 from mam_mdao.geometry.grid import spread
 from mam_mdao.model import MinimumCostModel
-from mam_mdao.process.electron_beam import initial_design
-from mam_mdao.process.melt_pool import melting_power
+from mam_mdao.process.choice import initial_design, process_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +28,7 @@ class DesignVariables:
     touch_up: np.ndarray  # +1 where an element was added after the optimizer, −1 where one was removed
     added: dict[str, np.ndarray] = field(default_factory=dict)  # the design variables of disciplines
     level_set: np.ndarray | None = None  # of the surface, if polishing has moved it
+    setting: np.ndarray | None = None  # where the machine has qualified ones
 
     @classmethod
     def uniform(cls, structure: Structure, density: float | None = None, power: float | None = None) -> Self:
@@ -39,6 +39,7 @@ class DesignVariables:
             np.full(count, start["design_power"] if power is None else power, float),
             np.full(count, start["design_speed"]),
             np.zeros(count, np.int8),
+            setting=np.full(count, float(start["design_setting"])) if "design_setting" in start else None,
         )
 
     @classmethod
@@ -48,19 +49,23 @@ class DesignVariables:
         power = model.value("design_power") + model.value("power_offset")
         speed = model.value("design_speed") + model.value("speed_offset")
         added = {name: model.value(name).copy() for name in _added_variables(model.structure)}
-        return cls(model.value("design_density").copy(), power, speed, np.zeros(len(power), np.int8), added)
+        setting = model.value("design_setting").copy() if model.structure.case.machine.setting else None
+        touch_up = np.zeros(len(power), np.int8)
+        return cls(model.value("design_density").copy(), power, speed, touch_up, added, setting=setting)
 
     def put(self, problem: om.Problem) -> None:
         problem["design_density"] = self.density
         problem["design_power"] = self.power
         problem["design_speed"] = self.speed
         problem["power_offset"] = problem["speed_offset"] = 0.0
+        if self.setting is not None:
+            problem["design_setting"] = self.setting
         for name, value in self.added.items():
             problem[name] = value.reshape(problem[name].shape)
 
     def arrays(self) -> dict[str, np.ndarray]:
         """Named as in `fields.npz`."""
-        own = {key: getattr(self, name) for name, key in _KEYS.items()}
+        own = {key: getattr(self, name) for name, key in _KEYS.items() if getattr(self, name) is not None}
         if self.level_set is not None:
             own |= {"level_set": self.level_set, "level_set_source": _checksum(self.density)}
         return own | {f"variable_{name}": value for name, value in self.added.items()}
@@ -68,7 +73,8 @@ class DesignVariables:
     @classmethod
     def from_arrays(cls, arrays: dict[str, Any]) -> Self:
         added = {key.removeprefix("variable_"): value for key, value in arrays.items() if key.startswith("variable_")}
-        return cls(**{name: arrays[key] for name, key in _KEYS.items()}, added=added, level_set=arrays.get("level_set"))
+        own = {name: arrays[key] for name, key in _KEYS.items() if key in arrays}
+        return cls(**own, added=added, level_set=arrays.get("level_set"))
 
     @classmethod
     def from_fields(cls, structure: Structure, fields: Mapping[str, Any], source: str) -> Self:
@@ -77,12 +83,14 @@ class DesignVariables:
             raise InputError(f"{source}: it has no array 'design_density'; it needs that, and may have design_power")
         for key in fields:
             if key.startswith("design_") and key not in _KEYS.values():
-                raise InputError(f"{source}: {key!r} is none of design_density, design_power and design_speed")
+                raise InputError(
+                    f"{source}: {key!r} is none of design_density, design_power, design_speed and design_setting"
+                )
         cells = structure.mesh.cells
         shapes = cells.shape, (structure.mesh.n_elements,)
         values = dict(vars(cls.uniform(structure)))
         for name, key in _KEYS.items():
-            if key not in fields:
+            if key not in fields or values[name] is None:
                 continue
             array = np.asarray(fields[key])
             if array.shape not in shapes or array.dtype.kind not in "biuf":
@@ -108,7 +116,8 @@ class DesignVariables:
             fields
         ):
             raise InputError(f"{source}: it has no {', '.join(sorted(missing))}; start from the folder of a result")
-        mesh, machine, domain = structure.mesh, structure.case.machine, fields["domain"]
+        machine = structure.case.machine
+        domain = fields["domain"]
         at = ((structure.centres - fields["origin"]) / fields["element_size"] - 0.5).T
         overlap = ndimage.map_coordinates(ndimage.maximum_filter(domain, 3), at, order=0, mode="grid-constant")
         if overlap.mean() < 0.5:
@@ -121,21 +130,16 @@ class DesignVariables:
             np.clip(ndimage.map_coordinates(fields[f"design_{name}"][nearest], at, order=1, mode="nearest"), *bounds)
             for name, bounds in (("density", (0, 1)), ("power", machine.power), ("speed", machine.speed))
         )
-        return cls(density, power, speed, np.zeros(mesh.n_elements, np.int8))
+        return replace(cls.uniform(structure), density=density, power=power, speed=speed)
 
     def checked(self, structure: Structure, prefix: str = "") -> Self:
         """Itself, if every value is one that the machine can build."""
-        machine = structure.case.machine
-        for name, (low, high) in (("density", (0, 1)), ("power", machine.power), ("speed", machine.speed)):
-            values = getattr(self, name)
-            outside = ~((values >= low - 1e-6 * high) & (values <= high * (1 + 1e-6)))
-            if outside.any():
-                fix = "" if name == "density" else f", or widen machine.{name}"
-                if name == "power" and values[outside][0] <= melting_power(structure.case.material):
-                    fix = "; it is too low to melt"
-                raise InputError(
-                    f"{prefix}{name}: {values[outside][0]:g} is out of range; give {low:g} to {high:g}{fix}"
-                )
+        outside = self.density[~((self.density >= -1e-6) & (self.density <= 1 + 1e-6))]
+        if len(outside):
+            raise InputError(f"{prefix}density: {outside[0]:g} is out of range; give 0 to 1")
+        for name in ("power", "speed", "setting"):
+            if getattr(self, name) is not None:
+                process_of(structure).refuse_outside(name, getattr(self, name), prefix)
         return self
 
 
@@ -163,4 +167,4 @@ def _added_variables(structure: Structure) -> list[str]:
     return [name for discipline in structure.case.discipline for name in discipline.design_variables()]
 
 
-_KEYS = {"density": "design_density", "power": "design_power", "speed": "design_speed", "touch_up": "touch_up"}
+_KEYS = {name: f"design_{name}" for name in ("density", "power", "speed", "setting")} | {"touch_up": "touch_up"}

@@ -17,9 +17,9 @@ from mam_mdao.fem.cone_filter import ConeFilter
 from mam_mdao.fem.structure import Structure
 from mam_mdao.parallel.problem import declare_inputs
 from mam_mdao.parallel.split import structure_for
+from mam_mdao.process.choice import initial_design, process_of
 from mam_mdao.process.cost import LINES, Cost, shared_defaults
-from mam_mdao.process.electron_beam import BuildTime, ProcessMap, initial_design
-from mam_mdao.process.volume import Volume
+from mam_mdao.process.volume import MATERIAL
 from mam_mdao.requirements import requirements_of
 from mam_mdao.shape.filter import Filter, filter_radius
 from mam_mdao.shape.fixed_regions import FixedRegions
@@ -43,7 +43,7 @@ def blocks_of(
         "process": _process(structure, cone),
         "structure": _structure(case, solver),
         "requirements": [stage for each in requirements_of(case) if each.is_posed(taken_on) for stage in each.stages()],
-        "amounts": _amounts(case),
+        "amounts": [MATERIAL, *process_of(structure).amount_stages()],
         "cost": [Stage("costing", Cost, ("cost",), may_give=tuple(f"{line}_cost" for line in LINES))],
     }
 
@@ -70,13 +70,17 @@ def _shape(case: Case, cone: ConeFilter) -> list[Stage]:
 
 
 def _process(structure: Structure, cone: ConeFilter) -> list[Stage]:
-    if structure.case.design.fit_beads:  # a filter would spread a thin wall's low power into the thick ones beside it
+    process = process_of(structure)
+    # A filter would spread a thin wall's low power into the thick ones beside it, and blend settings.
+    if structure.case.design.fit_beads or process.names or not process.is_mapped:
         cone = ConeFilter(structure.share, 1.0)
-    return [
+    stages = [
         _field_stage("power_filter", Filter, "design_power", "power", cone=cone, offset="power_offset"),
         _field_stage("speed_filter", Filter, "design_speed", "speed", cone=cone, offset="speed_offset"),
-        Stage("process_map", ProcessMap, ("bead_width", "yield_strength")),
     ]
+    if process.names:
+        stages.append(_field_stage("setting_filter", Filter, "design_setting", "setting", cone=cone))
+    return stages + process.stages()
 
 
 def _structure(case: Case, solver: str) -> list[Stage]:
@@ -86,14 +90,6 @@ def _structure(case: Case, solver: str) -> list[Stage]:
         Stage("simp", Simp, ("youngs_modulus",), renames=load_bearing(case)),
         Stage("state", State, ("displacement",), {"solver": solver}, must_read=read),
         Stage("work", Compliance, ("compliance", "total_compliance"), must_read=read),
-    ]
-
-
-def _amounts(case: Case) -> list[Stage]:
-    drawn = {"bead_width": "fitted_bead_width"} if case.design.fit_beads else {}
-    return [
-        Stage("material", Volume, ("volume", "volume_fraction", "mass")),
-        Stage("scanning", BuildTime, ("build_time", "beam_energy"), renames=drawn),
     ]
 
 

@@ -1,5 +1,6 @@
 """The studies. They share one model, and differ only in what they declare to the driver."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -17,9 +18,8 @@ from mam_mdao.fem.structure import Structure
 from mam_mdao.model import MinimumCostModel
 from mam_mdao.parallel.mma import split_adapter
 from mam_mdao.parallel.problem import problem_of
-from mam_mdao.process.choice import process_of
+from mam_mdao.process.choice import initial_design, process_of
 from mam_mdao.process.cost import cost_lines, prices
-from mam_mdao.process.electron_beam import initial_design, passes, scan_hours
 from mam_mdao.requirements import requirements_of
 
 # Where one smooth problem with a projection starts. A sharper one ends less grey, but a driver must take shorter steps.
@@ -51,10 +51,11 @@ def design_variables(structure: Structure, stage: StudyStage) -> dict[str, tuple
     if stage.shape:
         variables["design_density"] = 0.0, structure.density_ceiling
     start = initial_design(case)
+    is_mapped = stage.process == "map" and process_of(structure).is_mapped
     for name, (low, high) in _process_ranges(structure, stage).items():
-        if low < high and stage.process == "map":
+        if low < high and is_mapped:
             variables[f"design_{name}"] = low, high
-        elif low < high:
+        elif low < high and name != "setting":  # a run tries each single setting
             variables[f"{name}_offset"] = low - start[f"design_{name}"], high - start[f"design_{name}"]
     if stage.minimizes_cost:
         for discipline in case.discipline:
@@ -65,12 +66,10 @@ def design_variables(structure: Structure, stage: StudyStage) -> dict[str, tuple
 def _process_ranges(structure: Structure, stage: StudyStage) -> dict[str, tuple[float, float]]:
     if stage.process == "fixed":
         return {}
-    case = structure.case
-    low, high = case.machine.power if case.design.free_speed else case.power_range(case.machine.speed[1])
-    highest = min(requirement.highest_power(structure, stage) for requirement in requirements_of(case))
-    ranges = {"power": (low, float(np.clip(highest, low, high)))}
-    if case.design.free_speed:
-        ranges["speed"] = case.machine.speed
+    ranges = process_of(structure).ranges()
+    if "power" in ranges:
+        highest = min(requirement.highest_power(structure, stage) for requirement in requirements_of(structure.case))
+        ranges["power"] = ranges["power"][0], float(np.clip(highest, *ranges["power"]))
     return ranges
 
 
@@ -189,11 +188,11 @@ def new_problem(model: MinimumCostModel, **arguments: Any) -> om.Problem:
 def _typical(structure: Structure, objective: str) -> float:
     """The size of an objective, without a solve."""
     case = structure.case
-    power, speed = (initial_design(case)[name] for name in ("design_power", "design_speed"))
-    width, strength = process_of(structure)(power, speed)
+    process = process_of(structure)
+    start = process.start()
     volume = case.design.volume_fraction * structure.envelope
     if objective == "total_compliance":  # that of a part near yield
-        return volume * float(strength) ** 2 / case.material.youngs_modulus
-    hours = float(scan_hours(case, 1.0, passes(case, 1.0, 1.0, width), speed)) * structure.envelope
-    amounts = {"mass": volume * case.material.density, "build_time": hours, "beam_energy": hours * power / 1000}
-    return cost_lines(case, structure.envelope, prices(case) | amounts)["total"] or 1.0
+        return volume * float(process(start.power, start.speed, start.setting)[1]) ** 2 / case.material.youngs_modulus
+    hours = process.rough_hours(volume, structure.envelope)
+    amounts = {"mass": volume * case.material.density, "build_time": hours, "beam_energy": hours * start.power / 1000}
+    return cost_lines(case, structure.envelope, defaultdict(float, prices(case) | amounts))["total"] or 1.0

@@ -26,6 +26,7 @@ def check_discipline(discipline: Discipline, case: Case | None = None, tolerance
     problem.setup(mode="rev")
     random, machine = np.random.default_rng(0), case.machine
     ranges = {"design_density": (0.0, 1.0), "design_power": machine.power, "design_speed": machine.speed}
+    ranges = {name: (low, high) for name, (low, high) in ranges.items() if low < high}
     ranges |= discipline.design_variables()
     for name, (low, high) in ranges.items():
         problem[name] = low + (high - low) * random.uniform(0.1, 0.9, problem[name].shape)

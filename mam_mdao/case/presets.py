@@ -28,7 +28,7 @@ _QUOTED_SHEET = f"{_SHEET}, as quoted by others"
 _PRICES = "Simpson, Additive Manufacturing magazine, 2021"
 _QUOTED_PRICES = f"{_PRICES}, as quoted by others"
 _MAGAZINE = 'Additive Manufacturing magazine, "Why does my 3D printed part cost so much"'
-_HOURLY = "chosen so that the machine costs 40 USD/h, the middle of that magazine's 30 to 50"
+_HOURLY = "with the price it makes 40 USD/h, where the price's source has 30 to 50"
 
 
 def _lower(xy: float, z: float, source: str, state: str) -> Value:

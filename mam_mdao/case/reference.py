@@ -21,6 +21,9 @@ _TABLES = {
     "`[design]`": "Design",
     "`[material]`": "Material",
     "`[machine]`": "Machine",
+    "`yield_strength`, as a table": "Strengths",
+    "`[[machine.setting]]`": "Setting",
+    "`machine.melt_width`, `machine.melt_depth`": "PowerLaw",
     "`[costs]`": "Costs",
 }
 
@@ -46,7 +49,7 @@ def keys_page(disciplines: list[str]) -> str:
         "# Keys of a case file",
         "",
         "`mam schema --markdown` writes this page. A bare number is in the unit shown; symbols are those of",
-        "[the model](model.md).",
+        "[the model](model.md). The defaults are the electron beam's; `mam presets` lists [the laser's](laser.md).",
     ]
     for title, name in (_TABLES | {f'`[[discipline]]` with `use = "{name}"`': name for name in disciplines}).items():
         lines += ["", f"## {title}", "", "| key | unit | default | meaning |", "| --- | --- | --- | --- |"]
@@ -78,7 +81,7 @@ def _unit_in(annotations: Iterable[Any]) -> str:
 
 
 def _unit(field: dict[str, Any]) -> str:
-    nested = (_unit(each) for each in field.get("anyOf", []) + field.get("prefixItems", []))
+    nested = (_unit(each) for each in field.get("anyOf", []) + field.get("oneOf", []) + field.get("prefixItems", []))
     return f"`{field['unit']}`" if field.get("unit") else next(filter(None, nested), "")
 
 

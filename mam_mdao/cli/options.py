@@ -74,6 +74,9 @@ power_option = click.option(
 speed_option = click.option(
     "--speed", metavar="SPEED", callback=quantity("mm/s"), help="The beam's speed, in mm/s.  [default: the highest]"
 )
+setting_option = click.option(
+    "--setting", metavar="NAME", help="One of a laser's qualified settings.  [default: the strongest]"
+)
 threads_option = click.option(
     "--threads", type=click.IntRange(min=1), help="Threads to use.  [default: every usable core]"
 )

@@ -74,6 +74,19 @@ def cases(session: Session) -> int:
 
 
 @click.command()
+@command
+@on_one_rank
+def presets(session: Session) -> int:
+    """List the machines and the materials, with each value's source."""
+    from mam_mdao.case.origins import presets_document
+
+    document = presets_document()
+    session.keep({"presets.json": json_text(document).encode()})
+    session.show(document, "presets")
+    return 0
+
+
+@click.command()
 @click.option("--markdown", is_flag=True, help="Print a table of the keys.")
 @command
 @on_one_rank
@@ -94,6 +107,7 @@ def schema(session: Session, markdown: bool) -> int:
 @options.part_options
 @options.power_option
 @options.speed_option
+@options.setting_option
 @click.option(
     "--build-direction",
     "--direction",

@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import TextIO
 
 from rich import box
-from rich.console import Console
+from rich.console import Console, JustifyMethod
 from rich.table import Table
 
 from mam_mdao.output import tables
@@ -21,10 +21,10 @@ def show(stream: TextIO, document: Document, kind: str, folder: Path | None) -> 
         console.print(f"Written to {folder}; open {folder / 'report.html'}")
 
 
-def _table(console: Console, rows: Rows) -> None:
+def _table(console: Console, rows: Rows, justify: JustifyMethod = "right") -> None:
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False)
     for index, name in enumerate(rows[0]):
-        table.add_column(name, justify="right" if index else "left", overflow="fold")
+        table.add_column(name, justify=justify if index else "left", overflow="fold")
     for row in rows[1:]:
         table.add_row(*row)
     if rows[1:]:
@@ -40,6 +40,7 @@ def _result(console: Console, result: Document) -> None:
     built = result["as_built"]
     _table(console, tables.result_cost_rows(result))
     _table(console, tables.load_case_rows(result))
+    _table(console, tables.setting_rows(result))
     _table(console, tables.reaction_rows(result))
     _table(console, tables.check_rows(result))
     _warnings(console, result)
@@ -79,6 +80,16 @@ def _cases(console: Console, document: Document) -> None:
         console.print(f"{case['name']:<{width}}  {case['description']}")
 
 
+def _presets(console: Console, document: Document) -> None:
+    for machine in document["machines"]:
+        _table(console, tables.preset_rows(f'machine.preset = "{machine["name"]}"', machine["values"]), "left")
+        for each in document["materials"]:
+            if each["machine"] == machine["name"]:
+                title = f'{machine["name"]}, material.preset = "{each["name"]}"'
+                _table(console, tables.preset_rows(title, each["values"]), "left")
+    console.print(f"An ASSUMPTION has no source. {document['caveat']}")
+
+
 def _init(console: Console, document: Document) -> None:
     console.print(
         f"{tables.sides(document['bounds_mm'])}, {document['volume_mm3']:,.7g} mm³, with {len(document['holes'])} "
@@ -90,14 +101,16 @@ def _init(console: Console, document: Document) -> None:
 
 
 def _quote(console: Console, document: Document) -> None:
+    beads = f", with beads of {document['bead_width_mm']:.3g} mm" if document["bead_width_mm"] else ""
     console.print(
         f"{document['part']}: {tables.sides(document['bounds_mm'])}, {document['volume_mm3']:,.7g} mm³ in an envelope "
         f"of {document['envelope_mm3']:,.7g} mm³\n"
-        f"built along {document['build_direction']} at {document['power_w']:g} W "
-        f"and {document['speed_mm_s']:.4g} mm/s, with beads of {document['bead_width_mm']:.3g} mm"
+        f"built along {document['build_direction']} at {document['setting']}{beads}"
     )
     _table(console, tables.cost_rows(["", "quote"], [document]))
     _warnings(console, document)
+    for line in tables.assumption_lines(document["assumptions"], document["machine"]):
+        console.print(line)
     console.print("A quote checks neither the strength nor that the beads fit the walls.")
 
 
@@ -115,5 +128,5 @@ def _file(console: Console, document: Document) -> None:
 
 _PRINTERS = {
     printer.__name__[1:]: printer
-    for printer in (_result, _comparison, _sweep, _check, _cases, _init, _quote, _calibration, _file)
+    for printer in (_result, _comparison, _sweep, _check, _cases, _presets, _init, _quote, _calibration, _file)
 }

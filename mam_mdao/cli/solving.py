@@ -59,6 +59,7 @@ def evaluate(session: Session, source: str, n2: bool, **settings: Any) -> int:
 @click.option("--case", "source", metavar="CASE", required=True, help="The supports, the loads and the process.")
 @options.power_option
 @options.speed_option
+@options.setting_option
 @options.threads_option
 @command
 @on_one_rank

@@ -7,12 +7,15 @@ from mam_mdao.core.variables import VARIABLES
 from mam_mdao.process.areas import Areas
 from mam_mdao.process.cost import Cost
 from mam_mdao.process.electron_beam import BuildTime, ProcessMap
+from mam_mdao.process.laser import LaserMap, LaserTime
+from mam_mdao.process.supports import Outline, Supports
 from mam_mdao.process.volume import Volume
 from mam_mdao.requirements.beads import BeadFit
 from mam_mdao.requirements.buckling import BucklingExcess
 from mam_mdao.requirements.compliance import AllowableCompliance, ComplianceExcess
 from mam_mdao.requirements.displacement import DisplacementExcess
 from mam_mdao.requirements.frequency import FrequencyExcess
+from mam_mdao.requirements.laser_window import WindowExcess
 from mam_mdao.requirements.melt_depth import MeltExcess
 from mam_mdao.requirements.stress_excess import StressExcess
 from mam_mdao.requirements.wall_width import WallWidth
@@ -44,9 +47,12 @@ __all__ = [
     "Filter",
     "FixedRegions",
     "FrequencyExcess",
+    "LaserMap",
+    "LaserTime",
     "Loads",
     "MeltExcess",
     "ModelComponent",
+    "Outline",
     "Overhang",
     "ProcessMap",
     "Projection",
@@ -54,7 +60,9 @@ __all__ = [
     "State",
     "Stress",
     "StressExcess",
+    "Supports",
     "Symmetry",
     "Volume",
     "WallWidth",
+    "WindowExcess",
 ]

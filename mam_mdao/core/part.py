@@ -7,12 +7,19 @@ from typing import Self
 import numpy as np
 import openmdao.api as om
 
+from mam_mdao.case.schema import Case
 from mam_mdao.core.variables import VARIABLES
 from mam_mdao.fem.analysis import Analysis
 from mam_mdao.fem.cut.analysis import SurfaceAnalysis
 from mam_mdao.fem.structure import Structure
 from mam_mdao.geometry.grid import nearest_cubes
 from mam_mdao.geometry.surface import Surface
+
+
+def beam_fields(case: Case) -> tuple[str, ...]:
+    """What the process gives each element of a part."""
+    fields = "power", "speed", "bead_width", "yield_strength"
+    return (*fields, "setting") if case.machine.setting else fields
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +34,7 @@ class Part:
     yield_strength: np.ndarray
     borrowed: dict[str, np.ndarray] = field(default_factory=dict)  # what else the disciplines read from the model
     level_set: np.ndarray | None = None  # of a polished part, on `sample_grid`; its density is then the share inside
+    setting: np.ndarray | None = None  # the number of a qualified one, where the machine has any
 
     @classmethod
     def of(cls, problem: om.Problem, borrowed: dict[str, str | None] | None = None) -> Self:
@@ -34,7 +42,7 @@ class Part:
         structure = problem.model.structure
         level = problem[problem.model.level]
         level = np.where(structure.void, 0, np.where(structure.solid, np.maximum(level, 0.95), level))
-        names = "density", "power", "speed", "bead_width", "yield_strength"
+        names = ["density", *beam_fields(structure.case)]
         fields = {name: problem.get_val(name, VARIABLES[name][1], get_remote=False).copy() for name in names}
         # A stage that a discipline has replaced may not keep the regions.
         fields["density"] = np.where(structure.void, 0, np.where(structure.solid, 1, fields["density"]))

@@ -14,17 +14,20 @@ from mam_mdao.disciplines.products import Products
 from mam_mdao.errors import InputError
 from mam_mdao.fem.structure import Structure
 from mam_mdao.geometry.grid import axis_of
-from mam_mdao.process.electron_beam import recoat_hours
+from mam_mdao.process.base import Linear
+from mam_mdao.process.choice import process_of
 
 
 class Batch(Discipline):
     """The model charges each part a whole set-up and recoating. The line `batch_sharing` gives back the others' share.
 
-    The footprint is that of the design space, which the beam scans whatever the part's shape.
+    The footprint is that of the design space, so that the count does not jump as the shape changes.
     """
 
     use: str = "batch"
-    chamber: tuple[Length, Length, Length] = Field(description="the plate's two sides, then the height")
+    chamber: tuple[Length, Length, Length] | None = Field(
+        default=None, description="the plate's two sides, then the height; the machine's when absent"
+    )
     spacing: Annotated[float, in_unit("mm")] = Field(default=0.0, ge=0, description="between neighbouring parts")
     annual_volume: int | None = Field(
         default=None, ge=1, description="parts in a year; when absent, every build is full"
@@ -33,10 +36,13 @@ class Batch(Discipline):
 
     def parts_that_fit(self, structure: Structure) -> int:
         """In rows on the plate, all turned the same way."""
+        chamber = self.chamber or structure.case.machine.chamber
+        if chamber is None:
+            raise InputError(f"{structure.case.source}: discipline batch: chamber: is missing; add it")
         sides, up = structure.extent, axis_of(structure.case.domain.build_direction)
-        footprint, plate = np.delete(sides, up) + self.spacing, np.array(self.chamber[:2]) + self.spacing
+        footprint, plate = np.delete(sides, up) + self.spacing, np.array(chamber[:2]) + self.spacing
         count = max(int(np.prod(np.floor(plate / turned + 1e-9))) for turned in (footprint, footprint[::-1]))
-        if not count or sides[up] > self.chamber[2] * (1 + 1e-9):
+        if not count or sides[up] > chamber[2] * (1 + 1e-9):
             size = " × ".join(f"{side:g}" for side in (*np.delete(sides, up), sides[up]))
             raise InputError(
                 f"{structure.case.source}: discipline batch: chamber: the design space of {size} mm does not fit; "
@@ -49,16 +55,18 @@ class Batch(Discipline):
         if self.annual_cost and not volume:
             raise InputError(f"{case.source}: discipline batch: annual_cost needs an annual_volume; add one")
         parts = volume / math.ceil(volume / fit) if volume else fit
-        saved = (1 / parts - 1) * (case.machine.setup_time + recoat_hours(structure)) / (1 - case.costs.reject_rate)
+        recoating = process_of(structure).recoating()
+        shared = Linear(recoating.slopes, recoating.constant + case.machine.setup_time)
+        saved = (1 / parts - 1) / (1 - case.costs.reject_rate)
         formulas = {
             "parts_per_build": ("unitless", "Parts in a build, on average", [(parts,)]),
             "batch_sharing_cost": (
                 "USD",
                 "Set-up and recoating that the other parts of the build pay for",
                 [
-                    (saved, "machine_rate"),
-                    (saved, "labor_rate"),
-                    (saved * case.machine.idle_power / 1000, "electricity_price"),
+                    *shared.terms(saved, "machine_rate"),
+                    *shared.terms(saved, "labor_rate"),
+                    *shared.terms(saved * case.machine.idle_power / 1000, "electricity_price"),
                 ],
             ),
             "annual_share_cost": ("USD", "One part's share of the yearly cost", [(1 / (volume or 1), "annual_cost")]),

@@ -17,7 +17,11 @@ from mam_mdao.errors import InputError
 from mam_mdao.fem.structure import Structure
 from mam_mdao.process.cost import prices
 
-_OPTIONAL = {"surface_area", "overhang_area", "plate_area"}  # in the table, but given only by a discipline
+_OPTIONAL = {
+    "surface_area",
+    "overhang_area",
+    "plate_area",
+}  # in the table, but a discipline gives them unless the process does
 _COSTS = {name for name in VARIABLES if name == "cost" or name.endswith("_cost")}
 
 
@@ -114,7 +118,7 @@ class Wiring:
         taken = (given | VARIABLES.keys() - _OPTIONAL) - prices(self._case).keys()
         its_own = {*stage.gives, *stage.may_give} if stage else set()
         scalars = {name for name, meta in outputs.items() if np.prod(meta["shape"]) == 1}
-        reported = {*discipline.cost_lines().values(), *discipline.figures()}
+        reported = {*discipline.cost_lines().values(), *(set(discipline.figures()) - (_OPTIONAL & inputs))}
         chosen = set(discipline.design_variables())
         problems = [
             (outputs.keys() & taken - its_own, "is given already; a model that sets the loads goes around this one"),
@@ -124,7 +128,7 @@ class Wiring:
             (chosen - (inputs - outputs.keys() - taken), "is not an input of its own"),
         ]
         if discipline is self._case.own_process_map:  # it is also run on its own, at other powers and speeds
-            others = inputs & (taken | chosen) - {"power", "speed"} - its_own
+            others = inputs & (taken | chosen) - {"power", "speed", "setting"} - its_own
             problems.append((others, "is not power or speed, which is all that a process map may depend on"))
         return problems
 

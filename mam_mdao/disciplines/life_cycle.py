@@ -10,6 +10,7 @@ from mam_mdao.case.tables import Number
 from mam_mdao.case.units import in_unit
 from mam_mdao.disciplines.products import Products
 from mam_mdao.fem.structure import Structure
+from mam_mdao.process.choice import process_of
 
 PerKilogram = Annotated[float, in_unit("USD/kg"), Field(ge=0)]
 Energy = Annotated[float, in_unit("kWh/kg"), Field(ge=0)]
@@ -31,11 +32,11 @@ class LifeCycle(Discipline):
     )
 
     def system(self, structure: Structure) -> om.Group:
-        material, machine = structure.case.material, structure.case.machine
+        machine = structure.case.machine
         builds, idle = 1 / (1 - structure.case.costs.reject_rate), machine.idle_power / 1000
-        lost = material.waste_rate * material.density * structure.envelope
+        lost = process_of(structure).lost_powder(structure.envelope)
         formulas = {
-            "powder_mass": ("kg", "Powder used", [(builds * (1 - material.waste_rate), "mass"), (builds * lost,)]),
+            "powder_mass": ("kg", "Powder used", [(builds, "mass"), *lost.terms(builds)]),
             "build_energy": (
                 "kW*h",
                 "Electricity for the build",

@@ -9,19 +9,32 @@ from mam_mdao.case.discipline import Discipline
 from mam_mdao.case.tables import Dollars
 from mam_mdao.case.units import in_unit
 from mam_mdao.disciplines.products import Products
+from mam_mdao.errors import InputError
 from mam_mdao.fem.structure import Structure
 from mam_mdao.process.areas import Areas
+from mam_mdao.process.choice import process_of
 
 PerArea = Annotated[float, in_unit("USD/mm^2"), Field(ge=0)]
+_ANGLE = 45.0
 
 
 class PostProcessing(Discipline):
-    """A step whose price is not given costs nothing."""
+    """A step whose price is not given costs nothing.
+
+    A laser's own cost has the building of the supports. There, `support_price` is for their removal only, and the areas
+    are the process's own.
+    """
 
     use: str = "post_processing"
-    support_price: PerArea = Field(default=0.0, description="to build and remove supports, for the area that they hold")
+    support_price: PerArea = Field(
+        default=0.0,
+        description="for the area that supports hold: to remove them and, unless a laser does, to build them",
+    )
     support_angle: Annotated[float, in_unit("degree")] = Field(
-        default=45.0, ge=15, le=75, description="an underside that is flatter than this needs support"
+        default=_ANGLE,
+        ge=15,
+        le=75,
+        description="an underside that is flatter than this needs support; a laser has its own",
     )
     finishing_price: PerArea = Field(default=0.0, description='for the whole surface, such as `"0.1 USD/cm^2"`')
     heat_price: Annotated[float, in_unit("USD/kg")] = Field(default=0.0, ge=0, description="heat treatment or HIP")
@@ -54,7 +67,14 @@ class PostProcessing(Discipline):
             "cutting_price": ("USD/mm**2", "Price of the cut from the plate", self.cutting_price),
         }
         group = om.Group()
-        group.add_subsystem("areas", Areas(structure=structure, angle=self.support_angle), promotes=["*"])
+        case = structure.case
+        if not process_of(structure).builds_supports:
+            group.add_subsystem("areas", Areas(structure=structure, angle=self.support_angle), promotes=["*"])
+        elif self.support_angle not in (_ANGLE, case.machine.support_angle):
+            raise InputError(
+                f"{case.source}: discipline post_processing: support_angle: the machine builds supports under "
+                f"{case.machine.support_angle:g}°; set machine.support_angle in its place"
+            )
         group.add_subsystem("lines", Products(formulas=formulas, inputs=inputs), promotes=["*"])
         return group
 

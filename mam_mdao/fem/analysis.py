@@ -10,6 +10,7 @@ from mam_mdao.fem.applied import all_forces
 from mam_mdao.fem.bodies import Bodies
 from mam_mdao.fem.boundary import Boundary, NodalLoad, holds_of
 from mam_mdao.fem.choice import make_solver
+from mam_mdao.fem.criterion import stress_weights
 from mam_mdao.fem.holds import Hold
 from mam_mdao.fem.mesh import Mesh
 from mam_mdao.fem.selection import Selection
@@ -79,7 +80,7 @@ def analyse(
     linear = solver_for(boundary, lambda hold, cases: make_solver(solver, mesh, hold, material.poisson_ratio, cases))
     linear.update(np.full(mesh.n_elements, material.youngs_modulus))
     displacement = linear.solve(forces, tolerance=_TOLERANCE)
-    stress = VonMises(mesh, material.youngs_modulus, material.poisson_ratio)(displacement)
+    stress = VonMises(mesh, material.youngs_modulus, material.poisson_ratio, weights=stress_weights(case))(displacement)
     counted = ~mesh.touching(boundary.loaded() | boundary.supported().any(axis=0))
     if not counted.any():  # a part too small to leave anything out
         counted[:] = True

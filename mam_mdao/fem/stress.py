@@ -1,10 +1,11 @@
-"""Von Mises stress from displacements (cases, nodes, 3), and its derivatives."""
+"""The equivalent stress, von Mises's or Hill's, from displacements (cases, nodes, 3), and its derivatives."""
 
 from typing import Any
 
 import numpy as np
 from numba import njit, prange
 
+from mam_mdao.fem.criterion import VON_MISES
 from mam_mdao.fem.element import CORNERS, lame
 from mam_mdao.fem.mesh import Mesh
 from mam_mdao.fem.modes import inlined
@@ -15,10 +16,21 @@ OCTANTS = CORNERS - 0.5  # the centres of an element's eight children, which als
 
 
 class VonMises:
-    """For each case and element, the mean to the eighth power of the stress at `points` (from −1 to 1)."""
+    """For each case and element, the mean to the eighth power of the stress at `points` (from −1 to 1).
 
-    def __init__(self, mesh: Mesh, modulus: float, poisson_ratio: float, points: np.ndarray = CENTRE) -> None:
-        self._mesh, self._points = mesh, points
+    `weights` are those of `stress_weights`.
+    """
+
+    def __init__(
+        self,
+        mesh: Mesh,
+        modulus: float,
+        poisson_ratio: float,
+        points: np.ndarray = CENTRE,
+        weights: np.ndarray = VON_MISES,
+    ) -> None:
+        self._mesh = mesh
+        self._points = np.hstack([points, np.tile(weights, (len(points), 1))])  # the kernels take the two together
         self._scale = 2 * lame(poisson_ratio)[1] * modulus / (4 * mesh.grid.size)
 
     def __call__(self, displacement: np.ndarray) -> np.ndarray:
@@ -74,19 +86,24 @@ def _add_slopes(m: Any, x: float, y: float, z: float, dx: float, dy: float, dz: 
 
 
 @inlined
-def _deviator(modes: Any, x: float, y: float, z: float) -> Any:
-    """The deviatoric strain xx, yy, zz, xy, xz, yz, and its squared von Mises norm."""
+def _deviator(modes: Any, points: np.ndarray, point: int) -> Any:
+    """The weighted deviatoric strain xx, yy, zz, xy, xz, yz at a point, and its squared norm."""
+    x, y, z = points[point, 0], points[point, 1], points[point, 2]
     u, v, w = _slopes(modes[0], x, y, z), _slopes(modes[1], x, y, z), _slopes(modes[2], x, y, z)
     mean = (u[0] + v[1] + w[2]) * (1 / 3)
     e = u[0] - mean, v[1] - mean, w[2] - mean, 0.5 * (u[1] + v[0]), 0.5 * (u[2] + w[0]), 0.5 * (v[2] + w[1])
-    return e, 1.5 * (e[0] * e[0] + e[1] * e[1] + e[2] * e[2]) + 3 * (e[3] * e[3] + e[4] * e[4] + e[5] * e[5])
+    a = e[0] * points[point, 3], e[1] * points[point, 4], e[2] * points[point, 5]
+    b = e[3] * points[point, 6], e[4] * points[point, 7], e[5] * points[point, 8]
+    square = 1.5 * (a[0] * e[0] + a[1] * e[1] + a[2] * e[2]) + 3 * (b[0] * e[3] + b[1] * e[4] + b[2] * e[5])
+    mean = (a[0] + a[1] + a[2]) * (1 / 3)
+    return (a[0] - mean, a[1] - mean, a[2] - mean, b[0], b[1], b[2]), square
 
 
 @inlined
 def _mean_of_eighths(modes: Any, points: np.ndarray) -> float:
     total = 0.0
     for point in range(len(points)):
-        total += _deviator(modes, points[point, 0], points[point, 1], points[point, 2])[1] ** 4
+        total += _deviator(modes, points, point)[1] ** 4
     return total / len(points)
 
 
@@ -98,7 +115,7 @@ def _gradient(modes: Any, points: np.ndarray) -> Any:
     u = v = w = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
     for point in range(len(points)):
         x, y, z = points[point, 0], points[point, 1], points[point, 2]
-        e, square = _deviator(modes, x, y, z)
+        e, square = _deviator(modes, points, point)
         f = factor * square**3
         u = _add_slopes(u, x, y, z, f * e[0], f * e[3], f * e[4])
         v = _add_slopes(v, x, y, z, f * e[3], f * e[1], f * e[5])

@@ -116,6 +116,15 @@ class Continuation(Descent):
                 return self.best, status
             self._index += 1
 
+    def trial(self) -> None:
+        for corrector in self._correctors:
+            corrector.start()
+        self._length = _ROUND
+        for sharpness in self._schedule:
+            if self._round(sharpness, first=self._index == 0) == "interrupted" or self._monitor.remaining <= 0:
+                break
+            self._index += 1
+
     @property
     def best(self) -> CheckedDesign:
         return self._best or self._finished()

@@ -11,6 +11,7 @@ from mam_mdao.design import DesignVariables
 from mam_mdao.drivers.adapter import Adapter
 from mam_mdao.optimize.checkpoint import Snapshot
 from mam_mdao.optimize.monitor import Monitor
+from mam_mdao.process.choice import initial_design
 from mam_mdao.requirements.base import FEASIBLE, violation
 from mam_mdao.studies import constraints, design_variables
 from mam_mdao.verification.checked import CheckedDesign
@@ -71,6 +72,14 @@ class Descent:
             status = "failed" if status == "converged" else status
         return self._finished(), status
 
+    def trial(self) -> None:
+        """Go some way, without a check, so that the last row of the history tells how well this start will do."""
+        self._adapter.limit_iterations(max(self._monitor.remaining, 1))
+        self._monitor.drive(self.problem, self._adapter, self._record)
+
+    def _record(self) -> None:
+        self._monitor.record(self.problem, self._bounds)
+
     @property
     def best(self) -> CheckedDesign:
         """What `run` has returned, also after a `restore` of the snapshot that followed it."""
@@ -78,9 +87,10 @@ class Descent:
 
     def snapshot(self) -> Snapshot:
         problem = self.problem
-        free = design_variables(problem.model.structure, self._stage)
+        structure = problem.model.structure
+        free = design_variables(structure, self._stage)
         return {
-            "variables": {name: problem[name] for name in ("design_density", "design_power", "design_speed", *free)},
+            "variables": {name: problem[name] for name in (*initial_design(structure.case), *free)},
             "state": problem.model.state_solver.snapshot(),
             "driver": self._adapter.snapshot(),
             "least": self._least,

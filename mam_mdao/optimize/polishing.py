@@ -37,7 +37,7 @@ _MOST_CHECKED = 7
 _HOPELESS = 0.5  # a part that is so far over a limit is not worth polishing
 
 # Polishing has these stages, or can do without. It would undo what a replacement of any other has asked for.
-_REPLACEABLE = ("simp", "process_map", "material", "scanning", "costing")
+_REPLACEABLE = ("simp", "process_map", "material", "outline", "supports", "scanning", "costing")
 
 
 def polished(
@@ -143,6 +143,7 @@ class _Polishing:
             analysis = None
             pace = _BOLD
             if not self._bold_left:
+                part = self._checker.with_settings(part, self._stage.process)
                 checked = self._checked(part)
                 is_sound = self._is_sound(checked.verdict)
                 if is_sound and (self._checks or monitor.remaining <= _CAREFUL.iterations):

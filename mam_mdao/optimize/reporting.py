@@ -75,7 +75,7 @@ def result_of(
         verdict = checked.verdict if checker.structure is structure else checker.inspect(whole)
         verdict = checker.completed(verdict, whole)
         arrays = _Arrays(checker.structure, DesignVariables.from_arrays(design), whole, verdict, slopes)
-        prices = checker.costing.sensitivities(Part(**priced), case.design.projection, checker.amounts(whole))
+        prices = checker.costing.sensitivities(Part(**priced), case.design.projection, verdict.amounts)
         return {
             "prices": list(prices.items()),
             "figures": verdict.figures,

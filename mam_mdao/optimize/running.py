@@ -36,6 +36,7 @@ from mam_mdao.parallel.failure import failing_together
 from mam_mdao.parallel.mma import whole_adapter
 from mam_mdao.parallel.ranks import world
 from mam_mdao.parallel.split import meshed, sharing
+from mam_mdao.process.choice import process_of
 from mam_mdao.requirements import requirements_of
 from mam_mdao.resources import threads_for, use_threads
 from mam_mdao.studies import choose_optimizer, count_variables, design_variables, pose, stages_of
@@ -45,6 +46,8 @@ from mam_mdao.verification.verifier import Verifier
 # Relative residuals while optimizing. The figures of a result come from a last solve to full accuracy.
 STATE_TOLERANCE, ADJOINT_TOLERANCE = 1e-5, 1e-3
 _UNFINISHED = ("interrupted", "iteration_limit")
+_TRIAL = 80  # iterations that each single setting is given
+_WITHIN_REACH = 0.05  # the violation at the end of a trial that the later rounds can still make up for
 
 
 def run(
@@ -191,7 +194,7 @@ class _Run:
             while status == "outgrown":
                 if stage.is_verified(structure.case):
                     stage = replace(stage, taken_on=self.taken_on if stage.shape else ())
-                problem = self._posed(stage, verifier, None if saved else start)
+                problem = self._posed(stage, self._first_design(stage, verifier, None if saved else start, bool(saved)))
                 if not is_announced:
                     self._announce(problem, bool(saved))
                     self._foresee(verifier, stage, bool(saved))
@@ -245,14 +248,31 @@ class _Run:
             adapter = named_adapter("mma")
         return polished(verifier, best, stage, adapter, self.monitor, self.store, snapshot, saved)
 
-    def _posed(self, stage: StudyStage, verifier: Verifier, start: DesignSource | None) -> om.Problem:
+    def _first_design(
+        self, stage: StudyStage, verifier: Verifier, start: DesignSource | None, resumed: bool
+    ) -> DesignVariables:
+        if self.earlier:
+            return self.earlier.design
+        given = None if start is None else read_design(verifier, start, "start", any_grid=True)
+        design = starting_design(verifier, given, stage)
+        process = process_of(self.structure)
+        if stage.process != "uniform" or resumed or not process.single_settings():
+            return design
+
+        def at(number: int) -> DesignVariables:
+            return replace(design, setting=np.full(len(design.density), float(number)))
+
+        def outcome(number: int) -> tuple[float, float]:
+            self.monitor.say(f"trying the setting {process.names[number]}")
+            monitor = Monitor(min(_TRIAL, self.monitor.max_iterations), None, self.monitor.interrupted)
+            replace(self, monitor=monitor)._descent(self._posed(stage, at(number)), stage, verifier, False).trial()
+            return max(monitor.history[-1].violation, _WITHIN_REACH), monitor.history[-1].cost
+
+        return at(min(process.single_settings(), key=outcome))
+
+    def _posed(self, stage: StudyStage, design: DesignVariables) -> om.Problem:
         """The problem of a stage, at its first design."""
         structure = self.structure
-        if self.earlier:
-            design = self.earlier.design
-        else:
-            given = None if start is None else read_design(verifier, start, "start", any_grid=True)
-            design = starting_design(verifier, given, stage)
         solver = self.settings.solver
         model = MinimumCostModel(case=structure.case, solver=solver, structure=structure, taken_on=stage.taken_on)
         problem = pose(model, stage, self.adapter, self.monitor.max_iterations)

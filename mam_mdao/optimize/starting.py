@@ -28,7 +28,7 @@ def starting_design(verifier: Verifier, start: GivenDesign | None, stage: StudyS
     if start is None:
         return design
     free = design_variables(verifier.structure, stage)
-    names = [name for name in ("density", "power", "speed") if f"design_{name}" in free]
+    names = [name for name in ("density", "power", "speed", "setting") if f"design_{name}" in free]
     return replace(design, **{name: getattr(start.variables, name) for name in names})
 
 

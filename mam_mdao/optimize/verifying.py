@@ -17,9 +17,9 @@ from mam_mdao.geometry.reading import read_shape, size_warnings
 from mam_mdao.geometry.shapes import MeshShape
 from mam_mdao.geometry.surface import Surface
 from mam_mdao.optimize.monitor import Monitor
-from mam_mdao.output.quote import machine_setting
 from mam_mdao.output.result import Iteration, Result
 from mam_mdao.output.tables import point
+from mam_mdao.process.base import Beam
 from mam_mdao.process.choice import process_of
 from mam_mdao.requirements import requirements_of
 from mam_mdao.resources import use_threads
@@ -38,6 +38,7 @@ def verify(
     body: int | str | None = None,
     power: float | None = None,
     speed: float | None = None,
+    setting: str | None = None,
     threads: int | None = None,
     disciplines: Iterable[Discipline] = (),
 ) -> Result:
@@ -49,8 +50,8 @@ def verify(
         An STL, OBJ, PLY, 3MF or STEP file, in the coordinates of the case.
     case
         From `load_case` or `case_from_dict`. Its element size sets how local the measure of stress is.
-    unit, body, power, speed
-        As for `quote`. The whole part is built at one power and speed.
+    unit, body, power, speed, setting
+        As for `quote`. The whole part is built at one setting.
     threads, disciplines
         As for `run`.
 
@@ -66,8 +67,7 @@ def verify(
     """
     case = case.with_disciplines(disciplines)
     path = Path(part)
-    power = machine_setting(case, "power", power)
-    speed = machine_setting(case, "speed", speed)
+    beam = process_of(case).beam(power, speed, setting)
     shape = read_shape(path, unit, body)
     solid = shape.solid()
     if solid is None:
@@ -78,9 +78,11 @@ def verify(
         checker = PartChecker(structure)
         surface = Surface.of(solid)
         warnings = structure.notes + shape.notes + size_warnings(path, shape) + _misfits(path, shape, surface, checker)
-        design, printed = _on_elements(structure, shape, power, speed)
+        design, printed = _on_elements(structure, shape, beam)
         envelope = max(structure.envelope, surface.volume)
-        amounts = checker.costing.amounts_of(printed, surface.volume, envelope)
+        process = process_of(structure)
+        sides = np.ptp(structure.space.outline.bounds, axis=0)
+        amounts = process.exact_amounts(surface.vertices[surface.faces], surface.volume, beam, envelope, sides)
         verdict = checker.completed(checker.inspect(printed, surface, amounts), printed)
         prices = checker.costing.sensitivities(printed, True, amounts)
     built = verdict.figures
@@ -119,7 +121,7 @@ def verify(
         inspection=verdict,
         gradients={},
         data_digest=data_digest(case),
-        verified={"part": str(path), "power_w": power, "speed_mm_s": speed},
+        verified={"part": str(path), "power_w": beam.power, "speed_mm_s": beam.speed, "setting": process.label(beam)},
     )
 
 
@@ -130,12 +132,14 @@ def _meets_limits(case: Case, verdict: Verdict) -> bool:
     return verdict.figures.holds and not any(check.failures for check in limits)
 
 
-def _on_elements(structure: Structure, shape: MeshShape, power: float, speed: float) -> tuple[DesignVariables, Part]:
+def _on_elements(structure: Structure, shape: MeshShape, beam: Beam) -> tuple[DesignVariables, Part]:
     density = shape.cells(structure.mesh.grid)[structure.mesh.cells] * 1.0
-    powers = np.full(len(density), power)
-    speeds = np.full(len(density), speed)
-    design = DesignVariables(density, powers, speeds, np.zeros(len(density), np.int8))
-    return design, Part(density, density, powers, speeds, *process_of(structure)(powers, speeds))
+    powers = np.full(len(density), beam.power)
+    speeds = np.full(len(density), beam.speed)
+    settings = None if beam.setting is None else np.full(len(density), float(beam.setting))
+    design = DesignVariables(density, powers, speeds, np.zeros(len(density), np.int8), setting=settings)
+    width, strength = process_of(structure)(powers, speeds, settings)
+    return design, Part(density, density, powers, speeds, width, strength, setting=settings)
 
 
 def _misfits(path: Path, shape: MeshShape, surface: Surface, checker: PartChecker) -> list[str]:

@@ -13,15 +13,16 @@ from mam_mdao.fem.structure import discretize
 from mam_mdao.folders import RESULT_FORMAT
 from mam_mdao.geometry.reading import read_shape, size_warnings
 from mam_mdao.geometry.regions import reach_beyond
-from mam_mdao.geometry.shapes import MeshShape
+from mam_mdao.geometry.shapes import MeshShape, mesh_of
 from mam_mdao.geometry.space import design_space
+from mam_mdao.output.scene import assumptions_of
 from mam_mdao.output.tables import Document
-from mam_mdao.process import melt_pool
 from mam_mdao.process.choice import process_of
 from mam_mdao.process.cost import cost_lines, prices
-from mam_mdao.process.electron_beam import exact_amounts, initial_design
+from mam_mdao.requirements.chamber import chamber_checks
 from mam_mdao.verification.costing import AsBuiltCost, cost_of, figures_of
-from mam_mdao.verification.figures import as_document
+from mam_mdao.verification.figures import Figure, as_document
+from mam_mdao.verification.removal import removal_warnings
 
 
 def quote(
@@ -32,22 +33,25 @@ def quote(
     body: int | str | None = None,
     power: float | None = None,
     speed: float | None = None,
+    setting: str | None = None,
     overrides: Mapping[str, Any] | None = None,
 ) -> Document:
-    """Cost a given part, built at one power and speed.
+    """Cost a given part, built at one setting.
 
     Parameters
     ----------
     part
         An STL, OBJ, PLY, 3MF or STEP file.
     case
-        Its design space is the envelope that the beam scans. Without one, the part's bounding box is.
+        Its design space is the envelope that an electron beam scans. Without one, the part's bounding box is.
     unit
         Of a file that carries none. The default is mm.
     body
         One body of the file, by name or number.
     power, speed
         In W and mm/s. The defaults are the initial power and the highest speed.
+    setting
+        The name of one of a laser's qualified settings. The default is the strongest.
     overrides
         Without a case, the prices and the machine, as for `load_case`.
 
@@ -75,23 +79,27 @@ def quote(
         if reach_beyond(shape.bounds, space.outline.bounds) > space.grid.size:
             warnings.append(f"{path} reaches outside the design space of {case.source}")
     envelope = max(envelope, volume)
-    power, speed = machine_setting(case, "power", power), machine_setting(case, "speed", speed)
     structure = discretize(case) if case.discipline else None
-    width = (
-        melt_pool.bead_width(case.material, power, speed)
-        if structure is None
-        else process_of(structure).width(power, speed)
-    )
-
-    amounts = exact_amounts(case, volume, envelope, extent, power, speed, width)
-    cost, figures = cost_lines(case, envelope, prices(case) | amounts), {}
+    process = process_of(structure or case)
+    beam = process.beam(power, speed, setting)
+    width, strength = process(beam.power, beam.speed, beam.setting)
+    solid = shape.solid() if process.builds_supports else None  # without the faces where its bodies overlap
+    vertices, faces = (shape.vertices, shape.faces) if solid is None else mesh_of(solid)
+    amounts = process.exact_amounts(vertices[faces], volume, beam, envelope, extent)
+    cost = cost_lines(case, envelope, prices(case) | amounts)
+    figures = {name: Figure(amounts[name], VARIABLES[name][1]) for name in process.figures}
     if structure is not None:  # the disciplines see the part on the case's grid
-        fields = {"density": _density(shape, structure), "power": power, "speed": speed, "bead_width": width}
-        fields["yield_strength"] = process_of(structure)(power, speed)[1]
+        fields = {"density": _density(shape, structure), "bead_width": width, "yield_strength": strength}
         stages = AsBuiltCost(structure).stages
-        costed = stages.run(amounts | fields)
+        costed = stages.run(amounts | fields | {name: value for name, value in vars(beam).items() if value is not None})
         amounts |= {name: costed.get_val(name, VARIABLES[name][1]).item() for name in stages.outputs & amounts.keys()}
-        cost, figures = as_document(cost_of(costed, structure)), as_document(figures_of(costed, structure))
+        cost = as_document(cost_of(costed, structure))
+        figures |= figures_of(costed, structure)
+    warnings += [message for check in chamber_checks(case, vertices) for message in check.failures]
+    defects = process.window(beam.power, beam.speed)
+    warnings += [f"{process.label(beam)} is outside the window, with {name}" for name in defects if defects[name] > 0]
+    if supports := process.supports(vertices[faces]):
+        warnings += removal_warnings(solid, supports)
     return {
         "format": RESULT_FORMAT,
         "part": str(path),
@@ -99,26 +107,20 @@ def quote(
         "volume_mm3": volume,
         "envelope_mm3": envelope,
         "mass_kg": amounts["mass"],
-        "power_w": power,
-        "speed_mm_s": speed,
-        "bead_width_mm": float(width),
+        "setting": process.label(beam),
+        "power_w": beam.power,
+        "speed_mm_s": beam.speed if process.has_free_beam else None,
+        "bead_width_mm": float(width) if process.has_free_beam else None,
+        "support_volume_mm3": amounts.get("support_volume"),
         "build_direction": case.domain.build_direction,
         "build_time_h": amounts["build_time"],
         "cost": cost,
-        "figures": figures,
+        "figures": as_document(figures),
+        "machine": case.machine.preset,
+        "assumptions": assumptions_of(case),
         "warnings": warnings,
     }
 
 
 def _density(shape: MeshShape, structure: Any) -> np.ndarray:
     return shape.cells(structure.mesh.grid)[structure.mesh.cells] * 1.0
-
-
-def machine_setting(case: Case, name: str, value: float | None) -> float:
-    """A power or a speed that the machine has, or else the one that a run starts from."""
-    low, high = getattr(case.machine, name)
-    if value is not None and not low * (1 - 1e-6) <= value <= high * (1 + 1e-6):
-        cold = name == "power" and value <= melt_pool.melting_power(case.material)
-        fix = "; it is too low to melt" if cold else f", or widen machine.{name}"
-        raise InputError(f"{name}: {value:g} is out of range; give {low:g} to {high:g}{fix}")
-    return initial_design(case)[f"design_{name}"] if value is None else value

@@ -23,9 +23,9 @@ from mam_mdao.output.report.pages import result_page
 from mam_mdao.output.scene import scene_of
 from mam_mdao.output.skin import patch_arrays, skin_arrays
 from mam_mdao.output.stored import StoredResult, npz_bytes
-from mam_mdao.output.threemf import power_bands, threemf_bytes
+from mam_mdao.output.threemf import bodies_of, threemf_bytes
 from mam_mdao.output.vti import vti_bytes
-from mam_mdao.process.electron_beam import built_passes
+from mam_mdao.process.choice import process_of
 from mam_mdao.verification.as_built import PartChecker, Verdict
 from mam_mdao.verification.figures import AsBuilt, CostLines, Figure, LoadCase, Sensitivity, as_document
 
@@ -113,7 +113,7 @@ class Result:
     def fields(self) -> dict[str, np.ndarray]:
         """The arrays of fields.npz, indexed [ix, iy, iz] and zero outside the design space."""
         mesh, part, own = self.structure.mesh, self.part, self.inspection.own
-        values = self.design.arrays() | self.gradients | {"passes": built_passes(self.structure, part)}
+        values = self.design.arrays() | self.gradients | process_of(self.structure).fields(part)
         values |= {name: getattr(part, name) for name in ("density", "power", "speed", "bead_width", "yield_strength")}
         arrays = on_grid(mesh, values)
         if own:
@@ -134,10 +134,13 @@ class Result:
         regions = patch_arrays("support", checker.supports) | patch_arrays("load", checker.loads)
         regions |= patch_arrays("mass", checker.masses)
         arrays = skin_arrays(self.inspection.surface, self.inspection.analysis)
+        if supports := self.inspection.supports:
+            arrays["pillars"] = np.stack([supports.feet, supports.heads], axis=1).astype(np.float32)
+            arrays["hidden_pillars"] = supports.hidden
         return arrays | regions | {"element_size": np.array(self.structure.mesh.grid.size)}
 
     def _threemf(self, surface: Surface) -> bytes:
-        return threemf_bytes(self.case, power_bands(self.structure, self.part, surface), self.structure.mesh.grid.size)
+        return threemf_bytes(self.case, bodies_of(self.structure, self.part, surface), self.structure.mesh.grid.size)
 
     def save(self, folder: str | Path, overwrite: bool = False, *, n2: bool = False) -> Path:
         """Write the result folder, and return its path.

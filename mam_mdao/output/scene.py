@@ -1,10 +1,11 @@
 """What a report draws besides the figures and the fields: supports, loads, the process map and the inputs."""
 
-import json
 from typing import Any
 
 import numpy as np
 
+from mam_mdao.case.origins import kept_presets, unused_keys
+from mam_mdao.case.process import Machine
 from mam_mdao.case.reference import key_units
 from mam_mdao.case.schema import Case
 from mam_mdao.fem.applied import load_resultants
@@ -14,6 +15,8 @@ from mam_mdao.fem.structure import Structure
 from mam_mdao.folders import RESULT_FORMAT
 from mam_mdao.geometry.faces import FaceShape
 from mam_mdao.geometry.space import DesignSpace
+from mam_mdao.output.tables import shown
+from mam_mdao.process.base import Process
 from mam_mdao.process.choice import process_of
 
 ACTING = "supports", "loads", "masses", "accelerations"  # the lists of a scene that say what acts on the part
@@ -21,13 +24,24 @@ _MARKERS = 400  # nodes that are drawn of a support or a load
 
 
 def scene_of(structure: Structure) -> dict[str, Any]:
-    machine = structure.case.machine
-    power, speed = np.linspace(*machine.power, 21), np.linspace(*machine.speed, 21)
-    width, strength = process_of(structure)(power, speed[:, None])
-    process = {"power": power, "speed": speed, "bead_width": width, "yield_strength": strength}
+    process = process_of(structure)
     selections = structure.supports + structure.loads + structure.masses
     return boundary_scene(structure.case, structure.mesh, structure.space, selections) | {
-        "process_map": {name: values.round(4).tolist() for name, values in process.items()}
+        "process_map": _process_map(process, structure.case.machine) if process.has_free_beam else None,
+        "settings": list(process.names),
+    }
+
+
+def _process_map(process: Process, machine: Machine) -> dict[str, Any]:
+    steps = 61 if machine.is_calibrated else 21
+    power = np.linspace(*machine.power, steps)
+    speed = np.linspace(*machine.speed, steps)
+    width, strength = process(power, speed[:, None])
+    grids = {"power": power, "speed": speed, "bead_width": width, "yield_strength": strength}
+    return {name: values.round(4).tolist() for name, values in grids.items()} | {
+        "defects": {name: values.round(4).tolist() for name, values in process.window(power, speed[:, None]).items()},
+        "tracks": [list(each) for each in machine.tracks],
+        "failed_tracks": [list(each) for each in machine.failed_tracks],
     }
 
 
@@ -61,6 +75,7 @@ def boundary_scene(case: Case, mesh: Mesh, space: DesignSpace, selections: list[
         "masses": [{"mass_kg": table.mass, "point_mm": _listed(table.point)} | next(where) for table in case.mass],
         "accelerations": [{"case": each.case, "vector_mm_s2": list(each.vector)} for each in case.acceleration],
         "inputs": inputs_of(case),
+        "assumptions": assumptions_of(case),
     }
 
 
@@ -69,10 +84,16 @@ def _listed(values: tuple[Any, ...] | None) -> list[Any] | None:
 
 
 def inputs_of(case: Case) -> list[list[str]]:
-    return [[key, _shown(value), unit] for key, value, unit in key_units(case)]
+    """Each key that has an effect, with its value, its unit, and the source of a value that a preset gave."""
+    origins = {row["key"]: row["origin"] for row in kept_presets(case)}
+    unused = unused_keys(case)
+    return [
+        [key, f"{len(value)} tracks" if key.endswith("tracks") else shown(value), unit, origins.get(key, "")]
+        for key, value, unit in key_units(case)
+        if key not in unused
+    ]
 
 
-def _shown(value: Any) -> str:
-    if isinstance(value, list):
-        return ", ".join(map(_shown, value))
-    return f"{value:.7g}" if isinstance(value, float) else value if isinstance(value, str) else json.dumps(value)
+def assumptions_of(case: Case) -> list[dict[str, Any]]:
+    """The values of its presets that have no source."""
+    return [{key: row[key] for key in ("key", "value", "unit")} for row in kept_presets(case) if row["assumption"]]

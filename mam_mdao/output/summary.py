@@ -1,5 +1,6 @@
 """Documents that are not a single result: what a case was understood as, and studies side by side."""
 
+from mam_mdao.case.presets import CAVEAT
 from mam_mdao.case.schema import Case
 from mam_mdao.fem.mesh import Mesh
 from mam_mdao.fem.selection import select_nodes
@@ -8,8 +9,9 @@ from mam_mdao.folders import RESULT_FORMAT
 from mam_mdao.geometry.space import DesignSpace
 from mam_mdao.model import MinimumCostModel
 from mam_mdao.output.report.pages import check_page
-from mam_mdao.output.scene import ACTING, boundary_scene
+from mam_mdao.output.scene import ACTING, assumptions_of, boundary_scene
 from mam_mdao.output.tables import Document, headline
+from mam_mdao.requirements.chamber import FitsChamber
 from mam_mdao.shape.filter import filter_radius
 from mam_mdao.shape.symmetry import Mirror
 from mam_mdao.studies import new_problem
@@ -31,6 +33,8 @@ def check_case(case: Case, space: DesignSpace) -> Document:
         "solid_elements": int(space.solid.sum()),
         "void_elements": int(space.void.sum()),
         **{key: [] for key in ACTING},
+        "assumptions": assumptions_of(case),
+        "caveat": CAVEAT,
         "problems": [],
         "warnings": [],
         "resolved_case": case.to_dict(),
@@ -48,7 +52,7 @@ def check_case(case: Case, space: DesignSpace) -> Document:
     scene = boundary_scene(case, structure.mesh, space, structure.supports + structure.loads + structure.masses)
     for key in ACTING:
         document[key] = [{name: value for name, value in each.items() if name != "points_mm"} for each in scene[key]]
-    return document | {"warnings": structure.notes}
+    return document | {"warnings": structure.notes + FitsChamber(case).foresee(structure, lambda: None)}
 
 
 def check_report(case: Case, space: DesignSpace, document: Document) -> bytes:

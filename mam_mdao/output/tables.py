@@ -1,6 +1,9 @@
 """The documents of the commands as rows of text, for the terminal and the report alike. The first row is the header."""
 
+import json
 from typing import Any
+
+from mam_mdao.case.presets import CAVEAT
 
 Document = dict[str, Any]
 Rows = list[list[str]]
@@ -9,6 +12,7 @@ SCOPE = (
     "load, plasticity and large displacements, and the peak stress within one element of a support or of a point or "
     "line load."
 )
+_FAMILIAR = {"material.density": (1e6, "g/cm^3"), "machine.recoat_time": (3600, "s")}
 EARLIER_SCOPE = (
     "An earlier release checked static yield on cubes only, which misses buckling and the bending of thin walls; "
     "run mam verify on part.stl."
@@ -17,6 +21,30 @@ EARLIER_SCOPE = (
 
 def figure(value: float | None, pattern: str) -> str:
     return "-" if value is None else format(value, pattern)
+
+
+def shown(value: Any) -> str:
+    """A value of a case."""
+    if isinstance(value, list):
+        return ", ".join(map(shown, value))
+    return f"{value:.7g}" if isinstance(value, float) else value if isinstance(value, str) else json.dumps(value)
+
+
+def _quantity(row: Document) -> str:
+    """A preset's value, in the unit that a data sheet would use."""
+    factor, unit = _FAMILIAR.get(row["key"], (1, row["unit"]))
+    return f"{shown(row['value'] if factor == 1 else factor * row['value'])} {unit}".strip()
+
+
+def preset_rows(title: str, values: list[Document]) -> Rows:
+    return [[title, "value", "source"]] + [[row["key"], _quantity(row), row["origin"]] for row in values]
+
+
+def assumption_lines(assumptions: list[Document], machine: str) -> list[str]:
+    """What a reader must know of the presets that the figures rest on."""
+    listed = ", ".join(f"{row['key']} = {_quantity(row)}" for row in assumptions)
+    lines = [f"Assumptions, for which the presets have no source: {listed}."] if assumptions else []
+    return [*lines, CAVEAT] if machine == "laser" else lines
 
 
 def point(values: list[float]) -> str:
@@ -32,7 +60,13 @@ def _yes(answer: bool | None) -> str:
 
 
 def _units(units: str) -> str:
-    return units.replace("unitless", "").replace("**2", "²").replace("(kW*h)", "kWh").replace("kW*h", "kWh")
+    return (
+        units.replace("unitless", "")
+        .replace("**2", "²")
+        .replace("**3", "³")
+        .replace("(kW*h)", "kWh")
+        .replace("kW*h", "kWh")
+    )
 
 
 def is_grey(result: Document) -> bool:
@@ -49,7 +83,8 @@ def scope(result: Document) -> str:
 
 def subject(result: Document) -> str:
     if given := result.get("verified"):
-        return f"{given['part']}, built at {given['power_w']:g} W and {given['speed_mm_s']:.4g} mm/s"
+        setting = given.get("setting") or f"{given['power_w']:g} W, {given['speed_mm_s']:.4g} mm/s"
+        return f"{given['part']}, built at {setting}"
     return f"{result['study'] or 'one design'}, {result['elements']:,} elements"
 
 
@@ -71,7 +106,12 @@ def cost_rows(header: list[str], columns: list[Document]) -> Rows:
     for name, reported in columns[-1].get("figures", {}).items():
         units = _units(reported["units"] or "")
         values = (each["figures"].get(name, {}).get("value") for each in columns)
-        rows.append([f"{name.replace('_', ' ')} {units}".strip(), *(figure(value, ",.5g") for value in values)])
+        rows.append(
+            [
+                f"{name.replace('_', ' ')} {units}".strip(),
+                *(figure(value, ",.5g" if (value or 0) < 1e5 else ",.0f") for value in values),
+            ]
+        )
     return [header, *rows]
 
 
@@ -102,6 +142,12 @@ def load_case_rows(result: Document) -> Rows:
         [each["name"], *(figure(each[key], pattern) for key, pattern in columns.values())]
         for each in result["as_built"]["load_cases"]
     ]
+
+
+def setting_rows(result: Document) -> Rows:
+    volumes = result["as_built"].get("setting_volumes_mm3") or {}
+    total = sum(volumes.values()) or 1
+    return [["setting", "mm³", "share"]] + [[name, f"{x:,.0f}", f"{x / total:.1%}"] for name, x in volumes.items()]
 
 
 def reaction_rows(result: Document) -> Rows:
@@ -147,6 +193,8 @@ def _other_faults(built: Document) -> list[str]:
     for each in built.get("margins", []):
         if each["check"] == "displacement" and not each["passed"] and each["margin"] is not None:
             faults.append("it moves further than its limit")
+        if each["check"] == "chamber" and not each["passed"]:
+            faults.append("it does not fit the chamber")
     return faults
 
 
@@ -195,11 +243,20 @@ def comparison_rows(document: Document) -> Rows:
 
 def power_map_sentence(document: Document) -> list[str]:
     saving = document["power_map_saving"]
-    return [] if saving is None else [f"A power map saves {round(saving, 3) + 0:.1%} over the best single power."]
+    if saving is None:
+        return []
+    kind = "setting" if document["studies"]["concurrent"]["as_built"].get("setting_volumes_mm3") else "power"
+    return [f"A {kind} map saves {round(saving, 3) + 0:.1%} over the best single {kind}."]
 
 
 def sweep_rows(document: Document) -> Rows:
-    extra = {"overhang_area": "overhang mm²", "co2": "CO₂ kg", "on_front": "on the front", "rank": "rank"}
+    extra = {
+        "overhang_area": "overhang mm²",
+        "support_volume": "supports mm³",
+        "co2": "CO₂ kg",
+        "on_front": "on the front",
+        "rank": "rank",
+    }
     extra = {key: label for key, label in extra.items() if any(key in row for row in document["points"])}
     rows = [[*document["keys"], "study", "cost USD", "build time h", "mass kg", "status", "holds", *extra.values()]]
     for row in document["points"]:
@@ -237,6 +294,7 @@ def check_lines(document: Document) -> list[str]:
             f"{point([value / 1000 for value in each['vector_mm_s2']])} m/s²"
             for index, each in enumerate(document["accelerations"])
         ),
+        *assumption_lines(document["assumptions"], document["resolved_case"]["machine"]["preset"]),
     ]
 
 

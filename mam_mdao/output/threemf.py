@@ -1,9 +1,11 @@
-"""The part as a 3MF file, with one body for each band of power."""
+"""The part as a 3MF file, with one body for each qualified setting, or for each band of power."""
 
 import io
 import re
 import zipfile
-from xml.sax.saxutils import escape
+from collections.abc import Sequence
+from dataclasses import dataclass
+from xml.sax.saxutils import escape, quoteattr
 
 import numpy as np
 from manifold3d import Manifold
@@ -11,9 +13,13 @@ from manifold3d import Manifold
 from mam_mdao.core.part import Part
 from mam_mdao.fem.structure import Structure
 from mam_mdao.geometry.grid import spread
+from mam_mdao.geometry.shapes import union_of
 from mam_mdao.geometry.surface import Surface, continued, level_set
+from mam_mdao.process.base import Beam
+from mam_mdao.process.choice import process_of
 
 _BANDS = 16  # across the machine's range of power
+_OFF_THE_GRID = 1e-3  # elements
 _SCHEMAS = "http://schemas.openxmlformats.org/package/2006"
 _PACKAGE = {
     "[Content_Types].xml": f'<Types xmlns="{_SCHEMAS}/content-types">'
@@ -23,6 +29,47 @@ _PACKAGE = {
     'Id="model" Type="http://schemas.microsoft.com/3dmanufacturing/2013/01/3dmodel"/></Relationships>',
 }
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+
+
+@dataclass(frozen=True, eq=False)
+class Body:
+    name: str
+    solid: Manifold
+    metadata: dict[str, float]
+
+
+def bodies_of(structure: Structure, part: Part, surface: Surface) -> list[Body]:
+    process = process_of(structure)
+    if process.has_free_beam:
+        return [_band(*each) for each in power_bands(structure, part, surface)]
+    if part.setting is None:
+        return [Body(process.label(process.start()), surface.solid, {})]
+    # The bodies meet on the faces of the elements, as the check has taken them to.
+    mesh = structure.mesh
+    field = continued(spread(mesh.cells, part.setting), spread(mesh.cells, part.solid), -1)
+    corner = mesh.grid.origin - mesh.grid.size * np.subtract(field.shape, mesh.grid.shape) / 2
+    used = np.unique(part.setting[part.solid])[::-1]
+    rest = surface.solid
+    bodies = []
+    for number in used:  # the strongest comes last, and takes what is far from any element
+        solid, rest = (
+            (rest, None) if number == used[-1] else rest.split(_cubes(field == number, corner, mesh.grid.size))
+        )
+        if solid.volume() > 1e-6 * structure.element_volume:
+            bodies.append(Body(process.names[int(number)], solid, {}))
+    return bodies[::-1]
+
+
+def _band(power: float, speed: float, solid: Manifold) -> Body:
+    return Body(Beam(power, speed).label, solid, {"power_w": power, "speed_mm_s": speed})
+
+
+def _cubes(cells: np.ndarray, corner: np.ndarray, size: float) -> Manifold:
+    """The union of the true cubes, moved a hair, so that it shares no face with the part."""
+    steps = np.diff(np.pad(cells, ((0, 0), (0, 0), (1, 1))).astype(np.int8))
+    runs = zip(np.argwhere(steps > 0), np.argwhere(steps < 0)[:, 2], strict=True)
+    union = union_of(Manifold.cube([1, 1, end - start[2]]).translate(start) for start, end in runs)
+    return union.simplify(1e-6).scale([size] * 3).translate(corner + _OFF_THE_GRID * size)
 
 
 def power_bands(structure: Structure, part: Part, surface: Surface) -> list[tuple[float, float, Manifold]]:
@@ -41,8 +88,10 @@ def power_bands(structure: Structure, part: Part, surface: Surface) -> list[tupl
     return bodies
 
 
-def threemf_bytes(name: str, bodies: list[tuple[float, float, Manifold]], size: float | None = None) -> bytes:
-    """One object to build, whose components are the bodies, each named after its power and speed.
+def threemf_bytes(
+    name: str, bodies: Sequence[Body | tuple[float, float, Manifold]], size: float | None = None
+) -> bytes:
+    """One object to build, whose components are the bodies, or the bands that `power_bands` gives.
 
     With the `size` of the elements, the bodies are rid of their slivers.
     """
@@ -51,12 +100,14 @@ def threemf_bytes(name: str, bodies: list[tuple[float, float, Manifold]], size: 
         ' xmlns:mam="urn:mam-mdao">',
         f'<metadata name="Title">{escape(_NOT_XML.sub(" ", name))}</metadata><resources>',
     ]
-    for number, (power, speed, body) in enumerate(bodies, 1):
-        surface = Surface.of(body).tidied(size) if size else Surface.of(body)
+    for number, given in enumerate(bodies, 1):
+        body = given if isinstance(given, Body) else _band(*given)
+        surface = Surface.of(body.solid).tidied(size) if size else Surface.of(body.solid)
+        metadata = "".join(f'<metadata name="mam:{key}">{value!r}</metadata>' for key, value in body.metadata.items())
         model += [
-            f'<object id="{number}" type="model" name="{power:.0f} W, {speed:.4g} mm/s"><metadatagroup>',
-            f'<metadata name="mam:power_w">{power!r}</metadata><metadata name="mam:speed_mm_s">{speed!r}</metadata>',
-            "</metadatagroup><mesh><vertices>",
+            f'<object id="{number}" type="model" name={quoteattr(_NOT_XML.sub(" ", body.name))}>',
+            f"<metadatagroup>{metadata}</metadatagroup>" if metadata else "",
+            "<mesh><vertices>",
             *(f'<vertex x="{x:.9g}" y="{y:.9g}" z="{z:.9g}"/>' for x, y, z in surface.vertices.tolist()),
             "</vertices><triangles>",
             *(f'<triangle v1="{a}" v2="{b}" v3="{c}"/>' for a, b, c in surface.faces.tolist()),

@@ -30,10 +30,10 @@ def split(whole: Structure, ranks: Ranks) -> Structure:
             "run this case in one, with another solver than petsc"
         )
     ranks = Ranks(ranks.comm or library("MPI").COMM_SELF)
-    # The overhang filter works from layer to layer, and reaches further sideways with each.
-    cuts = cut(cells, ranks.size, axis_of(case.domain.build_direction) if case.design.overhang_angle else None)
+    by_layer = case.design.overhang_angle or case.machine.support_angle  # both are worked out from layer to layer
+    cuts = cut(cells, ranks.size, axis_of(case.domain.build_direction) if by_layer else None)
     if cuts is None:
-        across = " across its layers, as design.overhang_angle needs," if case.design.overhang_angle else ""
+        across = " across its layers, as design.overhang_angle and a laser's supports need," if by_layer else ""
         raise InputError(
             f"{case.source}: domain: the grid of {' × '.join(map(str, cells.shape))} cannot be cut{across} into "
             f"{ranks.size} boxes that each hold an element; use fewer ranks, or smaller elements"

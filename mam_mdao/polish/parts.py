@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import ndimage
 
-from mam_mdao.core.part import Part
+from mam_mdao.core.part import Part, beam_fields
 from mam_mdao.design import DesignVariables
 from mam_mdao.geometry.distance import MARGIN, Distance
 from mam_mdao.geometry.grid import nearest_cubes, spread
@@ -40,7 +40,7 @@ def finished_part(checker: PartChecker, shape: Distance, earlier: Part, process:
 
 def design_of(checker: PartChecker, part: Part, earlier: DesignVariables) -> DesignVariables:
     """The variables from which `evaluate` makes a finished part again."""
-    design = replace(earlier, level_set=part.level_set)
+    design = replace(earlier, level_set=part.level_set, setting=part.setting)
     return replace(design, power=part.power, speed=part.speed) if checker.structure.case.design.fit_beads else design
 
 
@@ -58,5 +58,4 @@ def _with_power_of_solid(checker: PartChecker, part: Part, source: Part) -> Part
     used = part.density > 0
     nearest = nearest_cubes(mesh.grid, spread(mesh.cells, source.solid), structure.centres[used])
     numbers[used] = spread(mesh.cells, numbers)[nearest]
-    names = "power", "speed", "bead_width", "yield_strength"
-    return replace(part, **{name: getattr(source, name)[numbers] for name in names})
+    return replace(part, **{name: getattr(source, name)[numbers] for name in beam_fields(structure.case)})

@@ -129,7 +129,7 @@ class Round:
                 model.add_constraint(name, upper=bound, scaler=scale / (abs(bound) or 1))
 
         stages = Standalone(structure, self._systems, shared_defaults(structure), pose, adapter.driver)
-        return stages.run(given_by(self._part))
+        return stages.run(given_by(structure, self._part))
 
     @property
     def compliance(self) -> float:

@@ -4,12 +4,58 @@ from typing import Any
 import numpy as np
 
 from mam_mdao.core.component import ModelComponent
+from mam_mdao.fem.structure import Structure
 from mam_mdao.geometry.grid import axis_of, spread
 from mam_mdao.geometry.layers import stacked
 
-_ROUNDING = 1e-3  # of the gradient's length, so that it has a slope where the density is flat
+ROUNDING = 1e-3  # of the gradient's length, so that it has a slope where the density is flat
 _STEEPNESS = 80.0  # of the step at the support angle, by its cosine
 _GRACE = np.radians(5)  # the step lies this far below the angle, so that a face at the angle itself is free
+
+
+class NodeGradient:
+    """The density's gradient at each node, from its eight elements. Its arrays have the build direction first.
+
+    Attributes
+    ----------
+    face
+        The area that each node stands for. It is zero for those that another share counts.
+    lowest
+        Marks the nodes of the design space's underside.
+    layers
+        How many the own elements and their halo have.
+    """
+
+    def __init__(self, structure: Structure) -> None:
+        share = structure.share
+        self._direction = structure.case.domain.build_direction
+        self._halo = share.halo(1)
+        up = axis_of(self._direction)
+        nodes = np.ix_(
+            *(start + np.arange(side + 1) for start, side in zip(self._halo.start, self._halo.cells.shape, strict=True))
+        )
+        ends = share.start + share.cells.shape
+        ends += ends == share.shape  # a node on a cut counts for the box above it
+        counted: Any = math.prod(
+            (along >= start) & (along < end) for along, start, end in zip(nodes, share.start, ends, strict=True)
+        )
+        plate = share.occupied[0, up] if self._direction.endswith("+") else share.occupied[1, up] + 1
+        self.lowest = stacked(nodes[up] == plate, self._direction)
+        self.face = stacked(counted, self._direction) * structure.mesh.grid.size**2
+        self.layers = self._halo.cells.shape[up]
+
+    def field(self, density: np.ndarray) -> np.ndarray:
+        """On the halo's box, with a cube of void all round."""
+        return np.pad(stacked(spread(self._halo.cells, self._halo.extend(density)), self._direction), 1)
+
+    def gradient(self, field: np.ndarray) -> np.ndarray:
+        return np.array([_at_nodes(field, axis) for axis in range(3)])
+
+    def reverse(self, by_gradient: np.ndarray, by_field: Any = 0.0) -> np.ndarray:
+        """The derivative by the density, from those by the gradient and by the field without its padding."""
+        field = np.empty(self._halo.cells.shape, by_gradient.dtype)
+        stacked(field, self._direction)[:] = by_field - sum(_at_nodes(by_gradient[axis], axis) for axis in range(3))
+        return self._halo.collect(field[self._halo.cells])
 
 
 class Areas(ModelComponent):
@@ -36,49 +82,35 @@ class Areas(ModelComponent):
         self.reads("density")
         self.writes("surface_area", "overhang_area", "plate_area")
         self.declare_partials("*", "density")
-        share, self._direction = self.structure.share, self.structure.case.domain.build_direction
-        self._halo, up = share.halo(1), axis_of(self._direction)
-        nodes = np.ix_(
-            *(start + np.arange(side + 1) for start, side in zip(self._halo.start, self._halo.cells.shape, strict=True))
-        )
-        ends = share.start + share.cells.shape
-        ends += ends == share.shape  # a node on a cut counts for the box above it
-        counted: Any = math.prod(
-            (along >= start) & (along < end) for along, start, end in zip(nodes, share.start, ends, strict=True)
-        )
-        plate = share.occupied[0, up] if self._direction.endswith("+") else share.occupied[1, up] + 1
-        self._plate = stacked(nodes[up] == plate, self._direction)
-        self._face = stacked(counted, self._direction) * self.structure.mesh.grid.size**2
+        self._nodes = NodeGradient(self.structure)
 
     def _terms(self, density: np.ndarray) -> tuple[np.ndarray, ...]:
         """At the nodes, with the build direction first: g, its length, the cosine, and the share that overhangs."""
-        field = np.pad(stacked(spread(self._halo.cells, self._halo.extend(density)), self._direction), 1)
-        gradient = np.array([_at_nodes(field, axis) for axis in range(3)])
-        length = np.sqrt((gradient**2).sum(axis=0) + _ROUNDING**2)
-        cosine, onset = gradient[0] / length, np.cos(np.radians(self.options["angle"]) - _GRACE)
-        return gradient, length, cosine, ~self._plate / (1 + np.exp(-_STEEPNESS * (cosine - onset)))
+        gradient = self._nodes.gradient(self._nodes.field(density))
+        length = np.sqrt((gradient**2).sum(axis=0) + ROUNDING**2)
+        cosine = gradient[0] / length
+        onset = np.cos(np.radians(self.options["angle"]) - _GRACE)
+        return gradient, length, cosine, ~self._nodes.lowest / (1 + np.exp(-_STEEPNESS * (cosine - onset)))
 
     def compute(self, inputs: Any, outputs: Any) -> None:
         gradient, length, _, share = self._terms(inputs["density"])
         for name, faces in (
-            ("surface_area", length - _ROUNDING**2 / length),
+            ("surface_area", length - ROUNDING**2 / length),
             ("overhang_area", gradient[0] * share),
-            ("plate_area", gradient[0] * self._plate),
+            ("plate_area", gradient[0] * self._nodes.lowest),
         ):
-            outputs[name] = self.structure.share.sum((self._face * faces).sum())
+            outputs[name] = self.structure.share.sum((self._nodes.face * faces).sum())
 
     def compute_partials(self, inputs: Any, partials: Any) -> None:
         gradient, length, cosine, share = self._terms(inputs["density"])
         up = np.eye(3)[0, :, None, None, None]
         turning = _STEEPNESS * share * (1 - share) * cosine * (up - cosine * gradient / length)
         for name, seed in (
-            ("surface_area", gradient / length * (1 + (_ROUNDING / length) ** 2)),
+            ("surface_area", gradient / length * (1 + (ROUNDING / length) ** 2)),
             ("overhang_area", up * share + turning),
-            ("plate_area", up * self._plate * np.ones_like(length)),
+            ("plate_area", up * self._nodes.lowest * np.ones_like(length)),
         ):
-            field = np.empty(self._halo.cells.shape, seed.dtype)
-            stacked(field, self._direction)[:] = -sum(_at_nodes(self._face * seed[axis], axis) for axis in range(3))
-            partials[name, "density"] = self._halo.collect(field[self._halo.cells])
+            partials[name, "density"] = self._nodes.reverse(self._nodes.face * seed)
 
 
 def _at_nodes(field: np.ndarray, axis: int) -> np.ndarray:

@@ -9,9 +9,12 @@ import numpy as np
 from mam_mdao.case.schema import Case
 from mam_mdao.core.component import ModelComponent
 from mam_mdao.core.part import Part
+from mam_mdao.core.stages import Stage
 from mam_mdao.fem.structure import Structure
 from mam_mdao.geometry.grid import axis_of
+from mam_mdao.geometry.surface import Surface
 from mam_mdao.process import melt_pool
+from mam_mdao.process.base import Amounts, Beam, Linear, Process
 
 _STEEPNESS, _ONSET = 100.0, 0.1
 
@@ -106,7 +109,7 @@ class ProcessMap(ModelComponent):
     def compute_partials(self, inputs: Any, partials: Any) -> None:
         material = self.structure.case.material
         width = melt_pool.bead_width(material, inputs["power"], inputs["speed"])
-        hardening = melt_pool.yield_strength(material, width) - material.a4
+        hardening = 0.0 if material.yield_strength else melt_pool.yield_strength(material, width) - material.a4
         for name, relative in (  # the change of log w
             ("power", 0.5 / (inputs["power"] - melt_pool.melting_power(material))),
             ("speed", -0.5 / inputs["speed"]),
@@ -115,27 +118,77 @@ class ProcessMap(ModelComponent):
             partials["yield_strength", name] = -0.5 * hardening * relative
 
 
-class ElectronBeam:
-    """The process map as plain functions, which take numbers, or arrays with one value for each element."""
+class ElectronBeam(Process):
+    """See docs/model.md."""
 
-    def __init__(self, structure: Structure) -> None:
-        self._case = structure.case
+    def stages(self) -> list[Stage]:
+        return [Stage("process_map", ProcessMap, ("bead_width", "yield_strength"))]
 
-    def __call__(self, power: Any, speed: Any) -> tuple[Any, Any]:
-        """The bead width and the yield strength."""
+    def amount_stages(self) -> list[Stage]:
+        drawn = {"bead_width": "fitted_bead_width"} if self._case.design.fit_beads else {}
+        return [Stage("scanning", BuildTime, ("build_time", "beam_energy"), renames=drawn)]
+
+    def start(self) -> Beam:
+        case = self._case
+        speed = case.machine.speed[1]
+        return Beam(float(np.clip(case.design.initial_power, *case.power_range(speed))), speed)
+
+    def ranges(self) -> dict[str, tuple[float, float]]:
+        machine = self._case.machine
+        if self._case.design.free_speed:
+            return {"power": machine.power, "speed": machine.speed}
+        return {"power": self._case.power_range(machine.speed[1])}
+
+    def _mapped(self, power: Any, speed: Any, setting: Any) -> tuple[Any, Any]:
         width = melt_pool.bead_width(self._case.material, power, speed)
         return width, melt_pool.yield_strength(self._case.material, width)
 
-    def width(self, power: Any, speed: Any) -> Any:
-        return self(power, speed)[0]
-
     def power_for(self, width: Any, speed: Any) -> Any:
-        """The machine's highest power whose bead is no wider, or else its lowest."""
+        if self._case.own_process_map:
+            return super().power_for(width, speed)
         return np.clip(melt_pool.power_for_width(self._case.material, width, speed), *self._case.machine.power)
 
     def speed_for(self, width: Any, power: Any) -> Any:
-        """The machine's lowest speed whose bead is no wider, or else its highest."""
+        if self._case.own_process_map:
+            return super().speed_for(width, power)
         return np.clip((self.width(power, 1.0) / width) ** 2, *self._case.machine.speed)
+
+    def _fix(self, name: str, value: float) -> str:
+        is_cold = name == "power" and value <= melt_pool.melting_power(self._case.material)
+        return "; it is too low to melt" if is_cold else super()._fix(name, value)
+
+    def lost_powder(self, envelope: float) -> Linear:
+        """A share of what is not melted of the design space."""
+        material = self._case.material
+        return Linear({"mass": -material.waste_rate}, material.waste_rate * material.density * envelope)
+
+    def recoating(self) -> Linear:
+        return Linear({}, recoat_hours(self._structure))
+
+    def rough_hours(self, volume: float, envelope: float) -> float:
+        start = self.start()
+        crossings = passes(self._case, 1.0, 1.0, self.width(start.power, start.speed))
+        return float(scan_hours(self._case, 1.0, crossings, start.speed)) * envelope
+
+    def amounts(self, part: Part, surface: Surface | None) -> Amounts:
+        return built_amounts(self._structure, part, surface.volume if surface and part.level_set is not None else None)
+
+    def exact_amounts(
+        self, triangles: np.ndarray, volume: float, beam: Beam, envelope: float, sides: np.ndarray
+    ) -> Amounts:
+        case = self._case
+        crossings = passes(case, 1.0, melted_share(np.array([1.0, 0.0])), self.width(beam.power, beam.speed))
+        hours = float(scan_hours(case, 1.0, crossings, beam.speed) @ [volume, envelope - volume])
+        return {
+            "volume": volume,
+            "volume_fraction": volume / envelope,
+            "mass": volume * case.material.density,
+            "build_time": hours + layer_count(case, sides) * case.machine.recoat_time,
+            "beam_energy": hours * beam.power / 1000,
+        }
+
+    def fields(self, part: Part) -> dict[str, np.ndarray]:
+        return {"passes": built_passes(self._structure, part)}
 
 
 def built_passes(structure: Structure, part: Part) -> np.ndarray:
@@ -162,25 +215,3 @@ def built_amounts(structure: Structure, part: Part, volume: float | None = None)
         "build_time": float(hours.sum() + recoat_hours(structure)),
         "beam_energy": float(hours @ part.power / 1000),
     }
-
-
-def exact_amounts(
-    case: Case, volume: float, envelope: float, sides: np.ndarray, power: float, speed: float, width: float
-) -> dict[str, float]:
-    """The same for a part of a known volume, built at one setting in an envelope whose box has these sides."""
-    rates = scan_hours(case, 1.0, passes(case, 1.0, melted_share(np.array([1.0, 0.0])), width), speed)
-    hours = float(rates @ [volume, envelope - volume])
-    return {
-        "volume": volume,
-        "volume_fraction": volume / envelope,
-        "mass": volume * case.material.density,
-        "build_time": hours + layer_count(case, sides) * case.machine.recoat_time,
-        "beam_energy": hours * power / 1000,
-    }
-
-
-def initial_design(case: Case) -> dict[str, float]:
-    """Where every study starts."""
-    speed = case.machine.speed[1]
-    power = float(np.clip(case.design.initial_power, *case.power_range(speed)))
-    return {"design_density": case.design.volume_fraction, "design_power": power, "design_speed": speed}

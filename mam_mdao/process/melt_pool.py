@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from mam_mdao.case.process import weakest
+
 if TYPE_CHECKING:
     from mam_mdao.case.process import Material
     from mam_mdao.case.schema import Case
@@ -42,7 +44,10 @@ def power_for_width(material: Material, width: Any, speed: Any) -> Any:
 
 
 def yield_strength(material: Material, width: Any) -> Any:
-    """σy = a3 / sqrt(w / 2) + a4, with w in µm."""
+    """σy = a3 / sqrt(w / 2) + a4, with w in µm, unless the material states its strength."""
+    stated: Any = material.yield_strength
+    if stated is not None:
+        return weakest(stated) + 0 * width
     return material.a3 / np.sqrt(500 * width) + material.a4
 
 

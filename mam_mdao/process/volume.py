@@ -1,6 +1,7 @@
 from typing import Any
 
 from mam_mdao.core.component import ModelComponent
+from mam_mdao.core.stages import Stage
 
 
 class Volume(ModelComponent):
@@ -33,3 +34,6 @@ class Volume(ModelComponent):
                     d_outputs[name] += value * self.structure.share.sum(d_inputs["density"].sum())
                 else:
                     d_inputs["density"] += value * d_outputs[name]
+
+
+MATERIAL = Stage("material", Volume, ("volume", "volume_fraction", "mass"))

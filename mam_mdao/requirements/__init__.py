@@ -5,9 +5,11 @@ from mam_mdao.requirements.added import AddedRequirement
 from mam_mdao.requirements.base import Requirement
 from mam_mdao.requirements.beads import BeadsFit
 from mam_mdao.requirements.buckling import BucklingLimit
+from mam_mdao.requirements.chamber import FitsChamber
 from mam_mdao.requirements.compliance import ComplianceLimit
 from mam_mdao.requirements.displacement import DisplacementLimit
 from mam_mdao.requirements.frequency import FrequencyLimit
+from mam_mdao.requirements.laser_window import LaserWindow
 from mam_mdao.requirements.melt_depth import MeltWindow
 from mam_mdao.requirements.min_wall import MinimumWall
 from mam_mdao.requirements.one_body import OneBody
@@ -25,7 +27,9 @@ REQUIREMENTS = (
     VolumeLimit,
     BeadsFit,
     MeltWindow,
+    LaserWindow,
     MinimumWall,
+    FitsChamber,
 )
 
 

@@ -9,10 +9,20 @@ from mam_mdao.core.check import Check
 from mam_mdao.core.component import ModelComponent
 from mam_mdao.core.part import BuiltPart
 from mam_mdao.core.stages import Stage, StudyStage
+from mam_mdao.fem.share import Share
 from mam_mdao.requirements.base import FEASIBLE, Corrector, Requirement, element_failures
 
 _SHARPNESS = 1000.0
 _FAR = 1e6  # stands in for a missing side of the window
+
+
+def smooth_worst(share: Share, excess: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For each row of `excess` (rows, elements), its Kreisselmeier-Steinhauser sum and each element's share of that."""
+    excess = _SHARPNESS * excess
+    worst = share.max(excess.real.max(axis=1))
+    terms = np.exp(excess - worst[:, None])
+    total = share.sum(terms.sum(axis=1))
+    return (worst + np.log(total)) / _SHARPNESS, terms / total[:, None]
 
 
 class MeltExcess(ModelComponent):
@@ -31,14 +41,8 @@ class MeltExcess(ModelComponent):
         self.declare_partials("melt_excess", "bead_width")
 
     def _terms(self, width: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The two sums, and each element's share of them."""
         narrowest, widest = np.clip(self.structure.case.bead_window, 1 / _FAR, _FAR)
-        share = self.structure.share
-        excess = _SHARPNESS * np.log([narrowest / width, width / widest])
-        worst = share.max(excess.real.max(axis=1))
-        terms = np.exp(excess - worst[:, None])
-        total = share.sum(terms.sum(axis=1))
-        return (worst + np.log(total)) / _SHARPNESS, terms / total[:, None]
+        return smooth_worst(self.structure.share, np.log([narrowest / width, width / widest]))
 
     def compute(self, inputs: Any, outputs: Any) -> None:
         outputs["melt_excess"] = self._terms(inputs["bead_width"])[0]

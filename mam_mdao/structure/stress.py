@@ -1,11 +1,12 @@
 from typing import Any
 
 from mam_mdao.core.component import ModelComponent, by_case
+from mam_mdao.fem.criterion import stress_weights
 from mam_mdao.fem.stress import OCTANTS, VonMises
 
 
 class Stress(ModelComponent):
-    """The von Mises stress of solid material at each element's strain.
+    """The von Mises stress of solid material at each element's strain, or Hill's with two yield strengths.
 
     It is the power mean (Σ σ⁸ / 8)^(1/8) over the centres of the element's eight octants. A member one element thick
     bends with no stress at its centre, and an optimizer would find that out.
@@ -17,7 +18,10 @@ class Stress(ModelComponent):
 
     def setup(self) -> None:
         material = self.structure.case.material
-        self._von_mises = VonMises(self.structure.mesh, material.youngs_modulus, material.poisson_ratio, OCTANTS)
+        weights = stress_weights(self.structure.case)
+        self._von_mises = VonMises(
+            self.structure.mesh, material.youngs_modulus, material.poisson_ratio, OCTANTS, weights
+        )
         self.reads("displacement")
         self.writes("stress")
 

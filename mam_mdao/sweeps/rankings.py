@@ -33,7 +33,7 @@ def orientations(case: Case, study: str, run: Runner) -> Document:
     document = sweep_document(case.name, "the build directions, by cost", ["domain.build_direction"], rows)
     if not case.machine.recoat_time:
         document["warnings"].append("recoating costs nothing here, so height does not count; set machine.recoat_time")
-    if not any(getattr(each, "support_price", 0) for each in case.discipline):
+    if not case.machine.support_fill and not any(getattr(each, "support_price", 0) for each in case.discipline):
         document["warnings"].append(
             "supports cost nothing here, so overhang does not count; "
             "set support_price in the discipline post_processing"

@@ -17,8 +17,9 @@ from mam_mdao.geometry.distance import Distance, sample_grid
 from mam_mdao.geometry.grid import spread
 from mam_mdao.geometry.shapes import Shape, mesh_of
 from mam_mdao.geometry.surface import Surface, SurfaceBuilder
+from mam_mdao.geometry.undersides import Pillars
 from mam_mdao.geometry.voxelize import filled_shares
-from mam_mdao.process.electron_beam import built_amounts
+from mam_mdao.process.choice import process_of
 from mam_mdao.requirements import requirements_of
 from mam_mdao.requirements.base import FEASIBLE, place_text
 from mam_mdao.shape.symmetry import Mirror
@@ -26,6 +27,8 @@ from mam_mdao.verification.costing import AsBuiltCost
 from mam_mdao.verification.cubes import CubeAnalyses
 from mam_mdao.verification.figures import AsBuilt
 from mam_mdao.verification.measuring import measured, with_fine_grid
+from mam_mdao.verification.removal import removal_warnings
+from mam_mdao.verification.settings import inner_points, suited
 
 _COARSE = 1.6  # elements; on larger cubes, the stress of a detail that is one element wide is too low
 
@@ -41,6 +44,8 @@ class Verdict:
     checks: list[list[Check]]  # for each of `requirements_of(case)`
     warnings: list[str]
     analysis: SurfaceAnalysis | None = None  # of the surface
+    amounts: dict[str, float] | None = None  # that were costed
+    supports: Pillars | None = None
 
     @property
     def failures(self) -> dict[str, list[str]]:
@@ -58,6 +63,7 @@ class PartChecker:
 
     def __init__(self, structure: Structure) -> None:
         self.structure = structure
+        self._process = process_of(structure)
         self._cubes = CubeAnalyses(structure)
         self._polished: tuple[np.ndarray, Surface] | None = None  # the last level set, and its surface
 
@@ -117,11 +123,18 @@ class PartChecker:
         density = np.clip(density, 0.5 * structure.solid, np.where(structure.void, 0.49, 1))
         return replace(part, level=density, density=density, level_set=level_set)
 
-    def amounts(self, part: Part) -> dict[str, float] | None:
-        """Those of a polished part, which its elements alone do not give."""
-        if part.level_set is None:
-            return None
-        return built_amounts(self.structure, part, self._surface_of(part.level_set).volume)
+    def _surface_for(self, part: Part, cells: np.ndarray) -> Surface | None:
+        if part.level_set is not None:
+            return self._surface_of(part.level_set)
+        return self.surfaces.build(spread(self.structure.mesh.cells, part.level), cells) if cells.any() else None
+
+    def with_settings(self, part: Part, process: str) -> Part:
+        """With the fastest qualified settings that its stress allows, as far as `process` frees them."""
+        if process == "fixed" or not self._process.single_settings():
+            return part
+        cells = spread(self.structure.mesh.cells, part.solid)
+        built = BuiltPart(self.structure, part, cells, self._surface_for(part, cells), self.costing.value)
+        return suited(self._with_surface(built), process)
 
     def inspect(self, part: Part, drawn: Surface | None = None, amounts: dict[str, float] | None = None) -> Verdict:
         """Cost a part, analyse it, and let each requirement check it.
@@ -130,13 +143,11 @@ class PartChecker:
         """
         structure = self.structure
         cells = spread(structure.mesh.cells, part.solid)
+        surface = drawn or self._surface_for(part, cells)
         if part.level_set is not None:
-            drawn = self._surface_of(part.level_set)
-            amounts = self.amounts(part)
-        surface = drawn
-        if drawn is None and cells.any():
-            surface = self.surfaces.build(spread(structure.mesh.cells, part.level), cells)
-        costed = self.costing.run(part, amounts=amounts)
+            drawn = surface
+        amounts = amounts or self._process.amounts(part, surface)
+        self.costing.run(part, amounts=amounts)
         warnings: list[str] = []
         # Where a design's elements meet at an edge only, its surface has a neck that nobody could print.
         bodies = max(surface.bodies if surface else 0, 0 if drawn else ndimage.label(cells)[1])
@@ -147,15 +158,15 @@ class PartChecker:
         if structure.case.discipline:  # its check may read any analysis
             built = self._with_fine_cubes(built, warnings)
         checks = [requirement.check(built) for requirement in requirements_of(structure.case)]
-        volume = amounts["volume"] if amounts else float(cells.sum() * structure.element_volume)
-        figures = measured(built, costed, [check for each in checks for check in each], volume)
+        figures = measured(built, self.costing, [check for each in checks for check in each], amounts["volume"])
         warnings += (
             self._doubts(built.surface_analysis) + self._warnings(figures) + self._exceeded(built, figures.checks)
         )
-        return Verdict(figures, surface, built.analysis, built.fine_analysis, checks, warnings, built.surface_analysis)
+        analyses = built.analysis, built.fine_analysis
+        return Verdict(figures, surface, *analyses, checks, warnings, built.surface_analysis, amounts)
 
     def completed(self, verdict: Verdict, part: Part) -> Verdict:
-        """With what a result has and the rounds do without: the figures of the fine grid, and no slivers."""
+        """With what a result has and the rounds do without: the fine grid's figures, the supports, and no slivers."""
         warnings = list(verdict.warnings)
         fine = verdict.fine
         if fine is None:
@@ -164,7 +175,10 @@ class PartChecker:
             fine = self._with_fine_cubes(built, warnings).fine_analysis
         figures = with_fine_grid(verdict.figures, fine) if fine else verdict.figures
         surface = verdict.surface and verdict.surface.tidied(self.structure.mesh.grid.size)
-        return replace(verdict, figures=figures, surface=surface, fine=fine, warnings=warnings)
+        supports = self._process.supports(surface.vertices[surface.faces]) if surface and surface.volume else None
+        if surface and supports:
+            warnings += removal_warnings(surface.solid, supports)
+        return replace(verdict, figures=figures, surface=surface, fine=fine, warnings=warnings, supports=supports)
 
     def _strength(self, built: BuiltPart) -> np.ndarray:
         return spread(self.structure.mesh.cells, built.part.yield_strength)
@@ -202,9 +216,11 @@ class PartChecker:
         def strength(points: np.ndarray) -> np.ndarray:
             return on_grid[built.cubes_at(points)]
 
+        patches = self.supports, self.loads + self.masses
+        inner = inner_points(built)
         try:
             analysis, loose = analyse_surface(
-                self.structure.case, built.surface.solid, mesh.grid, self.supports, self.loads + self.masses, strength
+                self.structure.case, built.surface.solid, mesh.grid, *patches, strength, inner
             )
         except (SolveError, MemoryError) as error:
             return replace(built, not_analysed=f"the check of the surface was not made: {_reason(error)}")

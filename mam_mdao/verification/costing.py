@@ -5,17 +5,16 @@ from typing import Any
 import numpy as np
 import openmdao.api as om
 
-from mam_mdao.core.part import Part
+from mam_mdao.core.part import Part, beam_fields
+from mam_mdao.core.stages import Stage
 from mam_mdao.core.standalone import Standalone
 from mam_mdao.core.variables import VARIABLES
 from mam_mdao.errors import InputError
 from mam_mdao.fem.structure import Structure
+from mam_mdao.process.choice import process_of
 from mam_mdao.process.cost import Cost, line_variables, shared_defaults
-from mam_mdao.process.electron_beam import BuildTime, built_amounts, exact_amounts
-from mam_mdao.process.volume import Volume
+from mam_mdao.process.volume import MATERIAL
 from mam_mdao.verification.figures import CostLines, Figure, Sensitivity
-
-_FIELDS = ("power", "speed", "bead_width", "yield_strength")
 
 
 def cost_of(problem: om.Problem, structure: Structure) -> CostLines:
@@ -30,8 +29,9 @@ def cost_of(problem: om.Problem, structure: Structure) -> CostLines:
 
 
 def figures_of(problem: om.Problem, structure: Structure) -> dict[str, Figure]:
-    """What the disciplines report, and those of their design variables that are one number."""
-    names = [name for each in structure.case.discipline for name in (*each.figures(), *each.design_variables())]
+    """What the process and the disciplines report, and those of their design variables that are one number."""
+    names = list(process_of(structure).figures)
+    names += [name for each in structure.case.discipline for name in (*each.figures(), *each.design_variables())]
     known = problem.model.get_io_metadata(metadata_keys=["units"], get_remote=False).values()
     units = {meta["prom_name"]: meta["units"] for meta in reversed(known)} if names else {}
     return {
@@ -45,22 +45,24 @@ def cost_systems(structure: Structure, with_amounts: bool = False) -> list[Any]:
     """The disciplines and the cost stage. The model's own stages for the amounts are there only `with_amounts`."""
     case = structure.case
 
-    def stage(name: str, component: type | None) -> list[Any]:
-        if discipline := case.replacement(name):
-            return [discipline.system(structure)]
-        return [component(structure=structure)] if component else []
+    def systems(stages: list[Stage], with_own: bool) -> list[Any]:
+        pairs = [(stage, case.replacement(stage.name)) for stage in stages]
+        return [
+            discipline.system(structure) if discipline else stage.component(structure=structure)
+            for stage, discipline in pairs
+            if discipline or with_own
+        ]
 
     return [
-        *stage("material", Volume if with_amounts else None),
-        *stage("scanning", BuildTime if with_amounts else None),
+        *systems([MATERIAL, *process_of(structure).amount_stages()], with_amounts),
         *(each.system(structure) for each in case.discipline if not each.replaces),
-        *stage("costing", Cost),
+        *systems([Stage("costing", Cost, ("cost",))], True),
     ]
 
 
-def given_by(part: Part) -> dict[str, Any]:
+def given_by(structure: Structure, part: Part) -> dict[str, Any]:
     """The variables of the model that a part has."""
-    return part.borrowed | {name: getattr(part, name) for name in ("density", *_FIELDS)}
+    return part.borrowed | {name: getattr(part, name) for name in ("density", *beam_fields(structure.case))}
 
 
 class AsBuiltCost:
@@ -83,19 +85,23 @@ class AsBuiltCost:
     @property
     def borrowed(self) -> dict[str, str | None]:
         """The inputs that a part does not give, such as a discipline's design variables, with their units."""
-        return {name: units for name, units in self.stages.inputs.items() if name not in ("density", *_FIELDS)}
+        own = "density", *beam_fields(self._structure.case)
+        return {name: units for name, units in self.stages.inputs.items() if name not in own}
 
-    def amounts_of(self, part: Part, volume: float, envelope: float) -> dict[str, float]:
-        """For a part of a known volume that is built at one setting."""
+    def figures(self) -> dict[str, Figure]:
+        """Of the last `run`. The process's are among the amounts, unless a discipline has replaced their stage."""
         structure = self._structure
-        sides = np.ptp(structure.space.outline.bounds, axis=0)
-        return exact_amounts(structure.case, volume, envelope, sides, part.power[0], part.speed[0], part.bead_width[0])
+        replaced = [each for each in process_of(structure).amount_stages() if structure.case.replacement(each.name)]
+        stale = {name for stage in replaced for name in stage.may_give}
+        own = [name for name in process_of(structure).figures if name not in stale]
+        figures = {name: Figure(float(self._values[name]), VARIABLES[name][1]) for name in own}
+        return figures | figures_of(self.stages.problem, structure)
 
     def run(self, part: Part, as_built: bool = True, amounts: dict[str, float] | None = None) -> om.Problem:
         """Or else with the densities and the amounts that the model had. `amounts` replace those of the elements."""
-        values = given_by(part)
+        values = given_by(self._structure, part)
         if as_built:
-            values |= {"density": part.built} | (amounts or built_amounts(self._structure, part))
+            values |= {"density": part.built} | (amounts or process_of(self._structure).amounts(part, None))
         self._values = values
         return self.stages.run(values)
 

@@ -111,6 +111,8 @@ class AsBuilt:
     check_cube_mm: float | None = None
     margins: list[Margin] = field(default_factory=list)
     support_centres_mm: list[list[float]] | None = None  # the points that the reactions' moments are about
+    support_volume_mm3: float | None = None  # None for a process that builds no supports
+    setting_volumes_mm3: dict[str, float] | None = None  # by the name of each qualified setting
 
     def summary(self) -> str:
         """One line, for the progress of a run."""

@@ -17,7 +17,6 @@ from mam_mdao.geometry import layers
 from mam_mdao.geometry.grid import spread
 from mam_mdao.process.choice import process_of
 from mam_mdao.process.cost import cost_lines, prices
-from mam_mdao.process.electron_beam import built_amounts
 from mam_mdao.shape.symmetry import Mirror
 
 
@@ -38,12 +37,12 @@ def finish(
             built = fitted(structure, built, process)
             finished = replace(finished, power=built.power, speed=built.speed)
         candidates.append((finished, built))
-    return min(
-        candidates,
-        key=lambda each: cost_lines(case, structure.envelope, prices(case) | built_amounts(structure, each[1]))[
-            "total"
-        ],
-    )
+
+    def cost(candidate: tuple[DesignVariables, Part]) -> float:
+        amounts = process_of(structure).amounts(candidate[1], None)
+        return cost_lines(case, structure.envelope, prices(case) | amounts)["total"]
+
+    return min(candidates, key=cost)
 
 
 def wall_sides(structure: Structure, part: Part, process: str) -> list[int]:

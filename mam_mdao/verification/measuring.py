@@ -4,19 +4,19 @@ import math
 from dataclasses import replace
 
 import numpy as np
-import openmdao.api as om
 
 from mam_mdao.core.check import Check
-from mam_mdao.core.part import BuiltPart
+from mam_mdao.core.part import BuiltPart, Part
 from mam_mdao.fem.analysis import Analysis
 from mam_mdao.fem.cut.analysis import SurfaceAnalysis
 from mam_mdao.geometry import layers
-from mam_mdao.verification.costing import cost_of, figures_of
+from mam_mdao.process.choice import process_of
+from mam_mdao.verification.costing import AsBuiltCost, cost_of
 from mam_mdao.verification.figures import AsBuilt, BuiltLoadCase, Margin
 
 
-def measured(built: BuiltPart, costed: om.Problem, checks: list[Check], volume: float) -> AsBuilt:
-    """Without the figures of the fine grid. `volume` is the one that is costed."""
+def measured(built: BuiltPart, costing: AsBuiltCost, checks: list[Check], volume: float) -> AsBuilt:
+    """Without the figures of the fine grid. `volume` is the one that `costing` has last been run at."""
     structure = built.structure
     case = structure.case
     own = built.analysis
@@ -26,9 +26,10 @@ def measured(built: BuiltPart, costed: om.Problem, checks: list[Check], volume: 
     if angle := case.design.overhang_angle:
         direction = case.domain.build_direction
         overhanging = int(layers.overhanging(built.cells, structure.mesh.cells, direction, angle).sum())
+    process = process_of(structure)
     deciding = [check for check in checks if check.decides_holds]
     return AsBuilt(
-        cost=cost_of(costed, structure),
+        cost=cost_of(costing.stages.problem, structure),
         build_time_h=built.value("build_time", "h").item(),
         volume_mm3=volume,
         surface_volume_mm3=built.surface.volume if built.surface else None,
@@ -45,7 +46,7 @@ def measured(built: BuiltPart, costed: om.Problem, checks: list[Check], volume: 
         beads_fit=not any(check.failures for check in checks if check.name == "beads"),
         load_cases=[_load_case(built, index) for index in range(len(case.load_cases)) if own or analysis],
         failures=[message for check in checks for message in check.failures],
-        figures=figures_of(costed, structure),
+        figures=costing.figures(),
         checks=[check.name for check in deciding],
         surface_utilization=float(analysis.peaks.max()) if analysis else None,
         buckling_factor=_finite(analysis.buckling_factors.min()) if analysis else None,
@@ -53,7 +54,16 @@ def measured(built: BuiltPart, costed: om.Problem, checks: list[Check], volume: 
         check_cube_mm=analysis.cube_size if analysis else None,
         margins=[Margin(each.name, not each.failures, _margin(each), each.reading) for each in checks],
         support_centres_mm=analysis.support_centres.tolist() if analysis else None,
+        support_volume_mm3=built.value("support_volume", "mm**3").item() if process.builds_supports else None,
+        setting_volumes_mm3=_by_setting(built.part, process.names, volume),
     )
+
+
+def _by_setting(part: Part, names: tuple[str, ...], volume: float) -> dict[str, float] | None:
+    if part.setting is None:
+        return None
+    shares = np.bincount(part.setting.astype(int), part.built, len(names)) / max(part.built.sum(), 1e-30)
+    return dict(zip(names, (volume * shares).tolist(), strict=True))
 
 
 def with_fine_grid(figures: AsBuilt, fine: Analysis) -> AsBuilt:

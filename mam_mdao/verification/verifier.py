@@ -13,6 +13,7 @@ from mam_mdao.core.variables import VARIABLES
 from mam_mdao.design import DesignVariables
 from mam_mdao.fem.structure import Structure
 from mam_mdao.parallel.gathering import Tree, on_gathered
+from mam_mdao.process.choice import process_of
 from mam_mdao.requirements import REQUIREMENTS
 from mam_mdao.verification.as_built import PartChecker
 from mam_mdao.verification.checked import CheckedDesign
@@ -53,7 +54,7 @@ class Verifier:
         return dict(self.on_whole(lambda checker: {"pairs": list(checker.costing.borrowed.items())})["pairs"])
 
     def part_of(self, problem: om.Problem) -> Part:
-        return Part.of(problem, self._borrowed)
+        return process_of(self.structure).at_settings(Part.of(problem, self._borrowed))
 
     def as_given(self, problem: om.Problem, design: DesignVariables, sharpness: float | None) -> CheckedDesign:
         """Check a design as it is, with its touch-up or its polished surface. The problem has run at it."""
@@ -73,7 +74,9 @@ class Verifier:
         def work(checker: PartChecker, design: Any, part: Any, touch_up: Any) -> Tree:
             design = DesignVariables.from_arrays(design)
             design, part = finish(checker.structure, design, Part(**part), process, touch_up)
-            return {"design": design.arrays(), "part": vars(part)}
+            if checker.structure.case.design.projection:
+                part = checker.with_settings(part, process)
+            return {"design": replace(design, setting=part.setting).arrays(), "part": vars(part)}
 
         problem.model.state_solver.release()
         sharpness = float(problem["sharpness"].item()) if self.structure.case.design.projection else None

@@ -1,6 +1,7 @@
 """The analysis of a part that follows its surface: stress, displacement, buckling and the first frequency."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 from manifold3d import Manifold
@@ -9,6 +10,7 @@ from scipy.spatial import KDTree
 from mam_mdao.case.schema import Case
 from mam_mdao.errors import SolveError
 from mam_mdao.fem.accelerations import pulls
+from mam_mdao.fem.criterion import stress_weights
 from mam_mdao.fem.cut.elements import CutElements, Springs
 from mam_mdao.fem.cut.findings import Piece, SurfaceAnalysis, joined
 from mam_mdao.fem.cut.loaded import LoadedCells, LoadedSolid
@@ -41,6 +43,7 @@ _LEFT_OF_RISE = 1 / 7
 _MOST_LEFT = 0.05
 
 _SAMPLE_SIDE = 0.51  # elements
+_SKIN = 0.25  # elements
 _UNBALANCED = 1e-4  # of the loads; reactions that miss them by more show a solve that has failed
 
 
@@ -51,10 +54,12 @@ def analyse_surface(
     supports: list[Patch],
     loads: list[Patch],
     strength: Callable[[np.ndarray], np.ndarray],
+    inner: np.ndarray,
 ) -> tuple[SurfaceAnalysis | None, list[int]]:
     """Analyse a solid whose yield `strength` is given at any points. Also lists the loads that no support takes.
 
     There is no analysis if there is such a load. `grid` is the case's. The masses follow the `loads`, in both lists.
+    The stress is also read at the `inner` points (n, 3), for a part that is weaker within than at its surface.
     """
     pieces = []
     for acting, numbers in case.support_sets.items():
@@ -62,7 +67,7 @@ def analyse_surface(
         applied = [index for index, load in enumerate(case.load) if load.case in own.load_cases]
         carried = [*applied, *range(len(case.load), len(loads))]
         patches = [supports[index] for index in acting], [loads[index] for index in carried]
-        analysis, loose = _with_one_set(own, solid, grid, *patches, strength)
+        analysis, loose = _with_one_set(own, solid, grid, *patches, strength, inner)
         if analysis is None and not loose:
             raise SolveError("the supports do not hold the part")
         if analysis is None:
@@ -78,6 +83,7 @@ def _with_one_set(
     supports: list[Patch],
     loads: list[Patch],
     strength: Callable[[np.ndarray], np.ndarray],
+    inner: np.ndarray,
 ) -> tuple[SurfaceAnalysis | None, list[int]]:
     size = grid.size
     while not is_affordable(solid, size):
@@ -89,11 +95,14 @@ def _with_one_set(
     loaded = part.on(Octree(cells))
     if loaded.loose:
         return None, loaded.loose
-    first = _Response(loaded, grid.size, strength).analysis()
+    response = _Response(loaded, grid.size, strength)
+    first = response.analysis()
     finer = Octree(cells, Notches(Creases(*mesh_of(solid)), first.points[first.suspect], size))
     if len(finer) == len(cells):
-        return first, []
-    return _Response(part.on(finer), grid.size, strength).analysis(first), []
+        return response.with_inner(first, inner), []
+    del response  # and its factors, before the next are made
+    response = _Response(part.on(finer), grid.size, strength)
+    return response.with_inner(response.analysis(first), inner), []
 
 
 def is_affordable(solid: Manifold, size: float, share: float = 1.0) -> bool:
@@ -116,6 +125,7 @@ class _Response:
         self._elements = elements
         self._size = size
         self._strength = strength
+        self._weights = stress_weights(case)
         self._loads = loaded.applied[: len(case.load)]
         self._springs = loaded.springs()
         elements.factorize(Springs.joined(self._springs))
@@ -140,7 +150,7 @@ class _Response:
         free = [unit_normals(triangles) * self._free(index, len(triangles))[:, None] for index in range(len(counted))]
         measured = np.empty((3, *counted.shape))
         for index, (moved, normals) in enumerate(zip(self._moved, free, strict=True)):
-            found = means.at_points(elements.von_mises(moved, cells, places, normals[samples.triangles]))
+            found = means.at_points(elements.von_mises(moved, cells, places, normals[samples.triangles], self._weights))
             measured[:, index] = means(np.column_stack([found[:, 0], found / allowable[:, None]]), counted[index]).T
         stress, utilization, traction = measured
         peaks = (utilization * counted).max(axis=1, keepdims=True)
@@ -180,6 +190,33 @@ class _Response:
             support_centres=centres,
             largest_displacement=np.array(largest),
         )
+
+    def with_inner(self, analysis: SurfaceAnalysis, points: np.ndarray) -> SurfaceAnalysis:
+        """With those of the points that are in the solid, and not so near its surface that they are judged there."""
+        cells = self._loaded.cells
+        distance, nearest = KDTree(analysis.points).query(points)
+        kept = np.flatnonzero(distance > _SKIN * self._size)
+        if not len(kept):
+            return analysis
+        leaves = cells.locate(points[kept], among=8)
+        is_held = np.abs(cells.local(leaves, points[kept])).max(axis=1) < 1 + 1e-6  # and not inside a support
+        kept = kept[is_held]
+        points = points[kept]
+        stress = self._stress_at(leaves[is_held], points)
+        mode = analysis.buckling_mode
+        return replace(
+            analysis,
+            points=np.vstack([analysis.points, points]),
+            stress=np.hstack([analysis.stress, stress]),
+            utilization=np.hstack([analysis.utilization, stress / self._allowable(points)]),
+            counted=np.hstack([analysis.counted, self._counted(points)]),
+            suspect=np.append(analysis.suspect, np.zeros(len(points), bool)),
+            buckling_mode=None if mode is None else np.vstack([mode, mode[nearest[kept]]]),
+        )
+
+    def _stress_at(self, cells: np.ndarray, points: np.ndarray) -> np.ndarray:
+        """(cases, points), with no regard for the surface."""
+        return np.array([self._elements.von_mises(x, cells, points, weights=self._weights)[:, 0] for x in self._moved])
 
     def _allowable(self, points: np.ndarray) -> np.ndarray:
         return self._strength(points) / self._loaded.case.design.safety_factor
@@ -232,7 +269,7 @@ class _Response:
         touches = self._loaded.supports
         cells = np.concatenate([touch.cells for touch in touches])
         points = np.vstack([touch.points for touch in touches])
-        fields = np.array([self._elements.von_mises(moved, cells, points)[:, 0] for moved in self._moved])
+        fields = self._stress_at(cells, points)
         by_support = np.hsplit(fields, np.cumsum([len(touch.cells) for touch in touches])[:-1])
         for support, (touch, field) in enumerate(zip(touches, by_support, strict=True)):
             if not len(touch.cells):

@@ -8,6 +8,7 @@ import numpy as np
 from numba import njit, prange
 from scipy import sparse
 
+from mam_mdao.fem.criterion import VON_MISES
 from mam_mdao.fem.cut.basis import stiffness_table, stress_table
 from mam_mdao.fem.cut.frontal import FrontalSolver
 from mam_mdao.fem.cut.octree import QUADRATIC, Octree
@@ -138,16 +139,21 @@ class CutElements:
         return self._evaluated(np.tensordot(self._by_cell(displacement), QUADRATIC.values, 1), cells, points)
 
     def von_mises(
-        self, displacement: np.ndarray, cells: np.ndarray, points: np.ndarray, normals: np.ndarray | None = None
+        self,
+        displacement: np.ndarray,
+        cells: np.ndarray,
+        points: np.ndarray,
+        normals: np.ndarray | None = None,
+        weights: np.ndarray = VON_MISES,
     ) -> np.ndarray:
         """(n, 2): the stress of one displacement at points in mm, and the traction on the surface there.
 
         A point with a unit normal, and not one of zero, is on a free surface. Its stress is then the plane stress that
         the strain along the surface gives. That converges much sooner, above all on the flanks of a notch. Its
-        traction would be zero if the solution were exact.
+        traction would be zero if the solution were exact. `weights` are those of `stress_weights`.
         """
         stress = self._evaluated(self._stress(displacement), cells, points)
-        return _von_mises(stress, np.zeros(points.shape) if normals is None else normals, self._poisson_ratio)
+        return _von_mises(stress, np.zeros(points.shape) if normals is None else normals, self._poisson_ratio, weights)
 
     def _stress(self, displacement: np.ndarray) -> np.ndarray:
         """(cells, 6, monomials)."""
@@ -207,20 +213,21 @@ def _evaluate(
 
 
 @njit(cache=True, fastmath=True)
-def _von_mises(stress: np.ndarray, normals: np.ndarray, poisson_ratio: float) -> np.ndarray:
-    """From the invariants, once a strain across the surface has taken the traction on it away."""
+def _von_mises(stress: np.ndarray, normals: np.ndarray, poisson_ratio: float, weights: np.ndarray) -> np.ndarray:
+    """Once a strain across the surface has taken the traction on it away."""
     found = np.empty((len(stress), 2))
     for point in range(len(stress)):
         xx, yy, zz, xy, xz, yz = stress[point]
         x, y, z = normals[point]
         traction = xx * x + xy * y + xz * z, xy * x + yy * y + yz * z, xz * x + yz * y + zz * z
         across = traction[0] * x + traction[1] * y + traction[2] * z
-        trace = xx + yy + zz - across
-        square = xx**2 + yy**2 + zz**2 + 2 * (xy**2 + xz**2 + yz**2)
-        pull = traction[0] ** 2 + traction[1] ** 2 + traction[2] ** 2
-        square += across**2 - 2 * pull
         relief = poisson_ratio / (1 - poisson_ratio) * across
-        square += 2 * relief * (relief - trace)
-        found[point, 0] = np.sqrt(max(1.5 * square - 0.5 * (trace - 2 * relief) ** 2, 0.0))
-        found[point, 1] = np.sqrt(pull)
+        half = (across + relief) / 2
+        u, v, w = traction[0] - half * x, traction[1] - half * y, traction[2] - half * z
+        xx, yy, zz = xx - 2 * u * x, yy - 2 * v * y, zz - 2 * w * z
+        xy, xz, yz = xy - u * y - v * x, xz - u * z - w * x, yz - v * z - w * y
+        mean = (xx + yy + zz) / 3
+        normal = weights[0] * (xx - mean) ** 2 + weights[1] * (yy - mean) ** 2 + weights[2] * (zz - mean) ** 2
+        found[point, 0] = np.sqrt(1.5 * normal + 3 * (weights[3] * xy**2 + weights[4] * xz**2 + weights[5] * yz**2))
+        found[point, 1] = np.sqrt(traction[0] ** 2 + traction[1] ** 2 + traction[2] ** 2)
     return found

@@ -17,7 +17,7 @@ class SurfaceAnalysis:
     cube_size
         The edge of the largest cells.
     points
-        (n, 3): evenly spaced over the surface.
+        (n, 3): evenly spaced over the surface. Points inside the part follow them, where its strength varies.
     stress
         (cases, n): the mean of the von Mises stress over the surface within half an element of each point.
     utilization

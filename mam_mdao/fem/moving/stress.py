@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
+from mam_mdao.fem.criterion import stress_weights
 from mam_mdao.fem.cut.basis import PAIRS, stress_table
 from mam_mdao.fem.cut.octree import QUADRATIC
 from mam_mdao.fem.moving.solid import MovingSolid
@@ -33,6 +34,7 @@ class SurfaceStress:
         self._direction = (front.normals * front.free[:, None])[self._seen] * 2 / cells.size
         self._table = stress_table(material.poisson_ratio) * 2 * material.youngs_modulus / cells.size
         self._measure = _measure((front.normals * ~acted_on[:, None])[self._seen], material.poisson_ratio)
+        self._measure *= np.sqrt(stress_weights(solid.loaded.case))
 
     def _update(self) -> None:
         solid = self.solid

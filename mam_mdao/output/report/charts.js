@@ -49,16 +49,28 @@ function drawProcess({ process_map: map, in_use: used }) {
   const widths = {
     type: "contour", x: map.power, y: map.speed, z: map.bead_width, customdata: map.yield_strength, showscale: false,
     colorscale: [[0, "#f2f7fc"], [1, "#6fa3d6"]], line: { color: "#5b6875" }, contours: { showlabels: true },
-    hovertemplate: "%{x:.0f} W, %{y:.3g} mm/s<br>%{z:.3g} mm, %{customdata:.0f} MPa<extra></extra>",
+    hovertemplate: "%{x:.0f} W, %{y:.4~r} mm/s<br>%{z:.3g} mm, %{customdata:.0f} MPa<extra></extra>",
   };
   const settings = {
     mode: "markers", x: used.power, y: used.speed, customdata: used.share, cliponaxis: false,
     marker: { color: PALETTE[1], line: { color: "white", width: 0.5 }, size: used.share.map((share) => 6 + 22 * Math.sqrt(share)) },
-    hovertemplate: "%{x:.0f} W, %{y:.3g} mm/s<br>%{customdata:.1%} of the part<extra></extra>",
+    hovertemplate: "%{x:.0f} W, %{y:.4~r} mm/s<br>%{customdata:.1%} of the part<extra></extra>",
   };
   const span = (values) => (values[0] < values.at(-1) ? { range: [values[0], values.at(-1)] } : {});
-  return draw("process", [widths, settings], {
-    showlegend: false, margin: { l: 10, r: 20, t: 20, b: 10 },
+  const defects = Object.entries(map.defects ?? {}).map(([name, z], n) => ({
+    type: "contour", x: map.power, y: map.speed, z, name, showlegend: true, hoverinfo: "skip",
+    contours: { type: "constraint", operation: "<=", value: 0 }, fillcolor: `${PALETTE[[4, 3][n]]}55`, line: { color: PALETTE[[4, 3][n]] },
+  }));
+  const tracks = (rows, name, symbol, hovertemplate) => (rows?.length ? [{
+    mode: "markers", name, x: rows.map((row) => row[0]), y: rows.map((row) => row[1]), customdata: rows, cliponaxis: false,
+    marker: { symbol, size: 6, color: "#1c2530" }, hovertemplate: `%{x:.0f} W, %{y:.0f} mm/s<br>${hovertemplate}<extra></extra>`,
+  }] : []);
+  const measured = [
+    ...tracks(map.tracks, "measured", "circle", "%{customdata[2]:.3f} mm wide, %{customdata[3]:.3f} mm deep"),
+    ...tracks(map.failed_tracks, "failed", "x", "failed"),
+  ];
+  return draw("process", [{ ...widths, showlegend: false }, ...defects, ...measured, { ...settings, name: "in use" }], {
+    showlegend: defects.length > 0, margin: { l: 10, r: 20, t: 20, b: 10 },
     xaxis: titled("power, W", span(map.power)), yaxis: titled("speed, mm/s", span(map.speed)),
   });
 }

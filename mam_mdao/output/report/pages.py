@@ -55,6 +55,11 @@ def _cards(figures: Document, caption: str = "") -> list[tuple[str, str, str]]:
     ]
 
 
+def _assumed(result: StoredResult) -> list[str]:
+    machine = result.document["resolved_case"]["machine"]["preset"]
+    return tables.assumption_lines(result.scene.get("assumptions", []), machine)
+
+
 def result_page(result: StoredResult, n2: str | None = None) -> bytes:
     document, built = result.document, result.document["as_built"]
     on_cubes = [built[key] for key in ("utilization", "fine_utilization") if built[key] is not None]
@@ -86,10 +91,12 @@ def result_page(result: StoredResult, n2: str | None = None) -> bytes:
         cost_table=tables.result_cost_rows(document),
         tables={
             "Strength": tables.load_case_rows(document),
+            "Settings": tables.setting_rows(document),
             "Reactions": tables.reaction_rows(document),
             "How the cost moves": tables.sensitivity_rows(document),
         },
         inputs=result.scene["inputs"],
+        assumed=_assumed(result),
         n2=n2,
     )
 
@@ -121,6 +128,7 @@ def comparison_page(document: Document, results: dict[str, StoredResult], n2: st
         warnings=[f"{study}: {warning}" for study, result in studies.items() for warning in result["warnings"]],
         lead_table=tables.comparison_rows(document),
         inputs=results[best].scene["inputs"],
+        assumed=_assumed(results[best]),
         n2=n2,
     )
 

@@ -17,8 +17,20 @@ async function cubesOf(view, field, axis, cut) {
 function colouring(field) {
   const colorbar = { title: { text: field.label, side: "right" }, thickness: 12, len: 0.8, outlinewidth: 0 };
   if (!field.names) return { colorscale: "Viridis", colorbar };
-  const colorscale = ["#c5ced8", "#3a9668", "#f0c04a"].flatMap((colour, n) => [[n / 3, colour], [(n + 1) / 3, colour]]);
-  return { colorscale, colorbar: { ...colorbar, tickvals: [1 / 3, 1, 5 / 3], ticktext: field.names } };
+  const count = field.names.length, colours = field.label === "Region" ? ["#c5ced8", "#3a9668", "#f0c04a"] : PALETTE.slice(0, count);
+  const colorscale = colours.flatMap((colour, n) => [[n / count, colour], [(n + 1) / count, colour]]);
+  const tickvals = colours.map((_, n) => ((n + 0.5) / count) * field.high);
+  return { colorscale, colorbar: { ...colorbar, tickvals, ticktext: field.names.map(plain) } };
+}
+
+// The printed supports up to a cut, as upright lines.
+function pillars(view, axis, cut) {
+  if (!view.pillars || !byId("pillars").checked) return [];
+  return [["open", "#aab3bd"], ["hidden", "#e8710a"]].map(([kind, color]) => {
+    const lines = view.pillars[kind].filter(([foot]) => cut >= view.shape[axis] || foot[axis] <= view.origin[axis] + view.size * cut);
+    const [x, y, z] = [0, 1, 2].map((along) => lines.flatMap(([foot, head]) => [foot[along], head[along], null]));
+    return { type: "scatter3d", mode: "lines", x, y, z, line: { color, width: 1.5 }, hoverinfo: "skip" };
+  });
 }
 
 function boundary(view) {
@@ -56,7 +68,8 @@ function boundary(view) {
 
 async function drawPart() {
   const { view, field, isOnSkin } = chosen();
-  const mesh = await (isOnSkin ? skin : cubesOf)(view, field, byId("cut-axis").selectedIndex, Number(byId("cut").value));
+  const axis = byId("cut-axis").selectedIndex, cut = Number(byId("cut").value);
+  const mesh = await (isOnSkin ? skin : cubesOf)(view, field, axis, cut);
   const part = {
     type: "mesh3d", ...mesh, cmin: field.low, cmax: field.high, ...colouring(field), opacity: byId("ghost").checked ? 0.3 : 1, hoverinfo: "skip",
     lighting: { ambient: 0.62, diffuse: 0.6, specular: 0.1, roughness: 0.7, facenormalsepsilon: 0, vertexnormalsepsilon: 0 },
@@ -76,7 +89,7 @@ async function drawPart() {
     scene.aspectratio[name] = scale * sides[along];
     scene[`${name}axis`] = { title: { text: `${name}, mm` }, range: ranges[along], showspikes: false, zeroline: false, nticks: 6, color: "#5b6875" };
   });
-  await draw("part", [...(mesh.i.length ? [part] : []), ...marks], { scene, showlegend: false, margin: { l: 0, r: 0, t: 0, b: 0 } });
+  await draw("part", [...(mesh.i.length ? [part] : []), ...pillars(view, axis, cut), ...marks], { scene, showlegend: false, margin: { l: 0, r: 0, t: 0, b: 0 } });
 }
 
 async function drawSlice() {
@@ -130,6 +143,6 @@ if (data.views.length) {
   byId("view").onchange = () => later(showView);
   byId("colour").onchange = () => later(drawSlice, drawPart);
   byId("cut-axis").onchange = () => later(uncut, drawPart);
-  byId("cut").onchange = byId("ghost").onchange = () => later(drawPart);
+  byId("cut").onchange = byId("ghost").onchange = byId("pillars").onchange = () => later(drawPart);
   byId("layer").oninput = () => later(drawSlice);
 }

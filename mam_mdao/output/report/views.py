@@ -58,14 +58,19 @@ def result_view(name: str, result: StoredResult) -> dict[str, Any]:
         case["domain"]["build_direction"],
         result.scene,
     )
+    coloured = {
+        key: _field(label, fields[key], domain if key == "density" else solid, ranges.get(key))
+        for key, label in _COLOURS.items()
+        if key in fields and (key != "power" or result.scene["process_map"])
+    }
+    if names := result.scene.get("settings"):
+        setting = _field("Setting", fields["setting"], solid, (0, max(len(names) - 1, 1))) | {"names": names}
+        coloured = {"setting": setting} | coloured
     return view | {
         "solid": packed(solid),
         "skin": _skin(result) if result.surface else None,
-        "fields": {
-            key: _field(label, fields[key], domain if key == "density" else solid, ranges.get(key))
-            for key, label in _COLOURS.items()
-            if key in fields
-        },
+        "pillars": _pillars(result.surface),
+        "fields": coloured,
         "process_map": result.scene["process_map"],
         "in_use": {
             "power": used.real[commonest].tolist(),
@@ -73,6 +78,13 @@ def result_view(name: str, result: StoredResult) -> dict[str, Any]:
             "share": (counts[commonest] / max(counts.sum(), 1)).tolist(),
         },
     }
+
+
+def _pillars(arrays: dict[str, np.ndarray]) -> dict[str, Any] | None:
+    if not len(arrays.get("pillars", ())):
+        return None
+    lines = arrays["pillars"].astype(float).round(2)
+    return {"open": lines[~arrays["hidden_pillars"]].tolist(), "hidden": lines[arrays["hidden_pillars"]].tolist()}
 
 
 def _skin(result: StoredResult) -> dict[str, Any]:

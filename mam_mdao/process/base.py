@@ -1,0 +1,213 @@
+"""What every process offers to the model, the studies, the costing of a part and the result."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from mam_mdao.case.schema import Case
+from mam_mdao.core.part import Part
+from mam_mdao.core.stages import Stage
+from mam_mdao.core.standalone import Standalone
+from mam_mdao.errors import InputError
+from mam_mdao.fem.applied import load_inputs
+from mam_mdao.fem.structure import Structure
+from mam_mdao.geometry.surface import Surface
+from mam_mdao.geometry.undersides import Pillars
+
+Amounts = dict[str, float]  # by the names of the model's variables
+
+
+@dataclass(frozen=True)
+class Beam:
+    """How a whole part is built. `setting` is the number of a qualified one, where the machine has any."""
+
+    power: float
+    speed: float
+    setting: float | None = None
+
+    @property
+    def label(self) -> str:
+        return f"{self.power:.0f} W, {self.speed:.4g} mm/s"
+
+
+@dataclass(frozen=True)
+class Linear:
+    """A constant, plus a slope times each of some amounts."""
+
+    slopes: dict[str, float]
+    constant: float = 0.0
+
+    def of(self, values: Any) -> Any:
+        return sum(slope * values[name] for name, slope in self.slopes.items()) + self.constant
+
+    def terms(self, factor: float, *names: str) -> list[tuple[Any, ...]]:
+        """Times a factor and some variables, as `Products` takes a sum."""
+        scaled = [(factor * slope, name, *names) for name, slope in self.slopes.items()]
+        return [*scaled, (factor * self.constant, *names)]
+
+
+def prices(case: Case) -> dict[str, float]:
+    machine = case.machine
+    return {
+        "material_price": case.material.price,
+        "machine_rate": (machine.price / machine.life + machine.maintenance_per_year) / machine.hours_per_year,
+        "labor_rate": case.costs.labor,
+        "electricity_price": case.costs.electricity,
+    }
+
+
+def shared_defaults(structure: Structure) -> dict[str, Any]:
+    """The case's values of the inputs that several systems may read."""
+    return prices(structure.case) | load_inputs(structure.case)
+
+
+class Process:
+    """A way to print. Its functions take numbers, or arrays with one value for each element.
+
+    It is made for a `Structure` or, for what needs no grid, for a `Case`.
+    """
+
+    figures: tuple[str, ...] = ()  # the amounts that a result reports, besides the time and the mass
+    builds_supports = False  # it then gives `support_volume`, and the areas that post-processing prices
+    has_free_beam = True  # power and speed decide something
+    is_mapped = True  # a variable for each element can do better than one for all
+    names: tuple[str, ...] = ()  # of its qualified settings, by their numbers
+
+    def __init__(self, structure: Structure | Case) -> None:
+        self._structure: Any = None if isinstance(structure, Case) else structure
+        self._case = structure if isinstance(structure, Case) else structure.case
+
+    def stages(self) -> list[Stage]:
+        """From its variables to `bead_width` and `yield_strength`."""
+        raise NotImplementedError
+
+    def amount_stages(self) -> list[Stage]:
+        """From `density` and its variables to `build_time` and `beam_energy`."""
+        raise NotImplementedError
+
+    def start(self) -> Beam:
+        """Where every study starts."""
+        raise NotImplementedError
+
+    def ranges(self) -> dict[str, tuple[float, float]]:
+        """The bounds of those of `power`, `speed` and `setting` that a study may free."""
+        raise NotImplementedError
+
+    def lost_powder(self, envelope: float) -> Linear:
+        """In kg, for a design space of this volume."""
+        raise NotImplementedError
+
+    def recoating(self) -> Linear:
+        """In hours."""
+        raise NotImplementedError
+
+    def rough_hours(self, volume: float, envelope: float) -> float:
+        """About the time for a part of this volume, which scales the objective."""
+        raise NotImplementedError
+
+    def amounts(self, part: Part, surface: Surface | None) -> Amounts:
+        """Of a design's part as built."""
+        raise NotImplementedError
+
+    def exact_amounts(
+        self, triangles: np.ndarray, volume: float, beam: Beam, envelope: float, sides: np.ndarray
+    ) -> Amounts:
+        """Of a part from a file, in an envelope whose box has these sides."""
+        raise NotImplementedError
+
+    def supports(self, triangles: np.ndarray) -> Pillars | None:
+        return None
+
+    def fields(self, part: Part) -> dict[str, np.ndarray]:
+        """What fields.npz has of this process alone."""
+        return {}
+
+    def window(self, power: Any, speed: Any) -> dict[str, np.ndarray]:
+        """For each defect that bounds the power and the speed, a logarithm that is over 0 where it occurs."""
+        return {}
+
+    def label(self, beam: Beam) -> str:
+        return beam.label
+
+    def single_settings(self) -> list[int]:
+        """The qualified settings that are worth a trial, if a whole part is to be built at one."""
+        return []
+
+    def at_settings(self, part: Part, needed: np.ndarray | None = None) -> Part:
+        """With the fastest qualified setting in each element that has the strength `needed`, or that the part has."""
+        return part
+
+    def beam(self, power: float | None = None, speed: float | None = None, setting: str | None = None) -> Beam:
+        """What a user has asked for, if the machine has it. The rest is as a run starts."""
+        start = self.start()
+        for name, value in (("power", power), ("speed", speed)):
+            if value is not None:
+                self.refuse_outside(name, np.array([value]))
+        number = start.setting
+        if setting is not None:
+            known = [name.strip().casefold() for name in self.names]
+            if setting.strip().casefold() not in known:
+                fix = f"use one of {', '.join(self.names)}" if known else "list it as a [[machine.setting]]"
+                raise InputError(f"setting: the machine has none named {setting!r}; {fix}")
+            number = known.index(setting.strip().casefold())
+        return Beam(power or start.power, speed or start.speed, number)
+
+    def refuse_outside(self, name: str, values: np.ndarray, prefix: str = "") -> None:
+        """Raise InputError for a `power`, a `speed` or a `setting` that the machine does not have."""
+        low, high = (0, len(self.names) - 1) if name == "setting" else getattr(self._case.machine, name)
+        outside = values[~((values >= low - 1e-6 * high) & (values <= high * (1 + 1e-6)))]
+        if len(outside):
+            fix = self._fix(name, outside[0])
+            raise InputError(f"{prefix}{name}: {outside[0]:g} is out of range; give {low:g} to {high:g}{fix}")
+
+    def _fix(self, name: str, value: float) -> str:
+        return f", or widen machine.{name}"
+
+    def __call__(self, power: Any, speed: Any, setting: Any = None) -> tuple[Any, Any]:
+        """The bead width and the yield strength, by the process's own map or by the one that replaces it."""
+        if not self._case.own_process_map:
+            return self._mapped(power, speed, setting)
+        count = self._structure.mesh.n_elements  # the system takes one point for each element
+        points = np.broadcast_arrays(power, speed, setting if setting is not None else 0)
+        results = []
+        for start in range(0, points[0].size, count):
+            some = [each.ravel()[start : start + count] for each in points]
+            padded = [np.resize(each, count) for each in some]
+            problem = self._replacement.run(dict(zip(("power", "speed", "setting"), padded, strict=True)))
+            outputs = problem.get_val("bead_width", "mm"), problem.get_val("yield_strength", "MPa")
+            results.append(np.array([each.ravel()[: len(some[0])] for each in outputs]))
+        width, strength = np.hstack(results).reshape(2, *points[0].shape)
+        return width, strength
+
+    def _mapped(self, power: Any, speed: Any, setting: Any) -> tuple[Any, Any]:
+        raise NotImplementedError
+
+    @cached_property
+    def _replacement(self) -> Standalone:
+        assert self._case.own_process_map
+        structure = self._structure
+        return Standalone(structure, [self._case.own_process_map.system(structure)], shared_defaults(structure))
+
+    def width(self, power: Any, speed: Any) -> Any:
+        return self(power, speed)[0]
+
+    def power_for(self, width: Any, speed: Any) -> Any:
+        """The machine's highest power whose bead is no wider, or else its lowest. The bead must widen with power."""
+        return _furthest(lambda power: self.width(power, speed) <= width, *self._case.machine.power)
+
+    def speed_for(self, width: Any, power: Any) -> Any:
+        """The machine's lowest speed whose bead is no wider, or else its highest. The bead must narrow with speed."""
+        return _furthest(lambda speed: self.width(power, speed) <= width, *self._case.machine.speed[::-1])
+
+
+def _furthest(fits: Callable[[Any], Any], start: Any, end: Any) -> Any:
+    """By bisection, how far from `start` towards `end` one can go while it `fits`."""
+    start = np.where(fits(end), end, start)
+    for _ in range(16):
+        middle = (start + end) / 2
+        good = fits(middle)
+        start, end = np.where(good, middle, start), np.where(good, end, middle)
+    return start

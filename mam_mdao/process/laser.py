@@ -1,0 +1,310 @@
+"""Laser powder-bed fusion: the beam melts the part and its supports only, and waits for each layer.
+
+The rate of melting is the machine's one, that of a qualified setting, or, on a calibrated laser, speed · hatch · layer.
+"""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from mam_mdao.case.process import weakest
+from mam_mdao.case.schema import Case
+from mam_mdao.core.component import ModelComponent
+from mam_mdao.core.part import Part
+from mam_mdao.core.stages import Stage
+from mam_mdao.fem.structure import Structure
+from mam_mdao.geometry import undersides
+from mam_mdao.geometry.layers import upwards
+from mam_mdao.geometry.surface import Surface
+from mam_mdao.process import window
+from mam_mdao.process.base import Amounts, Beam, Linear, Process
+from mam_mdao.process.supports import Outline, Supports
+
+_TERMS = ("melting_time", "contour_time", "recoating_time", "support_time")
+_SPOT = 0.1  # mm; the bead of a laser that is not calibrated. It is shown nowhere, and decides nothing
+_RAMP = 3.0  # how much of the slower setting's time a blend of two pays; with more, the optimizer is slow to leave it
+
+
+class _Settings:
+    """The qualified settings, numbered from the strongest to the fastest. Any that another beats in both come last.
+
+    Between two numbers the strength is linear, and the time leans towards the slower, as the RAMP interpolation does.
+    """
+
+    def __init__(self, case: Case) -> None:
+        own = case.material.yield_strength
+        assert own and case.machine.volume_rate
+        rows = [(weakest(each.yield_strength or own), each.volume_rate, each.name) for each in case.machine.setting]
+        useful: list[tuple[float, float, str]] = []
+        beaten: list[tuple[float, float, str]] = []
+        for row in sorted(rows or [(weakest(own), case.machine.volume_rate, "")], reverse=True):
+            (beaten if useful and row[1] <= useful[-1][1] else useful).append(row)
+        strengths, rates, names = zip(*useful, *beaten, strict=True)
+        self.useful = len(useful)
+        self.names = names if rows else ()
+        self.strengths = np.array(strengths)
+        self.seconds = 1 / np.array(rates)  # for each mm³
+
+    def strength(self, setting: Any) -> tuple[Any, Any]:
+        return self._blend(self.strengths, setting, 0.0)
+
+    def pace(self, setting: Any) -> tuple[Any, Any]:
+        return self._blend(self.seconds, setting, _RAMP)
+
+    def _blend(self, values: np.ndarray, setting: Any, ramp: float) -> tuple[Any, Any]:
+        """The value, and its derivative."""
+        if setting is None or len(values) == 1:
+            return values[0], 0.0
+        first = np.clip(np.ceil(np.real(setting)).astype(int) - 1, 0, len(values) - 2)
+        share = setting - first
+        step = values[first + 1] - values[first]
+        damping = 1 + ramp * (1 - share)
+        return values[first] + step * share / damping, step * (1 + ramp) / damping**2
+
+
+class Laser(Process):
+    """See docs/laser.md."""
+
+    figures = (*_TERMS, "support_volume")
+    builds_supports = True
+
+    def __init__(self, structure: Structure | Case) -> None:
+        super().__init__(structure)
+        self._machine: Any = self._case.machine  # its preset has filled in the keys of a laser
+        self._settings = _Settings(self._case)
+        self._up = upwards(self._case.domain.build_direction)
+        self.names = self._settings.names
+        self.has_free_beam = self._machine.is_calibrated
+        self.is_mapped = bool(self.names or self._case.own_process_map)  # or every element would want the same
+
+    def stages(self) -> list[Stage]:
+        return [Stage("process_map", LaserMap, ("bead_width", "yield_strength"))]
+
+    def amount_stages(self) -> list[Stage]:
+        return [
+            Stage("outline", Outline, ("surface_area", "side_area", "build_height")),
+            Stage("supports", Supports, ("support_volume", "overhang_area", "plate_area")),
+            Stage("scanning", LaserTime, ("build_time", "beam_energy"), may_give=_TERMS),
+        ]
+
+    def start(self) -> Beam:
+        """The strongest setting, or the fastest sound speed at the initial power."""
+        machine = self._machine
+        if machine.is_calibrated:
+            found = window.fastest(machine, self._case.design.initial_power)
+            assert found
+            return Beam(*found)
+        return Beam(machine.power[1], machine.speed[1], 0 if self.names else None)
+
+    def ranges(self) -> dict[str, tuple[float, float]]:
+        if self._machine.is_calibrated:
+            return {"power": self._machine.power, "speed": self._machine.speed}
+        return {"setting": (0, self._settings.useful - 1)} if self.names else {}
+
+    def _mapped(self, power: Any, speed: Any, setting: Any) -> tuple[Any, Any]:
+        machine = self._machine
+        width = window.size_of(machine.melt_width, power, speed) if machine.is_calibrated else _SPOT
+        everywhere = np.ones(np.broadcast(power, speed).shape)
+        return width * everywhere, self._settings.strength(setting)[0] * everywhere
+
+    def strength_slope(self, setting: Any) -> Any:
+        return self._settings.strength(setting)[1]
+
+    def pace(self, speed: Any, setting: Any) -> tuple[Any, Any]:
+        """The hours for a mm³, and their derivative by the speed of a calibrated laser, or else by the setting."""
+        machine = self._machine
+        if machine.is_calibrated:
+            hours = 1 / (3600 * speed * machine.hatch_spacing * machine.layer_height)
+            return hours, -hours / speed
+        seconds, slope = self._settings.pace(setting)
+        return seconds / 3600, slope / 3600
+
+    def contouring(self) -> Linear:
+        """In hours."""
+        return Linear({"side_area": 1 / (3600 * self._machine.contour_speed * self._machine.layer_height)})
+
+    def recoating(self) -> Linear:
+        return Linear({"build_height": self._machine.recoat_time / self._machine.layer_height})
+
+    def times(self, values: Any, pace: Any, power: Any) -> dict[str, Any]:
+        """From the `volume` and the other measures of a part, and its mean `pace` and `power`."""
+        times = {
+            "melting_time": pace * values["volume"],
+            "contour_time": self.contouring().of(values),
+            "recoating_time": self.recoating().of(values),
+            "support_time": pace * self._machine.support_fill * values["support_volume"],
+        }
+        total = sum(times.values())
+        return times | {"build_time": total, "beam_energy": (total - times["recoating_time"]) * power / 1000}
+
+    def lost_powder(self, envelope: float) -> Linear:
+        """The supports, and a share of all that is melted. The design space plays no part."""
+        material = self._case.material
+        supports = (1 + material.waste_rate) * material.density * self._machine.support_fill
+        return Linear({"mass": material.waste_rate, "support_volume": supports})
+
+    def rough_hours(self, volume: float, envelope: float) -> float:
+        start = self.start()
+        return volume * self.pace(start.speed, start.setting)[0]
+
+    def amounts(self, part: Part, surface: Surface | None) -> Amounts:
+        triangles = surface.vertices[surface.faces] if surface else np.empty((0, 3, 3))
+        weights = part.built + 1e-12
+        pace = np.average(self.pace(part.speed, part.setting)[0] * np.ones(len(weights)), weights=weights)
+        power = np.average(part.power, weights=weights)
+        return self._amounts(triangles, surface.volume if surface else 0.0, self._structure.envelope, pace, power)
+
+    def exact_amounts(
+        self, triangles: np.ndarray, volume: float, beam: Beam, envelope: float, sides: np.ndarray
+    ) -> Amounts:
+        return self._amounts(triangles, volume, envelope, self.pace(beam.speed, beam.setting)[0], beam.power)
+
+    def _amounts(self, triangles: np.ndarray, volume: float, envelope: float, pace: Any, power: Any) -> Amounts:
+        angle = self._machine.support_angle
+        found = undersides.extents(triangles, self._up, angle) if len(triangles) else undersides.Extents()
+        amounts = {
+            "volume": volume,
+            "volume_fraction": volume / envelope,
+            "mass": volume * self._case.material.density,
+            "surface_area": found.area,
+            "side_area": found.side_area,
+            "build_height": found.height,
+            "overhang_area": found.overhang_area,
+            "plate_area": found.plate_area,
+            "support_volume": found.support_volume,
+        }
+        return amounts | {name: float(value) for name, value in self.times(amounts, pace, power).items()}
+
+    def supports(self, triangles: np.ndarray) -> undersides.Pillars:
+        return undersides.pillars(triangles, self._up, self._machine.support_angle)
+
+    def fields(self, part: Part) -> dict[str, np.ndarray]:
+        return {} if part.setting is None else {"setting": part.setting}
+
+    def window(self, power: Any, speed: Any) -> dict[str, np.ndarray]:
+        machine = self._machine
+        if not machine.is_calibrated:
+            return {}
+        excess = window.excess(machine, self.width(power, speed), window.size_of(machine.melt_depth, power, speed))
+        return dict(zip(("lack of fusion", "keyholing"), excess, strict=True))
+
+    def label(self, beam: Beam) -> str:
+        if self._machine.is_calibrated:
+            return super().label(beam)
+        return self.names[round(beam.setting or 0)] if self.names else f"{self._machine.volume_rate:g} mm³/s"
+
+    def single_settings(self) -> list[int]:
+        return list(range(self._settings.useful)) if self._settings.useful > 1 else []
+
+    def at_settings(self, part: Part, needed: np.ndarray | None = None) -> Part:
+        if part.setting is None:
+            return part
+        if needed is None:  # a blend is built at the stronger of its two
+            setting = np.floor(part.setting + 1e-6)
+        else:
+            strong_enough = self._settings.strengths[: self._settings.useful, None] >= needed
+            setting = np.maximum(strong_enough.sum(axis=0) - 1.0, 0)
+        return replace(part, setting=setting, yield_strength=self(part.power, part.speed, setting)[1])
+
+    def _fix(self, name: str, value: float) -> str:
+        if self._machine.is_calibrated or name == "setting":
+            return super()._fix(name, value)
+        return "; only a calibrated laser has a choice, so set machine.volume_rate, or run mam calibrate"
+
+
+class LaserMap(ModelComponent):
+    """The width w = c (P / 200 W)^m (v / 1000 mm/s)^n of a calibrated laser, and the strength of each setting.
+
+    Inputs: `power`, `speed` and, where the machine has qualified ones, `setting` (elements).
+
+    Outputs: `bead_width` and `yield_strength` (elements).
+    """
+
+    def setup(self) -> None:
+        self._laser = Laser(self.structure)
+        self._law = self.structure.case.machine.melt_width
+        self.reads("power", "speed", *(["setting"] if self._laser.names else []))
+        self.writes("bead_width", "yield_strength")
+        if self._law:
+            self.declare_partials("bead_width", ["power", "speed"], diagonal=True)
+        if self._laser.names:
+            self.declare_partials("yield_strength", "setting", diagonal=True)
+
+    def compute(self, inputs: Any, outputs: Any) -> None:
+        setting = inputs["setting"] if self._laser.names else None
+        outputs["bead_width"], outputs["yield_strength"] = self._laser(inputs["power"], inputs["speed"], setting)
+
+    def compute_partials(self, inputs: Any, partials: Any) -> None:
+        if self._law:
+            width = window.size_of(self._law, inputs["power"], inputs["speed"])
+            partials["bead_width", "power"] = self._law.power_exponent * width / inputs["power"]
+            partials["bead_width", "speed"] = self._law.speed_exponent * width / inputs["speed"]
+        if self._laser.names:
+            partials["yield_strength", "setting"] = self._laser.strength_slope(inputs["setting"])
+
+
+class LaserTime(ModelComponent):
+    """t = Σ x Ve / rate + A_side / (v_contour h) + t_recoat · height / h + fill · V_support / the mean rate.
+
+    The beam takes its mean power for all of that but the recoating.
+
+    Inputs: `density` and `power`, and `speed` or `setting` where one sets the rate (elements); `side_area`,
+    `build_height` and `support_volume` (1).
+
+    Outputs: `melting_time`, `contour_time`, `recoating_time`, `support_time`, `build_time` and `beam_energy` (1).
+    """
+
+    def setup(self) -> None:
+        self._laser = Laser(self.structure)
+        self._setters = [name for name in self._laser.ranges() if name != "power"]
+        self.reads("density", "power", *self._setters, "side_area", "build_height", "support_volume")
+        self.writes(*_TERMS, "build_time", "beam_energy")
+        melting = ["density", *self._setters]
+        self.declare_partials("melting_time", melting)
+        self.declare_partials("contour_time", "side_area")
+        self.declare_partials("recoating_time", "build_height")
+        self.declare_partials("support_time", [*melting, "support_volume"])
+        self.declare_partials("build_time", [*melting, "side_area", "build_height", "support_volume"])
+        self.declare_partials("beam_energy", [*melting, "power", "side_area", "support_volume"])
+
+    def _pace(self, inputs: Any) -> tuple[Any, Any]:
+        return self._laser.pace(*(inputs[name] if name in self._setters else None for name in ("speed", "setting")))
+
+    def compute(self, inputs: Any, outputs: Any) -> None:
+        total = self.structure.share.sum
+        density = inputs["density"]
+        self._count = total(density.sum()) + 1e-30
+        self._mean_pace = total((density * self._pace(inputs)[0]).sum()) / self._count
+        self._mean_power = total(density @ inputs["power"]) / self._count
+        values = {name: inputs[name] for name in ("side_area", "build_height", "support_volume")}
+        values["volume"] = self._count * self.structure.element_volume
+        self._times = self._laser.times(values, self._mean_pace, self._mean_power)
+        for name, value in self._times.items():
+            outputs[name] = value
+
+    def compute_partials(self, inputs: Any, partials: Any) -> None:
+        density = inputs["density"]
+        volume = self.structure.element_volume
+        fill = self.structure.case.machine.support_fill
+        pace, slope = self._pace(inputs)
+        by_mean = fill * inputs["support_volume"] / self._count
+        slopes = {
+            "density": {"melting_time": volume * pace, "support_time": by_mean * (pace - self._mean_pace)},
+            "side_area": {"contour_time": self._laser.contouring().slopes["side_area"]},
+            "support_volume": {"support_time": fill * self._mean_pace},
+        }
+        for name in self._setters:
+            slopes[name] = {"melting_time": volume * density * slope, "support_time": by_mean * density * slope}
+        hours = (self._times["build_time"] - self._times["recoating_time"]) / (1000 * self._count)
+        by_mean_power = {"density": hours * (inputs["power"] - self._mean_power)}
+        for name, terms in slopes.items():
+            spread = np.ones(inputs[name].shape)
+            for term, value in terms.items():
+                partials[term, name] = value * spread
+            lit = sum(terms.values()) * spread
+            partials["build_time", name] = lit
+            partials["beam_energy", name] = lit * self._mean_power / 1000 + by_mean_power.get(name, 0)
+        partials["beam_energy", "power"] = hours * density
+        for name in ("recoating_time", "build_time"):
+            partials[name, "build_height"] = self._laser.recoating().slopes["build_height"]

@@ -1,0 +1,77 @@
+"""A calibrated laser's tracks neither lack fusion nor keyhole. Its strength is that of sound metal only."""
+
+from typing import Any
+
+import numpy as np
+
+from mam_mdao.core.check import Check
+from mam_mdao.core.component import ModelComponent
+from mam_mdao.core.part import BuiltPart
+from mam_mdao.core.stages import Stage, StudyStage
+from mam_mdao.process import window
+from mam_mdao.process.choice import process_of
+from mam_mdao.requirements.base import Requirement, element_failures
+from mam_mdao.requirements.melt_depth import smooth_worst
+
+
+class WindowExcess(ModelComponent):
+    """Lack of fusion, ½ log((hatch / w)² + (h / d)²), and keyholing, log(d / (w · limit)), each at its worst.
+
+    The depth is d = c (P / 200 W)^m (v / 1000 mm/s)^n. The worst is a Kreisselmeier-Steinhauser sum.
+
+    Inputs: `power`, `speed` and `bead_width` (elements).
+
+    Outputs: `melt_excess` (2).
+    """
+
+    def setup(self) -> None:
+        self._machine: Any = self.structure.case.machine
+        self.reads("power", "speed", "bead_width")
+        self.writes("melt_excess")
+        self.declare_partials("melt_excess", "*")
+
+    def _terms(self, inputs: Any) -> tuple[np.ndarray, np.ndarray]:
+        depth = window.size_of(self._machine.melt_depth, inputs["power"], inputs["speed"])
+        return depth, window.excess(self._machine, inputs["bead_width"], depth)
+
+    def compute(self, inputs: Any, outputs: Any) -> None:
+        outputs["melt_excess"] = smooth_worst(self.structure.share, self._terms(inputs)[1])[0]
+
+    def compute_partials(self, inputs: Any, partials: Any) -> None:
+        machine = self._machine
+        width = inputs["bead_width"]
+        depth, excess = self._terms(inputs)
+        shares = smooth_worst(self.structure.share, excess)[1]
+        of_width = (machine.hatch_spacing / width) ** 2 / np.exp(2 * excess[0])
+        ones = np.ones(len(width))
+        by_log_depth = shares * [(of_width - 1) * depth / window.fused_depth(machine, depth), ones]
+        partials["melt_excess", "bead_width"] = -shares * [of_width, ones] / width
+        partials["melt_excess", "power"] = by_log_depth * machine.melt_depth.power_exponent / inputs["power"]
+        partials["melt_excess", "speed"] = by_log_depth * machine.melt_depth.speed_exponent / inputs["speed"]
+
+
+class LaserWindow(Requirement):
+    limited = "lack of fusion or keyholing"
+    checked_in_place_of_constraints = True
+
+    def stages(self) -> list[Stage]:
+        return [Stage("melt_window", WindowExcess, ("melt_excess",))] if self.case.machine.is_calibrated else []
+
+    def constraints(self, stage: StudyStage) -> dict[str, float]:
+        return {"melt_excess": 0.0} if self.case.machine.is_calibrated and stage.process != "fixed" else {}
+
+    def check(self, built: BuiltPart) -> list[Check]:
+        part = built.part
+        if not self.case.machine.is_calibrated:
+            return []
+        if not part.solid.any():
+            return [Check.not_made("window")]
+        defects = process_of(built.structure).window(part.power[part.solid], part.speed[part.solid])
+        failures = [
+            message
+            for name, excess in defects.items()
+            for message in element_failures(built, excess > 1e-9, f"are outside the window, with {name}")
+        ]
+        worst = {name: float(np.exp(excess.max())) for name, excess in defects.items()}
+        reading = f"{', '.join(f'{name} {value:.3f}' for name, value in worst.items())}; each at most 1"
+        return [Check("window", failures, max(worst.values()) - 1, reading=reading)]
