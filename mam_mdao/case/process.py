@@ -150,7 +150,7 @@ class Machine(Table):
         default=None, description="calibrated laser: the greatest depth over width"
     )
     tracks: tuple[tuple[Power, Speed, Length, Length], ...] = Field(
-        default=(), description="calibrated laser: the power, speed, width and depth of each sound track, to be drawn"
+        default=(), description="calibrated laser: the power, speed, width and depth of each sound track"
     )
     failed_tracks: tuple[tuple[Power, Speed], ...] = Field(
         default=(), description="calibrated laser: the power and speed of each failed one"

@@ -6,7 +6,7 @@ from typing import Any
 import openmdao.api as om
 
 from mam_mdao.core.internals import own_problem
-from mam_mdao.core.variables import VARIABLES, variable_metadata
+from mam_mdao.core.variables import variable_metadata, variable_names
 from mam_mdao.fem.structure import Structure
 
 
@@ -60,7 +60,7 @@ class _Promoting(om.Group):
         )
         self.given = set(outputs)
         self.open_inputs = {name: units for name, units in inputs.items() if name not in outputs}
-        for name in self.open_inputs.keys() & VARIABLES.keys():
+        for name in self.open_inputs.keys() & variable_names(self.structure.case):
             meta = variable_metadata(self.structure, name, self._defaults.get(name))
             self.set_input_defaults(name, meta["val"], units=meta["units"])
             self.open_inputs[name] = meta["units"]

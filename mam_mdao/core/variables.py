@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from mam_mdao.case.schema import Case
 from mam_mdao.fem.structure import Structure
 
 # name: (shape, units, description)
@@ -79,6 +80,14 @@ VARIABLES: dict[str, tuple[str, str | None, str]] = {
     "rejects_cost": ("scalar", "USD", "Share of the builds that fail"),
     "cost": ("scalar", "USD", "Cost of one good part"),
 }
+# A case with another machine may use these names for its own variables.
+_OF_A_LASER = {"design_setting", "setting", "side_area", "build_height", "support_volume"}
+_OF_A_LASER |= {"melting_time", "contour_time", "recoating_time", "support_time"}
+
+
+def variable_names(case: Case) -> set[str]:
+    """Those of the table that mean in this case what the table says."""
+    return VARIABLES.keys() - (set() if case.machine.preset == "laser" else _OF_A_LASER)
 
 
 def variable_metadata(structure: Structure, name: str, value: Any = None) -> dict[str, Any]:

@@ -11,7 +11,7 @@ from mam_mdao.case.discipline import Discipline
 from mam_mdao.core.component import ModelComponent
 from mam_mdao.core.stages import Stage
 from mam_mdao.core.standalone import variables_of
-from mam_mdao.core.variables import VARIABLES
+from mam_mdao.core.variables import VARIABLES, variable_names
 from mam_mdao.disciplines.stand_in import interface_of
 from mam_mdao.errors import InputError
 from mam_mdao.fem.structure import Structure
@@ -115,7 +115,7 @@ class Wiring:
         self, discipline: Discipline, stage: Stage | None, inputs: set[str], outputs: dict[str, Any], given: set[str]
     ) -> list[tuple[set[str], str]]:
         """Each kind of mistake, with the variables that it concerns."""
-        taken = (given | VARIABLES.keys() - _OPTIONAL) - prices(self._case).keys()
+        taken = (given | variable_names(self._case) - _OPTIONAL) - prices(self._case).keys()
         its_own = {*stage.gives, *stage.may_give} if stage else set()
         scalars = {name for name, meta in outputs.items() if np.prod(meta["shape"]) == 1}
         reported = {*discipline.cost_lines().values(), *(set(discipline.figures()) - (_OPTIONAL & inputs))}
@@ -141,7 +141,7 @@ class Wiring:
             (set(stage.gives) - outputs, f"is missing from its outputs, and the stage {stage.name} must give it"),
             (set(stage.must_read) - inputs, "is missing from its inputs, and holds this case's pressures and weights"),
             (outside & later - given, f"is worked out after the stage {stage.name}, which cannot read it"),
-            (outside & VARIABLES.keys() - given, "is not a variable of this case's model"),
+            (outside & variable_names(self._case) - given, "is not a variable of this case's model"),
             (set() if outside & given else outside, "is not a variable of the model, and it reads none that is"),
             (lines - inputs - outputs if "cost" in stage.gives else set(), "is a discipline's cost, which it must add"),
         ]

@@ -174,7 +174,8 @@ def _joints(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The sides on which no cell follows, and the links, from the faces that the cuts have made.
 
-    A patch of those that is on two cells is told from all others by its centroid and its area.
+    A patch of those that is on two cells is told from all others by its centroid and its area. Each side seeks its own
+    match: where a hole just touches a plane, one patch on one side of it may face two on the other.
     """
     rims = np.zeros((len(cubes), 6), bool)
     if not len(faces):
@@ -196,5 +197,7 @@ def _joints(
     distance, other = KDTree(np.column_stack([keys, 10 * upper])).query(opposite, distance_upper_bound=3)
     is_open = np.isinf(distance)
     rims[cell[is_open], sides[sample][is_open]] = True
-    met = np.isfinite(distance) & (upper == 1) & (area > _NOTHING)
-    return rims, np.column_stack([cell[met], cell[other[met]], axis[met]])
+    met = np.flatnonzero(np.isfinite(distance) & (area > _NOTHING))
+    pairs = np.column_stack([cell[met], cell[other[met]]])
+    pairs = np.where(upper[met, None] == 1, pairs, pairs[:, ::-1])
+    return rims, np.unique(np.column_stack([pairs, axis[met]]), axis=0)

@@ -11,7 +11,7 @@ _COLUMNS = 400_000  # over the footprint; the volume of the supports is then wit
 _TURN = 0.4142  # radians; columns that follow no edge of a drawn part miss as much of it as they add
 _AT_THE_ANGLE = 0.05  # degrees; a face that is drawn at the support angle needs none, however its file rounds it
 _ON_THE_PLATE = 1e-5  # of the part's size
-_PILLARS = 3000  # about so many stand for the supports in a picture
+_PILLARS = 1200  # about so many stand for the supports in a picture
 _SIGHT_COLUMNS = 60_000
 _DIRECTIONS = [np.array(each) for each in itertools.product((-1, 0, 1), repeat=3) if each > (0, 0, 0)]
 

@@ -89,10 +89,11 @@ class Laser(Process):
         ]
 
     def start(self) -> Beam:
-        """The strongest setting, or the fastest sound speed at the initial power."""
+        """The strongest setting, or the fastest sound speed at the initial power, or at any if that is out of reach."""
         machine = self._machine
         if machine.is_calibrated:
-            found = window.fastest(machine, self._case.design.initial_power)
+            power = self._case.design.initial_power
+            found = window.fastest(machine, power if power <= machine.power[1] else None)
             assert found
             return Beam(*found)
         return Beam(machine.power[1], machine.speed[1], 0 if self.names else None)
@@ -187,7 +188,10 @@ class Laser(Process):
         if not machine.is_calibrated:
             return {}
         excess = window.excess(machine, self.width(power, speed), window.size_of(machine.melt_depth, power, speed))
-        return dict(zip(("lack of fusion", "keyholing"), excess, strict=True))
+        defects = dict(zip(("lack of fusion", "keyholing"), excess, strict=True))
+        if len(limits := window.track_limits(machine)):
+            defects["risk of balling"] = window.beyond_tracks(limits, power, speed).max(axis=0) - 1e-9
+        return defects
 
     def label(self, beam: Beam) -> str:
         if self._machine.is_calibrated:

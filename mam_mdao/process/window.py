@@ -39,10 +39,32 @@ def excess(machine: Machine, width: Any, depth: Any) -> np.ndarray:
     return np.array([0.5 * np.log(gaps), np.log(depth / width / machine.keyhole_ratio)])
 
 
+def track_limits(machine: Machine) -> np.ndarray:
+    """(n, 3): the sides of the convex hull of the sound tracks, as a log P + b log v + c ≤ 0.
+
+    No rule predicts balling well, so a setting must lie among the tracks that were sound. Those on one line give none.
+    """
+    points = np.log([track[:2] for track in machine.tracks]).reshape(-1, 2)
+    if len(points) < 3 or np.linalg.matrix_rank(points - points[0], 0.01) < 2:
+        return np.empty((0, 3))
+    from scipy.spatial import ConvexHull  # a quarter of a second, which other cases need not wait for
+
+    return ConvexHull(points).equations
+
+
+def beyond_tracks(limits: np.ndarray, power: Any, speed: Any) -> np.ndarray:
+    """For each of the `track_limits`, how far beyond it a setting is."""
+    return np.tensordot(limits, np.broadcast_arrays(np.log(power), np.log(speed), 1.0), 1)
+
+
 def pool(machine: Machine, power: Any, speed: Any) -> tuple[Any, Any]:
     """The width and the depth."""
     assert machine.melt_width and machine.melt_depth
     return size_of(machine.melt_width, power, speed), size_of(machine.melt_depth, power, speed)
+
+
+def _settings(machine: Machine) -> tuple[np.ndarray, ...]:
+    return np.meshgrid(np.geomspace(*machine.power, _STEPS), np.geomspace(*machine.speed, _STEPS))
 
 
 def fastest(machine: Machine, power: float | None = None) -> tuple[float, float] | None:
@@ -50,8 +72,9 @@ def fastest(machine: Machine, power: float | None = None) -> tuple[float, float]
 
     With a `power`, it is the fastest speed at the nearest power that has any.
     """
-    powers, speeds = np.meshgrid(np.geomspace(*machine.power, _STEPS), np.geomspace(*machine.speed, _STEPS))
+    powers, speeds = _settings(machine)
     worst = excess(machine, *pool(machine, powers, speeds)).max(axis=0)
+    worst = np.maximum(worst, beyond_tracks(track_limits(machine), powers, speeds).max(axis=0, initial=-1))
     if worst.min() > 0:
         return None
     sound = worst <= max(-_INSIDE, worst.min())
@@ -67,7 +90,11 @@ def why_empty(machine: Machine) -> str | None:
     if fastest(machine):
         return None
     assert machine.keyhole_ratio
-    width, depth = pool(machine, *np.meshgrid(np.geomspace(*machine.power, 61), np.geomspace(*machine.speed, 61)))
+    powers, speeds = _settings(machine)
+    among = beyond_tracks(track_limits(machine), powers, speeds).max(axis=0, initial=-1) <= 0
+    if not among.any():
+        return "machine.tracks: none is within machine.power and machine.speed; widen those, or leave the tracks out"
+    width, depth = pool(machine, powers[among], speeds[among])
     hatches = width * np.sqrt(np.maximum(1 - (machine.layer_height / fused_depth(machine, depth)) ** 2, 0))
     widest = hatches[depth <= machine.keyhole_ratio * width].max(initial=0)
     start = "no power and speed of this machine fuse the powder without keyholing"

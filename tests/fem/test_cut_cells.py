@@ -56,3 +56,11 @@ def test_only_the_inner_corner_of_an_angle_is_concave():
     points = Creases(*mesh_of(angle)).sharper_than(1.0, 1.0)
     assert len(points) and (points[:, :2] == 2).all()
     assert not len(Creases(*mesh_of(angle)).sharper_than(2.1, 1.0))
+
+
+@pytest.mark.parametrize("side", [1, -1])
+def test_both_cusps_where_a_hole_touches_a_plane_are_joined_to_the_material_behind(side):
+    hole = Manifold.cylinder(1, 2, 2, 64).translate([side * 2, 0.5, 0])
+    cells = cut(Manifold.cube([4, 3, 1]).translate([-2, -1, 0]) - hole, np.zeros(3), 1.0)
+    cusps = np.flatnonzero((cells.cubes == [min(side, 0), 0, 0]).all(axis=1))
+    assert len(cusps) and np.isin(cusps, cells.links[cells.links[:, 2] == 0, :2]).all()

@@ -48,6 +48,12 @@ CASES = {
         "acceleration.0": {"vector": [0, "3000 g", "-5000 g"]},
     },
     "overhang": {"design.overhang_angle": 35, "domain.build_direction": "x-", "design.symmetry": "y"},
+    "laser": {
+        "machine.preset": "laser",
+        "machine.setting": [{"name": "a", "volume_rate": 3}, {"name": "b", "volume_rate": 9, "yield_strength": 600}],
+        "domain.build_direction": "x-",
+        "discipline.0": {"use": "post_processing", "support_price": 2e-3, "cutting_price": 1e-3},
+    },
 }
 FIELDS = {"design_density": (0.05, 1), "design_power": (1000, 5000), "design_speed": (20, 42)}
 
@@ -59,7 +65,8 @@ def relative(ours, reference):
 def model_errors(case):
     problems = [new_problem(MinimumCostModel(case=case, solver=solver)) for solver in ("petsc", "direct")]
     shares, random = [problem.model.structure.share for problem in problems], np.random.default_rng(0)
-    design = {name: random.uniform(*ends, shares[1].n_elements) for name, ends in FIELDS.items()}
+    fields = FIELDS | ({"design_setting": (0, 1)} if case.machine.setting else {})
+    design = {name: random.uniform(*ends, shares[1].n_elements) for name, ends in fields.items()}
     for problem, share in zip(problems, shares, strict=True):
         problem.setup(mode="rev")
         for name, values in design.items():
@@ -70,7 +77,7 @@ def model_errors(case):
         problem.model.run_linearize()
     responses = ["cost", "volume_fraction", "compliance_excess", "displacement_excess"]
     responses += ["stress_excess"] * case.design.local_strength + ["melt_excess"] * bool(case.design.max_melt_layers)
-    wrt, errors = [*FIELDS, "power_offset", "force", "material_price"] + ["sharpness"] * case.design.projection, {}
+    wrt, errors = [*fields, "power_offset", "force", "material_price"] + ["sharpness"] * case.design.projection, {}
     wrt += ["pressure", "acceleration", "carried_mass"] * bool(case.acceleration)
     for name in responses:
         errors[name] = relative(*(problem[name] for problem in problems))
@@ -78,7 +85,7 @@ def model_errors(case):
         split, serial = (problem.compute_jacvec_product([name], wrt, "rev", seed) for problem in problems)
         for variable in wrt:
             whole = (
-                shares[0].ranks.comm.bcast(shares[0].gather(split[variable])) if variable in FIELDS else split[variable]
+                shares[0].ranks.comm.bcast(shares[0].gather(split[variable])) if variable in fields else split[variable]
             )
             errors[f"d {name} / d {variable}"] = relative(whole, serial[variable])
     problems[0].model.run_apply_nonlinear()

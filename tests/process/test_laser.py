@@ -4,6 +4,7 @@ import math
 from pathlib import Path
 
 import numpy as np
+import openmdao.api as om
 import pytest
 from helpers import beam, mam, mam_json, odd
 from hypothesis import given
@@ -11,7 +12,7 @@ from hypothesis import strategies as st
 from lasers import CALIBRATED, LASER, SETTINGS, saved
 from manifold3d import Manifold
 
-from mam_mdao import InputError, MinimumCostModel, case_from_dict, evaluate, quote
+from mam_mdao import Discipline, InputError, MinimumCostModel, case_from_dict, evaluate, quote
 from mam_mdao.geometry.shapes import mesh_of
 from mam_mdao.geometry.undersides import extents
 from mam_mdao.process.choice import process_of
@@ -77,7 +78,10 @@ def test_a_part_that_does_not_fit_the_chamber_is_said_to():
 
 def mushroom_in(box, overrides=None):
     """The model at a square mushroom, whose foot is 6 mm over the floor of the design space."""
-    regions = {"support": [{"face": "x-"}], "load": [{"box": {"min": [8, 8, 24], "max": [10, 10, 26]}, "force": [0, 0, 1]}]}
+    regions = {
+        "support": [{"face": "x-"}],
+        "load": [{"box": {"min": [8, 8, 24], "max": [10, 10, 26]}, "force": [0, 0, 1]}],
+    }
     case = case_from_dict({"domain": {"box": box, "element_size": 2}} | regions, LASER | (overrides or {}))
     problem = new_problem(MinimumCostModel(case=case.model_copy(update={"design": NO_FILTER})))
     problem.setup()
@@ -118,10 +122,11 @@ def test_disciplines_count_nothing_twice():
     assert 80 * 0.965 * added["powder_mass"] == pytest.approx(plain["material_cost"] + plain["waste_cost"])
 
 
+TRACKS = {"machine.tracks": [[100, 400, 0.1, 0.1], [500, 400, 0.2, 0.3], [100, 2000, 0.1, 0.1], [250, 1500, 0.1, 0.1]]}
 WAYS = {
     "one rate": {"material.yield_strength": {"xy": 400, "z": 490}, "domain.build_direction": "x-"},
     "settings": {"machine.setting": SETTINGS},
-    "calibrated": CALIBRATED | {"machine.depth_from": "plate", "domain.build_direction": "y+"},
+    "calibrated": CALIBRATED | {"machine.depth_from": "plate", "domain.build_direction": "y+"} | TRACKS,
 }
 
 
@@ -167,6 +172,9 @@ def test_a_quote_takes_a_setting_by_name_and_warns_outside_the_window():
     hot = quote(part, power=500, speed=400, overrides=LASER | CALIBRATED)
     assert hot["figures"]["melting_time"]["value"] == pytest.approx(1000 / (400 * 0.08 * 0.04) / 3600)
     assert hot["warnings"] == ["500 W, 400 mm/s is outside the window, with keyholing"]
+    untried = quote(part, power=300, speed=2400, overrides=LASER | WAYS["calibrated"])
+    assert untried["warnings"][-1].endswith("with risk of balling")
+    assert not quote(part, overrides=LASER | WAYS["calibrated"])["warnings"]
 
 
 @pytest.mark.parametrize(
@@ -192,7 +200,18 @@ def test_every_value_of_a_preset_has_a_source_or_is_marked():
     for each in listed["machines"] + listed["materials"]:
         assert all(bool(row["source"]) != row["assumption"] for row in each["values"])
     assert "ASSUMPTION" in mam("presets").stdout
-    shown = mam("check", "clevis", "--out", "drawn").stdout
+    shown = mam("check", "trestle", "--out", "drawn").stdout
     assert "material.price = 80 USD/kg" in shown and "measured build" in shown
     assert "material.price = 80" in Path("drawn/report.html").read_text("utf-8")
-    assert "material.price" not in mam("check", "clevis", "--set", "material.price=95").stdout
+    assert "material.price" not in mam("check", "trestle", "--set", "material.price=95").stdout
+
+
+def test_a_discipline_on_another_machine_keeps_its_own_support_volume():
+    class Own(Discipline):
+        def system(self, structure):
+            return om.ExecComp("support_volume = 2 * build_height", build_height=21.0)
+
+        def figures(self):
+            return ["support_volume"]
+
+    assert evaluate(odd(), disciplines=[Own()]).as_built.figures["support_volume"].value == 42

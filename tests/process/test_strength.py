@@ -11,7 +11,7 @@ from helpers import beam, shared
 from lasers import CALIBRATED, LASER, saved
 from manifold3d import Manifold
 
-from mam_mdao import case_from_dict, evaluate, load_case, run, verify
+from mam_mdao import case_from_dict, evaluate, load_case, quote, run, verify
 from mam_mdao.fem.criterion import stress_weights
 
 BAR = {
@@ -69,6 +69,7 @@ def test_a_weak_core_under_a_strong_skin_does_not_hold_and_is_a_body_of_its_own(
     assert evaluate(case, design="out").as_built.cost.total == result.as_built.cost.total
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("rough_check")
 @pytest.mark.parametrize(("weaker", "chosen"), [(470, "fast"), (60, "strong")])
 def test_uniform_takes_the_best_single_setting(weaker, chosen):
@@ -82,6 +83,7 @@ def test_uniform_takes_the_best_single_setting(weaker, chosen):
     ]
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("rough_check")
 def test_a_calibrated_laser_speeds_up_to_the_edge_of_its_window():
     case = beam(LASER | CALIBRATED | {"design.initial_power": 120, "load.0.force": [0, 0, -600]})
@@ -100,3 +102,15 @@ def test_two_settings_are_cheaper_than_the_best_one():
     concurrent, uniform = (run(case, study).as_built for study in ("concurrent", "uniform"))
     assert concurrent.holds and uniform.holds
     assert concurrent.cost.total <= 0.85 * uniform.cost.total
+
+
+@pytest.mark.long
+def test_a_part_that_sees_its_supports_needs_under_half_of_them_and_is_cheaper():
+    quotes = []
+    for fill in (0.25, 0):
+        result = run(load_case("trestle", {"machine.support_fill": fill}))
+        assert result.as_built.holds
+        quotes.append(quote(result.save(f"at {fill}") / "part.stl", load_case("trestle")))
+    seeing, blind = quotes
+    assert seeing["support_volume_mm3"] <= blind["support_volume_mm3"] / 2
+    assert seeing["cost"]["total"] < blind["cost"]["total"]

@@ -59,7 +59,7 @@ function drawProcess({ process_map: map, in_use: used }) {
   const span = (values) => (values[0] < values.at(-1) ? { range: [values[0], values.at(-1)] } : {});
   const defects = Object.entries(map.defects ?? {}).map(([name, z], n) => ({
     type: "contour", x: map.power, y: map.speed, z, name, showlegend: true, hoverinfo: "skip",
-    contours: { type: "constraint", operation: "<=", value: 0 }, fillcolor: `${PALETTE[[4, 3][n]]}55`, line: { color: PALETTE[[4, 3][n]] },
+    contours: { type: "constraint", operation: "<=", value: 0 }, fillcolor: `${PALETTE[[4, 3, 7][n]]}55`, line: { color: PALETTE[[4, 3, 7][n]] },
   }));
   const tracks = (rows, name, symbol, hovertemplate) => (rows?.length ? [{
     mode: "markers", name, x: rows.map((row) => row[0]), y: rows.map((row) => row[1]), customdata: rows, cliponaxis: false,
