@@ -149,7 +149,7 @@ def _letters(text: str) -> str:
 
 def same(wanted: str, headings: Sequence[str]) -> list[int]:
     """The columns with this heading, but for letter case, punctuation or the unit."""
-    for form in (str, _letters, _name):
+    for form in (str, _letters, _named):
         if form(wanted) and (found := [index for index, each in enumerate(headings) if form(each) == form(wanted)]):
             return found
     return []
@@ -157,14 +157,14 @@ def same(wanted: str, headings: Sequence[str]) -> list[int]:
 
 def near(wanted: str, headings: Sequence[str]) -> list[int]:
     """The columns whose heading holds this one, or else differs from it by a slip."""
-    name = _name(wanted)
+    name = _named(wanted)
     if len(name) < 3:
         return []
-    names = [_name(each[:_LONGEST]) for each in headings]
+    names = [_named(each[:_LONGEST]) for each in headings]
     holding = [index for index, each in enumerate(names) if name in each]
     close = difflib.get_close_matches(name, names, cutoff=0.85)
     return holding or [index for index, each in enumerate(names) if each in close]
 
 
-def _name(heading: str) -> str:
+def _named(heading: str) -> str:
     return _letters(re.sub(r"[\[(][^\[\]()]*[\])]\W*$", "", heading))

@@ -116,13 +116,14 @@ class _Columns:
         )
 
     def are_between(self, points: np.ndarray) -> np.ndarray:
-        """Whether the column that is nearest to each point has crossings on both sides of it."""
+        """Whether all four columns around each point have crossings on both sides of it."""
         local = points @ self._frame - self._origin
-        numbers = np.rint(local[:, :2]).astype(np.int64) @ [self._width, 1]
+        numbers = np.floor(local[:, :2]).astype(np.int64) @ [self._width, 1]
+        numbers = numbers + np.array([[0], [1], [self._width], [self._width + 1]])
         first = np.searchsorted(self._numbers, numbers, "left")
         last = np.searchsorted(self._numbers, numbers, "right") - 1
         heights = np.append(self._heights, 0)
-        return (first < last) & (heights[first] < local[:, 2]) & (local[:, 2] < heights[last])
+        return ((first < last) & (heights[first] < local[:, 2]) & (local[:, 2] < heights[last])).all(axis=0)
 
 
 @njit(cache=True)

@@ -288,6 +288,7 @@ class LaserTime(ModelComponent):
             outputs[name] = value
 
     def compute_partials(self, inputs: Any, partials: Any) -> None:
+        self.compute(inputs, {})
         density = inputs["density"]
         volume = self.structure.element_volume
         fill = self.structure.case.machine.support_fill

@@ -142,6 +142,7 @@ class Supports(ModelComponent):
         outputs["plate_area"] = size**2 * np.diff(self._span.above_plate, prepend=0) @ self._solid
 
     def compute_partials(self, inputs: Any, partials: Any) -> None:
+        self.compute(inputs, {})
         span = self._span
         size = self.structure.mesh.grid.size
         counted = span.above_plate[self._layers, None, None]
