@@ -79,7 +79,7 @@ def test_separate_bodies_do_not_hold():
     assert result.as_built.failures == ["the part is in 2 separate bodies"]
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_mast_does_not_buckle_and_is_lighter_than_a_bar():
     messages = []
     result = mam_mdao.run(mam_mdao.load_case(FAULTS / "mast.toml", {"design.polish": False}), progress=messages.append)
