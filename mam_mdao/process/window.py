@@ -5,6 +5,7 @@ Every function takes numbers or arrays, real or complex, in W, mm/s and mm.
 
 from __future__ import annotations
 
+from functools import lru_cache
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -67,6 +68,7 @@ def _settings(machine: Machine) -> tuple[np.ndarray, ...]:
     return np.meshgrid(np.geomspace(*machine.power, _STEPS), np.geomspace(*machine.speed, _STEPS))
 
 
+@lru_cache(maxsize=8)  # every use of a study's start asks
 def fastest(machine: Machine, power: float | None = None) -> tuple[float, float] | None:
     """The power and the speed that melt the most within the window, or None if it is empty.
 

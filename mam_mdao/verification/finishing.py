@@ -42,7 +42,7 @@ def finish(
         amounts = process_of(structure).amounts(candidate[1], None)
         return cost_lines(case, structure.envelope, prices(case) | amounts)["total"]
 
-    return min(candidates, key=cost)
+    return min(candidates, key=cost) if len(candidates) > 1 else candidates[0]
 
 
 def wall_sides(structure: Structure, part: Part, process: str) -> list[int]:
