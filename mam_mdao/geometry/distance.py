@@ -1,5 +1,6 @@
 """Signed distance functions, positive inside, sampled twice in each element along each axis."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
@@ -17,6 +18,7 @@ from mam_mdao.geometry.voxelize import voxelize
 MARGIN = 2  # elements by which the samples reach past the grid on each side
 _RELAXATIONS = 4  # in each, a vertex slides towards the middle of its neighbours, and steps back onto the surface
 _LONGEST_STEP = 0.1  # samples
+_ALIKE = 0.02  # samples
 _FAR = 3  # samples; a distance is known up to here
 
 
@@ -75,8 +77,26 @@ class Distance:
         """Its solid by marching cubes, with the surface moved outwards by `grown`."""
         return level_set(np.pad((self.values + grown) / self.grid.size, 3, constant_values=-_FAR), 0, self.grid)
 
-    def solid(self) -> Manifold:
-        """Its solid with even triangles, whose vertices lie on a cubic spline and so do not show the grid."""
+    def mirrored(self, axis: int, plane: float) -> np.ndarray:
+        """Its values at the mirror images of the samples, in a plane that lies between two layers of them."""
+        last = round(2 * (plane - self.grid.origin[axis]) / self.grid.size) - 1
+        return self.values.take(last - np.arange(self.grid.shape[axis]), axis, mode="clip")
+
+    def solid(self, planes: Iterable[tuple[int, float]] = ()) -> Manifold:
+        """Its solid with even triangles, whose vertices lie on a cubic spline and so do not show the grid.
+
+        Marching cubes splits a twisted square and its mirror image along different diagonals. So at each of the
+        `planes` (axis, place) about which the function is symmetric, one half of the solid is the other's image.
+        """
+        solid = self._relaxed()
+        for axis, plane in planes:
+            if np.abs(self.values - self.mirrored(axis, plane))[self.band(1)].max(initial=0) < _ALIKE * self.grid.size:
+                normal = np.eye(3)[axis]
+                half = solid.translate(-plane * normal).trim_by_plane(normal, 0)
+                solid = (half + half.mirror(normal)).translate(plane * normal)
+        return solid
+
+    def _relaxed(self) -> Manifold:
         contour = self.contour()
         if contour.is_empty():
             return contour

@@ -9,9 +9,10 @@ from mam_mdao.geometry.contact import Patch
 from mam_mdao.geometry.distance import MARGIN, Distance, closest, sample_grid
 from mam_mdao.geometry.faces import unit
 from mam_mdao.geometry.front import Front
-from mam_mdao.geometry.grid import axis_of, spread
+from mam_mdao.geometry.grid import spread
 from mam_mdao.geometry.shapes import mesh_of, union_of
 from mam_mdao.geometry.surface import continued
+from mam_mdao.shape.symmetry import mirror_planes
 from mam_mdao.verification.as_built import PartChecker
 from mam_mdao.verification.finishing import wall_sides
 
@@ -89,9 +90,8 @@ class Bounds:
     def held(self, shape: Distance) -> Distance:
         """Within the bounds, and symmetric where the kept regions let it be."""
         values = shape.values
-        for axis, middle in self._mirrors():
-            count = values.shape[axis]
-            image = values.take(2 * (middle + 2 * MARGIN) - 1 - np.arange(count), axis, mode="clip")
+        for axis, plane in mirror_planes(self._structure):
+            image = shape.having(values).mirrored(axis, plane)
             values = np.where(np.abs(values - image) < self._size / 4, (values + image) / 2, values)
         values = np.maximum(values, self._floor.values)
         room = self.room.values[self._beside]
@@ -101,16 +101,10 @@ class Bounds:
         values[self._beside] = np.where(self._is_contact, through, values[self._beside])
         return shape.having(np.clip(values, -shape.far, shape.far))
 
-    def _mirrors(self) -> list[tuple[int, int]]:
-        """The axis of each, and twice its place in elements."""
-        axes = sorted({axis_of(letter) for letter in self._structure.case.design.symmetry or ""})
-        return [(axis, int(self._structure.share.occupied.sum(axis=0)[axis]) + 1) for axis in axes]
-
     def images(self, points: np.ndarray) -> list[np.ndarray]:
         """Their mirror images."""
         images = [points]
-        for axis, middle in self._mirrors():
-            plane = self._structure.mesh.grid.origin[axis] + middle * self._size / 2
+        for axis, plane in mirror_planes(self._structure):
             images += [np.where(np.arange(3) == axis, 2 * plane - each, each) for each in images]
         return images[1:]
 

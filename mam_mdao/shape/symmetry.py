@@ -9,6 +9,14 @@ from mam_mdao.fem.structure import Structure
 from mam_mdao.geometry.grid import axis_of
 
 
+def mirror_planes(structure: Structure) -> list[tuple[int, float]]:
+    """The axis and the place in mm of each plane of `design.symmetry`."""
+    grid = structure.mesh.grid
+    middle = grid.origin + grid.size * (structure.share.occupied.sum(axis=0) + 1) / 2
+    axes = sorted({axis_of(letter) for letter in structure.case.design.symmetry or ""})
+    return [(axis, float(middle[axis])) for axis in axes]
+
+
 class Mirror:
     """The mean over each element and its mirror images about the middle of the design space."""
 

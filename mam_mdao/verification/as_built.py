@@ -22,7 +22,7 @@ from mam_mdao.geometry.voxelize import filled_shares
 from mam_mdao.process.choice import process_of
 from mam_mdao.requirements import requirements_of
 from mam_mdao.requirements.base import FEASIBLE, place_text
-from mam_mdao.shape.symmetry import Mirror
+from mam_mdao.shape.symmetry import Mirror, mirror_planes
 from mam_mdao.verification.costing import AsBuiltCost
 from mam_mdao.verification.cubes import CubeAnalyses
 from mam_mdao.verification.figures import AsBuilt
@@ -109,7 +109,7 @@ class PartChecker:
     def _surface_of(self, level_set: np.ndarray) -> Surface:
         if self._polished is None or self._polished[0] is not level_set:
             shape = Distance(sample_grid(self.structure.mesh.grid), level_set)
-            self._polished = level_set, self.surfaces.polished(shape.solid())
+            self._polished = level_set, self.surfaces.polished(shape.solid(mirror_planes(self.structure)))
         return self._polished[1]
 
     def polished(self, part: Part, level_set: np.ndarray) -> Part:

@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from manifold3d import Manifold
 
-from mam_mdao.geometry.distance import Distance, sample_grid
+from mam_mdao.geometry.distance import Distance, closest, sample_grid
 from mam_mdao.geometry.front import Front
 from mam_mdao.geometry.grid import Grid
 from mam_mdao.geometry.shapes import mesh_of
@@ -82,3 +82,16 @@ def test_a_mended_mesh_loses_its_slivers_and_keeps_its_shape(radius, angle, dept
     assert after.volume == pytest.approx(solid.volume(), rel=2e-4)
     on_base = [mesh.area_faces[(mesh.triangles[:, :, 2] == 0).all(axis=1)].sum() for mesh in (before, after)]
     assert on_base[1] == pytest.approx(on_base[0], rel=1e-3)
+
+
+def test_the_solid_of_a_symmetric_function_is_symmetric_and_any_other_is_left_alone():
+    def gap(solid):
+        vertices, faces = mesh_of(solid)
+        return closest(vertices * [1, -1, 1] + [0, 12, 0], vertices, faces)[0].max()
+
+    bar = Manifold.cube([7, 3, 2], True).rotate([25, 15, 35]).translate([6, 1, 6])
+    pair = Distance.of((bar + bar.mirror([0, 1, 0])).translate([0, 6, 0]), sample_grid(ELEMENTS))
+    assert gap(pair.solid()) > 0.02
+    assert gap(pair.solid([(1, 6.0)])) < 1e-9
+    assert pair.solid([(1, 6.0)]).volume() == pytest.approx(pair.solid().volume(), rel=5e-3)
+    assert pair.solid([(0, 6.0)]).volume() == pair.solid().volume()
