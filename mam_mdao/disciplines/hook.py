@@ -17,11 +17,8 @@ from mam_mdao.errors import InputError
 from mam_mdao.fem.structure import Structure
 from mam_mdao.process.cost import prices
 
-_OPTIONAL = {
-    "surface_area",
-    "overhang_area",
-    "plate_area",
-}  # in the table, but a discipline gives them unless the process does
+# In the table, but a discipline gives them unless the process does.
+_OPTIONAL = {"surface_area", "overhang_area", "plate_area"}
 _COSTS = {name for name in VARIABLES if name == "cost" or name.endswith("_cost")}
 
 

@@ -7,6 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 from numba import njit
 
+from mam_mdao.geometry.faces import vector_areas
+
 _COLUMNS = 400_000  # over the footprint; the volume of the supports is then within about 0.3%
 _TURN = 0.4142  # radians; columns that follow no edge of a drawn part miss as much of it as they add
 _AT_THE_ANGLE = 0.05  # degrees; a face that is drawn at the support angle needs none, however its file rounds it
@@ -40,7 +42,7 @@ class Pillars:
 
 def extents(triangles: np.ndarray, up: np.ndarray, angle: float) -> Extents:
     """Of `triangles` (n, 3, 3) that are built along `up`, where undersides flatter than `angle` need support."""
-    normals = _normals(triangles)
+    normals = vector_areas(triangles)
     areas = np.linalg.norm(normals, axis=1)
     downward = -normals @ up
     heights = triangles @ up
@@ -59,7 +61,7 @@ def extents(triangles: np.ndarray, up: np.ndarray, angle: float) -> Extents:
 
 
 def pillars(triangles: np.ndarray, up: np.ndarray, angle: float) -> Pillars:
-    hanging = _needs_support(_normals(triangles), up, angle)
+    hanging = _needs_support(vector_areas(triangles), up, angle)
     columns = _Columns(triangles, up, 4 * _PILLARS)
     if (count := len(columns.under(hanging)[0])) > _PILLARS:
         columns = _Columns(triangles, up, 4 * _PILLARS**2 // count)
@@ -72,11 +74,6 @@ def pillars(triangles: np.ndarray, up: np.ndarray, angle: float) -> Pillars:
             sights = _Columns(triangles, direction / np.linalg.norm(direction), _SIGHT_COLUMNS)
             hidden &= sights.are_between((feet + heads) / 2)
     return Pillars(feet, heads, (high - low) * columns.pitch**2, hidden)
-
-
-def _normals(triangles: np.ndarray) -> np.ndarray:
-    """As long as the areas."""
-    return np.cross(triangles[:, 1] - triangles[:, 0], triangles[:, 2] - triangles[:, 0]) / 2
 
 
 def _needs_support(normals: np.ndarray, up: np.ndarray, angle: float) -> np.ndarray:
