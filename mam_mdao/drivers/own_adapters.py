@@ -59,8 +59,13 @@ class MMAAdapter(_ArrayAdapter):
     kind = MMADriver
     follows_rescaling = True  # it never compares one iterate's values with the next's
 
+    def prepare(self, variables: int, max_iterations: int) -> None:
+        """With the driver's far asymptotes, the first steps would take a thin grey to nothing and cut the load path."""
+        super().prepare(variables, max_iterations)
+        self.suggest({"initial_asymptote": 0.1, "max_violation": 0.5})
+
     def prepare_round(self, first: bool, move_limit: float, barrier: float) -> None:
-        self.suggest({"move_limit": move_limit, "initial_asymptote": 0.1, "asymptote_range": (0.002, 0.2)})
+        self.suggest({"move_limit": move_limit, "asymptote_range": (0.002, 0.2)})
         self.suggest({"warm_start": not first, "max_violation": 0.1})
 
 

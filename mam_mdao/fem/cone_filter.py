@@ -1,10 +1,12 @@
 """The weighted mean over each element's neighbourhood, as an operator."""
 
 import numpy as np
-from numba import njit, prange
+from numba import prange
 
+from mam_mdao.fem.products import THREADED_ELEMENTS
 from mam_mdao.fem.share import Share
 from mam_mdao.fem.simd import LANES, load, splat, store
+from mam_mdao.kernels import threaded
 
 
 class ConeFilter:
@@ -39,7 +41,7 @@ class ConeFilter:
         return self._halo.own(result)
 
 
-@njit(cache=True, parallel=True)
+@threaded(THREADED_ELEMENTS)
 def _convolve(
     places: np.ndarray,
     chunks: np.ndarray,

@@ -9,11 +9,9 @@ the vectors of `simd`.
 from typing import Any
 
 import numpy as np
-from numba import njit
 
 from mam_mdao.fem.element import lame
-
-inlined = njit(forceinline=True, fastmath={"contract"}, error_model="numpy")
+from mam_mdao.kernels import inlined
 
 
 def mode_stiffness(size: float, poisson_ratio: float) -> np.ndarray:

@@ -3,10 +3,13 @@
 from typing import Any
 
 import numpy as np
-from numba import njit, prange
+from numba import prange
 
 from mam_mdao.fem.mesh import Mesh
-from mam_mdao.fem.modes import inlined, mode_forces, mode_stiffness, to_corners, to_modes
+from mam_mdao.fem.modes import mode_forces, mode_stiffness, to_corners, to_modes
+from mam_mdao.kernels import compiled, inlined, threaded
+
+THREADED_ELEMENTS = 16_000
 
 
 def internal_forces(mesh: Mesh, poisson_ratio: float, modulus: np.ndarray, displacement: np.ndarray) -> np.ndarray:
@@ -81,7 +84,7 @@ def scatter_modes(field: np.ndarray, case: int, nodes: Any, modes: Any, scale: f
             field[case, nodes[corner], axis] += scale * corners[corner]
 
 
-@njit(cache=True, fastmath={"contract"})
+@compiled
 def _forces(
     first: np.ndarray,
     offsets: np.ndarray,
@@ -99,7 +102,7 @@ def _forces(
             scatter_modes(forces, case, nodes, mode_forces(u, v, w, stiffness, 0.0), modulus[element])
 
 
-@njit(cache=True, parallel=True, fastmath={"contract"})
+@threaded(THREADED_ELEMENTS, fastmath={"contract"})
 def _energy(
     first: np.ndarray,
     offsets: np.ndarray,

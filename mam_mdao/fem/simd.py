@@ -10,7 +10,8 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.extending import intrinsic, models, overload, register_model
+from numba.core.cgutils import get_or_insert_function
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 LANES = 8
 
@@ -57,6 +58,19 @@ def store(_: Any, array: Any, index: Any, vector: Any) -> Any:
 
 
 @intrinsic
+def prefetch(_: Any, array: Any, index: Any) -> Any:
+    """Start to bring array.flat[index] into the cache. The processor cannot foresee the short runs of a sparse part."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        pointer = _pointer(context, builder, array, *args)
+        hints = [ir.Constant(ir.IntType(32), hint) for hint in (0, 2, 1)]  # to read, from the second level, as data
+        kind = ir.FunctionType(ir.VoidType(), [pointer.type, *(hint.type for hint in hints)])
+        builder.call(get_or_insert_function(builder.module, kind, "llvm.prefetch.p0"), [pointer, *hints])
+
+    return types.none(array, types.intp), generate
+
+
+@intrinsic
 def splat(_: Any, like: Any, value: Any) -> Any:
     """`value` in every lane, in the precision of the array `like`."""
 
@@ -91,6 +105,17 @@ def absolute(_: Any, vector: Any) -> Any:
     return vector(vector), generate
 
 
+@intrinsic
+def reciprocal(_: Any, vector: Any) -> Any:
+    """1 / `vector` where that is positive, and else zero."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        zero, one = (ir.Constant(args[0].type, [value] * LANES) for value in (0.0, 1.0))
+        return builder.select(builder.fcmp_ordered(">", args[0], zero), builder.fdiv(one, args[0]), zero)
+
+    return vector(vector), generate
+
+
 def _binary(emit: Callable[[Any, Any, Any], Any]) -> Any:
     @intrinsic
     def apply(_: Any, left: Any, right: Any) -> Any:
@@ -110,14 +135,27 @@ shifted = _shuffle(list(range(LANES - 1, 2 * LANES - 1)))  # the first's last la
 interleaved = _shuffle([lane // 2 + lane % 2 * LANES for lane in range(LANES)])  # the two lower halves, in turn
 
 
-def _define(symbol: Any, instruction: str) -> None:
-    apply = _binary(lambda builder, left, right: getattr(builder, instruction)(left, right, flags=["contract", "nsz"]))
-
-    @overload(symbol, jit_options={"forceinline": True})
-    def _(left, right):  # type: ignore[no-untyped-def]  # Numba compares this signature with the lambda's
-        return (lambda left, right: apply(left, right)) if isinstance(left, Vector) and left == right else None
+_FUSING = ["contract", "nsz"]
 
 
-_define(operator.add, "fadd")
-_define(operator.sub, "fsub")
-_define(operator.mul, "fmul")
+def _call(builder: Any, name: str, *vectors: Any) -> Any:
+    kind = vectors[0].type
+    name = f"llvm.{name}.v{LANES}{kind.element.intrinsic_name}"
+    function = get_or_insert_function(builder.module, ir.FunctionType(kind, [kind] * len(vectors)), name)
+    return builder.call(function, vectors)
+
+
+def _subtract(builder: Any, left: Any, right: Any) -> Any:
+    """As left + −1 · right. The kernels mostly add and subtract, which would leave the multiplying units idle."""
+    minus_one = _call(builder, "arithmetic.fence", ir.Constant(left.type, [-1.0] * LANES))
+    return _call(builder, "fmuladd", minus_one, right, left)
+
+
+def _define(symbol: Any, emit: Callable[[Any, Any, Any], Any]) -> None:
+    type_callable(symbol)(lambda _: lambda left, right: left if isinstance(left, Vector) and left == right else None)
+    lower_builtin(symbol, Vector, Vector)(lambda context, builder, signature, args: emit(builder, *args))
+
+
+_define(operator.add, lambda builder, left, right: builder.fadd(left, right, flags=_FUSING))
+_define(operator.mul, lambda builder, left, right: builder.fmul(left, right, flags=_FUSING))
+_define(operator.sub, _subtract)

@@ -16,6 +16,8 @@ class Solver(ABC):
 
     name: str
     resumes_from_guesses = True  # whether the displacements in a checkpoint fit the solver that goes on from it
+    void_modulus = 0.0  # a loose solve may leave out the elements that have it, and whose strain nothing then reads
+    step_tolerance = 0.0  # an iterative solve may also end at this share of its guess's error, in the norm of energy
 
     def __init__(self, mesh: Mesh, fixed: np.ndarray | Hold, poisson_ratio: float) -> None:
         self.mesh = mesh

@@ -3,13 +3,13 @@
 from typing import Any
 
 import numpy as np
-from numba import njit, prange
+from numba import prange
 
 from mam_mdao.fem.criterion import VON_MISES
 from mam_mdao.fem.element import CORNERS, lame
 from mam_mdao.fem.mesh import Mesh
-from mam_mdao.fem.modes import inlined
-from mam_mdao.fem.products import corner_nodes, gather_modes, scatter_modes, topology, writable
+from mam_mdao.fem.products import THREADED_ELEMENTS, corner_nodes, gather_modes, scatter_modes, topology, writable
+from mam_mdao.kernels import compiled, inlined, threaded
 
 CENTRE = np.zeros((1, 3))
 OCTANTS = CORNERS - 0.5  # the centres of an element's eight children, which also see it bend
@@ -123,7 +123,7 @@ def _gradient(modes: Any, points: np.ndarray) -> Any:
     return u, v, w
 
 
-@njit(cache=True, parallel=True)
+@threaded(THREADED_ELEMENTS)
 def _stress(
     first: np.ndarray, offsets: np.ndarray, node_at: np.ndarray, points: np.ndarray, u: np.ndarray, out: np.ndarray
 ) -> None:
@@ -133,7 +133,7 @@ def _stress(
             out[case, element] = np.sqrt(np.sqrt(np.sqrt(_mean_of_eighths(gather_modes(u, case, nodes), points))))
 
 
-@njit(cache=True)
+@compiled
 def _forward(
     first: np.ndarray,
     offsets: np.ndarray,
@@ -153,7 +153,7 @@ def _forward(
                     out[case, element] += gradient[axis][mode] * moved[axis][mode]
 
 
-@njit(cache=True, parallel=True)
+@threaded(THREADED_ELEMENTS)
 def _reverse(
     first: np.ndarray,
     offsets: np.ndarray,

@@ -27,6 +27,7 @@ def settle(problem: om.Problem, checked: CheckedDesign) -> None:
     if checked.sharpness is not None:
         problem["sharpness"] = checked.sharpness
     problem.model.state_solver.set_tolerances(TIGHT, TIGHT)
+    problem.model.state_solver.follow_steps(0.0)
     problem.run_model()
 
 

@@ -45,6 +45,7 @@ from mam_mdao.verification.verifier import Verifier
 
 # Relative residuals while optimizing. The figures of a result come from a last solve to full accuracy.
 STATE_TOLERANCE, ADJOINT_TOLERANCE = 1e-5, 1e-3
+_OF_A_STEP = 0.02  # the error that a solve may keep, for a driver without a line search; more makes its path noisy
 _UNFINISHED = ("interrupted", "iteration_limit")
 _TRIAL = 80  # iterations that each single setting is given
 _WITHIN_REACH = 0.05  # the violation at the end of a trial that the later rounds can still make up for
@@ -279,6 +280,7 @@ class _Run:
         number_runs_apart(problem)
         problem.setup(mode="rev")
         model.state_solver.set_tolerances(STATE_TOLERANCE, ADJOINT_TOLERANCE)
+        model.state_solver.follow_steps(_OF_A_STEP if self.adapter.follows_rescaling else 0.0)
         design.put(problem)
         for name, bounds in design_variables(structure, stage).items():
             problem[name] = np.clip(problem[name], *bounds)

@@ -19,6 +19,9 @@ class StateSolver:
     def set_tolerances(self, state: float, adjoint: float) -> None:
         """Set the relative residuals of an iterative solver."""
 
+    def follow_steps(self, share: float) -> None:
+        """Let an iterative solve end once its error is this share of the change since the last."""
+
     def release(self) -> None:
         """Free the solver's memory for other work. The next solve takes it again."""
 
@@ -69,6 +72,7 @@ class State(OnStructure, Loaded, StateSolver, om.ImplicitComponent):
         self._mesh, self._boundary = structure.mesh, structure.boundary
         self._loaded = np.flatnonzero(self._boundary.loaded() | has_distributed_loads(structure.case))
         self._poisson_ratio = structure.case.material.poisson_ratio
+        self._solvers: list[Solver] = []
         self.solver = solver_for(self._boundary, self._new_solver)
         self.reads("youngs_modulus")
         self.read_loads()
@@ -81,7 +85,10 @@ class State(OnStructure, Loaded, StateSolver, om.ImplicitComponent):
         self._turn = 0
 
     def _new_solver(self, hold: Hold, cases: int) -> Solver:
-        return self.structure.share.solver(self.options["solver"], self._mesh, hold, self._poisson_ratio, cases)
+        solver = self.structure.share.solver(self.options["solver"], self._mesh, hold, self._poisson_ratio, cases)
+        solver.void_modulus = self.structure.case.material.void_modulus
+        self._solvers.append(solver)
+        return solver
 
     def _stiffness_times(self, modulus: np.ndarray, displacement: np.ndarray) -> np.ndarray:
         free = self._boundary.free
@@ -99,6 +106,10 @@ class State(OnStructure, Loaded, StateSolver, om.ImplicitComponent):
 
     def set_tolerances(self, state: float, adjoint: float) -> None:
         self.options.update({"tolerance": state, "adjoint_tolerance": adjoint})
+
+    def follow_steps(self, share: float) -> None:
+        for solver in self._solvers:
+            solver.step_tolerance = share
 
     @property
     def solver_name(self) -> str:

@@ -50,6 +50,5 @@ class CoarsestSolver:
         raise SolveError("the coarsest stiffness matrix is not positive definite")
 
     def solve(self, cases: np.ndarray, forces: np.ndarray, solution: np.ndarray) -> None:
-        for case in cases:
-            right = forces[case].reshape(-1)[self._unknowns]
-            solution[case].reshape(-1)[self._unknowns] = dpbtrs(self._factor, right, lower=1)[0]
+        unknowns = cases[:, None] * forces[0].size + self._unknowns
+        solution.reshape(-1)[unknowns] = dpbtrs(self._factor, forces.reshape(-1)[unknowns].T, lower=1)[0].T

@@ -11,15 +11,26 @@ from mam_mdao.fem.multigrid import vectors
 from mam_mdao.fem.multigrid.cycle import Cycle
 from mam_mdao.fem.multigrid.fine import FineOperator, Sliding
 from mam_mdao.fem.multigrid.layout import Layout
+from mam_mdao.fem.multigrid.sweep import PRODUCT
 from mam_mdao.fem.products import writable
 from mam_mdao.fem.solver import TIGHT, Solver
+from mam_mdao.geometry.grid import spread
 from mam_mdao.resources import blas_threads
 
-_BATCH = 4  # cases solved together; more would add memory and no speed
+_BATCH = 2  # cases solved together; more would add memory and no speed
+_AS_SOFT = (
+    1 + 1e-7
+)  # times the void's modulus. Stiffer elements have a stress that counts, and need their displacements
+_NEGLIGIBLE = 1e-3  # of the tolerance; void that is softer than this against the stiffest element can be left out
+_LOOSEST = 0.01  # the residual that a solve must reach even after a long step; above it, a hinge may be yet to be found
 
 
 class MultigridSolver(Solver):
-    """A solve that stalls is repeated with the cycle in double precision, and raises SolveError if that fails too."""
+    """A loose solve leaves out the void, whose nodes keep the displacements of the guess.
+
+    One that stalls, or whose loads lie in the void, is repeated with all elements, and then with the cycle in double
+    precision. It raises SolveError if that fails too.
+    """
 
     name = "multigrid"
     single_precision_limit = 500  # iterations
@@ -30,10 +41,8 @@ class MultigridSolver(Solver):
         # Rows run along the longest side, to fill the lanes; threads split the second longest.
         self._axes = np.argsort(mesh.cells.shape, kind="stable")[[1, 0, 2]]
         self._layout = layout = Layout(mesh.cells.transpose(self._axes))
-        self._nodes, self._elements = (
-            layout.places(*np.array(np.nonzero(mask))[self._axes]).astype(np.int32)
-            for mask in (mesh.has_node, mesh.cells)
-        )
+        self._nodes = layout.places_of(mesh.has_node, self._axes)
+        self._elements = layout.places_of(mesh.cells, self._axes)
         node, axis = np.nonzero(self.fixed[:, self._axes])
         places = self._nodes[self.hold.sliding].astype(np.int64)
         order = np.argsort(places)
@@ -45,8 +54,9 @@ class MultigridSolver(Solver):
         self.release()
 
     def release(self) -> None:
-        self._vectors: list[np.ndarray] = []  # the solution, the residual, the direction, and −K times it
+        self._vectors: list[np.ndarray] = []  # the solution, the residual, the direction, and K times it
         self._cycle: Any = None
+        self._with_void: bool | None = None  # whether the cycle has it; None until it is built for the modulus
 
     def snapshot(self) -> dict[str, Any]:
         return super().snapshot() | {"double": self._precision is np.float64}
@@ -56,111 +66,111 @@ class MultigridSolver(Solver):
         if saved.get("double"):
             self._precision = np.float64
 
-    def _allocate(self) -> None:
-        self.release()
-        self._vectors = [self._layout.vector(self._batch, np.float64) for _ in range(4)]
-        self._cycle = Cycle(self._operator.in_precision(self._precision), self._batch, self._precision)
-
     def update(self, modulus: np.ndarray) -> None:
         self.updates += 1
         stiffest = modulus.max()
         self._stiffness = stiffest * self.mesh.grid.size  # the operators work with a modulus and an edge of 1
-        self._operator.modulus[self._elements] = modulus / stiffest
+        self._modulus = modulus / stiffest
+        self._void = _AS_SOFT * self.void_modulus / stiffest
+        self._needs_void = bool(self._modulus.min() > self._void)  # there is none to leave out, or a solve has failed
+        self._with_void = None
+
+    def _prepare(self, with_void: bool) -> None:
         if self._cycle is None:
-            self._allocate()
-        with blas_threads(1):
-            try:
-                self._cycle.update(self._operator.modulus)
-            except SolveError as error:
-                self._use_double_precision(error)
+            self._vectors = [self._layout.vector(self._batch, np.float64) for _ in range(4)]
+            self._cycle = Cycle(self._operator.in_precision(self._precision), self._batch, self._precision)
+        if self._with_void != with_void:
+            kept = with_void | (self._modulus > self._void)
+            self._operator.modulus[self._elements] = self._modulus * kept
+            self._cycle.update(self._operator.modulus, spread(self.mesh.cells, kept).transpose(self._axes))
+            self._with_void = with_void
 
     def solve(self, forces: np.ndarray, guess: np.ndarray | None = None, tolerance: float = TIGHT) -> np.ndarray:
-        displacement = np.zeros(forces.shape)
+        displacement = np.zeros(forces.shape) if guess is None else np.array(guess, float, order="C")
         with blas_threads(1):
             for start in range(0, len(forces), self._batch):
                 batch = slice(start, start + self._batch)
-                arguments = forces[batch], None if guess is None else guess[batch], tolerance, displacement[batch]
-                try:
-                    self._iterate(*arguments)
-                except SolveError as error:
-                    self._use_double_precision(error)
-                    self._iterate(*arguments)
+                self._solve_batch(writable(forces[batch]), tolerance, displacement[batch])
         return displacement
 
-    def _use_double_precision(self, error: SolveError) -> None:
-        if self._precision is np.float64:
-            raise error
-        self._precision = np.float64
-        self._allocate()
-        self._cycle.update(self._operator.modulus)
+    def _solve_batch(self, forces: np.ndarray, tolerance: float, displacement: np.ndarray) -> None:
+        while True:
+            with_void = self._needs_void or self._void > _NEGLIGIBLE * tolerance
+            try:
+                self._prepare(with_void)
+                return self._iterate(forces, tolerance, displacement)
+            except SolveError:
+                self.release()
+                if not with_void:
+                    self._needs_void = True
+                elif self._precision is np.float32:
+                    self._precision = np.float64
+                else:
+                    raise
 
-    def _iterate(self, forces: np.ndarray, guess: np.ndarray | None, tolerance: float, out: np.ndarray) -> None:
-        chunks, top = self._layout.chunks, self._cycle.top
-        solution, residual, direction, change = self._vectors
+    def _iterate(self, forces: np.ndarray, tolerance: float, displacement: np.ndarray) -> None:
+        """`displacement` has the guess, and gets the solution."""
+        chunks = self._layout.chunks
+        top = self._cycle.top
+        operator = self._operator
+        solution, residual, direction, product = self._vectors
         norms = np.array(
-            [self._start(case, forces[case], None if guess is None else guess[case]) for case in range(len(forces))]
+            [self._start(case, forces[case], displacement[case], tolerance) for case in range(len(forces))]
         )
         cases = np.flatnonzero(norms)
-        curvature, errors = np.zeros(len(forces)), np.zeros(len(forces))
+        curvature, errors, unbalanced, gain, gains = np.zeros((5, len(forces)))
         limit = self.single_precision_limit if self._precision is np.float32 else self.double_precision_limit
 
         # The first direction is the guess: the best multiple of it is never worse than a start from zero.
         for iteration in range(limit + 1):
-            self._operator.project(cases, direction)  # the cycle has rounded it
-            self._operator.subtract_product(cases, direction, change)
-            for case in cases:
-                curvature[case] = -vectors.dot(chunks, direction[case], change[case])
-                slope = vectors.dot(chunks, direction[case], residual[case])
+            operator.project(cases, direction)  # the cycle has rounded it
+            operator.sweep(cases, PRODUCT, residual[0], direction, residual, product)
+            curvature[cases] = operator.energies
+            for case, slope in zip(cases, operator.works, strict=True):
                 length = slope / curvature[case] if curvature[case] > 0 else 0.0
-                errors[case] = (
-                    vectors.advance(
-                        chunks,
-                        length,
-                        direction[case],
-                        change[case],
-                        solution[case],
-                        residual[case],
-                        top.residual[case],
-                        top.solution[case],
-                    )
-                    ** 0.5
+                square, unbalanced[case] = vectors.advance(
+                    chunks, length, direction[case], product[case], solution[case], residual[case], top.residual[case]
                 )
-            cases = cases[~(errors[cases] <= tolerance)]
+                errors[case] = square**0.5
+                gain[case] = length * slope if iteration else 0.0
+            gains += gain  # of energy since the guess. The last is about what is left to gain
+            is_near = (errors <= _LOOSEST) & (gain < self.step_tolerance**2 * gains)
+            cases = cases[~((errors <= tolerance) | is_near)[cases]]
             if not len(cases) or iteration == limit or not np.isfinite(errors).all():
                 break
             self.iterations += 1
             self._cycle.apply(cases)
             for case in cases:  # the flexible form, which a preconditioner that rounds calls for
                 conjugate = iteration > 0 and curvature[case] > 0
-                keep = vectors.dot(chunks, top.solution[case], change[case]) / curvature[case] if conjugate else 0.0
-                vectors.turn(chunks, keep, top.solution[case], direction[case], change[case])
+                keep = -vectors.dot(chunks, top.solution[case], product[case]) / curvature[case] if conjugate else 0.0
+                vectors.turn(chunks, keep, top.solution[case], direction[case])
         if len(cases):
             raise SolveError(
                 f"the multigrid solver did not converge: its relative residual is {errors.max():.1e} after {iteration} "
                 f"iterations, and {tolerance:g} is needed; use the direct solver, or raise material.void_modulus"
             )
 
+        displacement[norms == 0] = 0
         for case in np.flatnonzero(norms):
+            scale = norms[case] / self._stiffness
+            vectors.unpack(self._nodes, self._axes, self._layout.in_use, scale, solution[case], displacement[case])
             # Scaling to the least energy makes the error of fᵀu the square of the solution's.
-            vectors.unpack(self._nodes, self._axes, solution[case], out[case])
-            work = float(np.vdot(forces[case], out[case])) / norms[case]
-            best = work / (work - vectors.dot(chunks, solution[case], residual[case]))
-            out[case] *= best * norms[case] / self._stiffness
+            work = float(np.vdot(forces[case], displacement[case])) / (scale * norms[case])
+            displacement[case] *= work / (work - unbalanced[case])
 
-    def _start(self, case: int, forces: np.ndarray, guess: np.ndarray | None) -> float:
-        """Lay out one case, with its forces scaled to a norm of 1, and return their norm."""
-        chunks = self._layout.chunks
-        solution, residual, direction, change = (vector[case] for vector in self._vectors)
-        for vector in (solution, direction, change):
-            vectors.scale(chunks, 0.0, vector)
-        for nodal, padded in ((forces, residual), (guess, direction)):
-            if nodal is not None:
-                vectors.pack(self._nodes, self._axes, writable(nodal), padded)
-                padded.reshape(-1)[self._operator.fixed] = 0
-        self._operator.project(np.array([case]), self._vectors[1])
-        norm = vectors.dot(chunks, residual, residual) ** 0.5
-        if not np.isfinite(norm):
+    def _start(self, case: int, forces: np.ndarray, guess: np.ndarray, tolerance: float) -> float:
+        """Lay out one case, with the forces that no support takes scaled to a norm of 1, and return their norm."""
+        solution, residual, direction, _ = self._vectors
+        in_use = self._layout.in_use
+        whole = np.linalg.norm(forces)
+        if not np.isfinite(whole):
             raise SolveError("the forces are not finite; check the loads")
-        if norm:
-            vectors.scale(chunks, 1 / norm, residual)
+        vectors.pack(self._nodes, self._axes, in_use, 1.0, forces, residual[case])
+        if not self._with_void and np.linalg.norm(residual[case]) ** 2 < (1 - tolerance**2) * whole**2:
+            raise SolveError("a load lies in the void")
+        self._operator.project(np.array([case]), residual)
+        norm = float(np.linalg.norm(residual[case]))
+        residual[case] *= 1 / (norm or 1)
+        solution[case] = 0
+        vectors.pack(self._nodes, self._axes, in_use, 1.0, guess, direction[case])
         return norm

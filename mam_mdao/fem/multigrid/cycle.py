@@ -1,46 +1,51 @@
 """The preconditioner: one multigrid cycle, symmetric and positive definite for any design."""
 
 import numpy as np
-from numba import njit, prange
+from numba import prange
 
 from mam_mdao.fem.multigrid.coarsest import CoarsestSolver, ordering
 from mam_mdao.fem.multigrid.fine import FineOperator
 from mam_mdao.fem.multigrid.galerkin import ElementCoarsening, StencilCoarsening
+from mam_mdao.fem.multigrid.layout import THREADED_CHUNKS, halved
 from mam_mdao.fem.multigrid.stencil import StencilOperator
+from mam_mdao.fem.multigrid.sweep import RESIDUAL, Terms
 from mam_mdao.fem.multigrid.transfer import Transfer
 from mam_mdao.fem.simd import load, splat, store
+from mam_mdao.kernels import threaded
 
 _DEGREES = (3, 2, 3)  # of the smoother, from the finest level down; the last holds for the rest
 _VISITS = (1, 1, 2)  # coarse corrections for each visit of the level above: a V at the top, a W below
 _FACTOR_WORK = 4000  # the coarsest level is the first whose rows × bandwidth² is under this, for each fine element
-_NOTHING = np.empty(0, np.int64)
 
 
 class Level:
+    """It improves `solution` for the right side `residual`."""
+
     def __init__(self, operator: FineOperator | StencilOperator, cases: int, dtype: type) -> None:
-        self.operator, layout = operator, operator.layout
-        self.weights = layout.vector(1, dtype)[0]
-        self.solution, self.residual, self.step = (layout.vector(cases, dtype) for _ in range(3))
+        self.operator = operator
+        self.weights = operator.layout.vector(1, dtype)[0]
+        self.solution, self.residual, self.spare = (operator.layout.vector(cases, dtype) for _ in range(3))
 
-    def smooth(self, cases: np.ndarray, degree: int) -> None:
-        """Chebyshev steps of the fourth kind (Lottes, 2023), which need only an upper bound on the spectrum.
+    def sweep(self, cases: np.ndarray, terms: Terms) -> None:
+        """From `solution` into `spare`."""
+        self.operator.sweep(cases, terms, self.weights, self.solution, self.residual, self.spare)
 
-        The last step is left out of the residual.
-        """
+    def smooth(self, cases: np.ndarray, degree: int, from_zero: bool = False) -> None:
+        """Chebyshev steps of the fourth kind (Lottes, 2023), which need only an upper bound on the spectrum."""
         for order in range(degree):
-            if order:
-                self.take_step(cases)
-            keep, gain = max(2 * order - 1, 0) / (2 * order + 3), (8 * order + 4) / (2 * order + 3)
-            _relax(
-                self.operator.layout.chunks, cases, keep, gain, self.weights, self.residual, self.step, self.solution
+            momentum = max(2 * order - 1, 0) / (2 * order + 3)
+            gain = (8 * order + 4) / (2 * order + 3)
+            if from_zero and order == 0:
+                _first_step(self.operator.layout.chunks, cases, gain, self.weights, self.residual, self.solution)
+                continue
+            self.sweep(
+                cases, Terms(own=1 + momentum, kept=0.0 if from_zero and order == 1 else -momentum, weighted=gain)
             )
-
-    def take_step(self, cases: np.ndarray) -> None:
-        self.operator.subtract_product(cases, self.step, self.residual)
+            self.solution, self.spare = self.spare, self.solution
 
 
 class Cycle:
-    """Approximates `top.solution` = K⁻¹ · `top.residual`, from a solution of zero, in the precision `dtype`."""
+    """Approximates `top.solution` = K⁻¹ · `top.residual`, in the precision `dtype`."""
 
     def __init__(self, fine: FineOperator, cases: int, dtype: type) -> None:
         self._fine = fine
@@ -64,11 +69,18 @@ class Cycle:
                 break
         self._coarsest = CoarsestSolver(operator)
 
-    def update(self, modulus: np.ndarray) -> None:
-        """Rebuild every level for `modulus`, given at the places of the finest."""
+    def update(self, modulus: np.ndarray, cells: np.ndarray | None = None) -> None:
+        """Rebuild every level for `modulus`, given at the places of the finest. It is zero outside the `cells`."""
         self._fine.modulus[:] = modulus
-        for level, coarsening in zip(self._levels, self._coarsenings, strict=False):
+        cells = self._fine.layout.cells if cells is None else cells
+        for level in self._levels[:-1]:
+            level.operator.layout.use(cells)
+            cells = halved(cells)
+            level.solution.fill(0)
+            level.spare.fill(0)
+        for level, transfer, coarsening in zip(self._levels, self._transfers, self._coarsenings, strict=False):
             level.operator.fill_relaxation(level.weights)
+            transfer.update()
             coarsening.update()
         self._coarsest.update()
 
@@ -77,41 +89,28 @@ class Cycle:
         if level is self._levels[-1]:
             self._coarsest.solve(cases, level.residual, level.solution)
             return
-        below, transfer = self._levels[depth + 1], self._transfers[depth]
+        below = self._levels[depth + 1]
+        transfer = self._transfers[depth]
         degree = _DEGREES[min(depth, len(_DEGREES) - 1)]
         for visit in range(_VISITS[min(depth, len(_VISITS) - 1)]):
-            if visit:
-                level.take_step(cases)
-            level.smooth(cases, degree)
-            level.take_step(cases)
-            transfer.restrict(cases, level.residual, below.residual, below.solution)
+            level.smooth(cases, degree, from_zero=visit == 0)
+            level.sweep(cases, RESIDUAL)
+            transfer.restrict(cases, level.spare, below.residual)
             self.apply(cases, depth + 1)
-            transfer.prolong(cases, below.solution, _NOTHING if depth else self._fine.fixed, level.step, level.solution)
+            transfer.prolong(cases, below.solution, level.solution)
             if not depth:
-                self._fine.project(cases, level.step, level.solution)
-            level.take_step(cases)
+                self._fine.project(cases, level.solution)
             level.smooth(cases, degree)
 
 
-@njit(cache=True, parallel=True)
-def _relax(
-    chunks: np.ndarray,
-    cases: np.ndarray,
-    keep: float,
-    gain: float,
-    weights: np.ndarray,
-    residual: np.ndarray,
-    step: np.ndarray,
-    solution: np.ndarray,
+@threaded(THREADED_CHUNKS)
+def _first_step(
+    chunks: np.ndarray, cases: np.ndarray, gain: float, weights: np.ndarray, residual: np.ndarray, solution: np.ndarray
 ) -> None:
-    size = step.shape[2]
-    for case in cases:
+    size = solution.shape[2]
+    for listed in range(len(cases)):
         for chunk in prange(len(chunks)):
             for axis in range(3):
                 place = axis * size + chunks[chunk]
-                at = 3 * size * case + place
-                value = splat(step, keep) * load(step, at) + splat(step, gain) * load(weights, place) * load(
-                    residual, at
-                )
-                store(step, at, value)
-                store(solution, at, load(solution, at) + value)
+                at = 3 * size * cases[listed] + place
+                store(solution, at, splat(solution, gain) * load(weights, place) * load(residual, at))

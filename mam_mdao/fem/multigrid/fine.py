@@ -5,12 +5,16 @@ from typing import Any, Self
 
 import numba
 import numpy as np
-from numba import njit, prange
+from numba import prange
 
 from mam_mdao.fem.element import CORNERS, stiffness_matrix
-from mam_mdao.fem.modes import inlined, mode_forces, mode_stiffness, to_edges, to_modes
-from mam_mdao.fem.multigrid.layout import Layout, aligned_zeros
-from mam_mdao.fem.simd import load, shifted, splat, store
+from mam_mdao.fem.modes import mode_forces, mode_stiffness, to_edges, to_modes
+from mam_mdao.fem.multigrid.layout import THREADED_CHUNKS, Layout, aligned_zeros
+from mam_mdao.fem.multigrid.sweep import Operator, Terms, splat_terms, swept
+from mam_mdao.fem.simd import LANES, load, prefetch, reciprocal, shifted, splat, store
+from mam_mdao.kernels import inlined, threaded
+
+_THINNEST_SLAB = 4  # planes; each thread computes one plane of elements that its neighbour does too
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,7 +25,7 @@ class Sliding:
     projectors: np.ndarray
 
 
-class FineOperator:
+class FineOperator(Operator):
     """K on cubes of edge 1. `fixed` lists the held degrees of freedom, as places in one case's (3, size) vector."""
 
     def __init__(
@@ -34,41 +38,50 @@ class FineOperator:
         self.modulus = aligned_zeros((layout.size,), dtype)
         self.element = stiffness_matrix(1.0, poisson_ratio)
         self.corner_offsets = CORNERS @ np.array([layout.plane, layout.row, 1])
-        self._stiffness = mode_stiffness(1.0, poisson_ratio)
-        places = layout.places(*np.nonzero(layout.cells))
-        self._chunks = layout.chunks_at(np.concatenate([places, places + 1]))
-        # Two slabs of whole planes for each thread: the even ones share no node, nor do the odd ones.
-        planes = self._chunks // layout.plane
-        cuts = planes[np.linspace(0, len(planes), 2 * numba.get_num_threads(), endpoint=False).astype(int)]
-        self._slabs = np.append(np.searchsorted(planes, np.unique(cuts)), len(planes))
+        self._stiffness = mode_stiffness(1.0, poisson_ratio).astype(dtype)
+        self._bound = np.linalg.norm(self.element, 2)
+        self._chunks = np.empty(0)  # the layout's, when the slabs were cut
+
+    def _cut_slabs(self) -> None:
+        """Give each thread whole planes with about as many chunks, and two planes of its own to add up forces in."""
+        layout = self.layout
+        self._chunks = layout.chunks
+        planes = layout.plane * np.arange(layout.n_planes + 1)
+        self._starts = np.array([np.searchsorted(each, planes) for each in (layout.element_chunks, layout.chunks)])
+        count = min(numba.get_num_threads(), layout.n_planes // _THINNEST_SLAB)
+        firsts = layout.chunks[np.linspace(0, len(layout.chunks), count, endpoint=False).astype(int)] // layout.plane
+        self._slabs = np.append(np.unique(firsts), layout.chunks[-1] // layout.plane + 1)
+        self._forces = aligned_zeros((len(self._slabs) - 1, 2, 3, layout.plane), self.modulus.dtype.type)
 
     def in_precision(self, dtype: type) -> Self:
         return type(self)(self.layout, self.fixed, self._poisson_ratio, dtype, self.sliding)
 
-    def project(self, cases: np.ndarray, *vectors: np.ndarray) -> None:
-        """Take out of the listed cases what is held at the nodes that slide."""
-        for vector in vectors if len(self.sliding.places) else ():
-            _project(self.sliding.places, self.sliding.projectors, cases, vector)
+    def project(self, cases: np.ndarray, vector: np.ndarray) -> None:
+        """Take out of the listed cases what the supports hold."""
+        places = self.sliding.places
+        for case in cases:
+            vector[case].reshape(-1)[self.fixed] = 0
+            if len(places):
+                vector[case][:, places] = np.einsum("nij,jn->in", self.sliding.projectors, vector[case][:, places])
 
-    def subtract_product(self, cases: np.ndarray, displacement: np.ndarray, forces: np.ndarray) -> None:
-        """forces −= K · displacement, for the listed cases."""
-        _subtract_product(
-            self._chunks,
-            self._slabs,
-            self.layout.plane,
-            self.layout.row,
-            self._stiffness,
-            self.modulus,
-            self.fixed,
-            cases,
-            displacement,
-            forces,
+    def sweep(
+        self, cases: np.ndarray, terms: Terms, weights: np.ndarray, x: np.ndarray, b: np.ndarray, out: np.ndarray
+    ) -> None:
+        """It leaves xᵀ K x and xᵀ b of each listed case in `energies` and `works`."""
+        layout = self.layout
+        if self._chunks is not layout.chunks:
+            self._cut_slabs()
+        sums = np.zeros((2, len(cases), layout.n_planes, LANES), x.dtype)
+        arrangement = layout.element_chunks, self._starts, self._slabs, layout.row, self._forces
+        _sweep(
+            layout.chunks, *arrangement, self._stiffness, self.modulus, cases, np.array(terms), weights, x, b, out, sums
         )
-        self.project(cases, forces)
+        self.project(cases, out)
+        self.energies, self.works = sums.sum(axis=(2, 3))
 
     def fill_relaxation(self, weights: np.ndarray) -> None:
-        """Set `weights` (3, size) to 1 / D, for a diagonal D ≥ K: each element's diagonal times its own bound."""
-        _relaxation(self.layout.chunks, self.corner_offsets, self.modulus, np.linalg.norm(self.element, 2), weights)
+        """D is the sum of the largest eigenvalues of the elements at a node."""
+        _relaxation(self.layout.chunks, self.corner_offsets, self.modulus, self._bound, weights)
         weights.reshape(-1)[self.fixed] = 0
 
 
@@ -90,8 +103,8 @@ def _modes(x: np.ndarray, at: int, plane: int, row: int) -> Any:
 
 
 @inlined
-def _subtract(y: np.ndarray, at: int, plane: int, row: int, f: Any, carried: Any) -> Any:
-    """Take the forces `f` off the lower corners. The upper ones move up a lane; the last goes to the next chunk."""
+def _add(y: np.ndarray, near: int, far: int, row: int, f: Any, carried: Any) -> Any:
+    """Add the forces `f` to the lower corners. The upper ones move up a lane; the last goes to the next chunk."""
     upper = f[1], f[2] + f[3], f[4] + f[5], f[6] + f[7]
     edges = to_edges(
         shifted(carried[0], upper[0]) - f[1],
@@ -99,80 +112,96 @@ def _subtract(y: np.ndarray, at: int, plane: int, row: int, f: Any, carried: Any
         shifted(carried[2], upper[2]) + (f[4] - f[5]),
         shifted(carried[3], upper[3]) + (f[6] - f[7]),
     )
-    store(y, at, load(y, at) - edges[0])
-    store(y, at + row, load(y, at + row) - edges[1])
-    store(y, at + plane, load(y, at + plane) - edges[2])
-    store(y, at + plane + row, load(y, at + plane + row) - edges[3])
+    store(y, near, load(y, near) + edges[0])
+    store(y, near + row, load(y, near + row) + edges[1])
+    store(y, far, load(y, far) + edges[2])
+    store(y, far + row, load(y, far + row) + edges[3])
     return upper
 
 
-@njit(cache=True)
-def _slab_product(
-    chunks: np.ndarray, plane: int, row: int, k: np.ndarray, modulus: np.ndarray, x: np.ndarray, y: np.ndarray
-) -> None:
-    size = x.shape[1]
-    zero = splat(x, 0)
-    k0, k1, k2, k3, k4, k5 = (
-        splat(x, k[0]),
-        splat(x, k[1]),
-        splat(x, k[2]),
-        splat(x, k[3]),
-        splat(x, k[4]),
-        splat(x, k[5]),
-    )
-    carry_u = carry_v = carry_w = (zero, zero, zero, zero)  # before a gap in the chunks, the last lane has no element
-    for at in chunks:
-        e = load(modulus, at)
-        u, v, w = _modes(x, at, plane, row), _modes(x, at + size, plane, row), _modes(x, at + 2 * size, plane, row)
-        fu, fv, fw = mode_forces(u, v, w, (e * k0, e * k1, e * k2, e * k3, e * k4, e * k5), zero)
-        carry_u = _subtract(y, at, plane, row, fu, carry_u)
-        carry_v = _subtract(y, at + size, plane, row, fv, carry_v)
-        carry_w = _subtract(y, at + 2 * size, plane, row, fw, carry_w)
-
-
-@njit(cache=True, parallel=True)
-def _subtract_product(
+@threaded(THREADED_CHUNKS)
+def _sweep(
     chunks: np.ndarray,
+    element_chunks: np.ndarray,
+    starts: np.ndarray,
     slabs: np.ndarray,
-    plane: int,
     row: int,
+    forces: np.ndarray,
     k: np.ndarray,
     modulus: np.ndarray,
-    fixed: np.ndarray,
     cases: np.ndarray,
+    terms: np.ndarray,
+    weights: np.ndarray,
     x: np.ndarray,
-    y: np.ndarray,
+    b: np.ndarray,
+    out: np.ndarray,
+    sums: np.ndarray,
 ) -> None:
-    for parity in range(2):
-        for pair in prange((len(slabs) - parity) // 2):
-            slab = 2 * pair + parity
-            for case in cases:
-                _slab_product(chunks[slabs[slab] : slabs[slab + 1]], plane, row, k, modulus, x[case], y[case])
-    for case in cases:
-        forces = y[case].reshape(-1)
-        for place in fixed:
-            forces[place] = 0
+    """Plane by plane. Once the elements on both sides of a plane are done, its `forces` are used up and cleared."""
+    size = x.shape[2]
+    plane = forces.shape[3]
+    for slab in prange(len(slabs) - 1):
+        first = slabs[slab]
+        end = slabs[slab + 1]
+        zero = splat(x, 0)
+        for listed in range(len(cases)):
+            base = 3 * size * cases[listed]
+            for i in range(first - 1, end + 1):
+                near = (6 * np.int64(slab) + 3 * (i & 1) - i) * plane  # from a place to its first force
+                far = (6 * np.int64(slab) + 3 - 3 * (i & 1) - i) * plane
+                carry_u = carry_v = carry_w = (zero, zero, zero, zero)  # before a gap, the last lane has no element
+                for chunk in range(starts[0, i], starts[0, i + (i < end)]):
+                    at = element_chunks[np.uint64(chunk)]
+                    prefetch(modulus, at + plane)
+                    for axis in range(3):
+                        prefetch(x, base + at + axis * size + 2 * plane + row)
+                        prefetch(b, base + at + axis * size)
+                        prefetch(out, base + at + axis * size)
+                        prefetch(weights, at + axis * size)
+                    e = load(modulus, at)
+                    stiffness = (
+                        e * splat(x, k[0]),
+                        e * splat(x, k[1]),
+                        e * splat(x, k[2]),
+                        e * splat(x, k[3]),
+                        e * splat(x, k[4]),
+                        e * splat(x, k[5]),
+                    )
+                    u = _modes(x, base + at, plane, row)
+                    v = _modes(x, base + at + size, plane, row)
+                    w = _modes(x, base + at + 2 * size, plane, row)
+                    fu, fv, fw = mode_forces(u, v, w, stiffness, zero)
+                    carry_u = _add(forces, near + at, far + at, row, fu, carry_u)
+                    carry_v = _add(forces, near + at + plane, far + at + plane, row, fv, carry_v)
+                    carry_w = _add(forces, near + at + 2 * plane, far + at + 2 * plane, row, fw, carry_w)
+                is_own = first <= i < end
+                factors = splat_terms(x, terms)
+                energy = work = zero
+                for chunk in range(starts[1, i], starts[1, i + 1]):
+                    at = chunks[np.uint64(chunk)]
+                    for axis in range(3):
+                        product = load(forces, near + at + axis * plane)
+                        store(forces, near + at + axis * plane, zero)
+                        if is_own:
+                            place = base + at + axis * size
+                            moved = load(x, place)
+                            given = load(b, place)
+                            weight = load(weights, at + axis * size)
+                            store(out, place, swept(factors, weight, moved, given, load(out, place), product))
+                            energy = energy + moved * product
+                            work = work + moved * given
+                if is_own:
+                    store(sums, (listed * sums.shape[2] + i) * LANES, energy)
+                    store(sums, ((len(cases) + listed) * sums.shape[2] + i) * LANES, work)
 
 
-@njit(cache=True)
-def _project(places: np.ndarray, projectors: np.ndarray, cases: np.ndarray, vector: np.ndarray) -> None:
-    for case in cases:
-        for node, place in enumerate(places):
-            x, y, z = vector[case, 0, place], vector[case, 1, place], vector[case, 2, place]
-            for axis in range(3):
-                row = projectors[node, axis]
-                vector[case, axis, place] = row[0] * x + row[1] * y + row[2] * z
-
-
-@njit(cache=True)
+@threaded(THREADED_CHUNKS)
 def _relaxation(
     chunks: np.ndarray, offsets: np.ndarray, modulus: np.ndarray, bound: float, weights: np.ndarray
 ) -> None:
-    for chunk in chunks:
+    for chunk in prange(len(chunks)):
         total = splat(modulus, 0)
-        for offset in offsets:
-            total = total + load(modulus, chunk - offset)
-        store(weights, chunk, total)
-        for at in range(chunk, chunk + 8):
-            weight = 1 / (bound * weights[0, at]) if weights[0, at] > 0 else 0
-            weights[0, at] = weights[1, at] = weights[2, at] = weight
+        for corner in range(8):
+            total = total + load(modulus, chunks[chunk] - offsets[corner])
+        for axis in range(3):
+            store(weights, axis * weights.shape[1] + chunks[chunk], reciprocal(splat(modulus, bound) * total))

@@ -3,14 +3,15 @@
 import itertools
 
 import numpy as np
-from numba import njit, prange
+from numba import prange
 
 from mam_mdao.fem.element import CORNERS
 from mam_mdao.fem.holds import Hold, by_element
 from mam_mdao.fem.multigrid.fine import FineOperator
-from mam_mdao.fem.multigrid.stencil import BLOCK, CHUNK, NEIGHBOURS, StencilOperator
+from mam_mdao.fem.multigrid.stencil import BLOCK, CHUNK, NEIGHBOURS, THREADED_STENCILS, StencilOperator
 from mam_mdao.fem.multigrid.transfer import Transfer, every_other
 from mam_mdao.fem.simd import LANES, evens, load, odds, shifted, splat, store
+from mam_mdao.kernels import compiled, threaded
 
 _TO_NEIGHBOUR = np.array([9, 3, 1])
 _NEIGHBOUR_OF = (CORNERS[None] - CORNERS[:, None] + 1) @ _TO_NEIGHBOUR  # [a, b]: corner b as seen from corner a
@@ -27,8 +28,11 @@ class ElementCoarsening:
     """From the moduli of the finest level to the stencil of the next."""
 
     def __init__(self, fine: FineOperator, coarse: StencilOperator, transfer: Transfer) -> None:
-        self._fine, self._coarse, self._twins = fine, coarse, transfer.twins
-        layout, interpolation = fine.layout, _child_interpolation()
+        self._fine = fine
+        self._coarse = coarse
+        self._transfer = transfer
+        layout = fine.layout
+        interpolation = _child_interpolation()
         table = (interpolation.transpose(0, 2, 1) @ fine.element @ interpolation).reshape(8, 8, 3, 8, 3)
         self._table = np.ascontiguousarray(table.transpose(1, 3, 2, 4, 0).reshape(8, 8, 9, 8), fine.modulus.dtype)
 
@@ -37,7 +41,7 @@ class ElementCoarsening:
         held.reshape(-1)[fine.fixed] = True
         hold = Hold(held.T, fine.sliding.places, fine.sliding.projectors)
         around = np.unique(np.append(fine.fixed % layout.size, hold.sliding)[:, None] - fine.corner_offsets)
-        self._held = around[np.isin(around, layout.places(*np.nonzero(layout.cells)))]
+        self._held = around[np.isin(around, layout.places_of(layout.cells, np.arange(3)), kind="table")]
         i, j, k = layout.indices(self._held)
         corners = self._held[:, None] + fine.corner_offsets
         child = 4 * (i % 2) + 2 * (j % 2) + k % 2
@@ -53,7 +57,7 @@ class ElementCoarsening:
         modulus, coarse = self._fine.modulus, self._coarse
         held = modulus[self._held]
         modulus[self._held] = 0
-        _from_elements(self._twins, self._fine.corner_offsets, modulus, self._table, coarse.entries)
+        _from_elements(self._transfer.twins, self._fine.corner_offsets, modulus, self._table, coarse.entries)
         modulus[self._held] = held
         _add_held(
             self._parents, self._parent_offsets, coarse.slots, held, self._pattern, self._patterns, coarse.entries
@@ -79,14 +83,16 @@ class StencilCoarsening:
     """From the stencil of one level to that of the next."""
 
     def __init__(self, fine: StencilOperator, coarse: StencilOperator, transfer: Transfer) -> None:
-        self._fine, self._coarse, self._twins = fine, coarse, transfer.twins
+        self._fine = fine
+        self._coarse = coarse
+        self._transfer = transfer
 
     def update(self) -> None:
         fine = self._fine
-        _from_stencil(self._twins, fine.offsets, fine.slots, fine.entries, *_TERMS, self._coarse.entries)
+        _from_stencil(self._transfer.twins, fine.offsets, fine.slots, fine.entries, *_TERMS, self._coarse.entries)
 
 
-@njit(cache=True, parallel=True)
+@threaded(THREADED_STENCILS)
 def _from_elements(twins: np.ndarray, o: np.ndarray, modulus: np.ndarray, table: np.ndarray, out: np.ndarray) -> None:
     for chunk in prange(len(twins)):
         for at in range(chunk * CHUNK, (chunk + 1) * CHUNK, LANES):
@@ -112,7 +118,7 @@ def _from_elements(twins: np.ndarray, o: np.ndarray, modulus: np.ndarray, table:
                     store(out, target, total)
 
 
-@njit(cache=True)
+@compiled
 def _add_held(
     parents: np.ndarray,
     offsets: np.ndarray,
@@ -133,7 +139,7 @@ def _add_held(
                         out[slot, _NEIGHBOUR_OF[a, b], i, j, lane] += value
 
 
-@njit(cache=True, parallel=True)
+@threaded(THREADED_STENCILS // 4)
 def _from_stencil(
     twins: np.ndarray,
     offsets: np.ndarray,

@@ -6,6 +6,7 @@ from mam_mdao.fem.mesh import cells_at_nodes
 from mam_mdao.fem.simd import LANES
 
 GHOSTS = 3  # planes and rows of zeros before the first node, so that no kernel tests for an edge
+THREADED_CHUNKS = 2000  # from so many on, a loop that takes a few operations for each is worth threads
 
 
 def aligned_zeros(shape: tuple[int, ...], dtype: type) -> np.ndarray:
@@ -16,12 +17,32 @@ def aligned_zeros(shape: tuple[int, ...], dtype: type) -> np.ndarray:
     return raw[start : start + size].view(dtype).reshape(shape)
 
 
+def halved(cells: np.ndarray) -> np.ndarray:
+    """The cubes twice as large that hold any of these; at an odd count the last one overhangs."""
+    cells = np.pad(cells, [(0, side % 2) for side in cells.shape])
+    for axis in range(3):
+        turned = np.moveaxis(cells, axis, 0)
+        cells = np.moveaxis(turned[::2] | turned[1::2], 0, axis)
+    return cells
+
+
 class Layout:
     """Nodes lie in a padded block, in rows along the last axis; an element has the place of its lowest corner.
 
-    A vector is (cases, 3, size). Kernels visit `chunks`, the groups of eight places that hold a node, so space
-    outside a free-form domain costs no time. Places without a node may hold anything finite in a displacement, and
+    A vector is (cases, 3, size). Kernels visit `chunks`, the groups of eight places that hold a node in use, so void
+    and the space outside a free-form domain cost no time. Other places may hold anything finite in a displacement, and
     hold zero in a force.
+
+    Attributes
+    ----------
+    in_use
+        For each place, whether it is a node of an element that is in use.
+    chunks, element_chunks
+        The first place of each chunk with such a node, and of each with a corner on the lower edge of such an element.
+    slots
+        For each group of eight places, its index in `chunks`, or else `capacity`.
+    capacity
+        The count of `chunks` with all elements in use.
     """
 
     def __init__(self, cells: np.ndarray) -> None:
@@ -30,32 +51,41 @@ class Layout:
         nx, ny, nz = cells.shape
         self.row = -(-(nz + 3) // (2 * LANES)) * 2 * LANES  # room for twice the next level's row of chunks
         self.plane = (ny + 3 + GHOSTS) * self.row
-        self.size = (nx + 3 + GHOSTS) * self.plane + 2 * LANES
-        self.chunks = self.chunks_at(self.places(*np.nonzero(self.has_node)))
+        self.n_planes = nx + 3 + GHOSTS
+        self.size = self.n_planes * self.plane + 2 * LANES
+        self.capacity = 0
+        self.use(cells)
+
+    def use(self, cells: np.ndarray) -> None:
+        """Leave out the elements that are not among these."""
+        used = np.zeros(self.size, bool)
+        nx, ny, nz = cells.shape
+        block = used[: self.n_planes * self.plane].reshape(self.n_planes, -1, self.row)
+        block[GHOSTS : GHOSTS + nx, GHOSTS : GHOSTS + ny, :nz] = cells
+        used[1:] |= used[:-1].copy()
+        self.element_chunks = np.flatnonzero(used.view(np.uint64)) * LANES
+        for step in (self.row, self.plane):
+            used[step:] |= used[:-step].copy()
+        self.in_use = used
+        self.chunks = np.flatnonzero(used.view(np.uint64)) * LANES
+        self.capacity = max(self.capacity, len(self.chunks))
+        self.slots = np.full(self.size // LANES, self.capacity, np.int32)
+        self.slots[self.chunks // LANES] = np.arange(len(self.chunks))
 
     def places(self, i: np.ndarray, j: np.ndarray, k: np.ndarray) -> np.ndarray:
         return (i + GHOSTS) * self.plane + (j + GHOSTS) * self.row + k
 
+    def places_of(self, mask: np.ndarray, axes: np.ndarray) -> np.ndarray:
+        """Of the true cubes or nodes of a mesh's `mask`, in its order. The layout's axis `a` is the mesh's `axes[a]`."""
+        indices = [index.astype(np.int32) for index in np.indices(mask.shape, sparse=True)]
+        return self.places(*(indices[axis] for axis in axes))[mask]
+
     def indices(self, places: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         return places // self.plane - GHOSTS, places % self.plane // self.row - GHOSTS, places % self.row
 
-    def chunks_at(self, places: np.ndarray) -> np.ndarray:
-        """The first place of every chunk that holds one of `places`."""
-        return np.flatnonzero(np.bincount(places // LANES)) * LANES
-
-    def slots(self) -> np.ndarray:
-        """For each group of eight places, its index in `chunks`, or one past the last."""
-        slots = np.full(self.size // LANES, len(self.chunks), np.int32)
-        slots[self.chunks // LANES] = np.arange(len(self.chunks))
-        return slots
-
     def coarsened(self) -> "Layout":
-        """The layout of cubes twice as large; at an odd count the last one overhangs."""
-        cells = np.pad(self.cells, [(0, side % 2) for side in self.cells.shape])
-        for axis in range(3):
-            turned = np.moveaxis(cells, axis, 0)
-            cells = np.moveaxis(turned[::2] | turned[1::2], 0, axis)
-        return Layout(cells)
+        """The layout of cubes twice as large."""
+        return Layout(halved(self.cells))
 
     def vector(self, cases: int, dtype: type) -> np.ndarray:
         return aligned_zeros((cases, 3, self.size), dtype)

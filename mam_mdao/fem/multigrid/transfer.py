@@ -3,32 +3,37 @@
 from typing import Any
 
 import numpy as np
-from numba import njit, prange
+from numba import prange
 
-from mam_mdao.fem.modes import inlined
-from mam_mdao.fem.multigrid.layout import Layout
+from mam_mdao.fem.multigrid.layout import THREADED_CHUNKS, Layout
 from mam_mdao.fem.simd import LANES, evens, interleaved, load, odds, shifted, splat, store
+from mam_mdao.kernels import inlined, threaded
 
 
 class Transfer:
     def __init__(self, fine: Layout, coarse: Layout) -> None:
-        self.fine, self.coarse = fine, coarse
+        self.fine = fine
+        self.coarse = coarse
+        self.update()
+
+    def update(self) -> None:
+        """Follow the chunks that the two layouts have in use."""
+        fine = self.fine
+        coarse = self.coarse
         i, j, k = coarse.indices(coarse.chunks)
         self.twins = fine.places(2 * i, 2 * j, 2 * k)  # the fine place at the start of each coarse chunk
-        i, j, k = fine.indices(fine.chunks)
+        i, j, k = fine.indices(fine.chunks.astype(np.int32))
         self._parents = np.column_stack(
-            [coarse.places(i // 2, j // 2, k // 2), i % 2 * coarse.plane, j % 2 * coarse.row]
+            [coarse.places(i >> 1, j >> 1, k >> 1), (i & 1) * coarse.plane, (j & 1) * coarse.row]
         )
 
-    def restrict(self, cases: np.ndarray, fine: np.ndarray, coarse: np.ndarray, solution: np.ndarray) -> None:
-        """coarse = Pᵀ · fine, and clear the coarse `solution`."""
-        _restrict(self.coarse.chunks, self.twins, self.fine.plane, self.fine.row, cases, fine, coarse, solution)
+    def restrict(self, cases: np.ndarray, fine: np.ndarray, coarse: np.ndarray) -> None:
+        """coarse = Pᵀ · fine."""
+        _restrict(self.coarse.chunks, self.twins, self.fine.plane, self.fine.row, cases, fine, coarse)
 
-    def prolong(
-        self, cases: np.ndarray, coarse: np.ndarray, fixed: np.ndarray, step: np.ndarray, solution: np.ndarray
-    ) -> None:
-        """step = P · coarse, zero where `fixed`; solution += step."""
-        _prolong(self.fine.chunks, self._parents, fixed, cases, coarse, step, solution)
+    def prolong(self, cases: np.ndarray, coarse: np.ndarray, fine: np.ndarray) -> None:
+        """fine += P · coarse."""
+        _prolong(self.fine.chunks, self._parents, cases, coarse, fine)
 
 
 @inlined
@@ -48,27 +53,20 @@ def _across_planes(x: np.ndarray, at: int, plane: int, row: int) -> Any:
     return _across_rows(x, at, row) + splat(x, 0.5) * beside
 
 
-@njit(cache=True, parallel=True)
+@threaded(THREADED_CHUNKS // 4)
 def _restrict(
-    chunks: np.ndarray,
-    twins: np.ndarray,
-    plane: int,
-    row: int,
-    cases: np.ndarray,
-    fine: np.ndarray,
-    coarse: np.ndarray,
-    solution: np.ndarray,
+    chunks: np.ndarray, twins: np.ndarray, plane: int, row: int, cases: np.ndarray, fine: np.ndarray, coarse: np.ndarray
 ) -> None:
-    for chunk in prange(len(chunks)):
-        for case in cases:
-            for line in range(3 * case, 3 * case + 3):
+    for listed in range(len(cases)):
+        for chunk in prange(len(chunks)):
+            for line in range(3 * cases[listed], 3 * cases[listed] + 3):
                 at = line * fine.shape[2] + twins[chunk]
-                low, high = _across_planes(fine, at, plane, row), _across_planes(fine, at + LANES, plane, row)
+                low = _across_planes(fine, at, plane, row)
+                high = _across_planes(fine, at + LANES, plane, row)
                 after = odds(low, high)
                 before = shifted(_across_planes(fine, at - LANES, plane, row), after)
-                target = line * coarse.shape[2] + chunks[chunk]
-                store(coarse, target, evens(low, high) + splat(fine, 0.5) * (before + after))
-                store(solution, target, splat(fine, 0))
+                value = evens(low, high) + splat(fine, 0.5) * (before + after)
+                store(coarse, line * coarse.shape[2] + chunks[chunk], value)
 
 
 @inlined
@@ -76,26 +74,15 @@ def _mean_of_rows(x: np.ndarray, at: int, plane: int, row: int) -> Any:
     return splat(x, 0.25) * ((load(x, at) + load(x, at + row)) + (load(x, at + plane) + load(x, at + plane + row)))
 
 
-@njit(cache=True, parallel=True)
-def _prolong(
-    chunks: np.ndarray,
-    parents: np.ndarray,
-    fixed: np.ndarray,
-    cases: np.ndarray,
-    coarse: np.ndarray,
-    step: np.ndarray,
-    solution: np.ndarray,
-) -> None:
-    for case in cases:
+@threaded(THREADED_CHUNKS)
+def _prolong(chunks: np.ndarray, parents: np.ndarray, cases: np.ndarray, coarse: np.ndarray, fine: np.ndarray) -> None:
+    for listed in range(len(cases)):
         for chunk in prange(len(chunks)):
-            plane, row = parents[chunk, 1], parents[chunk, 2]  # zero where the fine row lies on a coarse one
-            for line in range(3 * case, 3 * case + 3):
+            plane = parents[chunk, 1]  # zero where the fine row lies on a coarse one
+            row = parents[chunk, 2]
+            for line in range(3 * cases[listed], 3 * cases[listed] + 3):
                 at = line * coarse.shape[2] + parents[chunk, 0]
-                here, beyond = _mean_of_rows(coarse, at, plane, row), _mean_of_rows(coarse, at + 1, plane, row)
-                value = interleaved(here, splat(coarse, 0.5) * (here + beyond))
-                target = line * step.shape[2] + chunks[chunk]
-                store(step, target, value)
-                store(solution, target, load(solution, target) + value)
-        held_step, held_solution = step[case].reshape(-1), solution[case].reshape(-1)
-        for place in fixed:
-            held_step[place] = held_solution[place] = 0
+                here = _mean_of_rows(coarse, at, plane, row)
+                between = splat(coarse, 0.5) * (here + _mean_of_rows(coarse, at + 1, plane, row))
+                target = line * fine.shape[2] + chunks[chunk]
+                store(fine, target, load(fine, target) + interleaved(here, between))

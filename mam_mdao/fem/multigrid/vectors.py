@@ -4,90 +4,102 @@ Sums run over a fixed number of parts, so they do not depend on the threads.
 """
 
 import numpy as np
-from numba import njit, prange
+from numba import prange
 
+from mam_mdao.fem.multigrid.layout import THREADED_CHUNKS
 from mam_mdao.fem.simd import LANES, convert, load, splat, store
+from mam_mdao.kernels import threaded
 
 _PARTS = 64
 
 
-@njit(cache=True)
-def _total(partial: np.ndarray) -> float:
-    return partial.sum()
-
-
-@njit(cache=True, parallel=True)
 def dot(chunks: np.ndarray, left: np.ndarray, right: np.ndarray) -> float:
     """leftᵀ right, where `right` is in double precision."""
-    partial, size = np.empty(_PARTS * LANES), left.shape[1]
+    sums = np.empty(_PARTS * LANES)
+    _dot(chunks, left, right, sums)
+    return float(sums.sum())
+
+
+@threaded(THREADED_CHUNKS)
+def _dot(chunks: np.ndarray, left: np.ndarray, right: np.ndarray, sums: np.ndarray) -> None:
     for part in prange(_PARTS):
         total = splat(right, 0)
         for chunk in range(part * len(chunks) // _PARTS, (part + 1) * len(chunks) // _PARTS):
             for axis in range(3):
-                at = axis * size + chunks[chunk]
+                at = axis * left.shape[1] + chunks[chunk]
                 total = total + convert(right, load(left, at)) * load(right, at)
-        store(partial, part * LANES, total)
-    return _total(partial)
+        store(sums, part * LANES, total)
 
 
-@njit(cache=True, parallel=True)
 def advance(
     chunks: np.ndarray,
     length: float,
     direction: np.ndarray,
-    change: np.ndarray,
+    product: np.ndarray,
     solution: np.ndarray,
     residual: np.ndarray,
-    cycle_residual: np.ndarray,
-    cycle_solution: np.ndarray,
-) -> float:
-    """Step along `direction`, hand the new residual to the preconditioner, and return its squared norm."""
-    partial, size = np.empty(_PARTS * LANES), residual.shape[1]
+    rounded: np.ndarray,
+) -> tuple[float, float]:
+    """Step along `direction`, and copy the new residual to `rounded`. Gives its square, and its work on the solution."""
+    sums = np.empty((2, _PARTS * LANES))
+    _advance(chunks, length, direction, product, solution, residual, rounded, sums)
+    return tuple(sums.sum(axis=1))
+
+
+@threaded(THREADED_CHUNKS)
+def _advance(
+    chunks: np.ndarray,
+    length: float,
+    direction: np.ndarray,
+    product: np.ndarray,
+    solution: np.ndarray,
+    residual: np.ndarray,
+    rounded: np.ndarray,
+    sums: np.ndarray,
+) -> None:
     for part in prange(_PARTS):
-        total, factor = splat(residual, 0), splat(residual, length)
+        square = work = splat(residual, 0)
         for chunk in range(part * len(chunks) // _PARTS, (part + 1) * len(chunks) // _PARTS):
             for axis in range(3):
-                at = axis * size + chunks[chunk]
-                store(solution, at, load(solution, at) + factor * load(direction, at))
-                value = load(residual, at) + factor * load(change, at)
-                store(residual, at, value)
-                store(cycle_residual, at, convert(cycle_residual, value))
-                store(cycle_solution, at, splat(cycle_solution, 0))
-                total = total + value * value
-        store(partial, part * LANES, total)
-    return _total(partial)
+                at = axis * residual.shape[1] + chunks[chunk]
+                moved = load(solution, at) + splat(residual, length) * load(direction, at)
+                left = load(residual, at) + splat(residual, -length) * load(product, at)
+                store(solution, at, moved)
+                store(residual, at, left)
+                store(rounded, at, convert(rounded, left))
+                square = square + left * left
+                work = work + left * moved
+        store(sums, part * LANES, square)
+        store(sums, (_PARTS + part) * LANES, work)
 
 
-@njit(cache=True, parallel=True)
-def turn(chunks: np.ndarray, keep: float, suggested: np.ndarray, direction: np.ndarray, change: np.ndarray) -> None:
-    """direction = suggested + keep · direction, and clear `change`."""
+@threaded(THREADED_CHUNKS)
+def turn(chunks: np.ndarray, keep: float, suggested: np.ndarray, direction: np.ndarray) -> None:
+    """direction = suggested + keep · direction."""
     for chunk in prange(len(chunks)):
         for axis in range(3):
             at = axis * direction.shape[1] + chunks[chunk]
-            value = convert(direction, load(suggested, at)) + splat(direction, keep) * load(direction, at)
-            store(direction, at, value)
-            store(change, at, splat(change, 0))
+            store(direction, at, convert(direction, load(suggested, at)) + splat(direction, keep) * load(direction, at))
 
 
-@njit(cache=True)
-def scale(chunks: np.ndarray, factor: float, vector: np.ndarray) -> None:
-    for axis in range(3):
-        for chunk in chunks:
-            at = axis * vector.shape[1] + chunk
-            store(vector, at, splat(vector, factor) * load(vector, at))
-
-
-@njit(cache=True)
-def pack(places: np.ndarray, axes: np.ndarray, nodal: np.ndarray, padded: np.ndarray) -> None:
-    """From (nodes, 3) to the layout, whose axis `a` is the mesh's `axes[a]`."""
-    for node in range(len(places)):
+@threaded(LANES * THREADED_CHUNKS)
+def pack(
+    places: np.ndarray, axes: np.ndarray, in_use: np.ndarray, factor: float, nodal: np.ndarray, padded: np.ndarray
+) -> None:
+    """From (nodes, 3) to the layout, whose axis `a` is the mesh's `axes[a]`. A node that is not in use gets zero."""
+    for node in prange(len(places)):
+        place = np.uint64(places[node])
         for axis in range(3):
-            padded[axis, places[node]] = nodal[node, axes[axis]]
+            padded[axis, place] = factor * nodal[node, np.uint64(axes[axis])] if in_use[place] else 0.0
 
 
-@njit(cache=True)
-def unpack(places: np.ndarray, axes: np.ndarray, padded: np.ndarray, nodal: np.ndarray) -> None:
-    """The reverse of `pack`."""
-    for node in range(len(places)):
-        for axis in range(3):
-            nodal[node, axes[axis]] = padded[axis, places[node]]
+@threaded(LANES * THREADED_CHUNKS)
+def unpack(
+    places: np.ndarray, axes: np.ndarray, in_use: np.ndarray, factor: float, padded: np.ndarray, nodal: np.ndarray
+) -> None:
+    """The reverse of `pack`, for the nodes in use."""
+    for node in prange(len(places)):
+        place = np.uint64(places[node])
+        if in_use[place]:
+            for axis in range(3):
+                nodal[node, np.uint64(axes[axis])] = factor * padded[axis, place]

@@ -1,0 +1,36 @@
+"""How loops are compiled, so that a first run does not wait for what it does not need."""
+
+import types
+from collections.abc import Callable
+from typing import Any
+
+import numba
+from numba.extending import register_jitable
+
+inlined = register_jitable(forceinline=True, fastmath={"contract"}, error_model="numpy")
+
+
+def compiled(function: Callable[..., Any], **options: Any) -> Any:
+    """Compiled at its first call, and cached on the disk."""
+    return numba.njit(cache=True, no_cfunc_wrapper=True, error_model="numpy", **options)(function)
+
+
+def threaded(least: int, **options: Any) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
+    """Like `compiled`, for a loop with a `prange`. It is threaded if its first argument has at `least` so many rows.
+
+    The threaded version takes three times as long to compile, and a short loop gains nothing by it.
+    """
+
+    def decorate(function: Any) -> Callable[..., Any]:
+        twin = types.FunctionType(function.__code__, function.__globals__)
+        twin.__qualname__ += "_threaded"  # Numba names its cache by this
+        alone = compiled(function, **options)
+        together = compiled(twin, parallel=True, **options)
+
+        def call(work: Any, *arguments: Any) -> Any:
+            is_worth_it = len(work) >= least and numba.get_num_threads() > 1
+            return (together if is_worth_it else alone)(work, *arguments)
+
+        return call
+
+    return decorate
