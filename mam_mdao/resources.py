@@ -1,6 +1,9 @@
 """The threads and the memory that this process may use."""
 
+import ctypes
+import mmap
 import os
+import sys
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
 from functools import cache
@@ -47,6 +50,20 @@ def require_memory(needed: float) -> None:
     free = usable_memory()
     if needed > free:
         raise MemoryError(f"it needs about {needed / 1e9:.2g} GB of memory, and {free / 1e9:.2g} GB is free")
+
+
+def trim_heap() -> None:
+    """Hand back what glibc keeps of freed arrays. Arrays of other sizes cannot use it, and would come on top."""
+    if sys.platform == "linux" and hasattr(library := ctypes.CDLL(None), "malloc_trim"):
+        library.malloc_trim(0)
+
+
+def discard(array: Any) -> None:
+    """Hand back the pages of a contiguous array until it is next written to. Its values may turn to zero."""
+    start = array.ctypes.data + -array.ctypes.data % mmap.PAGESIZE
+    length = (array.ctypes.data + array.nbytes - start) // mmap.PAGESIZE * mmap.PAGESIZE
+    if sys.platform == "linux" and length > 0:
+        ctypes.CDLL(None).madvise(ctypes.c_void_p(start), ctypes.c_size_t(length), mmap.MADV_DONTNEED)
 
 
 @cache

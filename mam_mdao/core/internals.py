@@ -16,10 +16,69 @@ import numpy as np
 import openmdao
 import openmdao.api as om
 from openmdao.core.driver import Driver, RecordingDebugging
+from openmdao.vectors.default_vector import DefaultVector
+
+from mam_mdao.resources import discard, trim_heap
 
 KNOWN_VERSIONS = ("3.45.",)  # of OpenMDAO, whose transfers and defaults `LeanGroup` was written for
 _RUNS_OF_A_PROBLEM = 100_000  # more than any has
+_BLOCK = 1 << 16  # numbers that are looked at together, for whether they are all zero
 _recorded_problems = itertools.count()
+
+
+def _is_known() -> bool:
+    return openmdao.__version__.startswith(KNOWN_VERSIONS)
+
+
+def _blocks_in_use(values: np.ndarray) -> Iterator[int]:
+    """The start of each that is not all zero."""
+    for start in range(0, len(values), _BLOCK):
+        bits = values[start : start + _BLOCK].view(np.uint64)
+        if bits[0] or bits.max():
+            yield start
+
+
+class _LeanVector(DefaultVector):
+    """It clears only what is not zero, so residuals and the derivatives that no response needs take no memory."""
+
+    def set_val(self, val: Any, *places: Any, **named: Any) -> None:
+        if places or named or len(self._data) < _BLOCK or not isinstance(val, float) or val:
+            super().set_val(val, *places, **named)
+            return
+        for block in _blocks_in_use(self._data):
+            self._data[block : block + _BLOCK] = 0
+
+
+class _LeanRunOnce(om.LinearRunOnce):
+    """The same for the copy that it keeps of the seeds."""
+
+    _rhs_vec: Any
+
+    def _update_rhs_vec(self) -> None:
+        system = self._system()
+        seeds = (system._dresiduals if self._mode == "fwd" else system._doutputs).asarray()
+        if self._rhs_vec is None:
+            self._rhs_vec = _untouched(seeds)
+        for block in {*_blocks_in_use(seeds), *_blocks_in_use(self._rhs_vec)}:
+            self._rhs_vec[block : block + _BLOCK] = seeds[block : block + _BLOCK]
+
+
+def set_up_lean(problem: om.Problem, **arguments: Any) -> None:
+    """`problem.setup`, in reverse mode."""
+    if _is_known():
+        arguments["local_vector_class"] = _LeanVector
+        problem.model.linear_solver = _LeanRunOnce()
+    problem.setup(mode="rev", **arguments)
+
+
+def shed(problem: om.Problem) -> None:
+    """Free the memory of all vectors but the outputs. The model must be run again before it is differentiated."""
+    model = problem.model
+    if _is_known():
+        for vector in (model._inputs, model._dinputs, model._doutputs, model._dresiduals):
+            if vector is not None:
+                discard(vector._data)
+    trim_heap()
 
 
 class _SliceTransfer:
@@ -36,10 +95,17 @@ class _SliceTransfer:
                 outputs[out_of] += inputs[into]
 
 
+def _is_empty(value: Any) -> bool:
+    return isinstance(value, np.ndarray) and value.nbytes >= 1 << 20 and value.flags.c_contiguous and not value.any()
+
+
 def _weightless(value: Any) -> Any:
-    if not isinstance(value, np.ndarray) or value.nbytes < 1 << 20 or value.any():
-        return value
-    return np.frombuffer(mmap.mmap(-1, value.nbytes, access=mmap.ACCESS_COPY), value.dtype).reshape(value.shape)
+    return _untouched(value) if _is_empty(value) else value
+
+
+def _untouched(like: np.ndarray) -> np.ndarray:
+    """Zeros that take no memory until they are written to."""
+    return np.frombuffer(mmap.mmap(-1, like.nbytes, access=mmap.ACCESS_COPY), like.dtype).reshape(like.shape)
 
 
 class LeanGroup(om.Group):
@@ -52,14 +118,10 @@ class LeanGroup(om.Group):
     """
 
     def _setup_transfers(self) -> None:
-        if not openmdao.__version__.startswith(KNOWN_VERSIONS):
+        if not _is_known():
             super()._setup_transfers()
             return
-        graph = self.get_conn_graph()
-        for kind, variables in self._var_abs2meta.items():
-            for name, meta in variables.items():
-                node = graph.nodes[kind[0], name]["attrs"]
-                meta["val"], node._val = _weightless(meta["val"]), _weightless(node._val)
+        self._lighten()
         whole = not self._conn_discrete_in2out and all(map(self._is_whole, self._conn_abs_in2out.items()))
         if not (all(self.comm.allgather(whole)) if self.comm.size > 1 else whole):
             super()._setup_transfers()
@@ -79,6 +141,18 @@ class LeanGroup(om.Group):
                     transfers[mode][subsystem].runs.append((places[target], places[source]))
                     transfers[mode][subsystem]._has_input_scaling |= "input" in scaled.get(target, ())
         self._transfers = {mode: dict(each) for mode, each in transfers.items()}
+
+    def _lighten(self) -> None:
+        for variables in self._var_abs2meta.values():
+            for meta in variables.values():
+                meta["val"] = _weightless(meta["val"])
+        for _, node in self.get_conn_graph().nodes(data="attrs"):
+            node._val = _weightless(node._val)
+        for system in self.system_iter(typ=om.ExplicitComponent):
+            for meta in system._subjacs_info.values():
+                if _is_empty(meta["val"]):
+                    discard(meta["val"])
+        trim_heap()
 
     def _is_whole(self, connection: tuple[str, str]) -> bool:
         """Whether an input takes all that this process has of its source, and nothing else."""

@@ -8,6 +8,7 @@ import openmdao.api as om
 
 from mam_mdao.case.discipline import Discipline
 from mam_mdao.case.schema import Case
+from mam_mdao.core.internals import set_up_lean
 from mam_mdao.design import DesignVariables
 from mam_mdao.errors import InputError
 from mam_mdao.model import MinimumCostModel
@@ -74,7 +75,7 @@ def evaluate(
             given = read_design(verifier, design, "design")
         monitor.warnings += structure.notes + given.warnings
         problem = new_problem(MinimumCostModel(case=case, solver=solver, structure=structure, taken_on=()))
-        problem.setup(mode="rev", derivatives=gradients or structure.share.distributed)
+        set_up_lean(problem, derivatives=gradients or structure.share.distributed)
         given.variables.put(problem)
         if given.sharpness is not None:
             problem["sharpness"] = given.sharpness

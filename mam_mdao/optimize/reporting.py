@@ -18,7 +18,7 @@ from mam_mdao.verification.as_built import PartChecker, Verdict
 from mam_mdao.verification.checked import CheckedDesign
 from mam_mdao.verification.costing import cost_of, figures_of
 from mam_mdao.verification.figures import LoadCase
-from mam_mdao.verification.verifier import Verifier
+from mam_mdao.verification.verifier import Verifier, make_room
 
 
 def settle(problem: om.Problem, checked: CheckedDesign) -> None:
@@ -66,7 +66,7 @@ def result_of(
     """The result for a problem that has been run at the checked design."""
     structure = problem.model.structure
     case = structure.case
-    problem.model.state_solver.release()
+    make_room(problem)
     arrays = _Arrays(structure, checked.design, checked.part, checked.verdict, gradients or {})
 
     def with_whole(checker: PartChecker, design: Any, part: Any, priced: Any, slopes: Any) -> dict[str, Any]:

@@ -14,7 +14,7 @@ from openmdao.core.driver import Driver
 
 from mam_mdao.case import Case
 from mam_mdao.case.discipline import Discipline
-from mam_mdao.core.internals import number_runs_apart
+from mam_mdao.core.internals import number_runs_apart, set_up_lean
 from mam_mdao.core.stages import StudyStage
 from mam_mdao.design import DesignVariables
 from mam_mdao.drivers.adapter import Adapter
@@ -41,7 +41,7 @@ from mam_mdao.requirements import requirements_of
 from mam_mdao.resources import threads_for, use_threads
 from mam_mdao.studies import choose_optimizer, count_variables, design_variables, pose, stages_of
 from mam_mdao.verification.checked import CheckedDesign, shortfalls
-from mam_mdao.verification.verifier import Verifier
+from mam_mdao.verification.verifier import Verifier, make_room
 
 # Relative residuals while optimizing. The figures of a result come from a last solve to full accuracy.
 STATE_TOLERANCE, ADJOINT_TOLERANCE = 1e-5, 1e-3
@@ -240,7 +240,7 @@ class _Run:
         self, descent: Descent, best: CheckedDesign, stage: StudyStage, verifier: Verifier, saved: Snapshot | None
     ) -> tuple[CheckedDesign, str]:
         snapshot = self._snapshot(descent)
-        descent.problem.model.state_solver.release()
+        make_room(descent.problem)
         self.monitor.stage += 1
         adapter = self.adapter
         if self.structure.share.distributed:
@@ -278,7 +278,7 @@ class _Run:
         model = MinimumCostModel(case=structure.case, solver=solver, structure=structure, taken_on=stage.taken_on)
         problem = pose(model, stage, self.adapter, self.monitor.max_iterations)
         number_runs_apart(problem)
-        problem.setup(mode="rev")
+        set_up_lean(problem)
         model.state_solver.set_tolerances(STATE_TOLERANCE, ADJOINT_TOLERANCE)
         model.state_solver.follow_steps(_OF_A_STEP if self.adapter.follows_rescaling else 0.0)
         design.put(problem)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import openmdao.api as om
 
+from mam_mdao.core.internals import shed
 from mam_mdao.core.part import Part
 from mam_mdao.core.variables import VARIABLES
 from mam_mdao.design import DesignVariables
@@ -27,6 +28,12 @@ ELEMENT_FIELDS = {
     "touch_up",
     "level",
 }
+
+
+def make_room(problem: om.Problem) -> None:
+    """Free what a problem needs only while it runs, so that a check does not come on top of it."""
+    problem.model.state_solver.release()
+    shed(problem)
 
 
 class Verifier:
@@ -58,7 +65,7 @@ class Verifier:
 
     def as_given(self, problem: om.Problem, design: DesignVariables, sharpness: float | None) -> CheckedDesign:
         """Check a design as it is, with its touch-up or its polished surface. The problem has run at it."""
-        problem.model.state_solver.release()
+        make_room(problem)
         part = self.part_of(problem).touched_up(design.touch_up)
         if (level_set := design.level_set) is not None:
 
@@ -78,7 +85,7 @@ class Verifier:
                 part = checker.with_settings(part, process)
             return {"design": replace(design, setting=part.setting).arrays(), "part": vars(part)}
 
-        problem.model.state_solver.release()
+        make_room(problem)
         sharpness = float(problem["sharpness"].item()) if self.structure.case.design.projection else None
         design = DesignVariables.of(problem).arrays()
         done = self.on_whole(work, design=design, part=vars(self.part_of(problem)), touch_up=touch_up)

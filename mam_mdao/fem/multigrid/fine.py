@@ -38,9 +38,9 @@ class FineOperator(Operator):
         self.modulus = aligned_zeros((layout.size,), dtype)
         self.element = stiffness_matrix(1.0, poisson_ratio)
         self.corner_offsets = CORNERS @ np.array([layout.plane, layout.row, 1])
-        self._stiffness = mode_stiffness(1.0, poisson_ratio).astype(dtype)
+        self._stiffness: np.ndarray = mode_stiffness(1.0, poisson_ratio).astype(dtype)
         self._bound = np.linalg.norm(self.element, 2)
-        self._chunks = np.empty(0)  # the layout's, when the slabs were cut
+        self._chunks = np.empty(0, int)  # the layout's, when the slabs were cut
 
     def _cut_slabs(self) -> None:
         """Give each thread whole planes with about as many chunks, and two planes of its own to add up forces in."""

@@ -1,6 +1,7 @@
 """The coarse stiffness matrices Pᵀ K P. They see thin members and supports that a coarse mesh would miss."""
 
 import itertools
+from typing import Any
 
 import numpy as np
 from numba import prange
@@ -11,7 +12,7 @@ from mam_mdao.fem.multigrid.fine import FineOperator
 from mam_mdao.fem.multigrid.stencil import BLOCK, CHUNK, NEIGHBOURS, THREADED_STENCILS, StencilOperator
 from mam_mdao.fem.multigrid.transfer import Transfer, every_other
 from mam_mdao.fem.simd import LANES, evens, load, odds, shifted, splat, store
-from mam_mdao.kernels import compiled, threaded
+from mam_mdao.kernels import compiled, inlined, threaded
 
 _TO_NEIGHBOUR = np.array([9, 3, 1])
 _NEIGHBOUR_OF = (CORNERS[None] - CORNERS[:, None] + 1) @ _TO_NEIGHBOUR  # [a, b]: corner b as seen from corner a
@@ -65,14 +66,17 @@ class ElementCoarsening:
 
 
 def _stencil_terms() -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """For fine node `a` around a coarse one and its neighbour `b`: which coarse neighbours gain, and what share."""
-    counts, targets, shares = np.zeros((27, 27), np.int64), np.zeros((27, 27, 8), np.int64), np.zeros((27, 27, 8))
-    for a, b in itertools.product(range(27), repeat=2):
-        share = np.maximum(1 - np.abs((NEIGHBOURS[a] + NEIGHBOURS[b]) / 2 - NEIGHBOURS), 0).prod(axis=1)
+    """For fine row `a` around a coarse one and its neighbour `b`: which coarse rows gain, and what share."""
+    rows = NEIGHBOURS[1::3]
+    counts = np.zeros((9, 9), np.int64)
+    targets = np.zeros((9, 9, 4), np.int64)
+    shares = np.zeros((9, 9, 4))
+    for a, b in itertools.product(range(9), repeat=2):
+        share = np.maximum(1 - np.abs((rows[a] + rows[b]) / 2 - rows), 0).prod(axis=1)
         gaining = np.flatnonzero(share)
         counts[a, b] = len(gaining)
         targets[a, b, : len(gaining)] = gaining
-        shares[a, b, : len(gaining)] = share[gaining] * 0.5 ** np.abs(NEIGHBOURS[a]).sum()
+        shares[a, b, : len(gaining)] = share[gaining] * 0.5 ** np.abs(rows[a]).sum()
     return counts, targets, shares
 
 
@@ -139,6 +143,15 @@ def _add_held(
                         out[slot, _NEIGHBOUR_OF[a, b], i, j, lane] += value
 
 
+@inlined
+def _around(fine: np.ndarray, starts: Any, at: int) -> Any:
+    """An entry of the fine nodes before, at and after eight coarse ones, from three chunks in a row."""
+    first = load(fine, starts[1] + at)
+    second = load(fine, starts[2] + at)
+    after = odds(first, second)
+    return shifted(load(fine, starts[0] + at), after), evens(first, second), after
+
+
 @threaded(THREADED_STENCILS // 4)
 def _from_stencil(
     twins: np.ndarray,
@@ -153,17 +166,21 @@ def _from_stencil(
     for chunk in prange(len(twins)):
         for at in range(chunk * CHUNK, (chunk + 1) * CHUNK, LANES):
             store(out, at, splat(out, 0))
-        for line in range(1, 27, 3):  # the nine fine rows around the coarse one
-            group = (twins[chunk] + offsets[line]) // LANES
-            before, low, high = slots[group - 1] * CHUNK, slots[group] * CHUNK, slots[group + 1] * CHUNK
-            for b in range(27):
-                for entry in range(0, BLOCK, LANES):
-                    at = b * BLOCK + entry
-                    first, second = load(fine, low + at), load(fine, high + at)
-                    after = odds(first, second)
-                    values = shifted(load(fine, before + at), after), evens(first, second), after
-                    for along in range(3):
-                        a = line - 1 + along
-                        for term in range(counts[a, b]):
-                            target = chunk * CHUNK + targets[a, b, term] * BLOCK + entry
-                            store(out, target, load(out, target) + values[along] * splat(out, shares[a, b, term]))
+        half = splat(out, 0.5)
+        for a in range(9):  # the fine rows around the coarse one
+            group = (twins[chunk] + offsets[3 * a + 1]) // LANES
+            starts = slots[group - 1] * CHUNK, slots[group] * CHUNK, slots[group + 1] * CHUNK
+            for b in range(9):
+                for entry in range(0, BLOCK, LANES):  # first along the row, and then across it
+                    back = _around(fine, starts, 3 * b * BLOCK + entry)
+                    level = _around(fine, starts, (3 * b + 1) * BLOCK + entry)
+                    ahead = _around(fine, starts, (3 * b + 2) * BLOCK + entry)
+                    before = back[1] + half * level[0]
+                    after = ahead[1] + half * level[2]
+                    middle = level[1] + half * ((ahead[0] + back[2]) + (before + after))
+                    values = half * (back[0] + before), middle, half * (ahead[2] + after)
+                    for term in range(counts[a, b]):
+                        share = splat(out, shares[a, b, term])
+                        for along in range(3):
+                            target = np.int64(chunk) * CHUNK + (3 * targets[a, b, term] + along) * BLOCK + entry
+                            store(out, target, load(out, target) + values[along] * share)

@@ -76,8 +76,8 @@ class Layout:
         return (i + GHOSTS) * self.plane + (j + GHOSTS) * self.row + k
 
     def places_of(self, mask: np.ndarray, axes: np.ndarray) -> np.ndarray:
-        """Of the true cubes or nodes of a mesh's `mask`, in its order. The layout's axis `a` is the mesh's `axes[a]`."""
-        indices = [index.astype(np.int32) for index in np.indices(mask.shape, sparse=True)]
+        """Of the cubes or nodes in a mesh's `mask`, in its order. The layout's axis `a` is the mesh's `axes[a]`."""
+        indices = np.ix_(*(np.arange(side, dtype=np.int32) for side in mask.shape))
         return self.places(*(indices[axis] for axis in axes))[mask]
 
     def indices(self, places: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

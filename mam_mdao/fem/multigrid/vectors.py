@@ -40,7 +40,7 @@ def advance(
     residual: np.ndarray,
     rounded: np.ndarray,
 ) -> tuple[float, float]:
-    """Step along `direction`, and copy the new residual to `rounded`. Gives its square, and its work on the solution."""
+    """Step along `direction`, and copy the new residual to `rounded`. Gives its square, and its work."""
     sums = np.empty((2, _PARTS * LANES))
     _advance(chunks, length, direction, product, solution, residual, rounded, sums)
     return tuple(sums.sum(axis=1))
