@@ -32,11 +32,12 @@ def hertz(value: Any) -> Any:
 class _Subspace:
     """Vectors that are orthonormal under K, with their products with K and A."""
 
-    def __init__(self, product: Product, shape: tuple[int, ...]) -> None:
+    def __init__(self, product: Product, like: np.ndarray) -> None:
+        shape = like.shape
         self._product = product
         self._count = shape[0]
         self._shape = -1, *shape[1:]
-        self._stored = np.empty((3, _ROOM * self._count, int(np.prod(shape[1:]))))
+        self._stored = np.empty((3, _ROOM * self._count, int(np.prod(shape[1:]))), like.dtype)
         self._projected = np.empty((0, 0))  # of A
         self._turn = np.empty((0, 0))  # from the vectors to the modes
         self.values = np.empty(0)
@@ -45,14 +46,16 @@ class _Subspace:
     def add(self, vectors: np.ndarray, stiff: np.ndarray) -> None:
         if len(self._projected) + len(vectors) > self._stored.shape[1]:
             kept = self._turn[: 2 * self._count]
-            self._stored[:, : len(kept)] = kept @ self._stored[:, : len(self._projected)]
+            for stored in self._stored:
+                stored[: len(kept)] = self._combined(kept, stored)
             self._projected = kept @ self._projected @ kept.T
         size = len(self._projected)
-        new = np.array([vectors, stiff]).reshape(2, len(vectors), -1)
-        new /= np.sqrt(np.maximum(np.einsum("ni,ni->n", *new), 1e-300))[:, None]
+        precision = np.finfo(self._stored.dtype)
+        new = np.array([vectors, stiff], precision.dtype).reshape(2, len(vectors), -1)
+        new /= np.sqrt(np.maximum(np.vecdot(*new), precision.tiny))[:, None]
         new -= (new[0] @ self._stored[1, :size].T) @ self._stored[:2, :size]
         squares, turn = np.linalg.eigh(new[0] @ new[1].T)
-        independent = squares > 1e-8
+        independent = squares > np.sqrt(precision.eps)
         new = (turn[:, independent] / np.sqrt(squares[independent])).T @ new
         grown = size + new.shape[1]
         if grown > size:
@@ -65,11 +68,15 @@ class _Subspace:
         self.values = values[::-1][: self._count]
         self._turn = turn.T[::-1]
 
+    @staticmethod
+    def _combined(weights: np.ndarray, stored: np.ndarray) -> np.ndarray:
+        return weights.astype(stored.dtype) @ stored[: weights.shape[1]]
+
     def _ritz(self, which: int) -> np.ndarray:
-        return (self._turn[: self._count] @ self._stored[which, : len(self._projected)]).reshape(self._shape)
+        return self._combined(self._turn[: self._count], self._stored[which]).reshape(self._shape)
 
     def residuals(self) -> np.ndarray:
-        return self._ritz(2) - self.values[:, None, None] * self._ritz(1)
+        return self._ritz(2) - self.values[:, None, None].astype(self._stored.dtype) * self._ritz(1)
 
     def modes(self) -> Modes:
         return Modes(self.values, self._ritz(0), self.errors[: len(self.values)])
@@ -84,10 +91,10 @@ def largest_modes(
 ) -> list[Modes]:
     """For each of the `products` with an A, as many modes as its start has vectors.
 
-    A start is those vectors and K times them. `unsettled(values, errors)` marks the modes of each problem that need
-    another step, of which there are no more than `steps`.
+    A start is those vectors and K times them, in the precision that the search is to have. `unsettled(values, errors)`
+    marks the modes of each problem that need another step, of which there are no more than `steps`.
     """
-    spaces = [_Subspace(product, start[0].shape) for product, start in zip(products, starts, strict=True)]
+    spaces = [_Subspace(product, start[0]) for product, start in zip(products, starts, strict=True)]
     for space, start in zip(spaces, starts, strict=True):
         space.add(*start)
     for _ in range(steps):

@@ -12,31 +12,35 @@ _COVERED = 0.9  # of a face under pressure; a part with less of it does not take
 _UNPUSHED = 0.05  # nor does a hole whose wall leaves more than this share of a pin's force to friction
 _STEPS = 20
 
+# (4, 3, 6): how a point moves under each translation and rotation, by the factors 1, x, y and z.
+_RIGID = np.zeros((4, 3, 6))
+_RIGID[0, :, :3] = np.eye(3)
+_RIGID[1:, :, 3:] = np.cross(np.eye(3), np.eye(3)[:, None]).transpose(0, 2, 1)
+
 
 def rigid_motions(offsets: np.ndarray) -> np.ndarray:
     """(n, 3, 6): how points at `offsets` (n, 3) move under the three translations and the three rotations."""
-    rotations = np.cross(np.eye(3), offsets[:, None]).transpose(0, 2, 1)
-    return np.concatenate([np.broadcast_to(np.eye(3), rotations.shape), rotations], axis=2)
+    return np.tensordot(np.insert(offsets, 0, 1, axis=1), _RIGID, 1)
 
 
 def wrench(points: np.ndarray, forces: np.ndarray) -> np.ndarray:
     """The sum of the forces (n, 3), and their moment about the origin."""
-    return np.concatenate([forces.sum(axis=0), np.cross(points, forces).sum(axis=0)])
+    return np.tensordot(np.insert(points, 0, 1, axis=1).T @ forces, _RIGID, 2)
 
 
 def load_shares(positions: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """(n, 3, 6): share a force by `weights`, and a moment as a rigid turn about their centroid would."""
     weights = weights / weights.sum()
-    motions = rigid_motions((positions - weights @ positions).round(9))
-    shares = weights[:, None, None] * motions
-    inertia = np.einsum("nia,nib->ab", shares[:, :, 3:], motions[:, :, 3:])
-    shares[:, :, 3:] = shares[:, :, 3:] @ np.linalg.pinv(inertia, rtol=1e-10)
-    return shares
+    factors = np.insert((positions - weights @ positions).round(9), 0, 1, axis=1)
+    weighted = weights[:, None] * factors
+    turns = _RIGID[:, :, 3:]
+    inertia = np.einsum("pq,pia,qib->ab", weighted.T @ factors, turns, turns)
+    return np.tensordot(weighted, np.dstack([_RIGID[:, :, :3], turns @ np.linalg.pinv(inertia, rtol=1e-10)]), 1)
 
 
 def takes_moment(positions: np.ndarray, shares: np.ndarray, moment: np.ndarray) -> bool:
     """Whether points can take `moment`: one point takes none, and a line takes none about itself."""
-    resultant = np.cross(positions, shares[:, :, 3:] @ moment).sum(axis=0)
+    resultant = wrench(positions, np.tensordot(shares, np.append(np.zeros(3), moment), 1))[3:]
     return bool(np.linalg.norm(resultant - moment) <= 1e-6 * np.linalg.norm(moment))
 
 
@@ -88,7 +92,7 @@ class Spread:
         wanted = wrenches.copy()
         wanted[3:] += np.cross(about - self._middle, wrenches[:3], axis=0)
         found = np.tensordot(rigid_motions(self._positions - self._middle), forces, ([0, 1], [0, 1]))
-        return forces + self._even @ (wanted - found)
+        return forces + np.tensordot(self._even, wanted - found, 1)
 
     def shares(self, force: np.ndarray) -> np.ndarray:
         """(positions, 3, 6): the forces for each unit of the force and the moment.
@@ -132,7 +136,7 @@ class Spread:
         if isinstance(table, Mass):
             shares = table.mass * self.shares(np.zeros(3))[:, :, :3]
             return {number: shares @ pull for number, pull in enumerate(pulls(case)) if any(pull)}
-        forces = self.shares(np.array(table.force)) @ (table.force + table.moment)
+        forces = np.tensordot(self.shares(np.array(table.force)), table.force + table.moment, 1)
         pressed = self.pressed()
         return {case.load_cases.index(table.case): forces if pressed is None else forces + table.pressure * pressed}
 

@@ -1,13 +1,17 @@
 """Where the region of a support or a load meets a part."""
 
+import pickle
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Self
+from typing import Self, TypeVar
 
 import numpy as np
 
-from mam_mdao.geometry.faces import FaceShape, unit, vector_areas
+from mam_mdao.geometry.faces import FaceShape, lengths, unit, vector_areas
 from mam_mdao.geometry.shapes import Shape
 from mam_mdao.geometry.voxelize import contains
+
+_Found = TypeVar("_Found")
 
 # In elements of the case.
 _WITHIN = 1e-3  # this near to a region is in it
@@ -15,8 +19,9 @@ NEAR = 0.05  # and so is this near, for a surface that faces it: the facets of a
 _FACETED = 0.15  # from a face to that of a part, which another program may have cut into other facets
 _ROUNDED_OFF = 0.3  # a point or a line may be this far from the part, whose edges are not quite sharp
 _SIDE = 0.36  # of the triangles that sample a contact
+_RIM_SIDE = 0.12  # and of those that its rim crosses; larger ones put a small load off its centre
 _FACING = 0.7  # a cosine
-_GAUSS = (np.eye(3) * 3 + 1) / 6  # the three points that integrate a quadratic over a triangle
+_TO_CORNERS = 0.95  # from the middle of a triangle, to where it is asked whether the rim crosses it
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +36,7 @@ class Samples:
         return len(self.areas)
 
     def only(self, kept: np.ndarray) -> Self:
-        return type(self)(self.points[kept], self.areas[kept], self.triangles[kept])
+        return type(self)(self.points.compress(kept, axis=0), self.areas[kept], self.triangles[kept])
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,27 +49,42 @@ class Contact:
 
 def halved(triangles: np.ndarray, side: float, near: "Patch | None" = None) -> tuple[np.ndarray, np.ndarray]:
     """The pieces of `triangles` (n, 3, 3), halved until no side is longer than `side`, and the number of each's own."""
-    numbers = np.arange(len(triangles))
+    numbers = near.beside_bounds(triangles) if near else np.arange(len(triangles))
+    triangles = triangles.take(numbers, axis=0) if near else triangles
     pieces = [(triangles[:0], numbers[:0])]
     while len(triangles):
-        lengths = np.linalg.norm(triangles - np.roll(triangles, -1, axis=1), axis=2)
-        longest = lengths.max(axis=1)
-        wanted = near.may_reach(triangles, longest) if near else np.ones(len(triangles), bool)
-        pieces.append((triangles[wanted & (longest <= side)], numbers[wanted & (longest <= side)]))
+        edges = np.array([lengths(triangles[:, corner] - triangles[:, corner - 2]) for corner in range(3)])
+        longest = edges.max(axis=0)
+        wanted = near.may_reach(triangles, longest) if near else True
+        is_small = wanted & (longest <= side)
+        pieces.append((triangles.compress(is_small, axis=0), numbers[is_small]))
         large = np.flatnonzero(wanted & (longest > side))
-        a, b, c = (triangles[large, (lengths[large].argmax(axis=1) + turn) % 3] for turn in range(3))
-        triangles = np.vstack([np.stack([a, (a + b) / 2, c], axis=1), np.stack([(a + b) / 2, b, c], axis=1)])
+        first = edges[:, large].argmax(axis=0)
+        corners = 3 * large[:, None] + (first[:, None] + np.arange(3)) % 3
+        halves = triangles.reshape(-1, 3).take(np.array([corners, corners]), axis=0)
+        halves[0, :, 1] = halves[1, :, 0] = (halves[0, :, 0] + halves[0, :, 1]) / 2
+        triangles = halves.reshape(-1, 3, 3)
         numbers = np.tile(numbers[large], 2)
     triangles, numbers = (np.concatenate(each) for each in zip(*pieces, strict=True))
     return triangles, numbers
 
 
-def sampled(triangles: np.ndarray, side: float, near: "Patch | None" = None) -> Samples:
-    """Three points on each piece that `halved` gives."""
-    pieces, numbers = halved(triangles, side, near)
-    areas = np.linalg.norm(vector_areas(pieces), axis=1) / 3
-    samples = Samples((_GAUSS @ pieces).reshape(-1, 3), np.repeat(areas, 3), np.repeat(numbers, 3))
-    return samples.only(samples.areas > 0)
+def sampled(triangles: np.ndarray, side: float) -> Samples:
+    """On each piece that `halved` gives, the three points that integrate a quadratic."""
+    return _on_pieces(*halved(triangles, side))
+
+
+def _towards_corners(triangles: np.ndarray, share: float) -> np.ndarray:
+    """(3 n, 3): the points at this share of the way from the middle of each triangle to its corners."""
+    points = triangles * share
+    points += (triangles[:, 0] + triangles[:, 1] + triangles[:, 2])[:, None] * ((1 - share) / 3)
+    return points.reshape(-1, 3)
+
+
+def _on_pieces(pieces: np.ndarray, numbers: np.ndarray) -> Samples:
+    areas = lengths(vector_areas(pieces)) / 3
+    points = _towards_corners(pieces.compress(areas > 0, axis=0), 0.5)
+    return Samples(points, np.repeat(areas[areas > 0], 3), np.repeat(numbers[areas > 0], 3))
 
 
 def unit_normals(triangles: np.ndarray) -> np.ndarray:
@@ -92,15 +112,32 @@ class Patch:
         return cls(shape, size, float(np.linalg.norm(nearest - shape.closest(nearest), axis=1).min()))
 
     def distance(self, points: np.ndarray) -> np.ndarray:
-        return np.linalg.norm(self.shape.closest(points) - points, axis=1) if len(points) else np.empty(0)
+        return lengths(self.shape.closest(points) - points) if len(points) else np.empty(0)
 
     def has(self, points: np.ndarray) -> np.ndarray:
-        return self.distance(points) <= _WITHIN * self.size
+        within = self._is_by_bounds(points, _WITHIN * self.size)
+        within[within] = self.distance(points[within]) <= _WITHIN * self.size
+        return within
+
+    def _is_by_bounds(self, points: np.ndarray, reach: np.ndarray | float) -> np.ndarray:
+        bounds = zip(points.T, *self.shape.bounds, strict=True)
+        return np.all([(along >= low - reach) & (along <= high + reach) for along, low, high in bounds], axis=0)
+
+    def beside_bounds(self, triangles: np.ndarray) -> np.ndarray:
+        """The numbers of the triangles that may come near enough to be touched."""
+        reach = self.gap + NEAR * self.size
+        numbers = np.arange(len(triangles))
+        for axis, (low, high) in enumerate(self.shape.bounds.T):
+            a, b, c = (triangles.reshape(-1).take(9 * numbers + 3 * corner + axis) for corner in range(3))
+            numbers = numbers[
+                (np.maximum(np.maximum(a, b), c) >= low - reach) & (np.minimum(np.minimum(a, b), c) <= high + reach)
+            ]
+        return numbers
 
     def may_reach(self, triangles: np.ndarray, longest: np.ndarray) -> np.ndarray:
         reach = longest + self.gap + NEAR * self.size
         corner = triangles[:, 0]
-        near = np.abs(corner - np.clip(corner, *self.shape.bounds)).max(axis=1) <= reach
+        near = self._is_by_bounds(corner, reach)
         near[near] = self.distance(corner[near]) <= reach[near]
         return near
 
@@ -118,21 +155,31 @@ class Patch:
         return np.ptp(self.shape.bounds, axis=0) <= _WITHIN * self.size
 
     def on_surface(self, triangles: np.ndarray) -> Samples:
-        samples = sampled(triangles if self._is_flat.sum() < 2 else triangles[:0], _SIDE * self.size, self)
-        return samples.only(self.touches(samples.points, unit_normals(triangles[samples.triangles])))
+        pieces, numbers = halved(triangles if self._is_flat.sum() < 2 else triangles[:0], _SIDE * self.size, self)
+        if not self.face:  # the rim of a face runs along edges
+            normals = unit_normals(pieces).repeat(3, axis=0)
+            first, second, third = self.touches(_towards_corners(pieces, _TO_CORNERS), normals).reshape(-1, 3).T
+            on_rim = (first != second) | (first != third)
+            finer, which = halved(pieces[on_rim], _RIM_SIDE * self.size)
+            pieces = np.vstack([pieces.compress(~on_rim, axis=0), finer])
+            numbers = np.append(numbers[~on_rim], numbers[on_rim][which])
+        samples = _on_pieces(pieces, numbers)
+        normals = unit_normals(triangles.take(samples.triangles[::3], axis=0)).repeat(3, axis=0)
+        return samples.only(self.touches(samples.points, normals))
 
     def touches(self, points: np.ndarray, normals: np.ndarray) -> np.ndarray:
         """Whether the region acts on each point of a surface, which has these normals there."""
         if not len(points):
             return np.zeros(0, bool)
-        towards = self.shape.closest(points) - points
-        distance = np.linalg.norm(towards, axis=1)
-        ahead = np.einsum("ni,ni->n", towards, normals)
         if self.face:
-            ahead = np.abs(ahead)
-            is_parallel = np.einsum("ni,ni->n", self.face.normals_at(points), normals) > _FACING
+            nearest, own = self.face.closest_with_normals(points)
+            is_parallel = np.einsum("ni,ni->n", own, normals) > _FACING
         else:
+            nearest = self.shape.closest(points)
             is_parallel = (np.abs(normals[:, self._is_flat]) > _FACING).all(axis=1)
+        distance = lengths(nearest - points)
+        ahead = np.einsum("ni,ni->n", nearest - points, normals)
+        ahead = np.abs(ahead) if self.face else ahead
         is_near = (ahead > _FACING * distance) & (distance <= self.gap + NEAR * self.size)
         return is_parallel & (is_near | (distance <= _WITHIN * self.size))
 
@@ -164,3 +211,10 @@ def _nearest(triangles: np.ndarray, points: np.ndarray) -> np.ndarray:
     faces = np.arange(len(vertices)).reshape(-1, 3)
     on_surface = igl.point_mesh_squared_distance(points, vertices, faces)[2]
     return np.where(contains(vertices, faces, points)[:, None], points, on_surface)
+
+
+def for_each_region(patches: list[Patch], find: Callable[[Patch], _Found]) -> list[_Found]:
+    """What `find` gives for each patch. Several load cases often act on one region, which is then searched once."""
+    keys = [pickle.dumps(patch) for patch in patches]
+    found = {key: find(patch) for key, patch in dict(zip(keys, patches, strict=True)).items()}
+    return [found[key] for key in keys]

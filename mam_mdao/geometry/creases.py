@@ -1,7 +1,8 @@
 """Where a surface is sharply concave, and so concentrates stress."""
 
 import numpy as np
-from scipy.spatial import KDTree
+
+from mam_mdao.geometry.balls import ball_sums
 
 _FLAT = 0.02  # radians
 
@@ -34,5 +35,4 @@ class Creases:
         share = (np.arange(len(which)) - (np.cumsum(steps) - steps)[which] + 0.5) / steps[which]
         points = self._start[which] + share[:, None] * self._edge[which]
         weights = (self._angle * self._length)[which] / steps[which] / size
-        pairs = KDTree(points).query_pairs(size / 2, output_type="ndarray")
-        return points[weights + np.bincount(pairs.ravel(), weights[pairs[:, ::-1]].ravel(), len(points)) > turn]
+        return points[ball_sums(points, weights[:, None], size / 2)[:, 0] > turn]

@@ -18,19 +18,33 @@ _BLOCK = (
 _MOST_POINTS = 3e7
 
 
+def cross(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """Of vectors (n, 3), without the copies that `np.cross` makes."""
+    product = np.empty(first.shape)
+    for i in range(3):
+        np.multiply(first[:, i - 2], second[:, i - 1], out=product[:, i])
+        product[:, i] -= first[:, i - 1] * second[:, i - 2]
+    return product
+
+
+def lengths(vectors: np.ndarray) -> np.ndarray:
+    """Along the last axis. For short vectors it is several times as fast as `np.linalg.norm`."""
+    return np.sqrt(np.einsum("...i,...i->...", vectors, vectors))
+
+
 def vector_areas(triangles: np.ndarray) -> np.ndarray:
-    return np.cross(triangles[:, 1] - triangles[:, 0], triangles[:, 2] - triangles[:, 0]) / 2
+    return cross(triangles[:, 1] - triangles[:, 0], triangles[:, 2] - triangles[:, 0]) / 2
 
 
 def unit(vectors: np.ndarray) -> np.ndarray:
-    return vectors / np.maximum(np.linalg.norm(vectors, axis=-1, keepdims=True), 1e-300)
+    return vectors / np.maximum(lengths(vectors), 1e-300)[..., None]
 
 
 def barycentric(triangles: np.ndarray, points: np.ndarray) -> np.ndarray:
     """(n, 3): the weights of the corners, for one point on each triangle."""
-    spokes = triangles - points[:, None]
-    areas = np.linalg.norm(np.cross(np.roll(spokes, -1, axis=1), np.roll(spokes, -2, axis=1)), axis=2) + 1e-300
-    return areas / areas.sum(axis=1, keepdims=True)
+    spokes = [triangles[:, corner] - points for corner in range(3)]
+    areas = [lengths(cross(spokes[corner - 2], spokes[corner - 1])) + 1e-300 for corner in range(3)]
+    return np.transpose(areas / np.sum(areas, axis=0))
 
 
 class FaceShape(Shape):
@@ -61,11 +75,17 @@ class FaceShape(Shape):
         """Of the smooth face, where it is nearest to each point. Those of a round hole all meet its axis."""
         return self._normals_on(*self._nearest(points)) if len(points) else np.empty((0, 3))
 
+    def closest_with_normals(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """`closest` and `normals_at` in one search."""
+        numbers, nearest = self._nearest(points)
+        return nearest, self._normals_on(numbers, nearest)
+
     def facet_normals_at(self, points: np.ndarray) -> np.ndarray:
         return unit(self._vector_areas[self._nearest(points)[0]]) if len(points) else np.empty((0, 3))
 
     def _normals_on(self, numbers: np.ndarray, points: np.ndarray) -> np.ndarray:
-        return unit(np.einsum("nc,nci->ni", barycentric(self.triangles[numbers], points), self.normals[numbers]))
+        weights = barycentric(self.triangles.take(numbers, axis=0), points)
+        return unit(np.einsum("nc,nci->ni", weights, self.normals.take(numbers, axis=0)))
 
     def pieces(self, triangles: np.ndarray, numbers: np.ndarray) -> Self:
         """Some of it: `triangles` that each lie in one of its own."""

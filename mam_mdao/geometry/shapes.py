@@ -163,4 +163,4 @@ def union_of(solids: Iterable[Manifold]) -> Manifold:
 
 
 def _shortened(vectors: np.ndarray, radius: float) -> np.ndarray:
-    return vectors * (radius / np.maximum(np.linalg.norm(vectors, axis=1, keepdims=True), radius))
+    return vectors * (radius / np.maximum(np.sqrt(np.einsum("ni,ni->n", vectors, vectors)), radius))[:, None]

@@ -10,6 +10,7 @@ from scipy.spatial import KDTree
 
 from mam_mdao.fem.moving.solid import MovingSolid
 from mam_mdao.fem.moving.stress import StressNorm, SurfaceStress
+from mam_mdao.geometry.balls import is_near, quick_tree
 from mam_mdao.requirements.on_surface import SurfaceLimit, SurfaceRound
 
 _SPARE = 0.03  # added to that of the round; with less, fewer rounds end with a part that holds
@@ -34,7 +35,7 @@ def stress_limits(solid: MovingSolid, start: SurfaceRound) -> list[SurfaceLimit]
     front = start.front
     size = 2 * front.shape.grid.size
     touches = [*solid.loaded.supports, *(each.touch for each in solid.loaded.applied)]
-    acted_on = _is_near(np.vstack([touch.points for touch in touches]), start.sites, size / 4)
+    acted_on = is_near(np.vstack([touch.points for touch in touches]), start.sites, size / 4)
     stress = SurfaceStress(solid, front, start.sites, acted_on)
     utilization = _utilization(solid, start, stress.field(_LOCAL), size)
     held = KDTree(np.vstack([touch.points for touch in solid.loaded.supports]))
@@ -56,10 +57,6 @@ def stress_limits(solid: MovingSolid, start: SurfaceRound) -> list[SurfaceLimit]
     return limits
 
 
-def _is_near(others: np.ndarray, points: np.ndarray, distance: float) -> np.ndarray:
-    return np.isfinite(KDTree(others).query(points, distance_upper_bound=distance)[0])
-
-
 def _utilization(solid: MovingSolid, start: SurfaceRound, field: np.ndarray, size: float) -> np.ndarray:
     """(cases, vertices): that of a `field` of stress, or that of the check as far as the field can stand for it."""
     analysis = start.analysis
@@ -69,16 +66,16 @@ def _utilization(solid: MovingSolid, start: SurfaceRound, field: np.ndarray, siz
     if analysis is None:
         concentrated = [each.touch for each in solid.loaded.applied if each.touch.contact.is_concentrated]
         contacts = np.vstack([touch.points for touch in solid.loaded.supports + concentrated])
-        return np.where(_is_near(contacts, vertices, size), left_out, own)
+        return np.where(is_near(contacts, vertices, size), left_out, own)
     counted = (analysis.utilization * analysis.counted)[solid.cases]
-    distance, nearest = KDTree(analysis.points).query(vertices)
+    distance, nearest = quick_tree(analysis.points).query(vertices)
     checked = counted[:, nearest] * (distance < size / 2)
     highest = np.flatnonzero((counted > _HIGH).any(axis=0))  # the vertices are too far apart to meet every peak
     inside = np.flatnonzero(np.isfinite(start.strength))
     np.maximum.at(checked.T, inside[KDTree(vertices[inside]).query(analysis.points[highest])[1]], counted.T[highest])
     utilization = np.where(checked > 0, np.clip(checked, *np.multiply.outer(_CORRECTION, own)), left_out)
     for support in solid.supports:  # the mean over a contact has a limit of its own
-        if len(analysis.contacts[support]) and (on := _is_near(analysis.contacts[support], vertices, size / 2)).any():
+        if len(analysis.contacts[support]) and (on := is_near(analysis.contacts[support], vertices, size / 2)).any():
             shares = np.minimum(own[:, on] / (own[:, on].mean(axis=1, keepdims=True) + 1e-12), 1)
             of_contact = analysis.contact_utilization[solid.cases, support]
             utilization[:, on] = np.maximum(utilization[:, on], of_contact[:, None] * shares)

@@ -46,7 +46,7 @@ def test_cells_of_three_sizes_pass_the_patch_test():
     on = owner[samples.triangles]
     elements.factorize(Springs(on, samples.points, 1e-3 * samples.areas[:, None, None] * np.eye(3)))
     forces = elements.forces(on, samples.points, -unit_normals(triangles)[samples.triangles] * samples.areas[:, None])
-    moved = elements.solver.solve(forces[None])[0]
+    moved = elements.solve(forces[None])[0]
     assert elements.displacements(moved, on, samples.points) == pytest.approx(-4e-4 * samples.points, abs=2e-6)
     assert np.average(elements.von_mises(moved, on, samples.points)[:, 0], weights=samples.areas) < 1e-3
 

@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 from manifold3d import Manifold
-from scipy.spatial import KDTree
 
 from mam_mdao.case.schema import Case
 from mam_mdao.errors import SolveError
@@ -19,8 +18,10 @@ from mam_mdao.fem.cut.notches import Notches
 from mam_mdao.fem.cut.octree import Octree
 from mam_mdao.fem.cut.stability import Stability, stability
 from mam_mdao.fem.spreading import wrench
+from mam_mdao.geometry.balls import is_near, quick_tree
 from mam_mdao.geometry.contact import Patch, sampled, unit_normals
 from mam_mdao.geometry.creases import Creases
+from mam_mdao.geometry.faces import lengths
 from mam_mdao.geometry.grid import Grid
 from mam_mdao.geometry.shapes import mesh_of
 from mam_mdao.resources import require_memory
@@ -92,15 +93,15 @@ def _with_one_set(
     cells, loose = part.held_cells(grid.origin, size)
     if cells is None or loose:
         return None, loose
-    loaded = part.on(Octree(cells))
+    loaded = part.on(cells)
     if loaded.loose:
         return None, loaded.loose
     response = _Response(loaded, grid.size, strength)
     first = response.analysis()
-    finer = Octree(cells, Notches(Creases(*mesh_of(solid)), first.points[first.suspect], size))
+    finer = Octree(cells.whole, Notches(Creases(*mesh_of(solid)), first.points[first.suspect], size))
     if len(finer) == len(cells):
         return response.with_inner(first, inner), []
-    del response  # and its factors, before the next are made
+    del response, loaded, cells
     response = _Response(part.on(finer), grid.size, strength)
     return response.with_inner(response.analysis(first), inner), []
 
@@ -134,12 +135,14 @@ class _Response:
         for applied in loaded.applied:
             for index, forces in applied.forces.items():
                 self._forces[index] += elements.forces(applied.touch.cells, applied.touch.points, forces)
-        self._moved = elements.solver.solve(self._forces)
+        self._moved = elements.solve(self._forces)
 
     def analysis(self, earlier: SurfaceAnalysis | None = None) -> SurfaceAnalysis:
         """With an `earlier` one on larger cells, the stress is extrapolated. The modes have converged there."""
         loaded = self._loaded
         elements = self._elements
+        if earlier:
+            elements.solver.release()
         triangles, owner = loaded.cells.surface
         samples = sampled(triangles, _SAMPLE_SIDE * self._size)
         places = samples.points
@@ -147,11 +150,13 @@ class _Response:
         means = SurfaceMeans(samples, self._size)
         allowable = self._allowable(means.points)
         counted = self._counted(means.points)
-        free = [unit_normals(triangles) * self._free(index, len(triangles))[:, None] for index in range(len(counted))]
+        normals = unit_normals(triangles)
         measured = np.empty((3, *counted.shape))
-        for index, (moved, normals) in enumerate(zip(self._moved, free, strict=True)):
-            found = means.at_points(elements.von_mises(moved, cells, places, normals[samples.triangles], self._weights))
-            measured[:, index] = means(np.column_stack([found[:, 0], found / allowable[:, None]]), counted[index]).T
+        for index, moved in enumerate(self._moved):
+            free = (normals * self._free(index, len(triangles))[:, None]).take(samples.triangles, axis=0)
+            found = means.at_points(elements.von_mises(moved, cells, places, free, self._weights)).T
+            measured[:, index] = found[0], *(found / allowable)
+        measured = means(measured, counted)
         stress, utilization, traction = measured
         peaks = (utilization * counted).max(axis=1, keepdims=True)
         suspect = counted & (utilization + _DOUBT * traction > _SUSPECT * np.maximum(peaks, _GOVERNING * peaks.max()))
@@ -159,9 +164,9 @@ class _Response:
         contact_stress, contact_utilization = self._contact_stress(of_springs[..., :3])
         reactions, moments = np.split(of_springs - loaded.clamped, 2, axis=2)
         centres = np.array([each.areas @ each.points / max(each.areas.sum(), 1e-300) for each in loaded.supports])
-        largest = [np.linalg.norm(elements.displacements(x, cells, places), axis=1).max() for x in self._moved]
+        largest = [lengths(elements.displacements(x, cells, places)).max() for x in self._moved]
         if earlier:
-            same = KDTree(earlier.points).query(means.points)[1]
+            same = quick_tree(earlier.points).query(means.points)[1]
             rise = 1 - earlier.stress[:, same] / np.maximum(stress, 1e-300)
             measured[:2] *= 1 + np.clip(_LEFT_OF_RISE * rise, 0, _MOST_LEFT)
             stable = Stability(earlier.buckling_factors, earlier.buckling_mode, earlier.frequency)
@@ -193,8 +198,10 @@ class _Response:
 
     def with_inner(self, analysis: SurfaceAnalysis, points: np.ndarray) -> SurfaceAnalysis:
         """With those of the points that are in the solid, and not so near its surface that they are judged there."""
+        if not len(points):
+            return analysis
         cells = self._loaded.cells
-        distance, nearest = KDTree(analysis.points).query(points)
+        distance, nearest = quick_tree(analysis.points).query(points)
         kept = np.flatnonzero(distance > _SKIN * self._size)
         if not len(kept):
             return analysis
@@ -229,14 +236,11 @@ class _Response:
         return free[:-1]
 
     def _counted(self, points: np.ndarray) -> np.ndarray:
-        def clear_of(others: np.ndarray) -> np.ndarray:
-            return KDTree(others).query(points, distance_upper_bound=self._size)[0] > self._size
-
-        held = clear_of(np.vstack([touch.points for touch in self._loaded.supports]))
-        counted = np.tile(held, (len(self._moved), 1))
+        held = np.any([is_near(touch.points, points, self._size) for touch in self._loaded.supports], axis=0)
+        counted = np.tile(~held, (len(self._moved), 1))
         for applied in self._loaded.applied:
             if applied.touch.contact.is_concentrated:
-                counted[list(applied.forces)] &= clear_of(applied.touch.points)
+                counted[list(applied.forces)] &= ~is_near(applied.touch.points, points, self._size)
         counted[~counted.any(axis=1)] = True  # a part too small to leave anything out
         return counted
 
@@ -246,7 +250,7 @@ class _Response:
             for load in self._loads
             for index in load.forces
         ]
-        return np.array([np.linalg.norm(each, axis=1).max(initial=0) for each in moved])
+        return np.array([lengths(each).max(initial=0) for each in moved])
 
     def _reactions(self) -> np.ndarray:
         """(cases, supports, 6): the force of the springs, and its moment about the origin."""

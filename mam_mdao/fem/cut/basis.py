@@ -8,13 +8,19 @@ import itertools
 from functools import cache, cached_property
 
 import numpy as np
-from numba import njit, prange
+from numba import njit, uint64
 from numpy.polynomial import Legendre, Polynomial
 from scipy.special import roots_jacobi
 
+from mam_mdao.fem.cut.tiles import aligned, tile_product
 from mam_mdao.fem.element import CORNERS, lame
 
 PAIRS = ((0, 0), (1, 1), (2, 2), (0, 1), (0, 2), (1, 2))  # the order of a stress's components
+
+_POWERS = 6  # along each axis, in the moments of a quadratic cell
+_PLANAR = 40  # room for the products of two powers, in whole tiles
+_LANES = 8  # and for the third
+_sums = tile_product(_PLANAR, _LANES)
 
 
 class Basis:
@@ -28,6 +34,8 @@ class Basis:
     values, slopes
         The functions (functions, monomials) and their derivatives (3, functions, monomials), as the coefficients of
         the monomials whose exponents are `factors`.
+    steps
+        (monomials, 2): each but the first is an earlier one times the coordinate along an axis.
     exponents
         (moments, 3): the moments that the tables need, by rising total degree.
     """
@@ -37,6 +45,9 @@ class Basis:
         every = itertools.product(range(degree + 1), repeat=3)
         ranked = sorted((sum(n for n in each if n > 1), sum(each), each) for each in every)
         self.factors = np.array([each for order, _, each in ranked if order <= degree])
+        axes = self.factors.argmax(axis=1)
+        lower = self.factors - np.eye(3, dtype=int)[axes]
+        self.steps = np.column_stack([(lower[:, None] == self.factors).all(axis=2).argmax(axis=1), axes])
         lines = [Polynomial([0.5, -0.5]), Polynomial([0.5, 0.5])]
         lines += [Legendre.basis(n - 1).integ(lbnd=-1).convert(kind=Polynomial) for n in range(2, degree + 1)]
         plain = [self._along(axis, lines) for axis in range(3)]
@@ -62,8 +73,12 @@ class Basis:
 
     def monomials(self, points: np.ndarray) -> np.ndarray:
         """(points, monomials)."""
-        x, y, z = (np.vander(along, self.degree + 1, increasing=True) for along in points.T)
-        return x[:, self.factors[:, 0]] * y[:, self.factors[:, 1]] * z[:, self.factors[:, 2]]
+        found = np.empty((len(self), len(points)), points.dtype)
+        found[0] = 1
+        along = np.ascontiguousarray(points.T)
+        for number, (lower, axis) in enumerate(self.steps[1:], 1):
+            np.multiply(found[lower], along[axis], out=found[number])
+        return found.T
 
     def _table(self, left: np.ndarray, right: np.ndarray, count: int) -> np.ndarray:
         """(count, functions, functions): what each of the first moments adds to ∫ left · right dV."""
@@ -105,9 +120,11 @@ class Basis:
         first = np.repeat((1 + outer) / 2, count)
         second = (1 - first) * np.tile((1 + inner) / 2, count)
         weights = np.outer(outer_weights, inner_weights).ravel() / 8
-        found = np.zeros((len(ranges), len(self.exponents)))
-        _integrate(triangles, ranges, first, second, weights, self.exponents, found)
-        return found
+        rule = np.column_stack([first, second, -weights])  # a tile subtracts
+        sums = aligned(len(ranges) * _PLANAR * _LANES)
+        _integrate(triangles, ranges, rule, sums, aligned(len(rule) * _PLANAR), aligned(len(rule) * _LANES))
+        a, b, c = self.exponents.T
+        return sums.reshape(len(ranges), _PLANAR * _LANES).take((_POWERS * a + b) * _LANES + c, axis=1) / (c + 1)
 
 
 @cache
@@ -116,14 +133,20 @@ def basis(degree: int) -> Basis:
 
 
 @cache
-def stiffness_table(degree: int, poisson_ratio: float) -> np.ndarray:
-    """(moments, 3 × functions, 3 × functions), for a Young's modulus of 1. Each function carries x, y and z in turn."""
+def stiffness_table(poisson_ratio: float) -> np.ndarray:
+    """(moments, pairs, 3, 3): the upper triangle of a quadratic cell's blocks, row by row, for a modulus of 1."""
     bulk, shear = lame(poisson_ratio)
-    products = basis(degree)._gradients()
+    products = basis(2)._gradients()
     table = bulk * products + shear * products.swapaxes(0, 1)
     table[range(3), range(3)] += shear * np.trace(products)
-    side = 3 * len(basis(degree))
-    return table.transpose(2, 3, 0, 4, 1).reshape(-1, side, side)
+    rows, columns = np.triu_indices(len(basis(2)))
+    return np.ascontiguousarray(table.transpose(2, 3, 4, 0, 1)[:, rows, columns])
+
+
+@cache
+def strain_table() -> np.ndarray:
+    """As `stress_table`, for the engineering strain."""
+    return stress_table(0.0) * [1, 1, 1, 2, 2, 2]
 
 
 @cache
@@ -136,35 +159,39 @@ def stress_table(poisson_ratio: float) -> np.ndarray:
     return stress
 
 
-@njit(cache=True, parallel=True, fastmath=True)
+@njit(cache=True, nogil=True)
 def _integrate(
     triangles: np.ndarray,
     ranges: np.ndarray,
-    first: np.ndarray,
-    second: np.ndarray,
-    weights: np.ndarray,
-    exponents: np.ndarray,
-    found: np.ndarray,
+    rule: np.ndarray,
+    sums: np.ndarray,
+    planar: np.ndarray,
+    upright: np.ndarray,
 ) -> None:
-    """Sum xᵃ yᵇ zᶜ⁺¹ / (c + 1) over the shadow that each triangle casts along z."""
-    highest = exponents.max()
-    for cell in prange(len(ranges)):
-        powers = np.empty((3, highest + 2, len(weights)))
-        sums = np.zeros((len(exponents), len(weights)))
-        for a, b, c in triangles[ranges[cell, 0] : ranges[cell, 1]]:
-            shadow = (b[0] - a[0]) * (c[1] - a[1]) - (b[1] - a[1]) * (c[0] - a[0])
+    """Sum xᵃ yᵇ zᶜ⁺¹ over the shadow that each triangle casts along z."""
+    for cell in range(len(ranges)):
+        for n in range(uint64(ranges[cell, 0]), uint64(ranges[cell, 1])):
+            x1 = triangles[n, 1, 0] - triangles[n, 0, 0]
+            y1 = triangles[n, 1, 1] - triangles[n, 0, 1]
+            z1 = triangles[n, 1, 2] - triangles[n, 0, 2]
+            x2 = triangles[n, 2, 0] - triangles[n, 0, 0]
+            y2 = triangles[n, 2, 1] - triangles[n, 0, 1]
+            z2 = triangles[n, 2, 2] - triangles[n, 0, 2]
+            shadow = x1 * y2 - y1 * x2
             if shadow == 0:
                 continue
-            for axis in range(3):
-                for point in range(len(weights)):
-                    at = a[axis] + first[point] * (b[axis] - a[axis]) + second[point] * (c[axis] - a[axis])
-                    value = shadow * weights[point] if axis == 0 else 1.0
-                    for power in range(highest + 2):
-                        powers[axis, power, point] = value
-                        value *= at
-            for moment in range(len(exponents)):
-                i, j, k = exponents[moment, 0], exponents[moment, 1], exponents[moment, 2] + 1
-                for point in range(len(weights)):
-                    sums[moment, point] += powers[0, i, point] * powers[1, j, point] * powers[2, k, point]
-        for moment in range(len(exponents)):
-            found[cell, moment] = sums[moment].sum() / (exponents[moment, 2] + 1)
+            for point in range(len(rule)):
+                x = triangles[n, 0, 0] + rule[point, 0] * x1 + rule[point, 1] * x2
+                y = triangles[n, 0, 1] + rule[point, 0] * y1 + rule[point, 1] * y2
+                z = triangles[n, 0, 2] + rule[point, 0] * z1 + rule[point, 1] * z2
+                of_x = 1.0
+                of_z = shadow * rule[point, 2]
+                for a in range(_POWERS):
+                    of_z *= z
+                    upright[_LANES * point + a] = of_z
+                    of_y = 1.0
+                    for b in range(_POWERS):
+                        planar[_PLANAR * point + _POWERS * a + b] = of_x * of_y
+                        of_y *= y
+                    of_x *= x
+            _sums(sums, cell * _PLANAR * _LANES, planar, 0, 1, _PLANAR, upright, 0, len(rule), 1.0)

@@ -1,22 +1,25 @@
 """Elasticity on the cells of a solid: the unknowns, the matrices, and the fields at any point."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from numba import njit, prange
 from scipy import sparse
 
+from mam_mdao.errors import SolveError
 from mam_mdao.fem.criterion import VON_MISES
-from mam_mdao.fem.cut.basis import stiffness_table, stress_table
+from mam_mdao.fem.cut.basis import stiffness_table, strain_table, stress_table
 from mam_mdao.fem.cut.frontal import FrontalSolver
 from mam_mdao.fem.cut.octree import QUADRATIC, Octree
+from mam_mdao.fem.cut.reading import evaluated, plane_stress
 from mam_mdao.fem.eigen import Product
 
 _EMPTY = 1e-7  # the stiffness of the rest of a cube, as a share of the material's; it keeps a sliver's matrix definite
 _LINEAR = np.vstack([np.zeros(3, int), np.eye(3, dtype=int)])  # the exponents of 1, x, y and z
-_CHUNK = 2000  # cells whose matrices are made at once
+_PRODUCTS = QUADRATIC.numbers(QUADRATIC.factors[:, None] + QUADRATIC.factors)  # the moment of two monomials
+_CHUNK = 500  # cells that are worked on at once; more fall out of the cache
+_SETTLED = 1e-6  # the last correction, in the norm of the energy; it leaves a thousandth of that, or less
+_CORRECTIONS = 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,33 +42,92 @@ class CutElements:
         self.cells = cells
         self._modulus = modulus
         self._poisson_ratio = poisson_ratio
-        self._functions = cells.functions()
-        self.n_functions = int(self._functions.numbers.max()) + 1
-        self.solver = FrontalSolver(cells, self._functions.numbers)
-        self._moments = np.empty(0)
+        self.to_cells = cells.functions()  # from the coefficients of the functions to those of each cell's own basis
+        self.n_functions = self.to_cells.shape[1]
+        self.solver = FrontalSolver(cells, self.to_cells)
+        self._moments: np.ndarray = np.empty(0)
+        self._springs: Springs | None = None
 
     def factorize(self, springs: Springs, moments: np.ndarray | None = None, empty: float = _EMPTY) -> None:
         """Prepare `solver`. Until then, the elements take little time and memory.
 
         The cells are integrated, unless their `moments` are given.
         """
-        cells = self.cells
         self._moments = self._integrated() if moments is None else moments
-        table = stiffness_table(QUADRATIC.degree, self._poisson_ratio)
-        scaled = (self._moments + empty * QUADRATIC.whole)[:, : len(table)] * self._modulus * cells.sizes[:, None] / 2
-        tied = self._spring_matrices(springs)
+        self._empty = empty
+        if springs is not self._springs:
+            self._springs = springs
+            self._tied, self._ties = self._spring_matrices(springs)
+        table = stiffness_table(self._poisson_ratio)
+        rows, columns = np.triu_indices(len(QUADRATIC))
+        ties = self._ties.reshape(-1, len(QUADRATIC), 3, len(QUADRATIC), 3).swapaxes(2, 3)[:, rows, columns]
+        tie = np.full(len(self.cells), -1)
+        tie[self._tied] = range(len(ties))
 
-        def matrices(some: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-            batch = np.tensordot(scaled[some], table, 1)
-            for matrix, cell in zip(batch, some.tolist(), strict=True):
-                if cell in tied:
-                    matrix += tied[cell]
-            whole = np.searchsorted(some, self._functions.first_halved)
-            yield self._functions.numbers[some[:whole], : len(QUADRATIC)], batch[:whole]
-            if whole < len(some):
-                yield self._in_functions(some[whole:], batch[whole:])
+        def matrices(some: np.ndarray) -> np.ndarray:
+            blocks = np.tensordot(self._stiff_moments(some)[:, : len(table)], table, 1)
+            is_tied = tie[some] >= 0
+            blocks[is_tied] += ties[tie[some[is_tied]]]
+            return blocks
 
         self.solver.factorize(matrices)
+
+    def _stiff_moments(self, some: np.ndarray | slice) -> np.ndarray:
+        """Those of some cells, scaled for the tables of the stiffness."""
+        return (self._moments[some] + self._empty * QUADRATIC.whole) * (
+            self._modulus / 2 * self.cells.sizes[some, None]
+        )
+
+    def _chunks(self) -> list[slice]:
+        return [slice(start, start + _CHUNK) for start in range(0, len(self.cells), _CHUNK)]
+
+    def own(self, displacements: np.ndarray) -> np.ndarray:
+        """(count, cells, 20, 3): the coefficients that each cell has of several displacements."""
+        return np.stack([self.to_cells @ each for each in displacements]).reshape(
+            -1, len(self.cells), len(QUADRATIC), 3
+        )
+
+    def assembled(self, forces: np.ndarray) -> np.ndarray:
+        """The transpose of `own`."""
+        return np.stack([self.to_cells.T @ each.reshape(-1, 3) for each in forces])
+
+    def solve(self, forces: np.ndarray) -> np.ndarray:
+        """The displacements, with what the rounding of the factors has left corrected by iterative refinement."""
+        moved = self.solver.solve(forces)
+        for _ in range(_CORRECTIONS):
+            residuals = forces - self._resistance(moved)
+            correction = self.solver.solve(residuals)
+            moved += correction
+            if (
+                np.einsum("cni,cni->c", residuals, correction) <= _SETTLED**2 * np.einsum("cni,cni->c", forces, moved)
+            ).all():
+                return moved
+        raise SolveError("the stiffness matrix is nearly singular: some of the part hangs on an edge or a point")
+
+    def _resistance(self, displacements: np.ndarray) -> np.ndarray:
+        """Their product with the stiffness matrix."""
+        own = self.own(displacements)
+        of_springs = self._ties @ own[:, self._tied].reshape(len(own), len(self._tied), -1, 1)
+        for some in self._chunks():
+            stress = np.tensordot(own[:, some], stress_table(self._poisson_ratio), 2)
+            integrals = self._stiff_moments(some).take(_PRODUCTS, axis=1) @ stress
+            own[:, some] = np.tensordot(integrals, strain_table(), ((2, 3), (2, 3)))
+        own[:, self._tied] += of_springs.reshape(len(own), len(self._tied), -1, 3)
+        return self.assembled(own)
+
+    def stiffness_slopes(self, left: np.ndarray, right: np.ndarray) -> np.ndarray:
+        """(cells, moments): the derivative of Σ leftᵀ K right, over pairs of displacements."""
+        first = self.own(left).swapaxes(0, 1)
+        second = self.own(right).swapaxes(0, 1)
+        strain_rows = strain_table().swapaxes(2, 3)
+        stress_rows = stress_table(self._poisson_ratio).swapaxes(2, 3)
+        slopes = np.empty(self._moments.shape)
+        to_moments = np.eye(len(QUADRATIC.exponents))[_PRODUCTS]
+        for some in self._chunks():
+            strain = np.tensordot(first[some], strain_rows, 2).reshape(-1, 6 * len(left), len(QUADRATIC))
+            stress = np.tensordot(second[some], stress_rows, 2).reshape(strain.shape)
+            slopes[some] = np.tensordot(strain.swapaxes(1, 2) @ stress, to_moments, 2)
+        return slopes * (self._modulus / 2 * self.cells.sizes[:, None])
 
     def _integrated(self) -> np.ndarray:
         cells = self.cells
@@ -75,25 +137,11 @@ class CutElements:
         moments[is_cut] = QUADRATIC.moments(cells.triangles, ranges)
         return moments
 
-    @property
-    def to_cells(self) -> sparse.csr_array:
-        """From the coefficients of the functions to those of each cell's own basis."""
-        return self._functions.to_leaves
-
-    def _in_functions(self, cells: np.ndarray, batch: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The matrices of halved cells, from their own basis to the functions that reach them."""
-        numbers = self._functions.numbers[cells]
-        count = (numbers >= 0).sum(axis=1).max()
-        weights = np.zeros((len(cells), 3 * count, batch.shape[1]))
-        for axis in range(3):
-            weights[:, axis::3, axis::3] = self._functions.weights[cells - self._functions.first_halved, :count]
-        return numbers[:, :count], weights @ batch @ weights.transpose(0, 2, 1)
-
     def _shapes(self, cells: np.ndarray, points: np.ndarray) -> np.ndarray:
         return QUADRATIC.monomials(self.cells.local(cells, points)) @ QUADRATIC.values.T
 
-    def _spring_matrices(self, springs: Springs) -> dict[int, np.ndarray]:
-        """For each cell that has springs, their matrix (60, 60)."""
+    def _spring_matrices(self, springs: Springs) -> tuple[np.ndarray, np.ndarray]:
+        """The cells that have springs, and the matrices (cells, 60, 60) of those."""
         order = np.argsort(springs.cells, kind="stable")
         cells, starts = np.unique(springs.cells[order], return_index=True)
         shapes = self._shapes(springs.cells, springs.points)
@@ -102,20 +150,25 @@ class CutElements:
             blocks = (springs.stiffness[own].transpose(1, 2, 0)[:, :, None] * shapes[own].T) @ shapes[own]
             return blocks.transpose(2, 0, 3, 1).reshape(3 * len(QUADRATIC), -1)
 
-        return {cell: matrix(own) for cell, own in zip(cells.tolist(), np.split(order, starts[1:]), strict=True)}
+        return cells, np.array([matrix(own) for own in np.split(order, starts[1:])])
+
+    def _by_cell(self, cells: np.ndarray, points: np.ndarray) -> sparse.csr_array:
+        """(points, 20 cells): the value of each cell's own basis at points in mm."""
+        count = len(QUADRATIC)
+        columns = (count * cells[:, None] + np.arange(count)).ravel()
+        shape = len(cells), self.to_cells.shape[0]
+        return sparse.csr_array(
+            (self._shapes(cells, points).ravel(), columns, count * np.arange(len(cells) + 1)), shape
+        )
 
     def interpolation(self, cells: np.ndarray, points: np.ndarray) -> sparse.csr_array:
         """(points, functions): the value of each function at points in mm."""
-        to_leaves = self._functions.to_leaves
-        columns = (len(QUADRATIC) * cells[:, None] + np.arange(len(QUADRATIC))).ravel()
-        starts = len(QUADRATIC) * np.arange(len(cells) + 1)
-        shapes = self._shapes(cells, points).ravel()
-        return sparse.csr_array((shapes, columns, starts), (len(cells), to_leaves.shape[0])) @ to_leaves
+        return self._by_cell(cells, points) @ self.to_cells
 
     def volumes(self) -> np.ndarray:
         """(functions,): the integral of each over the part, which is its share of a force on each mm³."""
         integrals = self._moments[:, QUADRATIC.numbers(QUADRATIC.factors)] @ QUADRATIC.values.T
-        return self._functions.to_leaves.T @ (integrals * (self.cells.sizes[:, None] / 2) ** 3).ravel()
+        return self.to_cells.T @ (integrals * (self.cells.sizes[:, None] / 2) ** 3).ravel()
 
     @property
     def volume(self) -> float:
@@ -123,20 +176,14 @@ class CutElements:
 
     def forces(self, cells: np.ndarray, points: np.ndarray, applied: np.ndarray) -> np.ndarray:
         """(functions, 3), from the forces `applied` (n, 3) at points in mm."""
-        return self.interpolation(cells, points).T @ applied
-
-    def _by_cell(self, displacement: np.ndarray) -> np.ndarray:
-        """(cells, 3, 20)."""
-        return (self._functions.to_leaves @ displacement).reshape(len(self.cells), -1, 3).transpose(0, 2, 1)
-
-    def _evaluated(self, polynomials: np.ndarray, cells: np.ndarray, points: np.ndarray) -> np.ndarray:
-        found = np.empty((len(cells), polynomials.shape[1]))
-        _evaluate(np.ascontiguousarray(polynomials), QUADRATIC.factors, cells, self.cells.local(cells, points), found)
-        return found
+        return self.to_cells.T @ (self._by_cell(cells, points).T @ applied)
 
     def displacements(self, displacement: np.ndarray, cells: np.ndarray, points: np.ndarray) -> np.ndarray:
         """(n, 3): one displacement at points in mm."""
-        return self._evaluated(np.tensordot(self._by_cell(displacement), QUADRATIC.values, 1), cells, points)
+        found = np.empty(points.shape)
+        for some, values in evaluated(self.cells, QUADRATIC.values.T @ self.own(displacement[None])[0], cells, points):
+            found[some] = values[:, :3]
+        return found
 
     def von_mises(
         self,
@@ -152,13 +199,16 @@ class CutElements:
         the strain along the surface gives. That converges much sooner, above all on the flanks of a notch. Its
         traction would be zero if the solution were exact. `weights` are those of `stress_weights`.
         """
-        stress = self._evaluated(self._stress(displacement), cells, points)
-        return _von_mises(stress, np.zeros(points.shape) if normals is None else normals, self._poisson_ratio, weights)
+        found = np.empty((len(points), 2))
+        normals = np.zeros(points.shape) if normals is None else normals
+        for some, stress in evaluated(self.cells, self._stress(displacement), cells, points):
+            plane_stress(stress, normals[some], self._poisson_ratio, np.array(weights, float), found[some])
+        return found
 
     def _stress(self, displacement: np.ndarray) -> np.ndarray:
-        """(cells, 6, monomials)."""
-        own = self._by_cell(displacement) * (2 * self._modulus / self.cells.sizes)[:, None, None]
-        return np.tensordot(own, stress_table(self._poisson_ratio).transpose(1, 0, 3, 2), 2)
+        """(cells, monomials, 6)."""
+        own = self.own(displacement[None])[0] * (2 * self._modulus / self.cells.sizes)[:, None, None]
+        return np.tensordot(own, stress_table(self._poisson_ratio), 2)
 
     def mass(self, density: float) -> Product:
         """The product with the consistent mass matrix."""
@@ -171,63 +221,20 @@ class CutElements:
         gram = self._moments[:, QUADRATIC.numbers(_LINEAR[:, None] + _LINEAR)]
         gram[:, range(1, 4), range(1, 4)] += 1e-4 * gram[:, :1, 0]  # a sliver has no slope across it
         mixed = self._moments[:, QUADRATIC.numbers(_LINEAR[:, None] + QUADRATIC.factors)]
-        fit = np.linalg.solve(gram, mixed @ self._stress(displacement).transpose(0, 2, 1))
+        fit = np.linalg.solve(gram, mixed @ self._stress(displacement))
         fit *= -self.cells.sizes[:, None, None] / 2
         raised = QUADRATIC.numbers(_LINEAR[:, None] + QUADRATIC.exponents[: table.shape[1]])
         blocks = np.empty((len(fit), *table.shape[2:]))
-        for start in range(0, len(fit), _CHUNK):
-            some = slice(start, start + _CHUNK)
+        for some in self._chunks():
             blocks[some] = np.tensordot(fit[some].transpose(0, 2, 1) @ self._moments[some][:, raised], table, 2)
         return self.product(blocks)
 
     def product(self, blocks: np.ndarray) -> Product:
         """With a matrix that is the same along each axis, and has these blocks (cells, 20, 20)."""
-        to_leaves = self._functions.to_leaves
 
         def product(vectors: np.ndarray) -> np.ndarray:
-            own = to_leaves @ vectors.transpose(1, 0, 2).reshape(self.n_functions, -1)
-            columns = to_leaves.T @ (blocks @ own.reshape(*blocks.shape[:2], -1)).reshape(own.shape)
+            own = self.to_cells @ vectors.transpose(1, 0, 2).reshape(self.n_functions, -1)
+            columns = self.to_cells.T @ (blocks @ own.reshape(*blocks.shape[:2], -1)).reshape(own.shape)
             return columns.reshape(self.n_functions, -1, 3).transpose(1, 0, 2)
 
         return product
-
-
-@njit(cache=True, parallel=True, fastmath=True)
-def _evaluate(
-    polynomials: np.ndarray, exponents: np.ndarray, rows: np.ndarray, points: np.ndarray, found: np.ndarray
-) -> None:
-    for block in prange(len(points) // 1000 + 1):
-        powers = np.ones((3, exponents.max() + 1))
-        monomials = np.empty(len(exponents))
-        for point in range(1000 * block, min(1000 * block + 1000, len(points))):
-            for axis in range(3):
-                for power in range(1, powers.shape[1]):
-                    powers[axis, power] = powers[axis, power - 1] * points[point, axis]
-            for n in range(len(exponents)):
-                monomials[n] = powers[0, exponents[n, 0]] * powers[1, exponents[n, 1]] * powers[2, exponents[n, 2]]
-            for component in range(found.shape[1]):
-                total = 0.0
-                for n in range(len(exponents)):
-                    total += polynomials[rows[point], component, n] * monomials[n]
-                found[point, component] = total
-
-
-@njit(cache=True, fastmath=True)
-def _von_mises(stress: np.ndarray, normals: np.ndarray, poisson_ratio: float, weights: np.ndarray) -> np.ndarray:
-    """Once a strain across the surface has taken the traction on it away."""
-    found = np.empty((len(stress), 2))
-    for point in range(len(stress)):
-        xx, yy, zz, xy, xz, yz = stress[point]
-        x, y, z = normals[point]
-        traction = xx * x + xy * y + xz * z, xy * x + yy * y + yz * z, xz * x + yz * y + zz * z
-        across = traction[0] * x + traction[1] * y + traction[2] * z
-        relief = poisson_ratio / (1 - poisson_ratio) * across
-        half = (across + relief) / 2
-        u, v, w = traction[0] - half * x, traction[1] - half * y, traction[2] - half * z
-        xx, yy, zz = xx - 2 * u * x, yy - 2 * v * y, zz - 2 * w * z
-        xy, xz, yz = xy - u * y - v * x, xz - u * z - w * x, yz - v * z - w * y
-        mean = (xx + yy + zz) / 3
-        normal = weights[0] * (xx - mean) ** 2 + weights[1] * (yy - mean) ** 2 + weights[2] * (zz - mean) ** 2
-        found[point, 0] = np.sqrt(1.5 * normal + 3 * (weights[3] * xy**2 + weights[4] * xz**2 + weights[5] * yz**2))
-        found[point, 1] = np.sqrt(traction[0] ** 2 + traction[1] ** 2 + traction[2] ** 2)
-    return found

@@ -12,8 +12,8 @@ from mam_mdao.fem.cut.elements import Springs
 from mam_mdao.fem.cut.octree import Octree
 from mam_mdao.fem.holds import free_motions
 from mam_mdao.fem.spreading import Spread, wrench
-from mam_mdao.geometry.contact import Contact, Patch
-from mam_mdao.geometry.cutting import Cells, cut
+from mam_mdao.geometry.contact import Contact, Patch, Samples, for_each_region
+from mam_mdao.geometry.cutting import cut
 from mam_mdao.geometry.faces import FaceShape
 from mam_mdao.geometry.shapes import mesh_of
 
@@ -97,8 +97,22 @@ class LoadedSolid:
                     self._weights[:, index] = _weight(self._free ^ clamp, case.material.density * pulls(case))
                 self._free -= clamp
         vertices, faces = mesh_of(solid)
-        on_part = [patch.on_surface(vertices[faces if self._clamps else faces[:0]]) for patch in loads]
-        self._lost = [samples.only(self._clamp_at(samples.points) >= 0) for samples in on_part]
+        triangles = vertices.take(faces, axis=0)
+
+        def clamped(patch: Patch) -> Samples:
+            beside = np.concatenate(
+                [np.empty(0, int), *(each.beside_bounds(triangles) for each in self._clamps.values())]
+            )
+            samples = patch.on_surface(triangles[np.unique(beside)])
+            return samples.only(self._clamp_at(samples.points) >= 0)
+
+        self._lost = for_each_region(loads, clamped)
+        self._held: tuple[Octree, list[Touch]] | None = None  # the last cells that the supports were found on
+
+    def _supports_on(self, cells: Octree) -> list[Touch]:
+        if self._held is None or self._held[0] is not cells:
+            self._held = cells, _touches(cells, self._supports)
+        return self._held[1]
 
     def _clamp_at(self, points: np.ndarray) -> np.ndarray:
         """The number of the first support that clamps each point, or −1."""
@@ -107,24 +121,26 @@ class LoadedSolid:
             numbers[patch.has(points)] = index
         return numbers
 
-    def held_cells(self, origin: np.ndarray, size: float) -> tuple[Cells | None, list[int]]:
+    def held_cells(self, origin: np.ndarray, size: float) -> tuple[Octree | None, list[int]]:
         """The cells of the bodies that the supports leave no rigid motion, and the loads that act on any other."""
         every_load = list(range(len(self._loads)))
         if self._free.is_empty():
             return None, every_load
         cells = cut(self._free, origin, size)
         tree = Octree(cells)
-        supports = _touches(tree, self._supports)
+        supports = self._supports_on(tree)
         bodies = cells.bodies()
         touched = bodies[np.concatenate([touch.cells for touch in supports])]
         points = np.vstack([touch.points for touch in supports]) / size
         fixed = np.vstack([touch.held(table) for table, touch in zip(self._case.support, supports, strict=True)])
-        still = [body for body in set(touched) if not free_motions(points[touched == body], fixed[touched == body])]
+        still = [
+            body for body in np.unique(touched) if not free_motions(points[touched == body], fixed[touched == body])
+        ]
         held = np.isin(bodies, still)
         if held.all():
-            return cells, []
+            return tree, []
         loose = [index for index, touch in enumerate(_touches(tree, self._loads)) if not held[touch.cells].all()]
-        return (cells.only(held), loose) if held.any() else (None, every_load)
+        return (Octree(cells.only(held)), loose) if held.any() else (None, every_load)
 
     def on(self, cells: Octree) -> LoadedCells:
         case = self._case
@@ -147,7 +163,7 @@ class LoadedSolid:
                     clamped[number, support] += wrench(lost.points[clamp == support], each[count:][clamp == support])
             shares = spread.shares(np.zeros(3))[:count] if isinstance(table, Mass) else None
             applied.append(Applied(table, touch, spread.centre, {n: x[:count] for n, x in forces.items()}, shares))
-        return LoadedCells(case, cells, _touches(cells, self._supports), applied, clamped, loose)
+        return LoadedCells(case, cells, self._supports_on(cells), applied, clamped, loose)
 
 
 def _weight(solid: Manifold, pull: np.ndarray) -> np.ndarray:
@@ -159,10 +175,10 @@ def _weight(solid: Manifold, pull: np.ndarray) -> np.ndarray:
 
 def _touches(cells: Octree, patches: list[Patch]) -> list[Touch]:
     triangles, owner = cells.surface
-    touches = []
-    for patch in patches:
+
+    def touch(patch: Patch) -> Touch:
         contact = patch.contact(triangles)
         on = contact.samples.triangles
-        owners = owner[on] if (on >= 0).all() else cells.locate(contact.samples.points)
-        touches.append(Touch(contact, owners, patch.face))
-    return touches
+        return Touch(contact, owner[on] if (on >= 0).all() else cells.locate(contact.samples.points), patch.face)
+
+    return for_each_region(patches, touch)

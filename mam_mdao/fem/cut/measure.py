@@ -4,9 +4,8 @@ A mean over the surface sees bending in full, and it stays finite at a crease, w
 """
 
 import numpy as np
-from scipy import sparse
-from scipy.spatial import KDTree
 
+from mam_mdao.geometry.balls import ball_sums
 from mam_mdao.geometry.contact import Samples
 
 _RADIUS = 0.5  # elements
@@ -17,22 +16,30 @@ class SurfaceMeans:
     """Gathers samples of a surface into evenly spaced `points`, for a case whose elements have this `size`."""
 
     def __init__(self, samples: Samples, size: float) -> None:
-        boxes = np.floor((samples.points - samples.points.min(axis=0)) / (_PITCH * size) + 0.01).astype(np.int64)
-        used, point = np.unique(np.ravel_multi_index(tuple(boxes.T), boxes.max(axis=0) + 1), return_inverse=True)
-        self._sums = sparse.csr_array((samples.areas, (point, np.arange(len(samples)))), (len(used), len(samples)))
-        self._areas = self._sums.sum(axis=1)
+        boxes = np.zeros(len(samples), np.int64)
+        for along in samples.points.T:
+            box = ((along - along.min()) / (_PITCH * size) + 0.01).astype(np.int64)
+            boxes *= box.max() + 1
+            boxes += box
+        self._point = np.unique(boxes, return_inverse=True)[1]
+        self._radius = _RADIUS * size
+        self._weights = samples.areas
+        self._areas = np.bincount(self._point, samples.areas)
         self.points = self.at_points(samples.points)
-        tree = KDTree(self.points, balanced_tree=False, compact_nodes=False)
-        pairs = tree.query_pairs(_RADIUS * size, output_type="ndarray").astype(np.int32)
-        self._near = sparse.coo_array((np.ones(len(pairs)), tuple(pairs.T)), (len(used),) * 2)
 
     def at_points(self, values: np.ndarray) -> np.ndarray:
-        """From values for each sample to their means for each point."""
-        return ((self._sums @ values).T / self._areas).T
+        """From values (samples, n) to their means for each point."""
+        return np.column_stack([np.bincount(self._point, each * self._weights) / self._areas for each in values.T])
 
     def __call__(self, values: np.ndarray, counted: np.ndarray) -> np.ndarray:
-        """The means of `values` (points, n). The counted points and the others are averaged apart."""
-        weighted = np.column_stack([values, np.ones(len(values))]) * self._areas[:, None]
-        apart = np.hstack([weighted * counted[:, None], weighted * ~counted[:, None]])
-        sums = np.where(counted[:, None], *np.hsplit(apart + self._near @ apart + self._near.T @ apart, 2))
-        return sums[:, :-1] / sums[:, -1:]
+        """The means of `values` (n, cases, points). The points that are `counted` in a case are averaged apart."""
+        means = np.empty(values.shape)
+        alike = np.array([next(n for n, other in enumerate(counted) if np.array_equal(own, other)) for own in counted])
+        for first in np.unique(alike):
+            cases = np.flatnonzero(alike == first)
+            for some in np.flatnonzero(counted[first]), np.flatnonzero(~counted[first]):
+                areas = self._areas[some]
+                weighted = [field[case].take(some) * areas for field in values for case in cases]
+                sums = ball_sums(self.points.take(some, axis=0), np.column_stack([areas, *weighted]), self._radius)
+                means[:, cases[:, None], some] = (sums[:, 1:] / sums[:, :1]).T.reshape(len(values), len(cases), -1)
+        return means

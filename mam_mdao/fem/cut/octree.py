@@ -1,11 +1,12 @@
 """Cells of several sizes, and the shape functions that join them.
 
 Where cells are halved, the functions of the smaller ones are laid over those of the larger. They are zero on the rim of
-the halved region, so the displacement is continuous, and a function whose cells are all halved is dropped.
+the halved region, so the displacement is continuous, and a function whose cells are all halved is dropped. What the
+smaller functions can do is then taken out of the larger ones. This truncated hierarchical basis spans the same
+space, and leaves each cell with little more than 20 functions.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -16,38 +17,7 @@ from mam_mdao.fem.cut.basis import basis
 from mam_mdao.geometry.cutting import HALVINGS, Cells, components
 
 QUADRATIC = basis(2)
-
-
-@dataclass(frozen=True, eq=False)
-class Functions:
-    """The functions that are not zero on each leaf.
-
-    Attributes
-    ----------
-    numbers
-        (leaves, n), with −1 for none. A leaf that was never halved has those of its own basis, and no others.
-    weights
-        (halved leaves, n, 20): each function in the leaf's own basis. These leaves come last.
-    """
-
-    numbers: np.ndarray
-    weights: np.ndarray
-
-    @property
-    def first_halved(self) -> int:
-        return len(self.numbers) - len(self.weights)
-
-    @cached_property
-    def to_leaves(self) -> sparse.csr_array:
-        """From the coefficients of the functions to those of each leaf's own basis."""
-        count = len(QUADRATIC)
-        whole = self.numbers[: self.first_halved, :count].ravel()
-        halved = self.numbers[self.first_halved :]
-        leaf, function, own = np.nonzero((np.abs(self.weights) > 1e-12) & (halved >= 0)[:, :, None])
-        rows = np.concatenate([np.arange(len(whole)), len(whole) + count * leaf + own])
-        columns = np.concatenate([whole, halved[leaf, function]])
-        values = np.concatenate([np.ones(len(whole)), self.weights[leaf, function, own]])
-        return sparse.csr_array((values, (rows, columns)), (count * len(self.numbers), self.numbers.max() + 1))
+_FROM_PARENT = QUADRATIC.on_octants.transpose(0, 2, 1).round(12)  # exact, so that what cancels leaves a zero
 
 
 class Octree:
@@ -55,6 +25,8 @@ class Octree:
 
     Attributes
     ----------
+    whole
+        The cells before any is halved.
     lows, sizes
         The lower corner (leaves, 3) and the edge of each leaf's cube, in mm.
     triangles, owner, outer
@@ -62,6 +34,7 @@ class Octree:
     """
 
     def __init__(self, cells: Cells, marks: Callable[[Cells], np.ndarray] | None = None) -> None:
+        self.whole = cells
         self.size = cells.size
         self._levels = [cells]
         self._is_leaf = []
@@ -69,26 +42,32 @@ class Octree:
             self._is_leaf.append(~marked)
             self._levels.append(self._levels[-1].halved(marked))
         self._is_leaf.append(np.ones(len(self._levels[-1]), bool))
-        leaves = [level.only(kept) for level, kept in zip(self._levels, self._is_leaf, strict=True)]
-        starts = np.cumsum([0] + [len(level) for level in leaves])
-        self.lows = np.vstack([level.origin + level.size * level.cubes for level in leaves])
-        self.sizes = np.repeat([level.size for level in leaves], np.diff(starts))
-        self.triangles = np.vstack([level.triangles for level in leaves])
-        self.owner = np.concatenate([level.owner + start for level, start in zip(leaves, starts, strict=False)])
-        self.outer = np.concatenate([level.outer for level in leaves])
+        leaves = list(zip(self._levels, self._is_leaf, strict=True))
+        self.lows = np.vstack([level.origin + level.size * level.cubes[kept] for level, kept in leaves])
+        self.sizes = np.concatenate([np.full(kept.sum(), level.size) for level, kept in leaves])
+        self.triangles = cells.triangles
+        if len(leaves) > 1:
+            self.triangles = np.vstack([level.triangles.compress(kept[level.owner], axis=0) for level, kept in leaves])
+        counts = np.concatenate([np.bincount(level.owner)[kept] for level, kept in leaves])
+        self.owner = np.repeat(np.arange(len(counts)), counts)
+        self.outer = np.concatenate([level.outer[kept[level.owner]] for level, kept in leaves])
 
     def __len__(self) -> int:
         return len(self.sizes)
 
     def local(self, leaves: np.ndarray, points: np.ndarray) -> np.ndarray:
         """Points in mm, in the coordinates of their leaves."""
-        return 2 * (points - self.lows[leaves]) / self.sizes[leaves, None] - 1
+        return (points - self.lows.take(leaves, axis=0)) * (2 / self.sizes)[leaves][..., None] - 1
 
     @cached_property
     def surface(self) -> tuple[np.ndarray, np.ndarray]:
         """The triangles (n, 3, 3) of the solid's surface in mm, and the leaf of each."""
         owner = self.owner[self.outer]
-        return self.lows[owner, None] + self.sizes[owner, None, None] * (self.triangles[self.outer] + 1) / 2, owner
+        triangles = self.triangles.compress(self.outer, axis=0)
+        triangles += 1
+        triangles *= self.sizes[owner, None, None] / 2
+        triangles += self.lows.take(owner, axis=0)[:, None]
+        return triangles, owner
 
     def locate(self, points: np.ndarray, among: int = 64) -> np.ndarray:
         """The leaf of each point inside the solid. Of several in one cube, it is the one with the nearest middle.
@@ -103,39 +82,28 @@ class Octree:
         misfit = 1e6 * np.maximum(np.abs(local).max(axis=2), 1) + np.linalg.norm(local - middles[near], axis=2)
         return near[np.arange(len(points)), misfit.argmin(axis=1)]
 
-    def joints(self) -> np.ndarray:
-        """(leaves, 3): how many cells follow each along each axis."""
-        counts = []
-        for level, kept in zip(self._levels, self._is_leaf, strict=True):
-            count = level.rims[:, 1::2].astype(float)
-            np.add.at(count, (level.links[:, 0], level.links[:, 2]), 1)
-            counts.append(count[kept])
-        return np.vstack(counts)
-
-    def functions(self) -> Functions:
+    def functions(self) -> sparse.csr_array:
+        """(20 leaves, functions): from the coefficients of the functions to those of each leaf's own basis."""
         count = len(QUADRATIC)
-        width = count * len(self._levels)
-        numbers = np.empty((len(self._levels[0]), 0), np.int64)
-        weights = np.empty((len(self._levels[0]), 0, count))
-        listed = []
-        weighted = [np.empty((0, width, count))]
-        first = 0
-        for depth, (level, kept) in enumerate(zip(self._levels, self._is_leaf, strict=True)):
-            if depth:
-                numbers = numbers[level.parents]
-                weights = weights[level.parents] @ QUADRATIC.on_octants[level.cubes % 2 @ [4, 2, 1]]
+        to_cells = _chosen(_numbered(self._levels[0], self._is_leaf[0]).ravel())
+        to_leaves = [to_cells[np.repeat(self._is_leaf[0], count)]]
+        for level, kept in zip(self._levels[1:], self._is_leaf[1:], strict=True):
             own = _numbered(level, kept)
-            numbers = np.hstack([numbers, np.where(own < 0, -1, own + first)])
-            weights = np.hstack([weights, np.broadcast_to(np.eye(count), (len(level), count, count))])
-            first += own.max() + 1
-            missing = width - numbers.shape[1]
-            listed.append(np.pad(numbers[kept], ((0, 0), (0, missing)), constant_values=-1))
-            if depth:
-                weighted.append(np.pad(weights[kept], ((0, 0), (0, missing), (0, 0))))
-        numbers = np.vstack(listed)
-        order = np.argsort(numbers < 0, axis=1, kind="stable")[:, : (numbers >= 0).sum(axis=1).max()]
-        weights = np.take_along_axis(np.vstack(weighted), order[len(listed[0]) :, :, None], axis=1)
-        return Functions(np.take_along_axis(numbers, order, axis=1), weights)
+            blocks = _FROM_PARENT[level.cubes % 2 @ [4, 2, 1]] * (own < 0)[:, :, None]
+            shape = own.size, to_cells.shape[0]
+            inherited = sparse.bsr_array((blocks, level.parents, np.arange(len(level) + 1)), shape).tocsr()
+            inherited.eliminate_zeros()
+            to_cells = sparse.hstack([inherited @ to_cells, _chosen(own.ravel())], "csr")
+            to_leaves.append(to_cells[np.repeat(kept, count)])
+        for each in to_leaves:
+            each.resize(each.shape[0], to_cells.shape[1])
+        return sparse.vstack(to_leaves, "csr")
+
+
+def _chosen(numbers: np.ndarray) -> sparse.csr_array:
+    """Each row has a 1 in the column of its number, unless that is −1."""
+    rows = np.flatnonzero(numbers >= 0)
+    return sparse.csr_array((np.ones(len(rows)), (rows, numbers[rows])), (len(numbers), numbers.max() + 1))
 
 
 def _numbered(cells: Cells, is_leaf: np.ndarray) -> np.ndarray:

@@ -64,6 +64,7 @@ def stability(loaded: LoadedCells, elements: CutElements, displacements: np.ndar
         return [np.full(len(each), not done) for each, done in zip(values, settled, strict=True)]
 
     forces = products[-1](np.random.default_rng(0).normal(size=(_BLOCK, elements.n_functions, 3)))
+    forces = (forces / np.abs(forces).max()).astype(elements.solver.precision)
     found = largest_modes(
         products,
         [(elements.solver.solve(forces), forces)] * len(products),

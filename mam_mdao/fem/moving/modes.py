@@ -40,7 +40,7 @@ class _ModeNorm:
         start = self._found.vectors
         if not len(start):
             start = np.random.default_rng(0).normal(size=(_MODES, self.solid.elements.n_functions, 3))
-        forces = product(start)
+        forces = product(start).astype(self.solid.elements.solver.precision)
 
         def unsettled(values: list[np.ndarray], errors: list[np.ndarray]) -> list[np.ndarray]:
             matters = values[0] + errors[0] > _MATTERS * values[0][0]
@@ -62,11 +62,11 @@ class _ModeNorm:
     def slope(self) -> np.ndarray:
         modes = self._modes()
         weights = (np.maximum(modes.values, 0) / self.value()) ** (_EXPONENT - 1)
-        own = self.solid.own(np.sqrt(weights)[:, None, None] * modes.vectors).swapaxes(1, 2)
+        own = self.solid.elements.own(np.sqrt(weights)[:, None, None] * modes.vectors).transpose(1, 2, 0, 3)
         own = own.reshape(*own.shape[:2], -1)
         by_moments, by_state = self._slopes(own @ own.swapaxes(1, 2))
         weighted = (weights * modes.values)[:, None, None] * modes.vectors
-        by_moments -= self.solid.stiffness_slopes(weighted, modes.vectors)
+        by_moments -= self.solid.elements.stiffness_slopes(weighted, modes.vectors)
         return self.solid.by_offsets(by_moments, by_state)
 
 
@@ -93,7 +93,7 @@ class Buckling(_ModeNorm):
     def _stress(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Its polynomials (cells, 20, 6) and its means (cells, 6), negated and scaled for A, and the volumes."""
         solid = self.solid
-        polynomials = np.tensordot(solid.own(solid.displacements[[self._case]])[:, 0], self._table, 2)
+        polynomials = np.tensordot(solid.elements.own(solid.displacements[[self._case]])[0], self._table, 2)
         volumes = solid.moments[:, :1] + _LEAST_VOLUME
         return polynomials, np.einsum("nm,nms->ns", solid.moments[:, _MONOMIALS], polynomials) / volumes, volumes
 
@@ -114,5 +114,7 @@ class Buckling(_ModeNorm):
         by_moments[:, 0] -= (by_sum * means).sum(axis=1)
         by_polynomial = solid.moments[:, _MONOMIALS, None] * by_sum[:, None]
         by_state = np.zeros(solid.displacements.shape)
-        by_state[[self._case]] = solid.assembled(np.tensordot(by_polynomial, self._table, ((1, 2), (2, 3)))[:, None])
+        by_state[[self._case]] = solid.elements.assembled(
+            np.tensordot(by_polynomial, self._table, ((1, 2), (2, 3)))[None]
+        )
         return by_moments, by_state

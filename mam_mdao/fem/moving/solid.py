@@ -7,16 +7,14 @@ from mam_mdao.case.schema import Case
 from mam_mdao.errors import SolveError
 from mam_mdao.fem.accelerations import pulls
 from mam_mdao.fem.cut.analysis import is_affordable
-from mam_mdao.fem.cut.basis import stiffness_table
 from mam_mdao.fem.cut.elements import CutElements, Springs
 from mam_mdao.fem.cut.loaded import LoadedCells, LoadedSolid
-from mam_mdao.fem.cut.octree import QUADRATIC, Octree
+from mam_mdao.fem.cut.octree import QUADRATIC
 from mam_mdao.fem.moving.fill import PER_ELEMENT, Fill
 from mam_mdao.geometry.contact import Patch
 from mam_mdao.resources import require_memory
 
 _VOID = 1e-5  # the fill of what is empty; it steadies cells that the surface leaves
-_CHUNK = 1000  # cells
 
 
 class MovingSolid:
@@ -86,38 +84,15 @@ class MovingSolid:
         self.compliance = float(np.vdot(self._applied + weight, self.displacements))
         self.offsets = offsets.copy()
 
-    def own(self, vectors: np.ndarray) -> np.ndarray:
-        """(cells, vectors, 20, 3): the coefficients that each cell has of some displacements."""
-        return (
-            np.stack([self.elements.to_cells @ each for each in vectors])
-            .reshape(len(vectors), len(self.moments), -1, 3)
-            .swapaxes(0, 1)
-        )
-
-    def assembled(self, forces: np.ndarray) -> np.ndarray:
-        """The transpose of `own`."""
-        return np.stack([self.elements.to_cells.T @ each.reshape(-1, 3) for each in forces.swapaxes(0, 1)])
-
-    def stiffness_slopes(self, left: np.ndarray, right: np.ndarray) -> np.ndarray:
-        """(cells, moments): the derivative of Σ leftᵀ K right, over pairs of displacements."""
-        material = self.loaded.case.material
-        table = stiffness_table(QUADRATIC.degree, material.poisson_ratio)
-        first, second = (self.own(each).reshape(len(self.moments), len(each), -1) for each in (left, right))
-        slopes = np.zeros(self.moments.shape)
-        for start in range(0, len(slopes), _CHUNK):
-            some = slice(start, start + _CHUNK)
-            slopes[some, : len(table)] = np.tensordot(
-                first[some].swapaxes(1, 2) @ second[some], table, ((1, 2), (1, 2))
-            )
-        return slopes * material.youngs_modulus * self.loaded.cells.size / 2
-
     def by_offsets(self, by_moments: np.ndarray | None = None, by_state: np.ndarray | None = None) -> np.ndarray:
         """The total derivative of a response, from its partial ones by the moments and by the displacements."""
         total = np.zeros(self.moments.shape) if by_moments is None else by_moments.copy()
         if by_state is not None:
             adjoint = self.elements.solver.solve(by_state)
-            total -= self.stiffness_slopes(adjoint, self.displacements)
-            lifted = np.einsum("ncfi,ci->nf", self.own(adjoint), self._pull) * (self.loaded.cells.size / 2) ** 3
+            total -= self.elements.stiffness_slopes(adjoint, self.displacements)
+            lifted = (
+                np.einsum("cnfi,ci->nf", self.elements.own(adjoint), self._pull) * (self.loaded.cells.size / 2) ** 3
+            )
             total[:, QUADRATIC.numbers(QUADRATIC.factors)] += lifted @ QUADRATIC.values
         by_fill = np.zeros((self._shape[0], *[self._integrals.shape[1]] * 3))
         by_fill[:-1, *QUADRATIC.exponents.T] = total
@@ -143,7 +118,7 @@ def moving_solids(
         carried = [patch for patch, is_on in zip(loads, is_carried, strict=True) if is_on]
         part = LoadedSolid(own, envelope, [supports[index] for index in acting], carried)
         cells, loose = part.held_cells(fill.grid.origin, side * fill.grid.size)
-        if cells is None or loose or (loaded := part.on(Octree(cells))).loose:
+        if cells is None or loose or (loaded := part.on(cells)).loose:
             raise SolveError("the supports do not take every load")
         solids.append(MovingSolid(case, loaded, acting, fill))
     return solids

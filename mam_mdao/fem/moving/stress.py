@@ -43,7 +43,7 @@ class SurfaceStress:
         local = self._start + solid.offsets[self._seen, None] * self._direction
         monomials = QUADRATIC.monomials(local + 1e-30j * self._direction)  # with their slopes, exactly
         self._reader = self._sparse(monomials.real)
-        polynomials = np.tensordot(solid.own(solid.displacements), self._table, 2).swapaxes(1, 2)
+        polynomials = np.tensordot(solid.elements.own(solid.displacements), self._table, 2).transpose(1, 2, 0, 3)
         polynomials = polynomials.reshape(-1, 6 * len(solid.cases))
         vectors, slopes = (
             (reader @ polynomials).reshape(len(local), -1, 6) @ self._measure
@@ -74,8 +74,10 @@ class SurfaceStress:
         solid = self.solid
         by_stress = self.front.smoothed(by_field.T, passes, transposed=True)[self._seen]
         by_polynomial = self._reader.T @ (by_stress[:, :, None] * self._by_tensor).reshape(len(by_stress), -1)
-        by_polynomial = by_polynomial.reshape(len(solid.moments), len(QUADRATIC), -1, 6).swapaxes(1, 2)
-        slope = solid.by_offsets(by_state=solid.assembled(np.tensordot(by_polynomial, self._table, ((2, 3), (2, 3)))))
+        by_polynomial = by_polynomial.reshape(len(solid.moments), len(QUADRATIC), -1, 6).transpose(2, 0, 1, 3)
+        slope = solid.by_offsets(
+            by_state=solid.elements.assembled(np.tensordot(by_polynomial, self._table, ((2, 3), (2, 3))))
+        )
         slope[self._seen] += (by_stress * self._by_own_offset).sum(axis=1)
         return slope
 

@@ -1,0 +1,61 @@
+"""The order in which a multifrontal factorization eliminates: nested dissection along the planes of the grid."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+_LEAF = 8  # cells; smaller leaves take less arithmetic and memory, and more calls
+
+
+@dataclass(frozen=True, eq=False)
+class Front:
+    """A leaf has cells. Any other front has none, and joins the two that were last left over."""
+
+    cells: np.ndarray
+    own: np.ndarray  # the functions that it eliminates
+    depth: int
+
+
+def dissected(centres: np.ndarray, functions: sparse.csr_array) -> list[Front]:
+    """The fronts in the order of elimination. The `centres` (cells, 3) are whole numbers.
+
+    `functions` (cells, functions) has an entry for each function of each cell.
+    """
+    by_function = functions.tocsc()
+    around = centres[by_function.indices]
+    lows = np.minimum.reduceat(around, by_function.indptr[:-1])
+    highs = np.maximum.reduceat(around, by_function.indptr[:-1])
+    fronts = []
+
+    def dissect(cells: np.ndarray, inner: np.ndarray, depth: int) -> None:
+        """`inner` has the functions that no other cells have."""
+        plane = _best_plane(centres[cells], lows[inner], highs[inner]) if len(cells) > _LEAF else None
+        if plane is None:
+            fronts.append(Front(cells, inner, depth))
+            return
+        axis, place = plane
+        is_first = centres[cells, axis] <= place
+        before = highs[inner, axis] <= place
+        after = lows[inner, axis] > place
+        dissect(cells[is_first], inner[before], depth + 1)
+        dissect(cells[~is_first], inner[after], depth + 1)
+        fronts.append(Front(cells[:0], inner[~(before | after)], depth))
+
+    dissect(np.arange(len(centres)), np.arange(len(lows)), 0)
+    return fronts
+
+
+def _best_plane(centres: np.ndarray, lows: np.ndarray, highs: np.ndarray) -> tuple[int, int] | None:
+    """The axis and the place of the plane that cuts the fewest functions for the balance that it gives."""
+    corner = centres.min(axis=0)
+    span = (centres - corner).max() + 1
+    shift = span * np.arange(3) - corner
+
+    def up_to(places: np.ndarray) -> np.ndarray:
+        return np.bincount((places + shift).ravel(), minlength=3 * span).reshape(3, span).cumsum(axis=1)
+
+    before = up_to(centres)
+    merit = before * (len(centres) - before) / (up_to(lows) - up_to(highs) + 1)
+    axis, place = divmod(int(merit.argmax()), span)
+    return (axis, corner[axis] + place) if merit[axis, place] else None
