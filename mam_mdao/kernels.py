@@ -8,6 +8,7 @@ import numba
 from numba.extending import register_jitable
 
 inlined = register_jitable(forceinline=True, fastmath={"contract"}, error_model="numpy")
+summing = register_jitable(forceinline=True, fastmath=True, error_model="numpy")  # its sums may run side by side
 
 
 def compiled(function: Callable[..., Any], **options: Any) -> Any:

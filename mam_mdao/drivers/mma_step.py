@@ -11,8 +11,10 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from numba import njit, prange
+from numba import prange
 from scipy.optimize import minimize
+
+from mam_mdao.kernels import summing, threaded
 
 _PENALTY = 1000.0  # the price of violating a constraint, so that every subproblem has a solution
 _BLOCK = 1024
@@ -42,7 +44,7 @@ def mma_step(
     sums = np.empty((-(-len(distance) // _BLOCK), len(values)))
 
     def negative_dual(guess: np.ndarray) -> tuple[float, np.ndarray]:
-        _minimize_lagrangian(np.append(1.0, guess), gradients, floor, distance, low, high, step, sums)
+        _minimize_lagrangian(sums, np.append(1.0, guess), gradients, floor, distance, low, high, step)
         changes = total(sums.sum(axis=0))
         slack = np.maximum(guess - _PENALTY, 0)
         excess = values[1:] + changes[1:]
@@ -58,7 +60,7 @@ def mma_step(
     return step
 
 
-@njit(cache=True, fastmath=True, error_model="numpy")
+@summing
 def _minimize_block(
     weights: np.ndarray,
     gradients: np.ndarray,
@@ -71,7 +73,8 @@ def _minimize_block(
     sums: np.ndarray,
 ) -> None:
     count = len(step)
-    rising, falling = np.zeros(count), np.zeros(count)
+    rising = np.zeros(count)
+    falling = np.zeros(count)
     for i in range(len(weights)):
         row, weight = gradients[i, start : start + count], weights[i]
         for j in range(count):
@@ -91,8 +94,9 @@ def _minimize_block(
         sums[i] = total
 
 
-@njit(cache=True, parallel=True)
+@threaded(32)
 def _minimize_lagrangian(
+    sums: np.ndarray,
     weights: np.ndarray,
     gradients: np.ndarray,
     floor: float,
@@ -100,7 +104,6 @@ def _minimize_lagrangian(
     low: np.ndarray,
     high: np.ndarray,
     step: np.ndarray,
-    sums: np.ndarray,
 ) -> None:
     for block in prange(len(sums)):
         a, b = block * _BLOCK, (block + 1) * _BLOCK

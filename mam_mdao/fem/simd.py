@@ -58,19 +58,6 @@ def store(_: Any, array: Any, index: Any, vector: Any) -> Any:
 
 
 @intrinsic
-def prefetch(_: Any, array: Any, index: Any) -> Any:
-    """Start to bring array.flat[index] into the cache. The processor cannot foresee the short runs of a sparse part."""
-
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        pointer = _pointer(context, builder, array, *args)
-        hints = [ir.Constant(ir.IntType(32), hint) for hint in (0, 2, 1)]  # to read, from the second level, as data
-        kind = ir.FunctionType(ir.VoidType(), [pointer.type, *(hint.type for hint in hints)])
-        builder.call(get_or_insert_function(builder.module, kind, "llvm.prefetch.p0"), [pointer, *hints])
-
-    return types.none(array, types.intp), generate
-
-
-@intrinsic
 def splat(_: Any, like: Any, value: Any) -> Any:
     """`value` in every lane, in the precision of the array `like`."""
 

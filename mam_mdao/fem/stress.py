@@ -9,14 +9,14 @@ from mam_mdao.fem.criterion import VON_MISES
 from mam_mdao.fem.element import CORNERS, lame
 from mam_mdao.fem.mesh import Mesh
 from mam_mdao.fem.products import THREADED_ELEMENTS, corner_nodes, gather_modes, scatter_modes, topology, writable
-from mam_mdao.kernels import compiled, inlined, threaded
+from mam_mdao.kernels import compiled, inlined, summing, threaded
 
 CENTRE = np.zeros((1, 3))
 OCTANTS = CORNERS - 0.5  # the centres of an element's eight children, which also see it bend
 
 
 class VonMises:
-    """For each case and element, the mean to the eighth power of the stress at `points` (from −1 to 1).
+    """For each case and element, the mean to the eighth power of the stress at one or eight `points` (from −1 to 1).
 
     `weights` are those of `stress_weights`.
     """
@@ -30,7 +30,8 @@ class VonMises:
         weights: np.ndarray = VON_MISES,
     ) -> None:
         self._mesh = mesh
-        self._points = np.hstack([points, np.tile(weights, (len(points), 1))])  # the kernels take the two together
+        # The kernels take the two together, and always eight points, which the compiler puts side by side.
+        self._points = np.hstack([np.resize(points, (8, 3)), np.tile(weights, (8, 1))]).T.ravel()
         self._scale = 2 * lame(poisson_ratio)[1] * modulus / (4 * mesh.grid.size)
 
     def __call__(self, displacement: np.ndarray) -> np.ndarray:
@@ -70,7 +71,7 @@ def _slopes(m: Any, x: float, y: float, z: float) -> Any:
     )
 
 
-@inlined
+@summing
 def _add_slopes(m: Any, x: float, y: float, z: float, dx: float, dy: float, dz: float) -> Any:
     """`m` plus the transpose of `_slopes`."""
     return (
@@ -88,33 +89,33 @@ def _add_slopes(m: Any, x: float, y: float, z: float, dx: float, dy: float, dz: 
 @inlined
 def _deviator(modes: Any, points: np.ndarray, point: int) -> Any:
     """The weighted deviatoric strain xx, yy, zz, xy, xz, yz at a point, and its squared norm."""
-    x, y, z = points[point, 0], points[point, 1], points[point, 2]
+    x, y, z = points[point], points[point + 8], points[point + 16]
     u, v, w = _slopes(modes[0], x, y, z), _slopes(modes[1], x, y, z), _slopes(modes[2], x, y, z)
     mean = (u[0] + v[1] + w[2]) * (1 / 3)
     e = u[0] - mean, v[1] - mean, w[2] - mean, 0.5 * (u[1] + v[0]), 0.5 * (u[2] + w[0]), 0.5 * (v[2] + w[1])
-    a = e[0] * points[point, 3], e[1] * points[point, 4], e[2] * points[point, 5]
-    b = e[3] * points[point, 6], e[4] * points[point, 7], e[5] * points[point, 8]
+    a = e[0] * points[point + 24], e[1] * points[point + 32], e[2] * points[point + 40]
+    b = e[3] * points[point + 48], e[4] * points[point + 56], e[5] * points[point + 64]
     square = 1.5 * (a[0] * e[0] + a[1] * e[1] + a[2] * e[2]) + 3 * (b[0] * e[3] + b[1] * e[4] + b[2] * e[5])
     mean = (a[0] + a[1] + a[2]) * (1 / 3)
     return (a[0] - mean, a[1] - mean, a[2] - mean, b[0], b[1], b[2]), square
 
 
-@inlined
+@summing
 def _mean_of_eighths(modes: Any, points: np.ndarray) -> float:
     total = 0.0
-    for point in range(len(points)):
+    for point in range(8):
         total += _deviator(modes, points, point)[1] ** 4
-    return total / len(points)
+    return total / 8
 
 
-@inlined
+@summing
 def _gradient(modes: Any, points: np.ndarray) -> Any:
     """The derivative of an element's stress with respect to its modes."""
     mean = _mean_of_eighths(modes, points)
-    factor = 1.5 * np.sqrt(np.sqrt(np.sqrt(mean))) / (mean * len(points)) if mean > 1e-290 else 0.0
+    factor = 1.5 * np.sqrt(np.sqrt(np.sqrt(mean))) / (8 * mean) if mean > 1e-290 else 0.0
     u = v = w = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
-    for point in range(len(points)):
-        x, y, z = points[point, 0], points[point, 1], points[point, 2]
+    for point in range(8):
+        x, y, z = points[point], points[point + 8], points[point + 16]
         e, square = _deviator(modes, points, point)
         f = factor * square**3
         u = _add_slopes(u, x, y, z, f * e[0], f * e[3], f * e[4])

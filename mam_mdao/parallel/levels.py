@@ -45,6 +45,7 @@ class DistributedLevel:
         self._shift, self._local = (box.start >> depth) - corner, self.grid.createLocalVec()
         indices = np.argwhere(layout.has_node)
         self._places = layout.places(*indices.T).astype(np.int32)
+        self._stored = layout.stored(self._places)
         self._slots = self.slots(indices[:, np.argsort(axes)])
         self._source, self._target = (layout.vector(1, np.float64) for _ in range(2))
         self.bound = self.grid.createGlobalVec()  # a diagonal D ≥ K
@@ -72,14 +73,15 @@ class DistributedLevel:
 
     def mult(self, _: Any, displacement: Any, forces: Any) -> None:
         self.grid.globalToLocal(displacement, self._local)
-        _lay_out(self._places, self._slots, self.axes, self._local.array_r, self._source[0])
-        self._source.reshape(-1)[getattr(self.operator, "fixed", [])] = 0
+        _lay_out(self._stored, self._slots, self.axes, self._local.array_r, self._source[0])
+        if isinstance(self.operator, FineOperator):
+            self.operator.project(_ONE_CASE, self._source)
         self.operator.subtract_product(_ONE_CASE, self._source, self._target)
         self._take(-1.0, forces)
 
     def _take(self, factor: float, vector: Any) -> None:
         self._local.set(0)
-        _take_out(self._places, self._slots, self.axes, factor, self._target[0], self._local.array)
+        _take_out(self._stored, self._slots, self.axes, factor, self._target[0], self._local.array)
         self._add_local(vector)
 
     def update_bound(self) -> None:

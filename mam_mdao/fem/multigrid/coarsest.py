@@ -23,7 +23,7 @@ class CoarsestSolver:
         layout = operator.layout
         rank, bandwidth = ordering(layout)
         nodes = layout.places(*np.nonzero(layout.has_node))[np.argsort(rank)]
-        self._unknowns = (nodes[:, None] + np.arange(3) * layout.size).ravel()
+        self._unknowns = (layout.stored(nodes)[:, None] + np.arange(3) * layout.length).ravel()
         rank_at = np.full(layout.size, -1)
         rank_at[nodes] = np.arange(len(nodes))
 

@@ -13,6 +13,7 @@ from mam_mdao.fem.multigrid.fine import FineOperator, Sliding
 from mam_mdao.fem.multigrid.layout import Layout
 from mam_mdao.fem.multigrid.sweep import PRODUCT
 from mam_mdao.fem.products import writable
+from mam_mdao.fem.simd import LANES
 from mam_mdao.fem.solver import TIGHT, Solver
 from mam_mdao.geometry.grid import spread
 from mam_mdao.resources import blas_threads
@@ -83,6 +84,8 @@ class MultigridSolver(Solver):
             kept = with_void | (self._modulus > self._void)
             self._operator.modulus[self._elements] = self._modulus * kept
             self._cycle.update(self._operator.modulus, spread(self.mesh.cells, kept).transpose(self._axes))
+            nodes = np.flatnonzero(self._layout.in_use[self._nodes])
+            self._packing = nodes, self._layout.stored(self._nodes[nodes]), self._axes
             self._with_void = with_void
 
     def solve(self, forces: np.ndarray, guess: np.ndarray | None = None, tolerance: float = TIGHT) -> np.ndarray:
@@ -153,24 +156,24 @@ class MultigridSolver(Solver):
         displacement[norms == 0] = 0
         for case in np.flatnonzero(norms):
             scale = norms[case] / self._stiffness
-            vectors.unpack(self._nodes, self._axes, self._layout.in_use, scale, solution[case], displacement[case])
+            vectors.unpack(*self._packing, scale, solution[case], displacement[case])
             # Scaling to the least energy makes the error of fᵀu the square of the solution's.
             work = float(np.vdot(forces[case], displacement[case])) / (scale * norms[case])
             displacement[case] *= work / (work - unbalanced[case])
 
     def _start(self, case: int, forces: np.ndarray, guess: np.ndarray, tolerance: float) -> float:
         """Lay out one case, with the forces that no support takes scaled to a norm of 1, and return their norm."""
-        solution, residual, direction, _ = self._vectors
-        in_use = self._layout.in_use
-        whole = np.linalg.norm(forces)
+        used = LANES * (len(self._layout.chunks) + 1)
+        solution, residual, direction = (vector[case, :, :used] for vector in self._vectors[:3])
+        solution[:] = residual[:] = direction[:] = 0
+        whole = np.vdot(forces, forces)
         if not np.isfinite(whole):
             raise SolveError("the forces are not finite; check the loads")
-        vectors.pack(self._nodes, self._axes, in_use, 1.0, forces, residual[case])
-        if not self._with_void and np.linalg.norm(residual[case]) ** 2 < (1 - tolerance**2) * whole**2:
+        vectors.pack(*self._packing, forces, self._vectors[1][case])
+        vectors.pack(*self._packing, guess, self._vectors[2][case])
+        if not self._with_void and sum(map(np.dot, residual, residual)) < (1 - tolerance**2) * whole:
             raise SolveError("a load lies in the void")
-        self._operator.project(np.array([case]), residual)
-        norm = float(np.linalg.norm(residual[case]))
-        residual[case] *= 1 / (norm or 1)
-        solution[case] = 0
-        vectors.pack(self._nodes, self._axes, in_use, 1.0, guess, direction[case])
+        self._operator.project(np.array([case]), self._vectors[1])
+        norm = float(sum(map(np.dot, residual, residual)) ** 0.5)
+        residual *= 1 / (norm or 1)
         return norm

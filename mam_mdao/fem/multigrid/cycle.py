@@ -10,7 +10,7 @@ from mam_mdao.fem.multigrid.layout import THREADED_CHUNKS, halved
 from mam_mdao.fem.multigrid.stencil import StencilOperator
 from mam_mdao.fem.multigrid.sweep import RESIDUAL, Terms
 from mam_mdao.fem.multigrid.transfer import Transfer
-from mam_mdao.fem.simd import load, splat, store
+from mam_mdao.fem.simd import LANES, load, splat, store
 from mam_mdao.kernels import threaded
 
 _DEGREES = (3, 2, 3)  # of the smoother, from the finest level down; the last holds for the rest
@@ -76,8 +76,6 @@ class Cycle:
         for level in self._levels[:-1]:
             level.operator.layout.use(cells)
             cells = halved(cells)
-            level.solution.fill(0)
-            level.spare.fill(0)
         for level, transfer, coarsening in zip(self._levels, self._transfers, self._coarsenings, strict=False):
             level.operator.fill_relaxation(level.weights)
             transfer.update()
@@ -107,10 +105,10 @@ class Cycle:
 def _first_step(
     chunks: np.ndarray, cases: np.ndarray, gain: float, weights: np.ndarray, residual: np.ndarray, solution: np.ndarray
 ) -> None:
-    size = solution.shape[2]
+    length = solution.shape[2]
     for listed in range(len(cases)):
         for chunk in prange(len(chunks)):
             for axis in range(3):
-                place = axis * size + chunks[chunk]
-                at = 3 * size * cases[listed] + place
+                place = axis * length + LANES * (chunk + 1)
+                at = 3 * length * cases[listed] + place
                 store(solution, at, splat(solution, gain) * load(weights, place) * load(residual, at))

@@ -11,7 +11,7 @@ from mam_mdao.fem.element import CORNERS, stiffness_matrix
 from mam_mdao.fem.modes import mode_forces, mode_stiffness, to_edges, to_modes
 from mam_mdao.fem.multigrid.layout import THREADED_CHUNKS, Layout, aligned_zeros
 from mam_mdao.fem.multigrid.sweep import Operator, Terms, splat_terms, swept
-from mam_mdao.fem.simd import LANES, load, prefetch, reciprocal, shifted, splat, store
+from mam_mdao.fem.simd import LANES, load, reciprocal, shifted, splat, store
 from mam_mdao.kernels import inlined, threaded
 
 _THINNEST_SLAB = 4  # planes; each thread computes one plane of elements that its neighbour does too
@@ -26,7 +26,7 @@ class Sliding:
 
 
 class FineOperator(Operator):
-    """K on cubes of edge 1. `fixed` lists the held degrees of freedom, as places in one case's (3, size) vector."""
+    """K on cubes of edge 1. `fixed` lists the held degrees of freedom, each as axis × size + place."""
 
     def __init__(
         self, layout: Layout, fixed: np.ndarray, poisson_ratio: float, dtype: type, sliding: Sliding | None = None
@@ -40,70 +40,75 @@ class FineOperator(Operator):
         self.corner_offsets = CORNERS @ np.array([layout.plane, layout.row, 1])
         self._stiffness: np.ndarray = mode_stiffness(1.0, poisson_ratio).astype(dtype)
         self._bound = np.linalg.norm(self.element, 2)
-        self._chunks = np.empty(0, int)  # the layout's, when the slabs were cut
+        self._chunks = np.empty(0, int)  # the layout's, when it was last arranged
 
-    def _cut_slabs(self) -> None:
-        """Give each thread whole planes with about as many chunks, and two planes of its own to add up forces in."""
+    def _arrange(self) -> None:
+        """Follow the layout. Each thread gets whole planes with about as many chunks, and two to add up forces in."""
         layout = self.layout
+        if self._chunks is layout.chunks:
+            return
         self._chunks = layout.chunks
+        self._corners = LANES * layout.slots[(layout.element_chunks[:, None] + self.corner_offsets[::2]) >> 3]
         planes = layout.plane * np.arange(layout.n_planes + 1)
         self._starts = np.array([np.searchsorted(each, planes) for each in (layout.element_chunks, layout.chunks)])
         count = min(numba.get_num_threads(), layout.n_planes // _THINNEST_SLAB)
         firsts = layout.chunks[np.linspace(0, len(layout.chunks), count, endpoint=False).astype(int)] // layout.plane
         self._slabs = np.append(np.unique(firsts), layout.chunks[-1] // layout.plane + 1)
-        self._forces = aligned_zeros((len(self._slabs) - 1, 2, 3, layout.plane), self.modulus.dtype.type)
+        widest = LANES * np.diff(self._starts[1]).max()
+        self._forces = aligned_zeros((len(self._slabs) - 1, 2, 3, widest), self.modulus.dtype.type)
+        axes, places = np.divmod(self.fixed, layout.size)
+        self._held = axes * layout.length + layout.stored(places)
+        self._sliding = layout.stored(self.sliding.places)
 
     def in_precision(self, dtype: type) -> Self:
         return type(self)(self.layout, self.fixed, self._poisson_ratio, dtype, self.sliding)
 
     def project(self, cases: np.ndarray, vector: np.ndarray) -> None:
         """Take out of the listed cases what the supports hold."""
-        places = self.sliding.places
+        self._arrange()
         for case in cases:
-            vector[case].reshape(-1)[self.fixed] = 0
-            if len(places):
-                vector[case][:, places] = np.einsum("nij,jn->in", self.sliding.projectors, vector[case][:, places])
+            own = vector[case]
+            own.reshape(-1)[self._held] = 0
+            if len(self._sliding):
+                own[:, self._sliding] = np.einsum("nij,jn->in", self.sliding.projectors, own[:, self._sliding])
 
     def sweep(
         self, cases: np.ndarray, terms: Terms, weights: np.ndarray, x: np.ndarray, b: np.ndarray, out: np.ndarray
     ) -> None:
         """It leaves xᵀ K x and xᵀ b of each listed case in `energies` and `works`."""
         layout = self.layout
-        if self._chunks is not layout.chunks:
-            self._cut_slabs()
+        self._arrange()
         sums = np.zeros((2, len(cases), layout.n_planes, LANES), x.dtype)
-        arrangement = layout.element_chunks, self._starts, self._slabs, layout.row, self._forces
-        _sweep(
-            layout.chunks, *arrangement, self._stiffness, self.modulus, cases, np.array(terms), weights, x, b, out, sums
-        )
+        arrangement = layout.element_chunks, self._corners, self._starts, self._slabs, self._forces
+        _sweep(*arrangement, self._stiffness, self.modulus, cases, np.array(terms), weights, x, b, out, sums)
         self.project(cases, out)
         self.energies, self.works = sums.sum(axis=(2, 3))
 
     def fill_relaxation(self, weights: np.ndarray) -> None:
         """D is the sum of the largest eigenvalues of the elements at a node."""
         _relaxation(self.layout.chunks, self.corner_offsets, self.modulus, self._bound, weights)
-        weights.reshape(-1)[self.fixed] = 0
+        self._arrange()
+        weights.reshape(-1)[self._held] = 0
 
 
 @inlined
-def _modes(x: np.ndarray, at: int, plane: int, row: int) -> Any:
-    far = at + plane
+def _modes(x: np.ndarray, at: int, edges: Any) -> Any:
     return to_modes(
         (
-            load(x, at),
-            load(x, at + 1),
-            load(x, at + row),
-            load(x, at + row + 1),
-            load(x, far),
-            load(x, far + 1),
-            load(x, far + row),
-            load(x, far + row + 1),
+            load(x, at + edges[0]),
+            load(x, at + edges[0] + 1),
+            load(x, at + edges[1]),
+            load(x, at + edges[1] + 1),
+            load(x, at + edges[2]),
+            load(x, at + edges[2] + 1),
+            load(x, at + edges[3]),
+            load(x, at + edges[3] + 1),
         )
     )
 
 
 @inlined
-def _add(y: np.ndarray, near: int, far: int, row: int, f: Any, carried: Any) -> Any:
+def _add(y: np.ndarray, at: int, targets: Any, f: Any, carried: Any) -> Any:
     """Add the forces `f` to the lower corners. The upper ones move up a lane; the last goes to the next chunk."""
     upper = f[1], f[2] + f[3], f[4] + f[5], f[6] + f[7]
     edges = to_edges(
@@ -112,20 +117,17 @@ def _add(y: np.ndarray, near: int, far: int, row: int, f: Any, carried: Any) -> 
         shifted(carried[2], upper[2]) + (f[4] - f[5]),
         shifted(carried[3], upper[3]) + (f[6] - f[7]),
     )
-    store(y, near, load(y, near) + edges[0])
-    store(y, near + row, load(y, near + row) + edges[1])
-    store(y, far, load(y, far) + edges[2])
-    store(y, far + row, load(y, far + row) + edges[3])
+    for edge in range(4):
+        store(y, at + targets[edge], load(y, at + targets[edge]) + edges[edge])
     return upper
 
 
 @threaded(THREADED_CHUNKS)
 def _sweep(
-    chunks: np.ndarray,
-    element_chunks: np.ndarray,
+    elements: np.ndarray,
+    corners: np.ndarray,
     starts: np.ndarray,
     slabs: np.ndarray,
-    row: int,
     forces: np.ndarray,
     k: np.ndarray,
     modulus: np.ndarray,
@@ -138,27 +140,22 @@ def _sweep(
     sums: np.ndarray,
 ) -> None:
     """Plane by plane. Once the elements on both sides of a plane are done, its `forces` are used up and cleared."""
-    size = x.shape[2]
-    plane = forces.shape[3]
+    length = x.shape[2]
+    widest = forces.shape[3]
     for slab in prange(len(slabs) - 1):
         first = slabs[slab]
         end = slabs[slab + 1]
         zero = splat(x, 0)
+        factors = splat_terms(x, terms)
         for listed in range(len(cases)):
-            base = 3 * size * cases[listed]
+            base = 3 * length * cases[listed]
             for i in range(first - 1, end + 1):
-                near = (6 * np.int64(slab) + 3 * (i & 1) - i) * plane  # from a place to its first force
-                far = (6 * np.int64(slab) + 3 - 3 * (i & 1) - i) * plane
+                # From where a node of this plane, or of the next, stands in a vector to where its force does.
+                near = (6 * np.int64(slab) + 3 * (i & 1)) * widest - LANES * (starts[1, i] + 1)
+                far = (6 * np.int64(slab) + 3 - 3 * (i & 1)) * widest - LANES * (starts[1, i + 1] + 1)
                 carry_u = carry_v = carry_w = (zero, zero, zero, zero)  # before a gap, the last lane has no element
-                for chunk in range(starts[0, i], starts[0, i + (i < end)]):
-                    at = element_chunks[np.uint64(chunk)]
-                    prefetch(modulus, at + plane)
-                    for axis in range(3):
-                        prefetch(x, base + at + axis * size + 2 * plane + row)
-                        prefetch(b, base + at + axis * size)
-                        prefetch(out, base + at + axis * size)
-                        prefetch(weights, at + axis * size)
-                    e = load(modulus, at)
+                for chunk in range(np.uint64(starts[0, i]), np.uint64(starts[0, i + (i < end)])):
+                    e = load(modulus, elements[chunk])
                     stiffness = (
                         e * splat(x, k[0]),
                         e * splat(x, k[1]),
@@ -167,26 +164,26 @@ def _sweep(
                         e * splat(x, k[4]),
                         e * splat(x, k[5]),
                     )
-                    u = _modes(x, base + at, plane, row)
-                    v = _modes(x, base + at + size, plane, row)
-                    w = _modes(x, base + at + 2 * size, plane, row)
+                    edges = corners[chunk, 0], corners[chunk, 1], corners[chunk, 2], corners[chunk, 3]
+                    u = _modes(x, base, edges)
+                    v = _modes(x, base + length, edges)
+                    w = _modes(x, base + 2 * length, edges)
                     fu, fv, fw = mode_forces(u, v, w, stiffness, zero)
-                    carry_u = _add(forces, near + at, far + at, row, fu, carry_u)
-                    carry_v = _add(forces, near + at + plane, far + at + plane, row, fv, carry_v)
-                    carry_w = _add(forces, near + at + 2 * plane, far + at + 2 * plane, row, fw, carry_w)
+                    targets = near + edges[0], near + edges[1], far + edges[2], far + edges[3]
+                    carry_u = _add(forces, np.int64(0), targets, fu, carry_u)
+                    carry_v = _add(forces, widest, targets, fv, carry_v)
+                    carry_w = _add(forces, 2 * widest, targets, fw, carry_w)
                 is_own = first <= i < end
-                factors = splat_terms(x, terms)
                 energy = work = zero
-                for chunk in range(starts[1, i], starts[1, i + 1]):
-                    at = chunks[np.uint64(chunk)]
-                    for axis in range(3):
-                        product = load(forces, near + at + axis * plane)
-                        store(forces, near + at + axis * plane, zero)
+                for axis in range(3):
+                    for at in range(LANES * (starts[1, i] + 1), LANES * (starts[1, i + 1] + 1), LANES):
+                        product = load(forces, near + at + axis * widest)
+                        store(forces, near + at + axis * widest, zero)
                         if is_own:
-                            place = base + at + axis * size
+                            place = base + at + axis * length
                             moved = load(x, place)
                             given = load(b, place)
-                            weight = load(weights, at + axis * size)
+                            weight = load(weights, at + axis * length)
                             store(out, place, swept(factors, weight, moved, given, load(out, place), product))
                             energy = energy + moved * product
                             work = work + moved * given
@@ -204,4 +201,4 @@ def _relaxation(
         for corner in range(8):
             total = total + load(modulus, chunks[chunk] - offsets[corner])
         for axis in range(3):
-            store(weights, axis * weights.shape[1] + chunks[chunk], reciprocal(splat(modulus, bound) * total))
+            store(weights, axis * weights.shape[1] + LANES * (chunk + 1), reciprocal(splat(modulus, bound) * total))

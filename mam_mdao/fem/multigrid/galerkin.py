@@ -99,7 +99,8 @@ class StencilCoarsening:
 @threaded(THREADED_STENCILS)
 def _from_elements(twins: np.ndarray, o: np.ndarray, modulus: np.ndarray, table: np.ndarray, out: np.ndarray) -> None:
     for chunk in prange(len(twins)):
-        for at in range(chunk * CHUNK, (chunk + 1) * CHUNK, LANES):
+        start = (np.int64(chunk) + 1) * CHUNK
+        for at in range(start, start + CHUNK, LANES):
             store(out, at, splat(out, 0))
         for a in range(8):  # the coarse element that has the node as its corner a
             at = twins[chunk] - 2 * o[a]
@@ -115,7 +116,7 @@ def _from_elements(twins: np.ndarray, o: np.ndarray, modulus: np.ndarray, table:
             )
             for b in range(8):
                 for entry in range(9):
-                    target = chunk * CHUNK + _NEIGHBOUR_OF[a, b] * BLOCK + entry * LANES
+                    target = start + _NEIGHBOUR_OF[a, b] * BLOCK + entry * LANES
                     total = load(out, target)
                     for child in range(8):
                         total = total + children[child] * splat(out, table[a, b, entry, child])
@@ -164,7 +165,8 @@ def _from_stencil(
     out: np.ndarray,
 ) -> None:
     for chunk in prange(len(twins)):
-        for at in range(chunk * CHUNK, (chunk + 1) * CHUNK, LANES):
+        start = (np.int64(chunk) + 1) * CHUNK
+        for at in range(start, start + CHUNK, LANES):
             store(out, at, splat(out, 0))
         half = splat(out, 0.5)
         for a in range(9):  # the fine rows around the coarse one
@@ -182,5 +184,5 @@ def _from_stencil(
                     for term in range(counts[a, b]):
                         share = splat(out, shares[a, b, term])
                         for along in range(3):
-                            target = np.int64(chunk) * CHUNK + (3 * targets[a, b, term] + along) * BLOCK + entry
+                            target = start + (3 * targets[a, b, term] + along) * BLOCK + entry
                             store(out, target, load(out, target) + values[along] * share)

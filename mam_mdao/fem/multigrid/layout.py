@@ -27,11 +27,12 @@ def halved(cells: np.ndarray) -> np.ndarray:
 
 
 class Layout:
-    """Nodes lie in a padded block, in rows along the last axis; an element has the place of its lowest corner.
+    """Each node has a place in a padded block, in rows along the last axis; an element has that of its lowest corner.
 
-    A vector is (cases, 3, size). Kernels visit `chunks`, the groups of eight places that hold a node in use, so void
-    and the space outside a free-form domain cost no time. Other places may hold anything finite in a displacement, and
-    hold zero in a force.
+    A vector (cases, 3, length) holds only the `chunks`, the groups of eight places with a node in use, one after the
+    other. So void and the space outside a free-form domain cost no time, and that space no memory. The first group of a
+    vector is zero, and stands for all that are left out. A lane without a node may hold anything finite in a
+    displacement, and holds zero in a force.
 
     Attributes
     ----------
@@ -40,9 +41,9 @@ class Layout:
     chunks, element_chunks
         The first place of each chunk with such a node, and of each with a corner on the lower edge of such an element.
     slots
-        For each group of eight places, its index in `chunks`, or else `capacity`.
-    capacity
-        The count of `chunks` with all elements in use.
+        For each group of eight places, its group in a vector, or 0.
+    length
+        That of a vector, with room for all the `cells`.
     """
 
     def __init__(self, cells: np.ndarray) -> None:
@@ -53,8 +54,8 @@ class Layout:
         self.plane = (ny + 3 + GHOSTS) * self.row
         self.n_planes = nx + 3 + GHOSTS
         self.size = self.n_planes * self.plane + 2 * LANES
-        self.capacity = 0
         self.use(cells)
+        self.length = LANES * (len(self.chunks) + 2)
 
     def use(self, cells: np.ndarray) -> None:
         """Leave out the elements that are not among these."""
@@ -68,9 +69,12 @@ class Layout:
             used[step:] |= used[:-step].copy()
         self.in_use = used
         self.chunks = np.flatnonzero(used.view(np.uint64)) * LANES
-        self.capacity = max(self.capacity, len(self.chunks))
-        self.slots = np.full(self.size // LANES, self.capacity, np.int32)
-        self.slots[self.chunks // LANES] = np.arange(len(self.chunks))
+        self.slots = np.zeros(self.size // LANES, np.int32)
+        self.slots[self.chunks // LANES] = 1 + np.arange(len(self.chunks))
+
+    def stored(self, places: np.ndarray) -> np.ndarray:
+        """Where places stand in a vector."""
+        return LANES * self.slots[places >> 3] + (places & 7).astype(np.int32)
 
     def places(self, i: np.ndarray, j: np.ndarray, k: np.ndarray) -> np.ndarray:
         return (i + GHOSTS) * self.plane + (j + GHOSTS) * self.row + k
@@ -88,4 +92,4 @@ class Layout:
         return Layout(halved(self.cells))
 
     def vector(self, cases: int, dtype: type) -> np.ndarray:
-        return aligned_zeros((cases, 3, self.size), dtype)
+        return aligned_zeros((cases, 3, self.length), dtype)

@@ -21,8 +21,8 @@ class StencilOperator(Operator):
     def __init__(self, layout: Layout, dtype: type) -> None:
         self.layout = layout
         self.offsets = NEIGHBOURS @ np.array([layout.plane, layout.row, 1])
-        # The spare chunk at the end stays zero, and stands for every chunk without a node in use.
-        self.entries = aligned_zeros((layout.capacity + 1, 27, 3, 3, LANES), dtype)
+        self._rows = self.offsets[1::3] // LANES  # from a group of places to those in the nine rows around it
+        self.entries = aligned_zeros((layout.length // LANES, 27, 3, 3, LANES), dtype)  # by the groups of a vector
 
     @property
     def slots(self) -> np.ndarray:
@@ -32,7 +32,7 @@ class StencilOperator(Operator):
     def sweep(
         self, cases: np.ndarray, terms: Terms, weights: np.ndarray, x: np.ndarray, b: np.ndarray, out: np.ndarray
     ) -> None:
-        _sweep(self.layout.chunks, self.offsets, self.entries, cases, np.array(terms), weights, x, b, out)
+        _sweep(self.layout.chunks, self.slots, self._rows, self.entries, cases, np.array(terms), weights, x, b, out)
 
     def fill_relaxation(self, weights: np.ndarray) -> None:
         """D is the sum of each row's magnitudes."""
@@ -42,7 +42,8 @@ class StencilOperator(Operator):
 @threaded(THREADED_STENCILS)
 def _sweep(
     chunks: np.ndarray,
-    offsets: np.ndarray,
+    slots: np.ndarray,
+    rows: np.ndarray,
     entries: np.ndarray,
     cases: np.ndarray,
     terms: np.ndarray,
@@ -51,23 +52,26 @@ def _sweep(
     b: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    size = x.shape[2]
+    length = x.shape[2]
     for chunk in prange(len(chunks)):
+        slot = np.int64(chunk) + 1
         for listed in range(len(cases)):  # the chunk's entries come from memory once for all cases
-            at = 3 * size * cases[listed] + chunks[chunk]
+            base = 3 * length * cases[listed]
             fu = fv = fw = splat(x, 0)
-            for neighbour in range(27):
-                near = at + offsets[neighbour]
-                a = np.int64(chunk) * CHUNK + neighbour * BLOCK
-                u, v, w = load(x, near), load(x, near + size), load(x, near + 2 * size)
-                fu = fu + (load(entries, a) * u + load(entries, a + 8) * v + load(entries, a + 16) * w)
-                fv = fv + (load(entries, a + 24) * u + load(entries, a + 32) * v + load(entries, a + 40) * w)
-                fw = fw + (load(entries, a + 48) * u + load(entries, a + 56) * v + load(entries, a + 64) * w)
+            for row in range(9):
+                group = slots[np.uint64((chunks[chunk] >> 3) + rows[row])]
+                for along in range(3 if group else 0):
+                    near = base + LANES * group + along - 1
+                    a = slot * CHUNK + (3 * row + along) * BLOCK
+                    u, v, w = load(x, near), load(x, near + length), load(x, near + 2 * length)
+                    fu = fu + (load(entries, a) * u + load(entries, a + 8) * v + load(entries, a + 16) * w)
+                    fv = fv + (load(entries, a + 24) * u + load(entries, a + 32) * v + load(entries, a + 40) * w)
+                    fw = fw + (load(entries, a + 48) * u + load(entries, a + 56) * v + load(entries, a + 64) * w)
             factors = splat_terms(x, terms)
             products = fu, fv, fw
             for axis in range(3):
-                place = at + axis * size
-                weight = load(weights, chunks[chunk] + axis * size)
+                place = base + LANES * slot + axis * length
+                weight = load(weights, LANES * slot + axis * length)
                 store(
                     out, place, swept(factors, weight, load(x, place), load(b, place), load(out, place), products[axis])
                 )
@@ -80,6 +84,6 @@ def _relaxation(chunks: np.ndarray, entries: np.ndarray, weights: np.ndarray) ->
             total = splat(entries, 0)
             for neighbour in range(27):
                 for column in range(3):
-                    at = np.int64(chunk) * CHUNK + neighbour * BLOCK + (3 * axis + column) * LANES
+                    at = (np.int64(chunk) + 1) * CHUNK + neighbour * BLOCK + (3 * axis + column) * LANES
                     total = total + absolute(load(entries, at))
-            store(weights, axis * weights.shape[1] + chunks[chunk], reciprocal(total))
+            store(weights, axis * weights.shape[1] + LANES * (chunk + 1), reciprocal(total))

@@ -40,7 +40,7 @@ class Operator(ABC):
 
     @abstractmethod
     def fill_relaxation(self, weights: np.ndarray) -> None:
-        """Set `weights` (3, size) to 1 / D, for a diagonal D ≥ K."""
+        """Set `weights` (3, length) to 1 / D, for a diagonal D ≥ K."""
 
     def subtract_product(self, cases: np.ndarray, displacement: np.ndarray, forces: np.ndarray) -> None:
         """forces −= K · displacement, for the listed cases."""

@@ -9,6 +9,8 @@ from mam_mdao.fem.multigrid.layout import THREADED_CHUNKS, Layout
 from mam_mdao.fem.simd import LANES, evens, interleaved, load, odds, shifted, splat, store
 from mam_mdao.kernels import inlined, threaded
 
+_ROW_SHARES = np.outer([0.5, 1, 0.5], [0.5, 1, 0.5]).ravel()
+
 
 class Transfer:
     def __init__(self, fine: Layout, coarse: Layout) -> None:
@@ -22,18 +24,19 @@ class Transfer:
         coarse = self.coarse
         i, j, k = coarse.indices(coarse.chunks)
         self.twins = fine.places(2 * i, 2 * j, 2 * k)  # the fine place at the start of each coarse chunk
+        rows = np.add.outer(fine.plane * np.arange(-1, 2), fine.row * np.arange(-1, 2)).reshape(9, 1)
+        self._children = LANES * fine.slots[(self.twins[:, None, None] + rows) // LANES + np.arange(-1, 2)]
         i, j, k = fine.indices(fine.chunks.astype(np.int32))
-        self._parents = np.column_stack(
-            [coarse.places(i >> 1, j >> 1, k >> 1), (i & 1) * coarse.plane, (j & 1) * coarse.row]
-        )
+        parents = [coarse.places((i + a) >> 1, (j + b) >> 1, k >> 1) for a in range(2) for b in range(2)]
+        self._parents = coarse.stored(np.column_stack(parents))
 
     def restrict(self, cases: np.ndarray, fine: np.ndarray, coarse: np.ndarray) -> None:
         """coarse = Pᵀ · fine."""
-        _restrict(self.coarse.chunks, self.twins, self.fine.plane, self.fine.row, cases, fine, coarse)
+        _restrict(self._children, cases, fine, coarse)
 
     def prolong(self, cases: np.ndarray, coarse: np.ndarray, fine: np.ndarray) -> None:
         """fine += P · coarse."""
-        _prolong(self.fine.chunks, self._parents, cases, coarse, fine)
+        _prolong(self._parents, cases, coarse, fine)
 
 
 @inlined
@@ -42,47 +45,35 @@ def every_other(array: np.ndarray, at: int) -> Any:
     return evens(load(array, at), load(array, at + LANES))
 
 
-@inlined
-def _across_rows(x: np.ndarray, at: int, row: int) -> Any:
-    return load(x, at) + splat(x, 0.5) * (load(x, at - row) + load(x, at + row))
-
-
-@inlined
-def _across_planes(x: np.ndarray, at: int, plane: int, row: int) -> Any:
-    beside = _across_rows(x, at - plane, row) + _across_rows(x, at + plane, row)
-    return _across_rows(x, at, row) + splat(x, 0.5) * beside
-
-
 @threaded(THREADED_CHUNKS // 4)
-def _restrict(
-    chunks: np.ndarray, twins: np.ndarray, plane: int, row: int, cases: np.ndarray, fine: np.ndarray, coarse: np.ndarray
-) -> None:
+def _restrict(children: np.ndarray, cases: np.ndarray, fine: np.ndarray, coarse: np.ndarray) -> None:
+    """`children` has, for each coarse chunk, three fine ones in each of the nine rows around it."""
     for listed in range(len(cases)):
-        for chunk in prange(len(chunks)):
+        for chunk in prange(len(children)):
             for line in range(3 * cases[listed], 3 * cases[listed] + 3):
-                at = line * fine.shape[2] + twins[chunk]
-                low = _across_planes(fine, at, plane, row)
-                high = _across_planes(fine, at + LANES, plane, row)
+                start = line * fine.shape[2]
+                last = low = high = splat(fine, 0)
+                for row in range(9):
+                    share = splat(fine, _ROW_SHARES[row])
+                    last = last + share * load(fine, start + children[chunk, row, 0])
+                    low = low + share * load(fine, start + children[chunk, row, 1])
+                    high = high + share * load(fine, start + children[chunk, row, 2])
                 after = odds(low, high)
-                before = shifted(_across_planes(fine, at - LANES, plane, row), after)
-                value = evens(low, high) + splat(fine, 0.5) * (before + after)
-                store(coarse, line * coarse.shape[2] + chunks[chunk], value)
-
-
-@inlined
-def _mean_of_rows(x: np.ndarray, at: int, plane: int, row: int) -> Any:
-    return splat(x, 0.25) * ((load(x, at) + load(x, at + row)) + (load(x, at + plane) + load(x, at + plane + row)))
+                value = evens(low, high) + splat(fine, 0.5) * (shifted(last, after) + after)
+                store(coarse, line * coarse.shape[2] + LANES * (chunk + 1), value)
 
 
 @threaded(THREADED_CHUNKS)
-def _prolong(chunks: np.ndarray, parents: np.ndarray, cases: np.ndarray, coarse: np.ndarray, fine: np.ndarray) -> None:
+def _prolong(parents: np.ndarray, cases: np.ndarray, coarse: np.ndarray, fine: np.ndarray) -> None:
+    """`parents` has four coarse rows for each fine chunk. They repeat where it lies on a coarse plane."""
     for listed in range(len(cases)):
-        for chunk in prange(len(chunks)):
-            plane = parents[chunk, 1]  # zero where the fine row lies on a coarse one
-            row = parents[chunk, 2]
+        for chunk in prange(len(parents)):
             for line in range(3 * cases[listed], 3 * cases[listed] + 3):
-                at = line * coarse.shape[2] + parents[chunk, 0]
-                here = _mean_of_rows(coarse, at, plane, row)
-                between = splat(coarse, 0.5) * (here + _mean_of_rows(coarse, at + 1, plane, row))
-                target = line * fine.shape[2] + chunks[chunk]
-                store(fine, target, load(fine, target) + interleaved(here, between))
+                here = beyond = splat(coarse, 0)
+                for row in range(4):
+                    at = line * coarse.shape[2] + parents[chunk, row]
+                    here = here + load(coarse, at)
+                    beyond = beyond + load(coarse, at + 1)
+                value = splat(coarse, 0.125) * interleaved(here + here, here + beyond)
+                target = line * fine.shape[2] + LANES * (chunk + 1)
+                store(fine, target, load(fine, target) + value)

@@ -1,4 +1,4 @@
-"""The vector operations of conjugate gradients, each on one case's (3, size) vectors.
+"""The vector operations of conjugate gradients, each on one case's (3, length) vectors.
 
 Sums run over a fixed number of parts, so they do not depend on the threads.
 """
@@ -26,7 +26,7 @@ def _dot(chunks: np.ndarray, left: np.ndarray, right: np.ndarray, sums: np.ndarr
         total = splat(right, 0)
         for chunk in range(part * len(chunks) // _PARTS, (part + 1) * len(chunks) // _PARTS):
             for axis in range(3):
-                at = axis * left.shape[1] + chunks[chunk]
+                at = axis * left.shape[1] + LANES * (chunk + 1)
                 total = total + convert(right, load(left, at)) * load(right, at)
         store(sums, part * LANES, total)
 
@@ -61,7 +61,7 @@ def _advance(
         square = work = splat(residual, 0)
         for chunk in range(part * len(chunks) // _PARTS, (part + 1) * len(chunks) // _PARTS):
             for axis in range(3):
-                at = axis * residual.shape[1] + chunks[chunk]
+                at = axis * residual.shape[1] + LANES * (chunk + 1)
                 moved = load(solution, at) + splat(residual, length) * load(direction, at)
                 left = load(residual, at) + splat(residual, -length) * load(product, at)
                 store(solution, at, moved)
@@ -78,28 +78,23 @@ def turn(chunks: np.ndarray, keep: float, suggested: np.ndarray, direction: np.n
     """direction = suggested + keep · direction."""
     for chunk in prange(len(chunks)):
         for axis in range(3):
-            at = axis * direction.shape[1] + chunks[chunk]
+            at = axis * direction.shape[1] + LANES * (chunk + 1)
             store(direction, at, convert(direction, load(suggested, at)) + splat(direction, keep) * load(direction, at))
 
 
 @threaded(LANES * THREADED_CHUNKS)
-def pack(
-    places: np.ndarray, axes: np.ndarray, in_use: np.ndarray, factor: float, nodal: np.ndarray, padded: np.ndarray
-) -> None:
-    """From (nodes, 3) to the layout, whose axis `a` is the mesh's `axes[a]`. A node that is not in use gets zero."""
-    for node in prange(len(places)):
-        place = np.uint64(places[node])
+def pack(nodes: np.ndarray, stored: np.ndarray, axes: np.ndarray, nodal: np.ndarray, vector: np.ndarray) -> None:
+    """From some `nodes` of (nodes, 3) to where they are `stored`. The layout's axis `a` is the mesh's `axes[a]`."""
+    for index in prange(len(nodes)):
         for axis in range(3):
-            padded[axis, place] = factor * nodal[node, np.uint64(axes[axis])] if in_use[place] else 0.0
+            vector[axis, np.uint64(stored[index])] = nodal[np.uint64(nodes[index]), np.uint64(axes[axis])]
 
 
 @threaded(LANES * THREADED_CHUNKS)
 def unpack(
-    places: np.ndarray, axes: np.ndarray, in_use: np.ndarray, factor: float, padded: np.ndarray, nodal: np.ndarray
+    nodes: np.ndarray, stored: np.ndarray, axes: np.ndarray, factor: float, vector: np.ndarray, nodal: np.ndarray
 ) -> None:
-    """The reverse of `pack`, for the nodes in use."""
-    for node in prange(len(places)):
-        place = np.uint64(places[node])
-        if in_use[place]:
-            for axis in range(3):
-                nodal[node, np.uint64(axes[axis])] = factor * padded[axis, place]
+    """The reverse of `pack`."""
+    for index in prange(len(nodes)):
+        for axis in range(3):
+            nodal[np.uint64(nodes[index]), np.uint64(axes[axis])] = factor * vector[axis, np.uint64(stored[index])]
