@@ -1,8 +1,10 @@
 """What lies within a distance of each of many points."""
 
 import numpy as np
-from numba import njit, uint64
+from numba import uint64
 from scipy.spatial import KDTree
+
+from mam_mdao.kernels import compiled
 
 
 def quick_tree(points: np.ndarray) -> KDTree:
@@ -39,7 +41,7 @@ def ball_sums(points: np.ndarray, values: np.ndarray, radius: float) -> np.ndarr
     return sums
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def _sum(
     points: np.ndarray,
     values: np.ndarray,

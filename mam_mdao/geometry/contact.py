@@ -39,6 +39,37 @@ class Samples:
         return type(self)(self.points.compress(kept, axis=0), self.areas[kept], self.triangles[kept])
 
 
+class Groups:
+    """Samples, gathered by the boxes of a lattice with this `pitch`, and perhaps by whole numbers for their `kinds`.
+
+    Attributes
+    ----------
+    points, areas
+        The centroid and the area of each group.
+    """
+
+    def __init__(self, samples: Samples, pitch: float, kinds: np.ndarray | None = None) -> None:
+        boxes = np.zeros(len(samples), np.int64) if kinds is None else kinds.astype(np.int64)
+        for along in samples.points.T:
+            box = ((along - along.min()) / pitch + 0.01).astype(np.int64)
+            boxes *= box.max() + 1
+            boxes += box
+        self._group = np.unique(boxes, return_inverse=True)[1]
+        self._weights = samples.areas
+        self.areas = np.bincount(self._group, samples.areas)
+        self.points = self.means(samples.points)
+
+    def means(self, values: np.ndarray) -> np.ndarray:
+        """From values (samples, n) to their means for each group."""
+        return np.column_stack([np.bincount(self._group, each * self._weights) / self.areas for each in values.T])
+
+    def one_of(self, values: np.ndarray) -> np.ndarray:
+        """For each group, the value of one of its samples."""
+        chosen = np.empty(len(self.areas), values.dtype)
+        chosen[self._group] = values
+        return chosen
+
+
 @dataclass(frozen=True, eq=False)
 class Contact:
     """A concentrated one is a point or a line, and its areas are those of a strip one element wide."""
@@ -107,7 +138,10 @@ class Patch:
         """With its gap to the design space, which is this mesh."""
         if isinstance(shape, FaceShape):
             return cls(shape, size, (_FACETED - NEAR) * size)
-        points = cls(shape, size)._lattice(vertices, most=24)[0]
+        touching = cls(shape, size)
+        if touching.has(vertices).any():
+            return touching
+        points = touching._lattice(vertices, most=24)[0]
         nearest = _nearest(vertices[faces], shape.closest(points))
         return cls(shape, size, float(np.linalg.norm(nearest - shape.closest(nearest), axis=1).min()))
 

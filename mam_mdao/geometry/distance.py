@@ -19,6 +19,7 @@ MARGIN = 2  # elements by which the samples reach past the grid on each side
 _RELAXATIONS = 4  # in each, a vertex slides towards the middle of its neighbours, and steps back onto the surface
 _LONGEST_STEP = 0.1  # samples
 _ALIKE = 0.02  # samples
+_FACET = 8  # samples; the long facets of a drawing are cut to this, since they slow the search for the nearest
 _FAR = 3  # samples; a distance is known up to here
 
 
@@ -37,14 +38,20 @@ class Distance:
 
     @classmethod
     def of(cls, solid: Manifold, grid: Grid) -> Self:
+        return cls.with_nearest(solid, grid)[0]
+
+    @classmethod
+    def with_nearest(cls, solid: Manifold, grid: Grid) -> tuple[Self, np.ndarray, np.ndarray]:
+        """Also gives the mask of the samples that are near the surface, and the nearest point to each of those."""
         if solid.is_empty():
-            return cls(grid, np.full(grid.shape, -_FAR * grid.size, np.float32))
-        vertices, faces = mesh_of(solid)
-        signs = cls(grid, np.where(voxelize(vertices, faces, grid), np.float32(1), np.float32(-1)))
+            outside = cls(grid, np.full(grid.shape, -_FAR * grid.size, np.float32))
+            return outside, np.zeros(grid.shape, bool), np.empty((0, 3))
+        signs = cls(grid, np.where(voxelize(*mesh_of(solid), grid), np.float32(1), np.float32(-1)))
         near = signs.band()
+        distance, _, nearest = closest(signs.points(near), *mesh_of(solid.refine_to_length(_FACET * grid.size)))
         values = signs.values * np.float32(signs.far)
-        values[near] = signs.values[near] * np.minimum(closest(signs.points(near), vertices, faces)[0], signs.far)
-        return cls(grid, values)
+        values[near] = signs.values[near] * np.minimum(distance, signs.far)
+        return cls(grid, values), near, nearest
 
     @property
     def far(self) -> float:

@@ -47,7 +47,7 @@ class DesignSpace:
 
     def __getstate__(self) -> dict[str, Any]:
         """A Manifold cannot be pickled, and is made again when it is needed."""
-        return {name: value for name, value in vars(self).items() if name != "exact_outline"}
+        return {name: value for name, value in vars(self).items() if name not in ("exact_outline", "_kept_regions")}
 
     def warnings(self) -> list[str]:
         """About the files, about regions that are clipped, and about what the grid is too coarse to show."""
@@ -73,15 +73,15 @@ class DesignSpace:
             if (reach := reach_beyond(shape.bounds, self.outline.bounds)) > self.grid.size / 2 + self.grid.tolerance
         ]
 
+    @cached_property
+    def _kept_regions(self) -> list[Manifold]:
+        removed = _solid_union(self.cuts + self.voids)
+        regions = [_solid_union([shape]) - removed for shape in self.solids]
+        return [region if self.exact_outline is None else region ^ self.exact_outline for region in regions]
+
     def solid_shares(self, part: Manifold) -> list[float]:
         """For each solid region, how much a part has of what the design space, its cuts and its voids leave of it."""
-        removed = _solid_union(self.cuts + self.voids)
-        shares = []
-        for shape in self.solids:
-            region = _solid_union([shape]) - removed
-            region = region if self.exact_outline is None else region ^ self.exact_outline
-            shares.append((region ^ part).volume() / region.volume() if region.volume() else 1.0)
-        return shares
+        return [(each ^ part).volume() / each.volume() if each.volume() else 1.0 for each in self._kept_regions]
 
 
 def _solid_union(shapes: list[Shape]) -> Manifold:

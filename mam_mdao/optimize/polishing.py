@@ -1,5 +1,6 @@
 """The last stage of a run: rounds that move the surface of a part, until a cheaper one holds."""
 
+import gc
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
@@ -20,6 +21,7 @@ from mam_mdao.polish.parts import design_of, finished_part
 from mam_mdao.polish.rounds import Pace, Round
 from mam_mdao.requirements import requirements_of
 from mam_mdao.requirements.base import FEASIBLE, violation
+from mam_mdao.resources import trim_heap
 from mam_mdao.studies import constraints
 from mam_mdao.verification.as_built import PartChecker, Verdict
 from mam_mdao.verification.checked import CheckedDesign
@@ -137,10 +139,12 @@ class _Polishing:
     def _rounds(self, at_rest: Callable[[], None]) -> tuple[CheckedDesign | None, str]:
         monitor = self._monitor
         while True:
+            analysis = None
+            gc.collect()  # an OpenMDAO problem refers to itself, and would keep its factors for many rounds
+            trim_heap()
             at_rest()
             exported = self._bounds.exported(self._shape)
             part = finished_part(self._checker, exported, self._earlier.part, self._stage.process)
-            analysis = None
             pace = _BOLD
             if not self._bold_left:
                 part = self._checker.with_settings(part, self._stage.process)
@@ -152,6 +156,7 @@ class _Polishing:
                     monitor.say("polishing has found no cheaper part")
                     return None, "converged"
                 analysis = checked.verdict.analysis
+                del checked  # it is large, and would last through the next check
                 if analysis is None or self._checks == _MOST_CHECKED:
                     return self._given_up("no polished part has passed every check")
                 pace = replace(_MENDING, spare=_SPARE_BY_MISS * self._checks) if self._checks else _CAREFUL

@@ -6,11 +6,11 @@ from scipy import ndimage
 from mam_mdao.core.part import Part
 from mam_mdao.geometry import layers
 from mam_mdao.geometry.contact import Patch
-from mam_mdao.geometry.distance import MARGIN, Distance, closest, sample_grid
+from mam_mdao.geometry.distance import MARGIN, Distance, sample_grid
 from mam_mdao.geometry.faces import unit
 from mam_mdao.geometry.front import Front
 from mam_mdao.geometry.grid import spread
-from mam_mdao.geometry.shapes import mesh_of, union_of
+from mam_mdao.geometry.shapes import union_of
 from mam_mdao.geometry.surface import continued
 from mam_mdao.shape.symmetry import mirror_planes
 from mam_mdao.verification.as_built import PartChecker
@@ -34,7 +34,9 @@ class Bounds:
         self._size = size = structure.mesh.grid.size
         self._side = wall_sides(structure, part, process)[-1]
         grid = sample_grid(structure.mesh.grid)
-        self.room = Distance.of(checker.surfaces.room, grid)
+        self.room, near, nearest = Distance.with_nearest(checker.surfaces.room, grid)
+        self._beside = self.room.band(2) & near
+        self._on_faces = nearest[self._beside[near]]  # for each sample beside a face of the design space
         first = self._first(part)
         clamps = union_of(solid for patch in checker.supports if (solid := patch.shape.solid()) is not None)
         self._kept = Distance.of(checker.surfaces.solids, grid).values
@@ -43,16 +45,14 @@ class Bounds:
             self._keep(patch, floor)
         self._floor = self.room.having(floor)
         self._corners = self._near_corners()
-        self._find_faces(checker)
+        self._find_contacts(checker)
         start = self.held(self.room.having(first))
         front = Front(start, self.is_free)
         self.start = self.held(front.moved(np.zeros(len(front))))
 
-    def _find_faces(self, checker: PartChecker) -> None:
-        """The samples beside the faces of the design space, their nearest points there, and those that are contacts."""
+    def _find_contacts(self, checker: PartChecker) -> None:
+        """Which of the points on the faces of the design space are contacts."""
         room = self.room
-        self._beside = room.band(2)
-        self._on_faces = closest(room.points(self._beside), *mesh_of(checker.surfaces.room))[2]
         self._is_contact = np.zeros(len(self._on_faces), bool)
         for patch in checker.supports + checker.loads + checker.masses:
             near = patch.may_reach(self._on_faces[:, None], np.zeros(len(self._on_faces)))

@@ -2,7 +2,7 @@
 
 Three p-norms stand for a constraint at every point. Their weights make each start the round at the utilization that the
 check has found. One covers the whole surface. Its optimum leaves a notch over the limit, where relief is dear, so the
-other two cover only the places that are the worst and the very worst.
+other two cover only the places that are the worst and the very worst. A large part may get a fourth.
 """
 
 import numpy as np
@@ -17,6 +17,9 @@ _SPARE = 0.03  # added to that of the round; with less, fewer rounds end with a 
 _EXPONENTS = 30, 20  # at the least boldness and the most
 _GROWTH = 0.12  # by how much the boldest round lets a stress rise that has room to
 _WORST = 0.02, 0.002  # the shares of the vertices in the norms of the worst places
+# A large part has so many vertices in those shares that one notch can hide among them, and outlast round after round.
+# While it is mended, one more norm covers this many. Fewer would chase the noise of the check.
+_FEW = 12
 _OVERSHOOT = 0.3  # of their excess; the check confirms only a part of the relief that the cubes promise at a notch
 # Passes of smoothing. The first make about the check's mean over half an element. The worst places get more, since the
 # cubes would relieve a notch in ways that the check does not confirm.
@@ -51,7 +54,8 @@ def stress_limits(solid: MovingSolid, start: SurfaceRound) -> list[SurfaceLimit]
 
     limits = [limit(True, _LOCAL, np.minimum(growth * utilization, aim))]
     if start.analysis and utilization.max() > aim:
-        for share in _WORST:
+        few = _FEW / len(front)
+        for share in [*_WORST, few] if not start.boldness and few < _WORST[-1] / 4 else _WORST:
             level = max(aim, np.quantile(utilization.max(axis=0), 1 - share, method="lower"))
             limits.append(limit(utilization >= level, _AROUND, aim * (aim / level) ** _OVERSHOOT))
     return limits

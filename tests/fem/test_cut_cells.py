@@ -7,10 +7,11 @@ from manifold3d import Manifold
 from mam_mdao.fem.cut.basis import basis
 from mam_mdao.fem.cut.elements import CutElements, Springs
 from mam_mdao.fem.cut.octree import Octree
-from mam_mdao.geometry.contact import sampled, unit_normals
+from mam_mdao.geometry.balls import ball_sums
+from mam_mdao.geometry.contact import Patch, sampled, unit_normals
 from mam_mdao.geometry.creases import Creases
 from mam_mdao.geometry.cutting import cut
-from mam_mdao.geometry.shapes import mesh_of
+from mam_mdao.geometry.shapes import BoxShape, mesh_of
 
 ANGLES = st.lists(st.sampled_from([0, 45, 90]) | st.floats(0, 90), min_size=3, max_size=3)
 SHIFTS = st.lists(st.sampled_from([0, 0.5]) | st.floats(0, 1), min_size=3, max_size=3)
@@ -64,3 +65,39 @@ def test_both_cusps_where_a_hole_touches_a_plane_are_joined_to_the_material_behi
     cells = cut(Manifold.cube([4, 3, 1]).translate([-2, -1, 0]) - hole, np.zeros(3), 1.0)
     cusps = np.flatnonzero((cells.cubes == [min(side, 0), 0, 0]).all(axis=1))
     assert len(cusps) and np.isin(cusps, cells.links[cells.links[:, 2] == 0, :2]).all()
+
+
+def test_a_pin_in_a_tube_inside_one_cube_is_a_body_of_its_own():
+    def rod(radius):
+        return Manifold.cylinder(2.6, radius, radius, 12).translate([0.5, 0.5, 0.2])
+
+    for turn in ([0, 0, 0], [90, 0, 0], [0, 90, 0]):
+        solid = rod(0.45) - rod(0.35) + (rod(0.2) - rod(0.1))
+        cells = cut(solid.rotate(turn), np.zeros(3), 1.0)
+        assert (len(cells), len(cells.links), cells.bodies().max()) == (6, 4, 1)
+        halves = cells.halved(np.ones(6, bool))
+        assert (len(halves), halves.bodies().max(), halves.rims.sum()) == (48, 1, 0)
+
+
+def test_the_solve_undoes_the_stiffness_for_more_loads_than_go_side_by_side():
+    """The block is thick enough for fronts that are eliminated in several turns."""
+    tree = Octree(cut(Manifold.cube([5.5, 5.3, 5.1]), np.zeros(3), 1.0))
+    elements = CutElements(tree, 1000.0, 0.3)
+    points = tree.lows[::7] + 0.05
+    elements.factorize(Springs(np.arange(len(tree))[::7], points, np.tile(100 * np.eye(3), (len(points), 1, 1))))
+    forces = elements._resistance(np.random.default_rng(0).normal(size=(9, elements.n_functions, 3)))
+    assert np.abs(elements._resistance(elements.solver.solve(forces)) - forces).max() < 1e-4 * np.abs(forces).max()
+    assert np.abs(elements._resistance(elements.solve(forces)) - forces).max() < 1e-9 * np.abs(forces).max()
+
+
+def test_ball_sums_are_those_over_all_pairs():
+    points, values = np.random.default_rng(0).random((2, 300, 3))
+    is_near = np.linalg.norm(points[:, None] - points, axis=2) <= 0.2
+    assert ball_sums(points, values, 0.2) == pytest.approx(is_near @ values)
+
+
+def test_a_small_contact_has_the_centre_of_its_region():
+    vertices, faces = mesh_of(Manifold.cube([9.3, 7.1, 1]))
+    samples = Patch(BoxShape(np.array([[2.3, 3.1, 1], [4.3, 5.1, 1]])), 1.0).on_surface(vertices[faces])
+    assert samples.areas.sum() == pytest.approx(4, rel=0.01)
+    assert np.average(samples.points, 0, samples.areas) == pytest.approx([3.3, 4.1, 1], abs=0.005)

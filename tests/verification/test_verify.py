@@ -112,7 +112,7 @@ def test_halving_at_a_notch_does_as_well_as_halving_everywhere(half_angle, monke
     plate, result = notched(half_angle, 6.6, 6.8)
     checker = PartChecker(result.structure)
     part = LoadedSolid(result.structure.case, plate, checker.supports, checker.loads)
-    loaded = part.on(part.held_cells(np.zeros(3), 0.5)[0])
+    loaded = part.on_whole(part.held_cells(np.zeros(3), 0.5)[0])
     uniform = analysis._Response(loaded, 2.0, lambda points: np.full(len(points), 2.0)).analysis()
     assert result.as_built.load_cases[0].surface_stress_mpa == pytest.approx(uniform.peaks[0], rel=0.04)
 

@@ -19,18 +19,18 @@ from mam_mdao.fem.cut.octree import Octree
 from mam_mdao.fem.cut.stability import Stability, stability
 from mam_mdao.fem.spreading import wrench
 from mam_mdao.geometry.balls import is_near, quick_tree
-from mam_mdao.geometry.contact import Patch, sampled, unit_normals
+from mam_mdao.geometry.contact import Patch, Samples, sampled, unit_normals
 from mam_mdao.geometry.creases import Creases
 from mam_mdao.geometry.faces import lengths
 from mam_mdao.geometry.grid import Grid
 from mam_mdao.geometry.shapes import mesh_of
-from mam_mdao.resources import require_memory
+from mam_mdao.resources import require_memory, trim_heap
 
 # A part that would take more than this is checked on cubes that are larger than its elements.
 _MOST_CELLS = 15_000
 _MOST_OPERATIONS = 1e11
 _OPERATIONS_PER_CELL = 7e5  # times the square of the part's mean thickness in cubes, as fitted to brackets and blocks
-_BYTES_PER_CELL = 12_000  # for each load case, beside the factors
+_BYTES_PER_CELL = 10_000  # for each load case, beside the factors; the cells of a halved one count as two
 
 # A cell ties the flanks of a notch together. It then reads as little as half of their stress, and a traction on them
 # that should be zero. A place is suspect where its stress and a multiple of that traction come near the peak.
@@ -93,12 +93,12 @@ def _with_one_set(
     cells, loose = part.held_cells(grid.origin, size)
     if cells is None or loose:
         return None, loose
-    loaded = part.on(cells)
+    loaded = part.on_whole(cells)
     if loaded.loose:
         return None, loaded.loose
     response = _Response(loaded, grid.size, strength)
     first = response.analysis()
-    finer = Octree(cells.whole, Notches(Creases(*mesh_of(solid)), first.points[first.suspect], size))
+    finer = Octree(cells, Notches(Creases(*mesh_of(solid)), first.points[first.suspect], size))
     if len(finer) == len(cells):
         return response.with_inner(first, inner), []
     del response, loaded, cells
@@ -121,7 +121,8 @@ class _Response:
     def __init__(self, loaded: LoadedCells, size: float, strength: Callable[[np.ndarray], np.ndarray]) -> None:
         case = loaded.case
         elements = CutElements(loaded.cells, case.material.youngs_modulus, case.material.poisson_ratio)
-        require_memory(elements.solver.bytes + _BYTES_PER_CELL * len(loaded.cells) * (1 + len(case.load_cases)))
+        cubes = np.square(loaded.cells.sizes / loaded.cells.size).sum()
+        require_memory(elements.solver.bytes + _BYTES_PER_CELL * cubes * (1 + len(case.load_cases)))
         self._loaded = loaded
         self._elements = elements
         self._size = size
@@ -129,6 +130,7 @@ class _Response:
         self._weights = stress_weights(case)
         self._loads = loaded.applied[: len(case.load)]
         self._springs = loaded.springs()
+        trim_heap()
         elements.factorize(Springs.joined(self._springs))
         self._pull = case.material.density * pulls(case)
         self._forces = elements.volumes()[:, None] * self._pull[:, None]
@@ -138,25 +140,24 @@ class _Response:
         self._moved = elements.solve(self._forces)
 
     def analysis(self, earlier: SurfaceAnalysis | None = None) -> SurfaceAnalysis:
-        """With an `earlier` one on larger cells, the stress is extrapolated. The modes have converged there."""
+        """With an `earlier` one on larger cells, the stress is extrapolated. The modes have converged there.
+
+        It frees the factors, and so can be asked for once.
+        """
         loaded = self._loaded
         elements = self._elements
         if earlier:
             elements.solver.release()
-        triangles, owner = loaded.cells.surface
-        samples = sampled(triangles, _SAMPLE_SIDE * self._size)
+        samples, cells, normals = self._sampled()
         places = samples.points
-        cells = owner[samples.triangles]
-        means = SurfaceMeans(samples, self._size)
-        allowable = self._allowable(means.points)
-        counted = self._counted(means.points)
-        normals = unit_normals(triangles)
+        gathered = SurfaceMeans(samples, self._size)
+        allowable = self._allowable(gathered.points)
+        counted = self._counted(gathered.points)
         measured = np.empty((3, *counted.shape))
-        for index, moved in enumerate(self._moved):
-            free = (normals * self._free(index, len(triangles))[:, None]).take(samples.triangles, axis=0)
-            found = means.at_points(elements.von_mises(moved, cells, places, free, self._weights)).T
+        for index in range(len(counted)):
+            found = gathered.means(self._on_surface(index, samples, cells, normals)).T
             measured[:, index] = found[0], *(found / allowable)
-        measured = means(measured, counted)
+        measured = gathered.in_balls(measured, counted)
         stress, utilization, traction = measured
         peaks = (utilization * counted).max(axis=1, keepdims=True)
         suspect = counted & (utilization + _DOUBT * traction > _SUSPECT * np.maximum(peaks, _GOVERNING * peaks.max()))
@@ -166,19 +167,21 @@ class _Response:
         centres = np.array([each.areas @ each.points / max(each.areas.sum(), 1e-300) for each in loaded.supports])
         largest = [lengths(elements.displacements(x, cells, places)).max() for x in self._moved]
         if earlier:
-            same = quick_tree(earlier.points).query(means.points)[1]
+            same = quick_tree(earlier.points).query(gathered.points)[1]
             rise = 1 - earlier.stress[:, same] / np.maximum(stress, 1e-300)
             measured[:2] *= 1 + np.clip(_LEFT_OF_RISE * rise, 0, _MOST_LEFT)
             stable = Stability(earlier.buckling_factors, earlier.buckling_mode, earlier.frequency)
             mode = None if stable.mode is None else stable.mode[same]
         else:
+            trim_heap()
             stable = stability(loaded, elements, self._moved, stress.max(axis=1))
-            mode = None if stable.mode is None else means.at_points(elements.displacements(stable.mode, cells, places))
+            elements.solver.release()
+            mode = None if stable.mode is None else gathered.means(elements.displacements(stable.mode, cells, places))
         return SurfaceAnalysis(
             cube_size=loaded.cells.size,
-            points=means.points,
-            stress=stress,
-            utilization=utilization,
+            points=gathered.points,
+            stress=stress.copy(),  # a view would keep the traction
+            utilization=utilization.copy(),
             counted=counted,
             suspect=suspect.any(axis=0),
             compliance=np.einsum("cni,cni->c", self._forces, self._moved),
@@ -195,6 +198,17 @@ class _Response:
             support_centres=centres,
             largest_displacement=np.array(largest),
         )
+
+    def _sampled(self) -> tuple[Samples, np.ndarray, np.ndarray]:
+        """Samples of the surface, the cell of each, and the normals of the triangles."""
+        triangles, owner = self._loaded.cells.surface
+        samples = sampled(triangles, _SAMPLE_SIDE * self._size)
+        return samples, owner[samples.triangles], unit_normals(triangles)
+
+    def _on_surface(self, case: int, samples: Samples, cells: np.ndarray, normals: np.ndarray) -> np.ndarray:
+        """(samples, 2): the stress and the traction."""
+        free = (normals * self._free(case, len(normals))[:, None]).take(samples.triangles, axis=0)
+        return self._elements.von_mises(self._moved[case], cells, samples.points, free, self._weights)
 
     def with_inner(self, analysis: SurfaceAnalysis, points: np.ndarray) -> SurfaceAnalysis:
         """With those of the points that are in the solid, and not so near its surface that they are judged there."""
@@ -236,7 +250,8 @@ class _Response:
         return free[:-1]
 
     def _counted(self, points: np.ndarray) -> np.ndarray:
-        held = np.any([is_near(touch.points, points, self._size) for touch in self._loaded.supports], axis=0)
+        contacts = [touch.contact.samples.points for touch in self._loaded.supports]
+        held = np.any([is_near(contact, points, self._size) for contact in contacts], axis=0)
         counted = np.tile(~held, (len(self._moved), 1))
         for applied in self._loaded.applied:
             if applied.touch.contact.is_concentrated:

@@ -8,12 +8,13 @@ import itertools
 from functools import cache, cached_property
 
 import numpy as np
-from numba import njit, uint64
+from numba import uint64
 from numpy.polynomial import Legendre, Polynomial
 from scipy.special import roots_jacobi
 
 from mam_mdao.fem.cut.tiles import aligned, tile_product
 from mam_mdao.fem.element import CORNERS, lame
+from mam_mdao.kernels import compiled
 
 PAIRS = ((0, 0), (1, 1), (2, 2), (0, 1), (0, 2), (1, 2))  # the order of a stress's components
 
@@ -121,10 +122,12 @@ class Basis:
         second = (1 - first) * np.tile((1 + inner) / 2, count)
         weights = np.outer(outer_weights, inner_weights).ravel() / 8
         rule = np.column_stack([first, second, -weights])  # a tile subtracts
-        sums = aligned(len(ranges) * _PLANAR * _LANES)
-        _integrate(triangles, ranges, rule, sums, aligned(len(rule) * _PLANAR), aligned(len(rule) * _LANES))
+        room = aligned(_PLANAR * _LANES), aligned(len(rule) * _PLANAR), aligned(len(rule) * _LANES)
         a, b, c = self.exponents.T
-        return sums.reshape(len(ranges), _PLANAR * _LANES).take((_POWERS * a + b) * _LANES + c, axis=1) / (c + 1)
+        found = np.empty((len(ranges), len(self.exponents)))
+        _integrate(triangles, ranges, rule, (_POWERS * a + b) * _LANES + c, found, *room)
+        found /= c + 1
+        return found
 
 
 @cache
@@ -159,11 +162,13 @@ def stress_table(poisson_ratio: float) -> np.ndarray:
     return stress
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def _integrate(
     triangles: np.ndarray,
     ranges: np.ndarray,
     rule: np.ndarray,
+    wanted: np.ndarray,
+    found: np.ndarray,
     sums: np.ndarray,
     planar: np.ndarray,
     upright: np.ndarray,
@@ -194,4 +199,7 @@ def _integrate(
                         planar[_PLANAR * point + _POWERS * a + b] = of_x * of_y
                         of_y *= y
                     of_x *= x
-            _sums(sums, cell * _PLANAR * _LANES, planar, 0, 1, _PLANAR, upright, 0, len(rule), 1.0)
+            _sums(sums, 0, planar, 0, 1, _PLANAR, upright, 0, len(rule), 1.0)
+        for moment in range(len(wanted)):
+            found[cell, moment] = sums[uint64(wanted[moment])]
+            sums[uint64(wanted[moment])] = 0.0

@@ -27,23 +27,20 @@ def dissected(centres: np.ndarray, functions: sparse.csr_array) -> list[Front]:
     lows = np.minimum.reduceat(around, by_function.indptr[:-1])
     highs = np.maximum.reduceat(around, by_function.indptr[:-1])
     fronts = []
-
-    def dissect(cells: np.ndarray, inner: np.ndarray, depth: int) -> None:
-        """`inner` has the functions that no other cells have."""
-        plane = _best_plane(centres[cells], lows[inner], highs[inner]) if len(cells) > _LEAF else None
+    waiting = [(np.arange(len(centres)), np.arange(len(lows)), 0)]  # cells, the functions that only they have, depth
+    while waiting:
+        cells, inner, depth = waiting.pop()
+        places = [each.take(some, axis=0) for each, some in ((centres, cells), (lows, inner), (highs, inner))]
+        plane = _best_plane(*places) if len(cells) > _LEAF else None
         if plane is None:
             fronts.append(Front(cells, inner, depth))
-            return
+            continue
         axis, place = plane
-        is_first = centres[cells, axis] <= place
-        before = highs[inner, axis] <= place
-        after = lows[inner, axis] > place
-        dissect(cells[is_first], inner[before], depth + 1)
-        dissect(cells[~is_first], inner[after], depth + 1)
-        fronts.append(Front(cells[:0], inner[~(before | after)], depth))
-
-    dissect(np.arange(len(centres)), np.arange(len(lows)), 0)
-    return fronts
+        is_first, starts_before, before = (each[:, axis] <= place for each in places)
+        fronts.append(Front(cells[:0], inner[starts_before & ~before], depth))
+        waiting.append((cells[is_first], inner[before], depth + 1))
+        waiting.append((cells[~is_first], inner[~starts_before], depth + 1))
+    return fronts[::-1]
 
 
 def _best_plane(centres: np.ndarray, lows: np.ndarray, highs: np.ndarray) -> tuple[int, int] | None:

@@ -42,9 +42,9 @@ class CutElements:
         self.cells = cells
         self._modulus = modulus
         self._poisson_ratio = poisson_ratio
-        self.to_cells = cells.functions()  # from the coefficients of the functions to those of each cell's own basis
+        self.to_cells = cells.functions
         self.n_functions = self.to_cells.shape[1]
-        self.solver = FrontalSolver(cells, self.to_cells)
+        self.solver = FrontalSolver(cells)
         self._moments: np.ndarray = np.empty(0)
         self._springs: Springs | None = None
 
@@ -60,14 +60,14 @@ class CutElements:
             self._tied, self._ties = self._spring_matrices(springs)
         table = stiffness_table(self._poisson_ratio)
         rows, columns = np.triu_indices(len(QUADRATIC))
-        ties = self._ties.reshape(-1, len(QUADRATIC), 3, len(QUADRATIC), 3).swapaxes(2, 3)[:, rows, columns]
+        ties = self._ties.reshape(-1, len(QUADRATIC), 3, len(QUADRATIC), 3).swapaxes(2, 3)
         tie = np.full(len(self.cells), -1)
         tie[self._tied] = range(len(ties))
 
         def matrices(some: np.ndarray) -> np.ndarray:
             blocks = np.tensordot(self._stiff_moments(some)[:, : len(table)], table, 1)
             is_tied = tie[some] >= 0
-            blocks[is_tied] += ties[tie[some[is_tied]]]
+            blocks[is_tied] += ties[tie[some[is_tied], None], rows, columns]
             return blocks
 
         self.solver.factorize(matrices)
@@ -83,9 +83,10 @@ class CutElements:
 
     def own(self, displacements: np.ndarray) -> np.ndarray:
         """(count, cells, 20, 3): the coefficients that each cell has of several displacements."""
-        return np.stack([self.to_cells @ each for each in displacements]).reshape(
-            -1, len(self.cells), len(QUADRATIC), 3
-        )
+        own = np.empty((len(displacements), len(self.cells), len(QUADRATIC), 3))
+        for each, displacement in zip(own, displacements, strict=True):
+            each.reshape(-1, 3)[:] = self.to_cells @ displacement
+        return own
 
     def assembled(self, forces: np.ndarray) -> np.ndarray:
         """The transpose of `own`."""
@@ -224,9 +225,16 @@ class CutElements:
         fit = np.linalg.solve(gram, mixed @ self._stress(displacement))
         fit *= -self.cells.sizes[:, None, None] / 2
         raised = QUADRATIC.numbers(_LINEAR[:, None] + QUADRATIC.exponents[: table.shape[1]])
-        blocks = np.empty((len(fit), *table.shape[2:]))
+        rows, columns = np.triu_indices(len(QUADRATIC))
+        upper = table[:, :, rows, columns].reshape(-1, len(rows))
+        used = np.flatnonzero(np.abs(upper).max(axis=1) > 1e-14)
+        upper = upper[used]
+        pair = np.empty(table.shape[2:], int)
+        pair[rows, columns] = pair[columns, rows] = range(len(rows))
+        blocks = np.empty((len(fit), *pair.shape))
         for some in self._chunks():
-            blocks[some] = np.tensordot(fit[some].transpose(0, 2, 1) @ self._moments[some][:, raised], table, 2)
+            stressed = fit[some].transpose(0, 2, 1) @ self._moments[some].take(raised, axis=1)
+            blocks[some] = (stressed.reshape(len(stressed), -1).take(used, axis=1) @ upper).take(pair, axis=1)
         return self.product(blocks)
 
     def product(self, blocks: np.ndarray) -> Product:

@@ -27,9 +27,10 @@ Matrices = Callable[[np.ndarray], np.ndarray]
 
 
 class FrontalSolver:
-    """Solves for three unknowns on each function. `to_cells` is as `Octree.functions` gives it."""
+    """Solves for three unknowns on each function of the cells."""
 
-    def __init__(self, cells: Octree, to_cells: sparse.csr_array) -> None:
+    def __init__(self, cells: Octree) -> None:
+        to_cells = cells.functions
         count = len(QUADRATIC)
         centres = (2 * (cells.lows - cells.lows.min(axis=0)) + cells.sizes[:, None]) / cells.sizes.min()
         functions = sparse.csr_array((to_cells.data, to_cells.indices, to_cells.indptr[::count]))
@@ -85,13 +86,13 @@ class FrontalSolver:
         lengths = entries(fronts["size"], fronts["size"] + PANEL)
         tops: list[list[int]] = [[0], [0]]
         ends = np.empty(len(fronts), np.int64)
+        height = 0
         for number, (side, length, cells) in enumerate(zip(sides, lengths, fronts["cells"], strict=True)):
             ends[number] = tops[side][-1] + length
             tops[side].append(ends[number])
+            height = max(height, int(tops[0][-1] + tops[1][-1]))  # they grow towards each other
             if not cells:
                 del tops[1 - side][-2:]
-        # They grow towards each other.
-        height = int(ends[sides == 0].max() + ends[sides == 1].max(initial=0))
         fronts["first_entry"] = np.where(sides, height - ends, ends - lengths)
         return height
 

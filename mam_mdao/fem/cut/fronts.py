@@ -7,9 +7,10 @@ diagonal. Its factor is the first rows of each panel, with the reciprocals on th
 import math
 
 import numpy as np
-from numba import njit, uint64
+from numba import uint64
 
 from mam_mdao.fem.cut.tiles import tile_product
+from mam_mdao.kernels import compiled
 
 PANEL = 16
 SIDE_BY_SIDE = 8  # right-hand sides in one pass over the factors
@@ -45,7 +46,7 @@ def entries(size: np.ndarray, rows: np.ndarray) -> np.ndarray:
     return PANEL**2 * whole * (whole + 1) // 2 + PANEL * rows * (panels - whole)
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@compiled
 def eliminate(
     fronts: np.ndarray,
     first: int,
@@ -135,7 +136,7 @@ def eliminate(
     return True
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@compiled
 def substitute(
     fronts: np.ndarray, unknowns: np.ndarray, factors: np.ndarray, values: np.ndarray, work: np.ndarray
 ) -> None:

@@ -12,31 +12,29 @@ from mam_mdao.fem.cut.elements import Springs
 from mam_mdao.fem.cut.octree import Octree
 from mam_mdao.fem.holds import free_motions
 from mam_mdao.fem.spreading import Spread, wrench
-from mam_mdao.geometry.contact import Contact, Patch, Samples, for_each_region
-from mam_mdao.geometry.cutting import cut
+from mam_mdao.geometry.contact import Contact, Groups, Patch, Samples, for_each_region, unit_normals
+from mam_mdao.geometry.cutting import Cells, cut
 from mam_mdao.geometry.faces import FaceShape
 from mam_mdao.geometry.shapes import mesh_of
 
 # A support is as stiff as a layer of the material that is this share of a cube thick. A stiffer one would lock the
 # cells that a curved support cuts.
 _BEDDING = 0.02
+# The thin facets of a hole give hundreds of samples to each element. Those in each small box are merged if that leaves
+# a fifth of them or less. It moves the stress by about 0.1%.
+_MERGED = 0.15  # elements
+_CROWDED = 5
 
 
 @dataclass(frozen=True, eq=False)
 class Touch:
-    """A contact, with the cell of each of its points."""
+    """A contact, and the points that stand for it, with the area and the cell of each."""
 
     contact: Contact
+    points: np.ndarray
+    areas: np.ndarray
     cells: np.ndarray
     face: FaceShape | None
-
-    @property
-    def points(self) -> np.ndarray:
-        return self.contact.samples.points
-
-    @property
-    def areas(self) -> np.ndarray:
-        return self.contact.samples.areas
 
     def held(self, support: Support) -> np.ndarray:
         """(points, 3, 3): projects onto the directions that a support holds here."""
@@ -89,13 +87,12 @@ class LoadedSolid:
         self._loads = loads
         self._clamps = {}
         self._weights = np.zeros((len(case.load_cases), len(supports), 6))
-        self._free = solid
+        self._solid = solid
         for index, (table, patch) in enumerate(zip(case.support, supports, strict=True)):
             if all(table.axes) and (clamp := patch.shape.solid()) is not None:
-                self._clamps[index] = patch
                 if case.acceleration:
-                    self._weights[:, index] = _weight(self._free ^ clamp, case.material.density * pulls(case))
-                self._free -= clamp
+                    self._weights[:, index] = _weight(self._free() ^ clamp, case.material.density * pulls(case))
+                self._clamps[index] = patch
         vertices, faces = mesh_of(solid)
         triangles = vertices.take(faces, axis=0)
 
@@ -107,12 +104,14 @@ class LoadedSolid:
             return samples.only(self._clamp_at(samples.points) >= 0)
 
         self._lost = for_each_region(loads, clamped)
-        self._held: tuple[Octree, list[Touch]] | None = None  # the last cells that the supports were found on
+        self._all_held: tuple[Cells, Octree, list[Touch]] | None = None  # left by `held_cells` for `on_whole`
 
-    def _supports_on(self, cells: Octree) -> list[Touch]:
-        if self._held is None or self._held[0] is not cells:
-            self._held = cells, _touches(cells, self._supports)
-        return self._held[1]
+    def _free(self) -> Manifold:
+        """The solid without the clamps."""
+        free = self._solid
+        for patch in self._clamps.values():
+            free -= patch.shape.solid()
+        return free
 
     def _clamp_at(self, points: np.ndarray) -> np.ndarray:
         """The number of the first support that clamps each point, or −1."""
@@ -121,14 +120,15 @@ class LoadedSolid:
             numbers[patch.has(points)] = index
         return numbers
 
-    def held_cells(self, origin: np.ndarray, size: float) -> tuple[Octree | None, list[int]]:
+    def held_cells(self, origin: np.ndarray, size: float) -> tuple[Cells | None, list[int]]:
         """The cells of the bodies that the supports leave no rigid motion, and the loads that act on any other."""
         every_load = list(range(len(self._loads)))
-        if self._free.is_empty():
+        free = self._free()
+        if free.is_empty():
             return None, every_load
-        cells = cut(self._free, origin, size)
+        cells = cut(free, origin, size)
         tree = Octree(cells)
-        supports = self._supports_on(tree)
+        supports = _touches(tree, self._supports)
         bodies = cells.bodies()
         touched = bodies[np.concatenate([touch.cells for touch in supports])]
         points = np.vstack([touch.points for touch in supports]) / size
@@ -138,11 +138,18 @@ class LoadedSolid:
         ]
         held = np.isin(bodies, still)
         if held.all():
-            return tree, []
+            self._all_held = cells, tree, supports
+            return cells, []
         loose = [index for index, touch in enumerate(_touches(tree, self._loads)) if not held[touch.cells].all()]
-        return (Octree(cells.only(held)), loose) if held.any() else (None, every_load)
+        return (cells.only(held), loose) if held.any() else (None, every_load)
 
-    def on(self, cells: Octree) -> LoadedCells:
+    def on_whole(self, cells: Cells) -> LoadedCells:
+        """As `on`, for cells that are not halved."""
+        found = self._all_held
+        self._all_held = None
+        return self.on(*found[1:]) if found and found[0] is cells else self.on(Octree(cells))
+
+    def on(self, cells: Octree, supports: list[Touch] | None = None) -> LoadedCells:
         case = self._case
         applied = []
         clamped = self._weights.copy()
@@ -163,7 +170,7 @@ class LoadedSolid:
                     clamped[number, support] += wrench(lost.points[clamp == support], each[count:][clamp == support])
             shares = spread.shares(np.zeros(3))[:count] if isinstance(table, Mass) else None
             applied.append(Applied(table, touch, spread.centre, {n: x[:count] for n, x in forces.items()}, shares))
-        return LoadedCells(case, cells, self._supports_on(cells), applied, clamped, loose)
+        return LoadedCells(case, cells, supports or _touches(cells, self._supports), applied, clamped, loose)
 
 
 def _weight(solid: Manifold, pull: np.ndarray) -> np.ndarray:
@@ -178,7 +185,14 @@ def _touches(cells: Octree, patches: list[Patch]) -> list[Touch]:
 
     def touch(patch: Patch) -> Touch:
         contact = patch.contact(triangles)
-        on = contact.samples.triangles
-        return Touch(contact, owner[on] if (on >= 0).all() else cells.locate(contact.samples.points), patch.face)
+        samples = contact.samples
+        if not len(samples) or samples.triangles[0] < 0:
+            return Touch(contact, samples.points, samples.areas, cells.locate(samples.points), patch.face)
+        facing = np.rint(2 * unit_normals(triangles.take(samples.triangles, axis=0))).astype(np.int64) + 2
+        kinds = 125 * owner[samples.triangles] + facing @ [25, 5, 1]
+        groups = Groups(samples, _MERGED * patch.size, kinds)
+        if len(samples) < _CROWDED * len(groups.areas):
+            return Touch(contact, samples.points, samples.areas, owner[samples.triangles], patch.face)
+        return Touch(contact, groups.points, groups.areas, groups.one_of(kinds) // 125, patch.face)
 
     return for_each_region(patches, touch)

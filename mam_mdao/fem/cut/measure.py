@@ -6,39 +6,27 @@ A mean over the surface sees bending in full, and it stays finite at a crease, w
 import numpy as np
 
 from mam_mdao.geometry.balls import ball_sums
-from mam_mdao.geometry.contact import Samples
+from mam_mdao.geometry.contact import Groups, Samples
 
 _RADIUS = 0.5  # elements
 _PITCH = 0.2  # of the points at which the mean is taken; a finer one takes longer, and moves the peak by under 1%
 
 
-class SurfaceMeans:
+class SurfaceMeans(Groups):
     """Gathers samples of a surface into evenly spaced `points`, for a case whose elements have this `size`."""
 
     def __init__(self, samples: Samples, size: float) -> None:
-        boxes = np.zeros(len(samples), np.int64)
-        for along in samples.points.T:
-            box = ((along - along.min()) / (_PITCH * size) + 0.01).astype(np.int64)
-            boxes *= box.max() + 1
-            boxes += box
-        self._point = np.unique(boxes, return_inverse=True)[1]
+        super().__init__(samples, _PITCH * size)
         self._radius = _RADIUS * size
-        self._weights = samples.areas
-        self._areas = np.bincount(self._point, samples.areas)
-        self.points = self.at_points(samples.points)
 
-    def at_points(self, values: np.ndarray) -> np.ndarray:
-        """From values (samples, n) to their means for each point."""
-        return np.column_stack([np.bincount(self._point, each * self._weights) / self._areas for each in values.T])
-
-    def __call__(self, values: np.ndarray, counted: np.ndarray) -> np.ndarray:
+    def in_balls(self, values: np.ndarray, counted: np.ndarray) -> np.ndarray:
         """The means of `values` (n, cases, points). The points that are `counted` in a case are averaged apart."""
         means = np.empty(values.shape)
         alike = np.array([next(n for n, other in enumerate(counted) if np.array_equal(own, other)) for own in counted])
         for first in np.unique(alike):
             cases = np.flatnonzero(alike == first)
             for some in np.flatnonzero(counted[first]), np.flatnonzero(~counted[first]):
-                areas = self._areas[some]
+                areas = self.areas[some]
                 weighted = [field[case].take(some) * areas for field in values for case in cases]
                 sums = ball_sums(self.points.take(some, axis=0), np.column_stack([areas, *weighted]), self._radius)
                 means[:, cases[:, None], some] = (sums[:, 1:] / sums[:, :1]).T.reshape(len(values), len(cases), -1)

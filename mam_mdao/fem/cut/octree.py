@@ -7,7 +7,6 @@ space, and leaves each cell with little more than 20 functions.
 """
 
 from collections.abc import Callable
-from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -25,8 +24,8 @@ class Octree:
 
     Attributes
     ----------
-    whole
-        The cells before any is halved.
+    functions
+        (20 leaves, functions): from the coefficients of the functions to those of each leaf's own basis.
     lows, sizes
         The lower corner (leaves, 3) and the edge of each leaf's cube, in mm.
     triangles, owner, outer
@@ -34,15 +33,15 @@ class Octree:
     """
 
     def __init__(self, cells: Cells, marks: Callable[[Cells], np.ndarray] | None = None) -> None:
-        self.whole = cells
         self.size = cells.size
-        self._levels = [cells]
-        self._is_leaf = []
-        while marks and len(self._levels) <= HALVINGS and (marked := marks(self._levels[-1])).any():
-            self._is_leaf.append(~marked)
-            self._levels.append(self._levels[-1].halved(marked))
-        self._is_leaf.append(np.ones(len(self._levels[-1]), bool))
-        leaves = list(zip(self._levels, self._is_leaf, strict=True))
+        levels = [cells]
+        is_leaf = []
+        while marks and len(levels) <= HALVINGS and (marked := marks(levels[-1])).any():
+            is_leaf.append(~marked)
+            levels.append(levels[-1].halved(marked))
+        is_leaf.append(np.ones(len(levels[-1]), bool))
+        self.functions = _functions(levels, is_leaf)
+        leaves = list(zip(levels, is_leaf, strict=True))
         self.lows = np.vstack([level.origin + level.size * level.cubes[kept] for level, kept in leaves])
         self.sizes = np.concatenate([np.full(kept.sum(), level.size) for level, kept in leaves])
         self.triangles = cells.triangles
@@ -59,7 +58,7 @@ class Octree:
         """Points in mm, in the coordinates of their leaves."""
         return (points - self.lows.take(leaves, axis=0)) * (2 / self.sizes)[leaves][..., None] - 1
 
-    @cached_property
+    @property
     def surface(self) -> tuple[np.ndarray, np.ndarray]:
         """The triangles (n, 3, 3) of the solid's surface in mm, and the leaf of each."""
         owner = self.owner[self.outer]
@@ -82,22 +81,22 @@ class Octree:
         misfit = 1e6 * np.maximum(np.abs(local).max(axis=2), 1) + np.linalg.norm(local - middles[near], axis=2)
         return near[np.arange(len(points)), misfit.argmin(axis=1)]
 
-    def functions(self) -> sparse.csr_array:
-        """(20 leaves, functions): from the coefficients of the functions to those of each leaf's own basis."""
-        count = len(QUADRATIC)
-        to_cells = _chosen(_numbered(self._levels[0], self._is_leaf[0]).ravel())
-        to_leaves = [to_cells[np.repeat(self._is_leaf[0], count)]]
-        for level, kept in zip(self._levels[1:], self._is_leaf[1:], strict=True):
-            own = _numbered(level, kept)
-            blocks = _FROM_PARENT[level.cubes % 2 @ [4, 2, 1]] * (own < 0)[:, :, None]
-            shape = own.size, to_cells.shape[0]
-            inherited = sparse.bsr_array((blocks, level.parents, np.arange(len(level) + 1)), shape).tocsr()
-            inherited.eliminate_zeros()
-            to_cells = sparse.hstack([inherited @ to_cells, _chosen(own.ravel())], "csr")
-            to_leaves.append(to_cells[np.repeat(kept, count)])
-        for each in to_leaves:
-            each.resize(each.shape[0], to_cells.shape[1])
-        return sparse.vstack(to_leaves, "csr")
+
+def _functions(levels: list[Cells], is_leaf: list[np.ndarray]) -> sparse.csr_array:
+    count = len(QUADRATIC)
+    to_cells = _chosen(_numbered(levels[0], is_leaf[0]).ravel())
+    to_leaves = [to_cells[np.repeat(is_leaf[0], count)]]
+    for level, kept in zip(levels[1:], is_leaf[1:], strict=True):
+        own = _numbered(level, kept)
+        blocks = _FROM_PARENT[level.cubes % 2 @ [4, 2, 1]] * (own < 0)[:, :, None]
+        shape = own.size, to_cells.shape[0]
+        inherited = sparse.bsr_array((blocks, level.parents, np.arange(len(level) + 1)), shape).tocsr()
+        inherited.eliminate_zeros()
+        to_cells = sparse.hstack([inherited @ to_cells, _chosen(own.ravel())], "csr")
+        to_leaves.append(to_cells[np.repeat(kept, count)])
+    for each in to_leaves:
+        each.resize(each.shape[0], to_cells.shape[1])
+    return sparse.vstack(to_leaves, "csr")
 
 
 def _chosen(numbers: np.ndarray) -> sparse.csr_array:

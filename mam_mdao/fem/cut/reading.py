@@ -4,10 +4,11 @@ import math
 from collections.abc import Iterator
 
 import numpy as np
-from numba import njit, uint64
+from numba import uint64
 
 from mam_mdao.fem.cut.octree import QUADRATIC, Octree
 from mam_mdao.fem.cut.tiles import aligned, tile_product
+from mam_mdao.kernels import compiled
 
 _LANES = 8
 _CHUNK = 8192  # points; more fall out of the cache
@@ -30,7 +31,7 @@ def evaluated(
         yield some, values.reshape(-1, _LANES)
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@compiled
 def _evaluate(
     polynomials: np.ndarray,
     lows: np.ndarray,
@@ -50,7 +51,7 @@ def _evaluate(
         _product(values, _LANES * point, monomials, 0, 0, 1, polynomials, cell * _MONOMIALS * _LANES, _MONOMIALS, -1.0)
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@compiled
 def plane_stress(
     stress: np.ndarray, normals: np.ndarray, poisson_ratio: float, weights: np.ndarray, found: np.ndarray
 ) -> None:

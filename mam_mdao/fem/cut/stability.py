@@ -8,11 +8,13 @@ import numpy as np
 from mam_mdao.case.regions import Mass
 from mam_mdao.errors import SolveError
 from mam_mdao.fem.cut.elements import CutElements
+from mam_mdao.fem.cut.fronts import SIDE_BY_SIDE
 from mam_mdao.fem.cut.loaded import LoadedCells
-from mam_mdao.fem.eigen import Product, hertz, largest_modes
+from mam_mdao.fem.eigen import Modes, Product, hertz, largest_modes
 from mam_mdao.fem.spreading import inertia
 
 _BLOCK = 2  # vectors for each problem; a single one may settle on the second mode
+_AT_ONCE = SIDE_BY_SIDE // _BLOCK  # problems; more would take memory, and save no pass over the factors
 _TOLERANCE = 0.04  # of the residual; the error of the value is about its square
 _STEPS = 200
 # Under tension the highest eigenvalues are small and crowded, and slow to settle. After so many steps, one that is
@@ -51,9 +53,30 @@ def mass_product(loaded: LoadedCells, elements: CutElements) -> Product:
 def stability(loaded: LoadedCells, elements: CutElements, displacements: np.ndarray, stresses: np.ndarray) -> Stability:
     """`stresses` has the highest of each load case."""
     case = loaded.case
-    products = [elements.softening(displacement) for displacement in displacements] + [mass_product(loaded, elements)]
+    count = len(stresses)
     negligible = np.append(stresses / case.material.youngs_modulus / _BEYOND_MEANING, 0)
-    harmless = np.append(np.full(len(stresses), _HARMLESS / case.design.least_buckling_factor), -np.inf)
+    harmless = np.append(np.full(count, _HARMLESS / case.design.least_buckling_factor), -np.inf)
+    forces = mass_product(loaded, elements)(np.random.default_rng(0).normal(size=(_BLOCK, elements.n_functions, 3)))
+    forces = (forces / np.abs(forces).max()).astype(elements.solver.precision)
+    start = elements.solver.solve(forces), forces
+    found = []
+    for some in np.split(np.arange(count + 1), range(_AT_ONCE, count + 1, _AT_ONCE)):
+        products = [elements.softening(displacements[n]) if n < count else mass_product(loaded, elements) for n in some]
+        found += _largest(elements, products, start, negligible[some], harmless[some])
+        del products
+    values = np.array([each.values[0] for each in found[:-1]])
+    factors = np.divide(1, values, out=np.full(len(values), np.inf), where=values > negligible[:-1])
+    mode = found[factors.argmin()].vectors[0] if np.isfinite(factors).any() else None
+    return Stability(factors, mode, float(hertz(found[-1].values[0])))
+
+
+def _largest(
+    elements: CutElements,
+    products: list[Product],
+    start: tuple[np.ndarray, np.ndarray],
+    negligible: np.ndarray,
+    harmless: np.ndarray,
+) -> list[Modes]:
     steps = itertools.count()
 
     def unsettled(values: list[np.ndarray], errors: list[np.ndarray]) -> list[np.ndarray]:
@@ -63,18 +86,9 @@ def stability(loaded: LoadedCells, elements: CutElements, displacements: np.ndar
         settled |= (next(steps) >= _PATIENCE) & (value + error < harmless)
         return [np.full(len(each), not done) for each, done in zip(values, settled, strict=True)]
 
-    forces = products[-1](np.random.default_rng(0).normal(size=(_BLOCK, elements.n_functions, 3)))
-    forces = (forces / np.abs(forces).max()).astype(elements.solver.precision)
     found = largest_modes(
-        products,
-        [(elements.solver.solve(forces), forces)] * len(products),
-        lambda residuals: (elements.solver.solve(residuals), residuals),
-        unsettled,
-        _STEPS,
+        products, [start] * len(products), lambda forces: (elements.solver.solve(forces), forces), unsettled, _STEPS
     )
     if any(mask.any() for mask in unsettled([each.values for each in found], [each.errors for each in found])):
         raise SolveError(f"the buckling and vibration modes did not converge in {_STEPS} steps")
-    values = np.array([each.values[0] for each in found[:-1]])
-    factors = np.divide(1, values, out=np.full(len(values), np.inf), where=values > negligible[:-1])
-    mode = found[factors.argmin()].vectors[0] if np.isfinite(factors).any() else None
-    return Stability(factors, mode, float(hertz(found[-1].values[0])))
+    return found

@@ -2,8 +2,8 @@
 
 import numpy as np
 from scipy import ndimage
-from scipy.spatial import KDTree
 
+from mam_mdao.geometry.balls import quick_tree
 from mam_mdao.geometry.distance import Distance
 from mam_mdao.geometry.front import Front
 from mam_mdao.geometry.grid import Grid
@@ -44,7 +44,7 @@ class Fill:
         self.cubes = cubes[order]
         self._allowed = allowed[order].astype(float)
         self._depth = depth[changing]
-        self._vertex = KDTree(front.vertices).query(points[changing])[1]
+        self._vertex = quick_tree(front.vertices).query(points[changing])[1]
         self.n_vertices = len(front)
 
     def _across(self, offsets: np.ndarray) -> np.ndarray:

@@ -118,7 +118,7 @@ def moving_solids(
         carried = [patch for patch, is_on in zip(loads, is_carried, strict=True) if is_on]
         part = LoadedSolid(own, envelope, [supports[index] for index in acting], carried)
         cells, loose = part.held_cells(fill.grid.origin, side * fill.grid.size)
-        if cells is None or loose or (loaded := part.on(cells)).loose:
+        if cells is None or loose or (loaded := part.on_whole(cells)).loose:
             raise SolveError("the supports do not take every load")
         solids.append(MovingSolid(case, loaded, acting, fill))
     return solids

@@ -9,6 +9,7 @@ from mam_mdao.fem.criterion import stress_weights
 from mam_mdao.fem.cut.basis import PAIRS, stress_table
 from mam_mdao.fem.cut.octree import QUADRATIC
 from mam_mdao.fem.moving.solid import MovingSolid
+from mam_mdao.geometry.faces import lengths
 from mam_mdao.geometry.front import Front
 
 _INSIDE = 0.4  # samples; a vertex reads the cell that is this far under it, which the surface will not leave
@@ -25,11 +26,13 @@ class SurfaceStress:
         self.solid = solid
         self.front = front
         self._at = np.empty(0)
+        self._fields: dict[int, np.ndarray] = {}  # at those offsets, by their passes
         cells = solid.loaded.cells
         material = solid.loaded.case.material
         under = solid.cells_at(sites - _INSIDE * front.shape.grid.size * front.normals)
         self._seen = np.flatnonzero(under >= 0)
         self._cells = under[self._seen]
+        self._columns = (len(QUADRATIC) * self._cells[:, None] + np.arange(len(QUADRATIC))).ravel()
         self._start = cells.local(self._cells, sites[self._seen])
         self._direction = (front.normals * front.free[:, None])[self._seen] * 2 / cells.size
         self._table = stress_table(material.poisson_ratio) * 2 * material.youngs_modulus / cells.size
@@ -45,29 +48,29 @@ class SurfaceStress:
         self._reader = self._sparse(monomials.real)
         polynomials = np.tensordot(solid.elements.own(solid.displacements), self._table, 2).transpose(1, 2, 0, 3)
         polynomials = polynomials.reshape(-1, 6 * len(solid.cases))
-        vectors, slopes = (
-            (reader @ polynomials).reshape(len(local), -1, 6) @ self._measure
-            for reader in (self._reader, self._sparse(1e30 * monomials.imag))
-        )
-        self._stress = np.linalg.norm(vectors, axis=2)
+        vectors = (self._reader @ polynomials).reshape(len(local), -1, 6) @ self._measure
+        self._stress = lengths(vectors)
         vectors /= np.maximum(self._stress, 1e-300)[:, :, None]
         self._by_tensor = vectors @ self._measure.swapaxes(1, 2)
-        self._by_own_offset = np.einsum("nci,nci->nc", vectors, slopes)
+        slopes = (self._sparse(1e30 * monomials.imag) @ polynomials).reshape(vectors.shape)
+        self._by_own_offset = np.einsum("nci,nci->nc", self._by_tensor, slopes)
+        self._fields = {}
         self._at = solid.offsets
 
     def _sparse(self, monomials: np.ndarray) -> sparse.csr_array:
         """From the polynomials of the cells to their values at the vertices."""
         count = len(QUADRATIC)
-        columns = (count * self._cells[:, None] + np.arange(count)).ravel()
         shape = len(self._cells), count * len(self.solid.moments)
-        return sparse.csr_array((monomials.ravel(), columns, count * np.arange(shape[0] + 1)), shape)
+        return sparse.csr_array((monomials.ravel(), self._columns, count * np.arange(shape[0] + 1)), shape)
 
     def field(self, passes: int) -> np.ndarray:
         """(cases, vertices), in MPa, after so many passes of smoothing."""
         self._update()
-        stress = np.zeros((len(self.front), len(self.solid.cases)))
-        stress[self._seen] = self._stress
-        return self.front.smoothed(stress, passes).T
+        if passes not in self._fields:
+            stress = np.zeros((len(self.front), len(self.solid.cases)))
+            stress[self._seen] = self._stress
+            self._fields[passes] = np.ascontiguousarray(self.front.smoothed(stress, passes).T)
+        return self._fields[passes]
 
     def by_offsets(self, by_field: np.ndarray, passes: int) -> np.ndarray:
         """The total derivative of a response, from that by the `field`."""
