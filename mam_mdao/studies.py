@@ -137,7 +137,10 @@ def build_problem(
     if case.design.projection and stages[stage].shape:
         density = np.minimum(min(_GREY, case.design.volume_fraction), model.structure.density_ceiling)
         model.options["start"] = {"sharpness": _SOFT, "design_density": density}
-    return pose(model, stages[stage], adapter, max_iterations)
+    problem = pose(model, stages[stage], adapter, max_iterations)
+    if stages[stage].shape:
+        adapter.limit_steps(case.design.volume_fraction)
+    return problem
 
 
 def choose_optimizer(

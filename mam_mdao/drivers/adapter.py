@@ -112,6 +112,13 @@ class Adapter:
         steps are kept short where the driver has a way to.
         """
 
+    def limit_steps(self, thickness: float) -> None:
+        """Keep the next steps from taking a grey design to nothing, where the driver has a way to.
+
+        `thickness` is the density of its typical material. A step that cuts the load path leaves a design that is slow
+        to solve, and far from any optimum.
+        """
+
     def limit_iterations(self, count: int) -> None:
         """Let the next run take no more than so many steps."""
         self._gradients_left = count + 1

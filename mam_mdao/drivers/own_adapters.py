@@ -9,6 +9,8 @@ from mam_mdao.drivers.adapter import PATIENCE, SETTLED, VIOLATION, Adapter, Stop
 from mam_mdao.drivers.ipopt import IpoptDriver
 from mam_mdao.drivers.mma import MMADriver
 
+_THICK = 0.35  # a density; under it, MMA's usual steps would change the stiffness more than threefold
+
 
 class _ArrayAdapter(Adapter):
     def response_scale(self, variables: int) -> float:
@@ -59,13 +61,12 @@ class MMAAdapter(_ArrayAdapter):
     kind = MMADriver
     follows_rescaling = True  # it never compares one iterate's values with the next's
 
-    def prepare(self, variables: int, max_iterations: int) -> None:
-        """With the driver's far asymptotes, the first steps would take a thin grey to nothing and cut the load path."""
-        super().prepare(variables, max_iterations)
-        self.suggest({"initial_asymptote": 0.1, "max_violation": 0.5})
+    def limit_steps(self, thickness: float) -> None:
+        share = min(thickness / _THICK, 1)
+        self.suggest({"move_limit": 0.1 * share, "initial_asymptote": 0.5 * share**1.5, "max_violation": 1.0})
 
     def prepare_round(self, first: bool, move_limit: float, barrier: float) -> None:
-        self.suggest({"move_limit": move_limit, "asymptote_range": (0.002, 0.2)})
+        self.suggest({"move_limit": move_limit, "initial_asymptote": 0.1, "asymptote_range": (0.002, 0.2)})
         self.suggest({"warm_start": not first, "max_violation": 0.1})
 
 

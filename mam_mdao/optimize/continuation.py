@@ -224,6 +224,10 @@ class Continuation(Descent):
         self._correct(checked)
         self._monitor.say(checked.verdict.figures.summary())
         self._note_demands(checked)
+        before = self._objective
+        self._objective = checked.cost
+        if is_last and checked is self._best and self._merit.standing == _Standing.MEETS_ALL:
+            return self.is_polished_next or checked.cost > (1 - _LESS_COST) * before
         return self._stale >= self._patience(checked)
 
     def _demands(self, checked: CheckedDesign) -> tuple[str, ...]:

@@ -17,6 +17,8 @@ from mam_mdao.studies import constraints, design_variables
 from mam_mdao.verification.checked import CheckedDesign
 from mam_mdao.verification.verifier import Verifier
 
+_THINNEST = 0.02  # a density; steps in proportion to a lower one would hardly move
+
 
 @dataclass(frozen=True, eq=False)
 class EarlierStage:
@@ -33,6 +35,7 @@ class Descent:
     """One run of the driver. If it ends on an infeasible design, the best feasible one on its way takes that place."""
 
     demanded: tuple[str, ...] = ()  # the constraints that a stage lacks, if it has ended with the status "outgrown"
+    is_polished_next = False  # then the last fraction of a per cent is not worth waiting for
 
     def __init__(
         self,
@@ -59,18 +62,26 @@ class Descent:
 
         def at_iterate() -> None:
             row = self._monitor.record(problem, self._bounds)
+            self._limit_steps()
             objective = problem[self._stage.objective].item()
             if row.violation <= FEASIBLE / 2 and objective < self._least:
                 self._least = objective
                 self._feasible = DesignVariables.of(problem)
 
         self._adapter.limit_iterations(max(self._monitor.remaining, 1))
+        self._limit_steps()
         status = self._monitor.drive(problem, self._adapter, at_iterate, at_rest)
         if self._feasible and violation(problem, self._bounds) > FEASIBLE:
             self._feasible.put(problem)
             problem.run_model()
             status = "failed" if status == "converged" else status
         return self._finished(), status
+
+    def _limit_steps(self) -> None:
+        if self._stage.shape:
+            density = self.problem["design_density"]
+            square, total = self._verifier.structure.share.sum(np.array([density @ density, density.sum()]))
+            self._adapter.limit_steps(max(square / (total or 1), _THINNEST))
 
     def trial(self) -> None:
         """Go some way, without a check, so that the last row of the history tells how well this start will do."""

@@ -45,7 +45,8 @@ from mam_mdao.verification.verifier import Verifier, make_room
 
 # Relative residuals while optimizing. The figures of a result come from a last solve to full accuracy.
 STATE_TOLERANCE, ADJOINT_TOLERANCE = 1e-5, 1e-3
-_OF_A_STEP = 0.02  # the error that a solve may keep, for a driver without a line search; more makes its path noisy
+STEP_TOLERANCE = 0.02  # of the change since the last solve, for a driver without a line search; more makes it noisy
+_SMALL_GRID = 10_000  # elements; the paper's formulation takes seconds on it anyway, and keeps its reference figures
 _UNFINISHED = ("interrupted", "iteration_limit")
 _TRIAL = 80  # iterations that each single setting is given
 _WITHIN_REACH = 0.05  # the violation at the end of a trial that the later rounds can still make up for
@@ -201,6 +202,7 @@ class _Run:
                     self._foresee(verifier, stage, bool(saved))
                     is_announced = True
                 descent = self._descent(problem, stage, verifier, warm=start is not None)
+                descent.is_polished_next = self._is_last(stages) and self._polishes(stage)
                 polishing = saved.get("polish")
                 if saved:
                     descent.restore(saved["descent"])
@@ -211,7 +213,7 @@ class _Run:
                 self.solves += problem.model.state_solver.solves if status == "outgrown" else 0
             settle(problem, best)  # now, since polishing takes the driver away from this problem
             is_last = self._is_last(stages)
-            if status == "converged" and is_last and self._polishes(stage):
+            if status == "converged" and descent.is_polished_next:
                 best, status = self._polished(descent, best, stage, verifier, polishing)
             self.earlier = EarlierStage(best.design, best.sharpness)
             self.solves += problem.model.state_solver.solves
@@ -280,7 +282,8 @@ class _Run:
         number_runs_apart(problem)
         set_up_lean(problem)
         model.state_solver.set_tolerances(STATE_TOLERANCE, ADJOINT_TOLERANCE)
-        model.state_solver.follow_steps(_OF_A_STEP if self.adapter.follows_rescaling else 0.0)
+        is_long = structure.case.design.projection or structure.share.n_elements > _SMALL_GRID
+        model.state_solver.follow_steps(STEP_TOLERANCE if is_long and self.adapter.follows_rescaling else 0.0)
         design.put(problem)
         for name, bounds in design_variables(structure, stage).items():
             problem[name] = np.clip(problem[name], *bounds)

@@ -12,6 +12,8 @@ from mam_mdao.fem.several import solver_for
 from mam_mdao.fem.solver import TIGHT, Solver
 from mam_mdao.structure.loads import Loaded
 
+_LOOSER_ADJOINT = 4  # than the state, in following a step: its error only bends the next step
+
 
 class StateSolver:
     """What a run controls of the stage `state`. For a replacement that solves in its own way, that is nothing."""
@@ -73,6 +75,7 @@ class State(OnStructure, Loaded, StateSolver, om.ImplicitComponent):
         self._loaded = np.flatnonzero(self._boundary.loaded() | has_distributed_loads(structure.case))
         self._poisson_ratio = structure.case.material.poisson_ratio
         self._solvers: list[Solver] = []
+        self._step_tolerance = 0.0
         self.solver = solver_for(self._boundary, self._new_solver)
         self.reads("youngs_modulus")
         self.read_loads()
@@ -108,8 +111,12 @@ class State(OnStructure, Loaded, StateSolver, om.ImplicitComponent):
         self.options.update({"tolerance": state, "adjoint_tolerance": adjoint})
 
     def follow_steps(self, share: float) -> None:
+        self._step_tolerance = share
+
+    def _solved(self, forces: np.ndarray, guess: np.ndarray | None, tolerance: float, looser: float = 1) -> np.ndarray:
         for solver in self._solvers:
-            solver.step_tolerance = share
+            solver.step_tolerance = looser * self._step_tolerance
+        return self.solver.solve(forces, guess, tolerance)
 
     @property
     def solver_name(self) -> str:
@@ -163,7 +170,7 @@ class State(OnStructure, Loaded, StateSolver, om.ImplicitComponent):
         self._prepare(modulus.real)
         loaded = forces.real[:, self._loaded]
         if self.structure.share.any(tolerance != self._solved_to or not np.array_equal(loaded, self._forces)):
-            self._solution = self.solver.solve(np.ascontiguousarray(forces.real), self._solution, tolerance)
+            self._solution = self._solved(np.ascontiguousarray(forces.real), self._solution, tolerance)
             self._solved_to = tolerance
             self._forces = loaded
         outputs["displacement"] = self._solution
@@ -192,7 +199,8 @@ class State(OnStructure, Loaded, StateSolver, om.ImplicitComponent):
             return
         if "youngs_modulus" in d_inputs:
             cases = [case for case in range(len(seed)) if seed[case].any()]
-            left, right = (self._boundary.free(each)[cases] for each in (seed, outputs["displacement"]))
+            some = cases if len(cases) < len(seed) else slice(None)
+            left, right = (self._boundary.free(each)[some] for each in (seed, outputs["displacement"]))
             d_inputs["youngs_modulus"] += mutual_energy(self._mesh, self._poisson_ratio, left, right)
         self.add_work(inputs, d_inputs, -seed)
 
@@ -203,7 +211,7 @@ class State(OnStructure, Loaded, StateSolver, om.ImplicitComponent):
         multiples = [self._multiple_of_load(case, forces) for case, forces in enumerate(right)]
         if None in multiples:
             guess = self._adjoints.get(self._turn)
-            solution[:] = solved = self.solver.solve(right, guess, self.options["adjoint_tolerance"])
+            solution[:] = solved = self._solved(right, guess, self.options["adjoint_tolerance"], _LOOSER_ADJOINT)
             if self._turn < 8:
                 self._adjoints[self._turn] = solved
             self._turn += 1

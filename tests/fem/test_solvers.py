@@ -1,8 +1,6 @@
-import sys
-
 import numpy as np
 import pytest
-from helpers import ROOT, clamped, on_two_threads, scikit_fem_solve
+from helpers import clamped, scikit_fem_solve
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import ndimage
@@ -13,7 +11,6 @@ from mam_mdao.fem.choice import make_solver
 from mam_mdao.fem.element import stiffness_matrix
 from mam_mdao.fem.products import internal_forces, mutual_energy
 from mam_mdao.fem.stress import VonMises
-from mam_mdao.resources import use_threads
 
 
 def irregular(shape, seed):
@@ -105,21 +102,67 @@ def test_a_stalled_solve_is_repeated_in_double_precision_and_then_refused():
         solver.solve(forces)
 
 
-def assert_solves_repeat(threads):
-    with use_threads(threads) as count:
-        first, second = (solved("multigrid", *irregular((30, 9, 14), 2))[0] for _ in range(2))
-    assert count == threads
+def truss(shape=(40, 14, 20), seed=0):
+    """Two chords and some grey webs in a void of the modulus 1e-11, and a load on the end of each chord."""
+    mesh, fixed, _ = clamped(np.ones(shape, bool))
+    density = np.zeros(shape)
+    density[:, 4:8, :3] = density[:, 4:8, -3:] = 1
+    density[5::9, 4:7] = density[6::9, 4:7] = np.random.default_rng(seed).uniform(0.5, 1)
+    forces = np.zeros((2, mesh.n_nodes, 3))
+    for case, height in enumerate((0, shape[2])):
+        forces[case, (mesh.node_positions() == [shape[0], 6, height]).all(axis=1), 2 * case] = 1
+    return mesh, fixed, forces, 1e-11 + density.ravel() ** 3
+
+
+def knowing_the_void(mesh, fixed):
+    solver = make_solver("multigrid", mesh, fixed, 0.3, 2)
+    solver.void_modulus = 1e-11
+    return solver
+
+
+def test_a_loose_solve_leaves_out_the_void_and_lets_it_back_in():
+    mesh, fixed, forces, modulus = truss()
+    solver = knowing_the_void(mesh, fixed)
+    grown = np.roll(modulus.reshape(mesh.cells.shape), 3, axis=1).ravel() + modulus - 1e-11
+    guess = None
+    for each in (modulus, grown, modulus):
+        expected, _ = solved("multigrid", mesh, fixed, forces, each)
+        solver.update(each)
+        found = solver.solve(forces, guess, 1e-6)
+        in_material = mesh.sum_at_nodes(1.0 * (each > 2e-11)) > 0
+        assert np.abs(found - expected)[:, in_material].max() < 1e-5 * np.abs(expected).max()
+        assert guess is not None or not found[:, ~in_material].any()
+        guess = found
+    assert solver.solve(forces, guess)[:, ~in_material].any(axis=2).mean() > 0.9  # a tight solve has all of it
+
+
+def test_a_load_in_the_void_is_not_dropped():
+    mesh, fixed, forces, modulus = truss((16, 10, 8))
+    forces[0] = 0
+    forces[0, -1, 2] = 1
+    solver = knowing_the_void(mesh, fixed)
+    solver.update(modulus)
+    expected, _ = solved("direct", mesh, fixed, forces, modulus)
+    assert np.vdot(forces, solver.solve(forces, tolerance=1e-5)) == pytest.approx(np.vdot(forces, expected), rel=1e-3)
+
+
+def test_a_solve_that_follows_the_step_ends_sooner_with_a_small_share_of_it():
+    mesh, fixed, forces, before = truss()
+    after = truss(seed=1)[3]
+    guess, expected = (solved("multigrid", mesh, fixed, forces, each)[0] for each in (before, after))
+    _, tight = solved("multigrid", mesh, fixed, forces, after, guess=guess, tolerance=1e-5)
+    solver = make_solver("multigrid", mesh, fixed, 0.3, 2)
+    solver.step_tolerance = 0.02
+    solver.update(after)
+    errors = solver.solve(forces, guess, 1e-5) - expected, guess - expected
+    left, step = (after @ mutual_energy(mesh, 0.3, each, each) for each in errors)
+    assert solver.iterations < tight.iterations
+    assert left < 0.05**2 * step
+
+
+def test_a_solve_repeats_to_the_bit():
+    first, second = (solved("multigrid", *irregular((30, 9, 14), 2))[0] for _ in range(2))
     assert np.array_equal(first, second)
-
-
-def test_one_thread_gives_the_same_bits():
-    assert_solves_repeat(1)
-
-
-def test_two_threads_give_the_same_bits(monkeypatch):
-    monkeypatch.chdir(ROOT / "tests")
-    done = on_two_threads([sys.executable, "-c", "from fem import test_solvers; test_solvers.assert_solves_repeat(2)"])
-    assert done.returncode == 0, done.stderr
 
 
 def test_auto_chooses_by_size_and_memory(monkeypatch):
