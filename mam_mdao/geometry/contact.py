@@ -20,8 +20,9 @@ _FACETED = 0.15  # from a face to that of a part, which another program may have
 _ROUNDED_OFF = 0.3  # a point or a line may be this far from the part, whose edges are not quite sharp
 _SIDE = 0.36  # of the triangles that sample a contact
 _RIM_SIDE = 0.12  # and of those that its rim crosses; larger ones put a small load off its centre
+_FACE_SIDE = 1.0  # and of those whose corners are sought on a face, which is slow; larger ones could bridge a hole
 _FACING = 0.7  # a cosine
-_TO_CORNERS = 0.95  # from the middle of a triangle, to where it is asked whether the rim crosses it
+_TO_CORNERS = 0.95  # from the middle of a triangle, to the points that stand for its corners
 
 
 @dataclass(frozen=True, eq=False)
@@ -189,17 +190,21 @@ class Patch:
         return np.ptp(self.shape.bounds, axis=0) <= _WITHIN * self.size
 
     def on_surface(self, triangles: np.ndarray) -> Samples:
-        pieces, numbers = halved(triangles if self._is_flat.sum() < 2 else triangles[:0], _SIDE * self.size, self)
-        if not self.face:  # the rim of a face runs along edges
-            normals = unit_normals(pieces).repeat(3, axis=0)
-            first, second, third = self.touches(_towards_corners(pieces, _TO_CORNERS), normals).reshape(-1, 3).T
-            on_rim = (first != second) | (first != third)
-            finer, which = halved(pieces[on_rim], _RIM_SIDE * self.size)
-            pieces = np.vstack([pieces.compress(~on_rim, axis=0), finer])
-            numbers = np.append(numbers[~on_rim], numbers[on_rim][which])
-        samples = _on_pieces(pieces, numbers)
-        normals = unit_normals(triangles.take(samples.triangles[::3], axis=0)).repeat(3, axis=0)
-        return samples.only(self.touches(samples.points, normals))
+        """The pieces that lie in the region with all their corners are taken whole. The others are asked closely."""
+        triangles = triangles if self._is_flat.sum() < 2 else triangles[:0]
+        pieces, numbers = halved(triangles, (_FACE_SIDE if self.face else _SIDE) * self.size, self)
+        normals = unit_normals(pieces)
+        corners = self.touches(_towards_corners(pieces, _TO_CORNERS), normals.repeat(3, axis=0)).reshape(-1, 3).T
+        is_within = corners.all(axis=0)
+        on_rim = corners.any(axis=0) & ~is_within & (not self.face)  # the rim of a face runs along edges
+        found = []
+        for some, side in (is_within, _SIDE), (on_rim, _RIM_SIDE), (~is_within & ~on_rim, _SIDE):
+            near = None if some is is_within else self
+            samples = _on_pieces(*halved(pieces[some], side * self.size, near))
+            if near:
+                samples = samples.only(self.touches(samples.points, normals[some][samples.triangles]))
+            found.append((samples.points, samples.areas, numbers[some][samples.triangles]))
+        return Samples(*(np.concatenate(each) for each in zip(*found, strict=True)))
 
     def touches(self, points: np.ndarray, normals: np.ndarray) -> np.ndarray:
         """Whether the region acts on each point of a surface, which has these normals there."""

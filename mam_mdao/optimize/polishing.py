@@ -32,10 +32,11 @@ _BOLD = Pace(boldness=1.0, spare=0.03, step=0.35, budget=0.12, fairing=0.8, iter
 _CAREFUL = Pace(boldness=0.2, spare=0.02, step=0.2, budget=0.2, fairing=0.8, iterations=6)
 _MENDING = Pace(boldness=0.0, spare=0.0, step=0.18, budget=0.2, fairing=0.5, iterations=5)
 _SPARE_BY_MISS = 0.015  # each part that fails its check makes the next round aim this much further from the limits
-_WORTH_A_ROUND = 0.05  # the share of the mass that a bold round must save for another to follow; less is overshoot
+_WORTH_A_ROUND = 0.08  # the share of the mass that a bold round must save for another to follow; less is overshoot
 _SLOWER = 3  # a driver with a line search takes so many times the iterations to leave a start that is infeasible
 _MOST_BOLD = 8
 _MOST_CHECKED = 7
+_COLLECTED_FROM = 50_000  # elements; with fewer, the garbage of a round is not worth the tenth of a second
 _HOPELESS = 0.5  # a part that is so far over a limit is not worth polishing
 
 # Polishing has these stages, or can do without. It would undo what a replacement of any other has asked for.
@@ -140,8 +141,9 @@ class _Polishing:
         monitor = self._monitor
         while True:
             analysis = None
-            gc.collect()  # an OpenMDAO problem refers to itself, and would keep its factors for many rounds
-            trim_heap()
+            if self._checker.structure.mesh.n_elements > _COLLECTED_FROM:
+                gc.collect()  # an OpenMDAO problem refers to itself, and would last for many rounds
+                trim_heap()
             at_rest()
             exported = self._bounds.exported(self._shape)
             part = finished_part(self._checker, exported, self._earlier.part, self._stage.process)
@@ -180,7 +182,7 @@ class _Polishing:
             monitor.add(cost, moving.compliance, problem["volume_fraction"].item(), violation(problem, moving.limits))
 
         status = monitor.drive(problem, self._adapter, at_iterate)
-        self._shape = moving.moved(problem)
+        self._shape = moving.finish(problem)
         if analysis is not None:
             self._checks += 1
         elif problem["mass"].item() < (1 - _WORTH_A_ROUND) * before:

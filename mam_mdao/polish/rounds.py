@@ -94,6 +94,8 @@ class Round:
         start = SurfaceRound(front, sites, strength, analysis, pace.boldness, pace.spare)
         requirements = requirements_of(structure.case)
         limits = [limit for solid in self._solids for each in requirements for limit in each.on_surface(solid, start)]
+        self._fill = fill
+        self._limits = limits
         self._offsets = self._offsets_for(pace)
         self._systems = [
             self._offsets,
@@ -136,7 +138,11 @@ class Round:
         """Summed over the load cases, at the last offsets that the problem has run at."""
         return sum(solid.compliance for solid in self._solids)
 
-    def moved(self, problem: om.Problem) -> Distance:
+    def finish(self, problem: om.Problem) -> Distance:
+        """The shape after the move. It frees the analysis, which the driver would keep with its last problem."""
+        self._solids.clear()
+        self._limits.clear()
+        self._fill.release()
         return self._bounds.held(self._front.moved(problem["surface_offset"]))
 
 

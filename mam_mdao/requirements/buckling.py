@@ -75,11 +75,13 @@ class BucklingLimit(ModeLimit):
         return self.case.design.buckling_factor is not None
 
     def on_surface(self, solid: MovingSolid, start: SurfaceRound) -> list[SurfaceLimit]:
+        least = self.case.design.least_buckling_factor
+        harmless = WITHIN_REACH / least / 2
         limits = []
         for own, case in enumerate(solid.cases):
             modes = Buckling(solid, own)
-            largest = 1 / start.analysis.buckling_factors[case] if start.analysis else modes.peak()
-            if (share := self.case.design.least_buckling_factor * largest) > WITHIN_REACH:
+            largest = 1 / start.analysis.buckling_factors[case] if start.analysis else modes.peak(harmless)
+            if (share := least * largest) > WITHIN_REACH:
                 limits.append(start.limit(modes, share))
         return limits
 

@@ -17,6 +17,7 @@ from mam_mdao.fem.eigen import Product
 _EMPTY = 1e-7  # the stiffness of the rest of a cube, as a share of the material's; it keeps a sliver's matrix definite
 _LINEAR = np.vstack([np.zeros(3, int), np.eye(3, dtype=int)])  # the exponents of 1, x, y and z
 _PRODUCTS = QUADRATIC.numbers(QUADRATIC.factors[:, None] + QUADRATIC.factors)  # the moment of two monomials
+_SLOPED = np.flatnonzero(np.abs(QUADRATIC.slopes).max(axis=(0, 1)) > 1e-12)  # the monomials that a strain has
 _CHUNK = 500  # cells that are worked on at once; more fall out of the cache
 _SETTLED = 1e-6  # the last correction, in the norm of the energy; it leaves a thousandth of that, or less
 _CORRECTIONS = 12
@@ -120,14 +121,15 @@ class CutElements:
         """(cells, moments): the derivative of Σ leftᵀ K right, over pairs of displacements."""
         first = self.own(left).swapaxes(0, 1)
         second = self.own(right).swapaxes(0, 1)
-        strain_rows = strain_table().swapaxes(2, 3)
-        stress_rows = stress_table(self._poisson_ratio).swapaxes(2, 3)
-        slopes = np.empty(self._moments.shape)
-        to_moments = np.eye(len(QUADRATIC.exponents))[_PRODUCTS]
+        strain_rows = strain_table()[:, :, _SLOPED].transpose(0, 1, 3, 2).copy()
+        stress_rows = stress_table(self._poisson_ratio)[:, :, _SLOPED].transpose(0, 1, 3, 2).copy()
+        moments = _PRODUCTS[np.ix_(_SLOPED, _SLOPED)]
+        to_moments = np.eye(moments.max() + 1)[moments]
+        slopes = np.zeros(self._moments.shape)
         for some in self._chunks():
-            strain = np.tensordot(first[some], strain_rows, 2).reshape(-1, 6 * len(left), len(QUADRATIC))
+            strain = np.tensordot(first[some], strain_rows, 2).reshape(-1, 6 * len(left), len(_SLOPED))
             stress = np.tensordot(second[some], stress_rows, 2).reshape(strain.shape)
-            slopes[some] = np.tensordot(strain.swapaxes(1, 2) @ stress, to_moments, 2)
+            slopes[some, : moments.max() + 1] = np.tensordot(strain.swapaxes(1, 2) @ stress, to_moments, 2)
         return slopes * (self._modulus / 2 * self.cells.sizes[:, None])
 
     def _integrated(self) -> np.ndarray:

@@ -47,6 +47,12 @@ class Fill:
         self._vertex = quick_tree(front.vertices).query(points[changing])[1]
         self.n_vertices = len(front)
 
+    def release(self) -> None:
+        """Leave no cubes, and so free their memory."""
+        self.cubes = np.empty((0, 3), np.int32)
+        self._allowed = self._depth = np.empty(0)
+        self._vertex = np.empty(0, int)
+
     def _across(self, offsets: np.ndarray) -> np.ndarray:
         return np.clip((self._depth + offsets[self._vertex]) / self.grid.size, -1, 1)
 

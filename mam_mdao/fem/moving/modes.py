@@ -1,5 +1,7 @@
 """Buckling and vibration under a moving surface: the p-norm of the largest μ of A φ = μ K φ."""
 
+import itertools
+
 import numpy as np
 
 from mam_mdao.fem.cut.basis import stress_table
@@ -12,6 +14,7 @@ _MODES = 4  # in the norm; with fewer, the optimizer thins the member that is ne
 _EXPONENT = 12
 _MATTERS = 0.7  # of the largest μ; a smaller one adds next to nothing to the norm, and need not converge
 _STEPS = 40
+_PATIENCE = 4  # steps, before a small μ is believed. Under tension it would take them all to settle
 _LEAST_VOLUME = 0.1  # of the 8 of a cell, added where its mean stress is taken; a sliver then has no modes of its own
 _MONOMIALS = QUADRATIC.numbers(QUADRATIC.factors)
 
@@ -32,7 +35,7 @@ class _ModeNorm:
         """Of Σ weight φᵀ A φ by the moments and by the state, from each cell's Σ weight φ φᵀ (cells, 20, 20)."""
         raise NotImplementedError
 
-    def _modes(self) -> Modes:
+    def _modes(self, harmless: float = -np.inf) -> Modes:
         if np.array_equal(self._at, self.solid.offsets):
             return self._found
         product = self._product()
@@ -41,8 +44,11 @@ class _ModeNorm:
         if not len(start):
             start = np.random.default_rng(0).normal(size=(_MODES, self.solid.elements.n_functions, 3))
         forces = product(start).astype(self.solid.elements.solver.precision)
+        steps = itertools.count()
 
         def unsettled(values: list[np.ndarray], errors: list[np.ndarray]) -> list[np.ndarray]:
+            if next(steps) >= _PATIENCE and values[0][0] + errors[0][0] < harmless:
+                return [np.zeros(len(values[0]), bool)]
             matters = values[0] + errors[0] > _MATTERS * values[0][0]
             return [matters & (errors[0] > self.tolerance * abs(values[0][0]))]
 
@@ -52,8 +58,9 @@ class _ModeNorm:
         self._at = self.solid.offsets
         return self._found
 
-    def peak(self) -> float:
-        return float(self._modes().values[0])
+    def peak(self, harmless: float = -np.inf) -> float:
+        """The largest μ. One that is under what is `harmless` may be rough, and is then of no further use."""
+        return float(self._modes(harmless).values[0])
 
     def value(self) -> float:
         values = np.maximum(self._modes().values, 1e-30)
