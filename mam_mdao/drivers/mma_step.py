@@ -14,7 +14,7 @@ import numpy as np
 from numba import prange
 from scipy.optimize import minimize
 
-from mam_mdao.kernels import summing, threaded
+from mam_mdao.kernels import threaded
 
 _PENALTY = 1000.0  # the price of violating a constraint, so that every subproblem has a solution
 _BLOCK = 1024
@@ -60,41 +60,7 @@ def mma_step(
     return step
 
 
-@summing
-def _minimize_block(
-    weights: np.ndarray,
-    gradients: np.ndarray,
-    floor: float,
-    start: int,
-    distance: np.ndarray,
-    low: np.ndarray,
-    high: np.ndarray,
-    step: np.ndarray,
-    sums: np.ndarray,
-) -> None:
-    count = len(step)
-    rising = np.zeros(count)
-    falling = np.zeros(count)
-    for i in range(len(weights)):
-        row, weight = gradients[i, start : start + count], weights[i]
-        for j in range(count):
-            convex = 1e-3 * abs(row[j]) + floor
-            rising[j] += weight * (max(row[j], 0.0) + convex)
-            falling[j] += weight * (max(-row[j], 0.0) + convex)
-    for j in range(count):
-        root, s = np.sqrt(falling[j] / rising[j]), distance[j]
-        moved = min(max(s * (root - 1) / (root + 1), low[j]), high[j])
-        shared = s * moved / ((s - moved) * (s + moved))
-        step[j], rising[j], falling[j] = moved, shared * (s + moved), shared * (s - moved)
-    for i in range(len(weights)):
-        row, total = gradients[i, start : start + count], 0.0
-        for j in range(count):
-            convex = 1e-3 * abs(row[j]) + floor
-            total += (max(row[j], 0.0) + convex) * rising[j] - (max(-row[j], 0.0) + convex) * falling[j]
-        sums[i] = total
-
-
-@threaded(32)
+@threaded(32, fastmath=True)
 def _minimize_lagrangian(
     sums: np.ndarray,
     weights: np.ndarray,
@@ -105,6 +71,29 @@ def _minimize_lagrangian(
     high: np.ndarray,
     step: np.ndarray,
 ) -> None:
+    """Fill `step`, and for each block of variables the `sums` by which each function changes."""
     for block in prange(len(sums)):
-        a, b = block * _BLOCK, (block + 1) * _BLOCK
-        _minimize_block(weights, gradients, floor, a, distance[a:b], low[a:b], high[a:b], step[a:b], sums[block])
+        start = np.uint64(block * _BLOCK)
+        count = np.uint64(min(_BLOCK, len(step) - block * _BLOCK))
+        parts = np.zeros((2, _BLOCK))  # those that rise and that fall
+        for i in range(len(weights)):
+            for j in range(count):
+                slope = gradients[i, start + j]
+                convex = 1e-3 * abs(slope) + floor
+                parts[0, j] += weights[i] * (max(slope, 0.0) + convex)
+                parts[1, j] += weights[i] * (max(-slope, 0.0) + convex)
+        for j in range(count):
+            root = np.sqrt(parts[1, j] / parts[0, j])
+            s = distance[start + j]
+            moved = min(max(s * (root - 1) / (root + 1), low[start + j]), high[start + j])
+            shared = s * moved / ((s - moved) * (s + moved))
+            step[start + j] = moved
+            parts[0, j] = shared * (s + moved)
+            parts[1, j] = shared * (s - moved)
+        for i in range(len(weights)):
+            total = 0.0
+            for j in range(count):
+                slope = gradients[i, start + j]
+                convex = 1e-3 * abs(slope) + floor
+                total += (max(slope, 0.0) + convex) * parts[0, j] - (max(-slope, 0.0) + convex) * parts[1, j]
+            sums[block, i] = total

@@ -25,6 +25,7 @@ from mam_mdao.verification.verifier import Verifier
 _SHARPNESS = (1.5, 2, 3, 4, 6, 8, 12, FINAL_SHARPNESS)  # of the Heaviside projection, by round
 _ROUNDS_WITHOUT_PROJECTION = 5
 _SHARP_ENOUGH = 6  # from here on the design is a part worth checking, and one to start another run from
+_FIT_TO_POLISH = 8  # polishing makes as cheap a part of this one as of a sharper, and each round saved is a check
 _ROUND = 20  # iterations; longer rounds are checked less often, and shorter ones leave the driver no time to settle
 
 # A soft round is run again while its cost still falls by this share, or its violation is still this large.
@@ -91,6 +92,10 @@ class Continuation(Descent):
     def _planned_rounds(self) -> int:
         """The schedule, and two more rounds to settle in."""
         return len(self._schedule) + 2
+
+    @property
+    def has_rounds_left(self) -> bool:
+        return self._index < len(self._schedule) - 1
 
     def run(self, at_rest: Callable[[], None]) -> tuple[CheckedDesign, str]:
         while True:
@@ -226,8 +231,11 @@ class Continuation(Descent):
         self._note_demands(checked)
         before = self._objective
         self._objective = checked.cost
-        if is_last and checked is self._best and self._merit.standing == _Standing.MEETS_ALL:
-            return self.is_polished_next or checked.cost > (1 - _LESS_COST) * before
+        if checked is self._best and self._merit.standing == _Standing.MEETS_ALL:
+            if self.hurries and (checked.sharpness or 0) >= _FIT_TO_POLISH:
+                return True
+            if is_last:
+                return checked.cost > (1 - _LESS_COST) * before
         return self._stale >= self._patience(checked)
 
     def _demands(self, checked: CheckedDesign) -> tuple[str, ...]:

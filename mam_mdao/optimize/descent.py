@@ -35,7 +35,7 @@ class Descent:
     """One run of the driver. If it ends on an infeasible design, the best feasible one on its way takes that place."""
 
     demanded: tuple[str, ...] = ()  # the constraints that a stage lacks, if it has ended with the status "outgrown"
-    is_polished_next = False  # then the last fraction of a per cent is not worth waiting for
+    hurries = False  # whether it ends at the first part that is fit to be polished
 
     def __init__(
         self,
@@ -55,6 +55,11 @@ class Descent:
         self._bounds = constraints(verifier.structure.case, stage)
         self._least = np.inf  # the objective of `_feasible`
         self._feasible: DesignVariables | None = None
+
+    @property
+    def has_rounds_left(self) -> bool:
+        """After `run`: whether it has hurried, and could go on."""
+        return False
 
     def run(self, at_rest: Callable[[], None]) -> tuple[CheckedDesign, str]:
         """The best design found, and the status. `at_rest` is called wherever a `snapshot` can be taken."""

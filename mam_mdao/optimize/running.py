@@ -48,6 +48,7 @@ STATE_TOLERANCE, ADJOINT_TOLERANCE = 1e-5, 1e-3
 STEP_TOLERANCE = 0.02  # of the change since the last solve, for a driver without a line search; more makes it noisy
 _SMALL_GRID = 10_000  # elements; the paper's formulation takes seconds on it anyway, and keeps its reference figures
 _UNFINISHED = ("interrupted", "iteration_limit")
+_TO_GO_ON = 120  # iterations that the last rounds take, about
 _TRIAL = 80  # iterations that each single setting is given
 _WITHIN_REACH = 0.05  # the violation at the end of a trial that the later rounds can still make up for
 
@@ -178,6 +179,7 @@ class _Run:
     earlier: EarlierStage | None = None
     solves: int = 0
     taken_on: tuple[str, ...] = ()  # the constraints that the checks have shown to be needed
+    hurries: bool = True  # until polishing has failed on an early part
 
     def result(self, start: DesignSource | None, first_stage: Result | str | Path | None) -> Result:
         structure = self.structure
@@ -202,7 +204,8 @@ class _Run:
                     self._foresee(verifier, stage, bool(saved))
                     is_announced = True
                 descent = self._descent(problem, stage, verifier, warm=start is not None)
-                descent.is_polished_next = self._is_last(stages) and self._polishes(stage)
+                polishes = self._is_last(stages) and self._polishes(stage)
+                descent.hurries = polishes and self.hurries
                 polishing = saved.get("polish")
                 if saved:
                     descent.restore(saved["descent"])
@@ -211,13 +214,13 @@ class _Run:
                 best, status = (descent.best, "converged") if polishing else descent.run(at_rest)
                 self.taken_on += descent.demanded
                 self.solves += problem.model.state_solver.solves if status == "outgrown" else 0
-            settle(problem, best)  # now, since polishing takes the driver away from this problem
-            is_last = self._is_last(stages)
-            if status == "converged" and descent.is_polished_next:
-                best, status = self._polished(descent, best, stage, verifier, polishing)
+                if status != "outgrown":
+                    settle(problem, best)  # now, since polishing takes the driver away from this problem
+                if status == "converged" and polishes:
+                    best, status, saved = self._polished(descent, best, stage, verifier, polishing)
             self.earlier = EarlierStage(best.design, best.sharpness)
             self.solves += problem.model.state_solver.solves
-            if status in _UNFINISHED or is_last:
+            if status in _UNFINISHED or self._is_last(stages):
                 break
         unmet = shortfalls(problem, best, stage)
         outcome = Outcome(
@@ -240,7 +243,8 @@ class _Run:
 
     def _polished(
         self, descent: Descent, best: CheckedDesign, stage: StudyStage, verifier: Verifier, saved: Snapshot | None
-    ) -> tuple[CheckedDesign, str]:
+    ) -> tuple[CheckedDesign, str, Snapshot]:
+        """If it has failed on a part that was hurried, the status is "outgrown", and the rest is what to go on from."""
         snapshot = self._snapshot(descent)
         make_room(descent.problem)
         self.monitor.stage += 1
@@ -249,7 +253,15 @@ class _Run:
             adapter = whole_adapter(adapter)
         elif self.settings.is_auto and not adapter.options:
             adapter = named_adapter("mma")
-        return polished(verifier, best, stage, adapter, self.monitor, self.store, snapshot, saved)
+        found, status = polished(verifier, best, stage, adapter, self.monitor, self.store, snapshot, saved)
+        can_go_on = descent.has_rounds_left and self.monitor.remaining >= _TO_GO_ON
+        if found is not best or status != "converged" or not can_go_on:
+            return found, status, {}
+        self.monitor.say("going on with the rounds")
+        self.monitor.stage -= 1
+        self.monitor.warnings = snapshot["monitor"]["warnings"].tolist()
+        self.hurries = False
+        return best, "outgrown", {"descent": snapshot["descent"]}
 
     def _first_design(
         self, stage: StudyStage, verifier: Verifier, start: DesignSource | None, resumed: bool
@@ -315,11 +327,13 @@ class _Run:
     def _snapshot(self, descent: Descent) -> Snapshot:
         earlier = self.earlier and {"design": self.earlier.design.arrays(), "sharpness": self.earlier.sharpness}
         own: Snapshot = {"doublings": self.doublings, "solves": self.solves, "earlier": earlier}
+        own["hurries"] = self.hurries
         own["taken_on"] = np.array(self.taken_on, str)
         return own | {"monitor": self.monitor.snapshot(), "descent": descent.snapshot()}
 
     def _restore(self, saved: Snapshot) -> None:
         self.solves = saved["solves"]
+        self.hurries = saved.get("hurries", True)
         self.taken_on = tuple(str(name) for name in saved.get("taken_on", ()))
         self.monitor.restore(saved["monitor"])
         if earlier := saved.get("earlier"):
