@@ -26,6 +26,10 @@ _NEGLIGIBLE = 1e-3  # of the tolerance; void that is softer than this against th
 _LOOSEST = 0.01  # the residual that a solve must reach even after a long step; above it, a hinge may be yet to be found
 
 
+class _LoadInVoidError(Exception):
+    """Some force acts on a node that the solve has left out."""
+
+
 class MultigridSolver(Solver):
     """A loose solve leaves out the void, whose nodes keep the displacements of the guess.
 
@@ -102,6 +106,8 @@ class MultigridSolver(Solver):
             try:
                 self._prepare(with_void)
                 return self._iterate(forces, tolerance, displacement)
+            except _LoadInVoidError:
+                self._needs_void = True
             except SolveError:
                 self.release()
                 if not with_void:
@@ -122,6 +128,7 @@ class MultigridSolver(Solver):
         )
         cases = np.flatnonzero(norms)
         curvature, errors, unbalanced, gain, gains = np.zeros((5, len(forces)))
+        is_kept = norms == 0  # or its guess is the solution, which then keeps its last digits
         limit = self.single_precision_limit if self._precision is np.float32 else self.double_precision_limit
 
         # The first direction is the guess: the best multiple of it is never worse than a start from zero.
@@ -136,6 +143,7 @@ class MultigridSolver(Solver):
                 )
                 errors[case] = square**0.5
                 gain[case] = length * slope if iteration else 0.0
+                is_kept[case] = not iteration and abs(length * norms[case] / self._stiffness - 1) < 1e-13
             gains += gain  # of energy since the guess. The last is about what is left to gain
             is_near = (errors <= _LOOSEST) & (gain < self.step_tolerance**2 * gains)
             cases = cases[~((errors <= tolerance) | is_near)[cases]]
@@ -154,7 +162,7 @@ class MultigridSolver(Solver):
             )
 
         displacement[norms == 0] = 0
-        for case in np.flatnonzero(norms):
+        for case in np.flatnonzero(~is_kept):
             scale = norms[case] / self._stiffness
             vectors.unpack(*self._packing, scale, solution[case], displacement[case])
             # Scaling to the least energy makes the error of fᵀu the square of the solution's.
@@ -172,7 +180,7 @@ class MultigridSolver(Solver):
         vectors.pack(*self._packing, forces, self._vectors[1][case])
         vectors.pack(*self._packing, guess, self._vectors[2][case])
         if not self._with_void and sum(map(np.dot, residual, residual)) < (1 - tolerance**2) * whole:
-            raise SolveError("a load lies in the void")
+            raise _LoadInVoidError
         self._operator.project(np.array([case]), self._vectors[1])
         norm = float(sum(map(np.dot, residual, residual)) ** 0.5)
         residual *= 1 / (norm or 1)
