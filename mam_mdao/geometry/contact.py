@@ -2,7 +2,7 @@
 
 import pickle
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self, TypeVar
 
 import numpy as np
@@ -36,39 +36,12 @@ class Samples:
     def __len__(self) -> int:
         return len(self.areas)
 
+    @classmethod
+    def joined(cls, several: list[Self]) -> Self:
+        return cls(*(np.concatenate(arrays) for arrays in zip(*(vars(each).values() for each in several), strict=True)))
+
     def only(self, kept: np.ndarray) -> Self:
         return type(self)(self.points.compress(kept, axis=0), self.areas[kept], self.triangles[kept])
-
-
-class Groups:
-    """Samples, gathered by the boxes of a lattice with this `pitch`, and perhaps by whole numbers for their `kinds`.
-
-    Attributes
-    ----------
-    points, areas
-        The centroid and the area of each group.
-    """
-
-    def __init__(self, samples: Samples, pitch: float, kinds: np.ndarray | None = None) -> None:
-        boxes = np.zeros(len(samples), np.int64) if kinds is None else kinds.astype(np.int64)
-        for along in samples.points.T:
-            box = ((along - along.min()) / pitch + 0.01).astype(np.int64)
-            boxes *= box.max() + 1
-            boxes += box
-        self._group = np.unique(boxes, return_inverse=True)[1]
-        self._weights = samples.areas
-        self.areas = np.bincount(self._group, samples.areas)
-        self.points = self.means(samples.points)
-
-    def means(self, values: np.ndarray) -> np.ndarray:
-        """From values (samples, n) to their means for each group."""
-        return np.column_stack([np.bincount(self._group, each * self._weights) / self.areas for each in values.T])
-
-    def one_of(self, values: np.ndarray) -> np.ndarray:
-        """For each group, the value of one of its samples."""
-        chosen = np.empty(len(self.areas), values.dtype)
-        chosen[self._group] = values
-        return chosen
 
 
 @dataclass(frozen=True, eq=False)
@@ -203,8 +176,8 @@ class Patch:
             samples = _on_pieces(*halved(pieces[some], side * self.size, near))
             if near:
                 samples = samples.only(self.touches(samples.points, normals[some][samples.triangles]))
-            found.append((samples.points, samples.areas, numbers[some][samples.triangles]))
-        return Samples(*(np.concatenate(each) for each in zip(*found, strict=True)))
+            found.append(replace(samples, triangles=numbers[some][samples.triangles]))
+        return Samples.joined(found)
 
     def touches(self, points: np.ndarray, normals: np.ndarray) -> np.ndarray:
         """Whether the region acts on each point of a surface, which has these normals there."""

@@ -32,7 +32,7 @@ _BOLD = Pace(boldness=1.0, spare=0.03, step=0.35, budget=0.12, fairing=0.8, iter
 _CAREFUL = Pace(boldness=0.2, spare=0.02, step=0.2, budget=0.2, fairing=0.8, iterations=6)
 _MENDING = Pace(boldness=0.0, spare=0.0, step=0.18, budget=0.2, fairing=0.5, iterations=5)
 _SPARE_BY_MISS = 0.015  # each part that fails its check makes the next round aim this much further from the limits
-_WORTH_A_ROUND = 0.08  # the share of the mass that a bold round must save for another to follow; less is overshoot
+_WORTH_A_ROUND = 0.05  # the share of the mass that a bold round must save for another to follow; less is overshoot
 _SLOWER = 3  # a driver with a line search takes so many times the iterations to leave a start that is infeasible
 _MOST_BOLD = 8
 _MOST_CHECKED = 7

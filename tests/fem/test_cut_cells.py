@@ -11,6 +11,7 @@ from mam_mdao.geometry.balls import ball_sums
 from mam_mdao.geometry.contact import Patch, sampled, unit_normals
 from mam_mdao.geometry.creases import Creases
 from mam_mdao.geometry.cutting import cut
+from mam_mdao.geometry.merging import merged
 from mam_mdao.geometry.shapes import BoxShape, mesh_of
 
 ANGLES = st.lists(st.sampled_from([0, 45, 90]) | st.floats(0, 90), min_size=3, max_size=3)
@@ -101,3 +102,13 @@ def test_a_small_contact_has_the_centre_of_its_region():
     samples = Patch(BoxShape(np.array([[2.3, 3.1, 1], [4.3, 5.1, 1]])), 1.0).on_surface(vertices[faces])
     assert samples.areas.sum() == pytest.approx(4, rel=0.01)
     assert np.average(samples.points, 0, samples.areas) == pytest.approx([3.3, 4.1, 1], abs=0.005)
+
+
+@pytest.mark.parametrize(("width", "is_merged"), [(1.0, True), (0.1, False)])
+def test_crowded_samples_are_merged_unless_that_makes_a_line_of_them(width, is_merged):
+    samples = sampled(
+        np.array([[[0, 0, 0], [1, 0, 0], [1, width, 0]], [[0, 0, 0], [1, width, 0], [0, width, 0]]]), 0.05
+    )
+    fewer = merged(samples, 0.15, np.zeros(len(samples), int))
+    assert (len(fewer) < len(samples) / 5) == is_merged
+    assert fewer.areas @ (fewer.points[:, 1] - width / 2) ** 2 == pytest.approx(width**3 / 12, rel=0.03)

@@ -16,7 +16,7 @@ from mam_mdao.fem.cut.loaded import LoadedCells, LoadedSolid
 from mam_mdao.fem.cut.measure import SurfaceMeans
 from mam_mdao.fem.cut.notches import Notches
 from mam_mdao.fem.cut.octree import Octree
-from mam_mdao.fem.cut.stability import Stability, stability
+from mam_mdao.fem.cut.stability import stability
 from mam_mdao.fem.spreading import wrench
 from mam_mdao.geometry.balls import is_near, quick_tree
 from mam_mdao.geometry.contact import Patch, Samples, sampled, unit_normals
@@ -138,6 +138,7 @@ class _Response:
             for index, forces in applied.forces.items():
                 self._forces[index] += elements.forces(applied.touch.cells, applied.touch.points, forces)
         self._moved = elements.solve(self._forces)
+        self._compliance = np.einsum("cni,cni->c", self._forces, self._moved)
 
     def analysis(self, earlier: SurfaceAnalysis | None = None) -> SurfaceAnalysis:
         """With an `earlier` one on larger cells, the stress is extrapolated. The modes have converged there.
@@ -146,8 +147,10 @@ class _Response:
         """
         loaded = self._loaded
         elements = self._elements
-        if earlier:
-            elements.solver.release()
+        modulus = loaded.case.material.youngs_modulus
+        if earlier is None:
+            stable = stability(loaded, elements, self._moved, np.sqrt(self._compliance / modulus / elements.volume))
+        elements.solver.release()
         samples, cells, normals = self._sampled()
         places = samples.points
         gathered = SurfaceMeans(samples, self._size)
@@ -170,13 +173,14 @@ class _Response:
             same = quick_tree(earlier.points).query(gathered.points)[1]
             rise = 1 - earlier.stress[:, same] / np.maximum(stress, 1e-300)
             measured[:2] *= 1 + np.clip(_LEFT_OF_RISE * rise, 0, _MOST_LEFT)
-            stable = Stability(earlier.buckling_factors, earlier.buckling_mode, earlier.frequency)
-            mode = None if stable.mode is None else stable.mode[same]
+            factors = earlier.buckling_factors
+            frequency = earlier.frequency
+            mode = None if earlier.buckling_mode is None else earlier.buckling_mode[same]
         else:
-            trim_heap()
-            stable = stability(loaded, elements, self._moved, stress.max(axis=1))
-            elements.solver.release()
-            mode = None if stable.mode is None else gathered.means(elements.displacements(stable.mode, cells, places))
+            factors = stable.factors(stress.max(axis=1) / modulus)
+            frequency = stable.frequency
+            lowest = stable.modes[factors.argmin()]
+            mode = gathered.means(elements.displacements(lowest, cells, places)) if factors.min() < np.inf else None
         return SurfaceAnalysis(
             cube_size=loaded.cells.size,
             points=gathered.points,
@@ -184,15 +188,15 @@ class _Response:
             utilization=utilization.copy(),
             counted=counted,
             suspect=suspect.any(axis=0),
-            compliance=np.einsum("cni,cni->c", self._forces, self._moved),
+            compliance=self._compliance,
             displacement=self._displacements(),
             reactions=reactions,
             contact_stress=contact_stress,
             contact_utilization=contact_utilization,
             contacts=[touch.points for touch in loaded.supports],
-            buckling_factors=stable.factors,
+            buckling_factors=factors,
             buckling_mode=mode,
-            frequency=stable.frequency,
+            frequency=frequency,
             load_centres=np.reshape([load.centre for load in self._loads], (-1, 3)),
             reaction_moments=moments - np.cross(centres, reactions),
             support_centres=centres,

@@ -21,6 +21,7 @@ _SLOPED = np.flatnonzero(np.abs(QUADRATIC.slopes).max(axis=(0, 1)) > 1e-12)  # t
 _CHUNK = 500  # cells that are worked on at once; more fall out of the cache
 _SETTLED = 1e-6  # the last correction, in the norm of the energy; it leaves a thousandth of that, or less
 _CORRECTIONS = 12
+_BEARABLE = 2e-3  # after them all; in a hair-thin part, the rounding of the residual itself keeps them larger
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,13 +97,13 @@ class CutElements:
     def solve(self, forces: np.ndarray) -> np.ndarray:
         """The displacements, with what the rounding of the factors has left corrected by iterative refinement."""
         moved = self.solver.solve(forces)
-        for _ in range(_CORRECTIONS):
+        work = np.einsum("cni,cni->c", forces, moved)
+        for left in reversed(range(_CORRECTIONS)):
             residuals = forces - self._resistance(moved)
             correction = self.solver.solve(residuals)
             moved += correction
-            if (
-                np.einsum("cni,cni->c", residuals, correction) <= _SETTLED**2 * np.einsum("cni,cni->c", forces, moved)
-            ).all():
+            energy = np.abs(np.einsum("cni,cni->c", residuals, correction))
+            if (energy <= (_SETTLED if left else _BEARABLE) ** 2 * work).all():
                 return moved
         raise SolveError("the stiffness matrix is nearly singular: some of the part hangs on an edge or a point")
 

@@ -12,18 +12,17 @@ from mam_mdao.fem.cut.elements import Springs
 from mam_mdao.fem.cut.octree import Octree
 from mam_mdao.fem.holds import free_motions
 from mam_mdao.fem.spreading import Spread, wrench
-from mam_mdao.geometry.contact import Contact, Groups, Patch, Samples, for_each_region, unit_normals
+from mam_mdao.geometry.contact import Contact, Patch, Samples, for_each_region, unit_normals
 from mam_mdao.geometry.cutting import Cells, cut
 from mam_mdao.geometry.faces import FaceShape
+from mam_mdao.geometry.merging import merged
 from mam_mdao.geometry.shapes import mesh_of
 
 # A support is as stiff as a layer of the material that is this share of a cube thick. A stiffer one would lock the
 # cells that a curved support cuts.
 _BEDDING = 0.02
-# The thin facets of a hole give hundreds of samples to each element. Those in each small box are merged if that leaves
-# a fifth of them or less. It moves the stress by about 0.1%.
-_MERGED = 0.15  # elements
-_CROWDED = 5
+# The thin facets of a hole give hundreds of samples to each element. Those in a box of this many elements are merged.
+_MERGED = 0.15
 
 
 @dataclass(frozen=True, eq=False)
@@ -189,10 +188,7 @@ def _touches(cells: Octree, patches: list[Patch]) -> list[Touch]:
         if not len(samples) or samples.triangles[0] < 0:
             return Touch(contact, samples.points, samples.areas, cells.locate(samples.points), patch.face)
         facing = np.rint(2 * unit_normals(triangles.take(samples.triangles, axis=0))).astype(np.int64) + 2
-        kinds = 125 * owner[samples.triangles] + facing @ [25, 5, 1]
-        groups = Groups(samples, _MERGED * patch.size, kinds)
-        if len(samples) < _CROWDED * len(groups.areas):
-            return Touch(contact, samples.points, samples.areas, owner[samples.triangles], patch.face)
-        return Touch(contact, groups.points, groups.areas, groups.one_of(kinds) // 125, patch.face)
+        fewer = merged(samples, _MERGED * patch.size, 125 * owner[samples.triangles] + facing @ [25, 5, 1])
+        return Touch(contact, fewer.points, fewer.areas, owner[fewer.triangles], patch.face)
 
     return for_each_region(patches, touch)

@@ -6,7 +6,8 @@ A mean over the surface sees bending in full, and it stays finite at a crease, w
 import numpy as np
 
 from mam_mdao.geometry.balls import ball_sums
-from mam_mdao.geometry.contact import Groups, Samples
+from mam_mdao.geometry.contact import Samples
+from mam_mdao.geometry.merging import Groups
 
 _RADIUS = 0.5  # elements
 _PITCH = 0.2  # of the points at which the mean is taken; a finer one takes longer, and moves the peak by under 1%

@@ -26,9 +26,15 @@ _BEYOND_MEANING = 2.0  # a part that would reach this strain before it buckles h
 
 @dataclass(frozen=True, eq=False)
 class Stability:
-    factors: np.ndarray  # (cases,): infinite where the loads do not buckle the part
-    mode: np.ndarray | None  # the displacement of the lowest
+    values: np.ndarray  # (cases,): the reciprocal of the lowest buckling factor
+    modes: list[np.ndarray]  # the displacement of each
     frequency: float  # Hz
+
+    def factors(self, strains: np.ndarray) -> np.ndarray:
+        """Infinite where the loads do not buckle the part. `strains` has the highest of each load case."""
+        return np.divide(
+            1, self.values, out=np.full(len(strains), np.inf), where=self.values > strains / _BEYOND_MEANING
+        )
 
 
 def mass_product(loaded: LoadedCells, elements: CutElements) -> Product:
@@ -50,11 +56,11 @@ def mass_product(loaded: LoadedCells, elements: CutElements) -> Product:
     return product
 
 
-def stability(loaded: LoadedCells, elements: CutElements, displacements: np.ndarray, stresses: np.ndarray) -> Stability:
-    """`stresses` has the highest of each load case."""
+def stability(loaded: LoadedCells, elements: CutElements, displacements: np.ndarray, strains: np.ndarray) -> Stability:
+    """`strains` has the mean of each load case, beside which a smaller eigenvalue need not be known well."""
     case = loaded.case
-    count = len(stresses)
-    negligible = np.append(stresses / case.material.youngs_modulus / _BEYOND_MEANING, 0)
+    count = len(strains)
+    negligible = np.append(strains / _BEYOND_MEANING, 0)
     harmless = np.append(np.full(count, _HARMLESS / case.design.least_buckling_factor), -np.inf)
     forces = mass_product(loaded, elements)(np.random.default_rng(0).normal(size=(_BLOCK, elements.n_functions, 3)))
     forces = (forces / np.abs(forces).max()).astype(elements.solver.precision)
@@ -64,10 +70,8 @@ def stability(loaded: LoadedCells, elements: CutElements, displacements: np.ndar
         products = [elements.softening(displacements[n]) if n < count else mass_product(loaded, elements) for n in some]
         found += _largest(elements, products, start, negligible[some], harmless[some])
         del products
-    values = np.array([each.values[0] for each in found[:-1]])
-    factors = np.divide(1, values, out=np.full(len(values), np.inf), where=values > negligible[:-1])
-    mode = found[factors.argmin()].vectors[0] if np.isfinite(factors).any() else None
-    return Stability(factors, mode, float(hertz(found[-1].values[0])))
+    values = np.array([each.values[0] for each in found], float)
+    return Stability(values[:-1], [each.vectors[0] for each in found[:-1]], float(hertz(values[-1])))
 
 
 def _largest(
