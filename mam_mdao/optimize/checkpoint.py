@@ -86,6 +86,11 @@ class Checkpoint:
         return saved
 
 
+def as_read(snapshot: Snapshot) -> Snapshot:
+    """What a checkpoint of it would give back."""
+    return _nested({name: np.array(value) for name, value in _flat(snapshot).items()})
+
+
 def _flat(snapshot: Snapshot, prefix: str = "") -> dict[str, Any]:
     arrays: dict[str, Any] = {}
     for name, value in snapshot.items():

@@ -23,7 +23,7 @@ from mam_mdao.errors import InputError
 from mam_mdao.fem.fingerprint import data_digest
 from mam_mdao.fem.structure import Structure
 from mam_mdao.model import MinimumCostModel
-from mam_mdao.optimize.checkpoint import Checkpoint, Identity, Snapshot
+from mam_mdao.optimize.checkpoint import Checkpoint, Identity, Snapshot, as_read
 from mam_mdao.optimize.continuation import Continuation
 from mam_mdao.optimize.descent import Descent, EarlierStage
 from mam_mdao.optimize.monitor import Monitor, Progress
@@ -206,7 +206,7 @@ class _Run:
                 descent = self._descent(problem, stage, verifier, warm=start is not None)
                 polishes = self._is_last(stages) and self._polishes(stage)
                 descent.hurries = polishes and self.hurries
-                polishing = saved.get("polish")
+                polishing = saved.get("polish") if polishes else None
                 if saved:
                     descent.restore(saved["descent"])
                     saved = {}
@@ -261,7 +261,7 @@ class _Run:
         self.monitor.stage -= 1
         self.monitor.warnings = snapshot["monitor"]["warnings"].tolist()
         self.hurries = False
-        return best, "outgrown", {"descent": snapshot["descent"]}
+        return best, "outgrown", {"descent": as_read(snapshot["descent"])}
 
     def _first_design(
         self, stage: StudyStage, verifier: Verifier, start: DesignSource | None, resumed: bool

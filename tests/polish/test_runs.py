@@ -112,7 +112,7 @@ def test_a_polished_part_is_lighter_and_is_what_its_figures_say(resumed):
 
 @sharing
 @pytest.mark.parametrize("reason", ["off", "iterations", "unsound", "failure"])
-def test_without_a_better_part_the_earlier_one_is_returned(resumed, monkeypatch, reason):
+def test_without_a_polished_part_the_best_of_the_rounds_is_returned(resumed, monkeypatch, reason):
     earlier = before_polishing()[0]
     if reason == "unsound":
         monkeypatch.setattr("mam_mdao.requirements.surface_stress._SPARE", -0.5)
@@ -121,7 +121,11 @@ def test_without_a_better_part_the_earlier_one_is_returned(resumed, monkeypatch,
         monkeypatch.setattr("mam_mdao.fem.moving.solid.require_memory", lambda _: bytearray(2**60))
     limit = earlier.iterations + 3 if reason == "iterations" else None
     result = resumed({"design.polish": reason != "off"}, max_iterations=limit)
-    assert (result.status, result.as_built.cost) == ("converged", earlier.as_built.cost)
+    assert result.status == "converged" and result.as_built.holds and result.part.level_set is None
+    if reason == "iterations":
+        assert result.as_built.cost == earlier.as_built.cost
+    else:  # the rounds have gone on from the early part
+        assert result.sharpness > earlier.sharpness and result.as_built.cost.total < earlier.as_built.cost.total
     assert any("not polished" in warning for warning in result.warnings) == (reason != "off")
 
 
