@@ -20,6 +20,7 @@ _RELAXATIONS = 4  # in each, a vertex slides towards the middle of its neighbour
 _LONGEST_STEP = 0.1  # samples
 _ALIKE = 0.02  # samples
 _FACET = 8  # samples; the long facets of a drawing are cut to this, since they slow the search for the nearest
+_FEW_FACETS = 5000  # are searched as they are; on cut ones, a tie between two faces falls otherwise than its image
 _FAR = 3  # samples; a distance is known up to here
 
 
@@ -48,7 +49,8 @@ class Distance:
             return outside, np.zeros(grid.shape, bool), np.empty((0, 3))
         signs = cls(grid, np.where(voxelize(*mesh_of(solid), grid), np.float32(1), np.float32(-1)))
         near = signs.band()
-        distance, _, nearest = closest(signs.points(near), *mesh_of(solid.refine_to_length(_FACET * grid.size)))
+        searched = solid.refine_to_length(_FACET * grid.size) if solid.num_tri() > _FEW_FACETS else solid
+        distance, _, nearest = closest(signs.points(near), *mesh_of(searched))
         values = signs.values * np.float32(signs.far)
         values[near] = signs.values[near] * np.minimum(distance, signs.far)
         return cls(grid, values), near, nearest
