@@ -1,6 +1,5 @@
 """The lowest linear buckling factors and the first natural frequency of a part."""
 
-import itertools
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,6 +16,9 @@ _BLOCK = 2  # vectors for each problem; a single one may settle on the second mo
 _AT_ONCE = SIDE_BY_SIDE // _BLOCK  # problems; more would take memory, and save no pass over the factors
 _TOLERANCE = 0.04  # of the residual; the error of the value is about its square
 _STEPS = 200
+# A start that happens to be near a higher mode has a small residual too. The lowest shows within a few more steps.
+_LEAST_STEPS = 4
+_STILL_RISING = 0.01
 # Under tension the highest eigenvalues are small and crowded, and slow to settle. After so many steps, one that is
 # under this share of its limit is left as it is.
 _PATIENCE = 20
@@ -81,13 +83,18 @@ def _largest(
     negligible: np.ndarray,
     harmless: np.ndarray,
 ) -> list[Modes]:
-    steps = itertools.count()
+    found_so_far = [np.full(len(products), -np.inf)]
 
     def unsettled(values: list[np.ndarray], errors: list[np.ndarray]) -> list[np.ndarray]:
         value = np.array([each[0] for each in values])
         error = np.array([each[0] for each in errors])
+        steps = len(found_so_far) - 1
         settled = error <= np.maximum(_TOLERANCE * value, negligible / 4)
-        settled |= (next(steps) >= _PATIENCE) & (value + error < harmless)
+        settled &= (steps >= _LEAST_STEPS) & (
+            value - found_so_far[-1] <= np.maximum(_STILL_RISING * value, negligible / 4)
+        )
+        settled |= (steps >= _PATIENCE) & (value + error < harmless)
+        found_so_far.append(value)
         return [np.full(len(each), not done) for each, done in zip(values, settled, strict=True)]
 
     found = largest_modes(
