@@ -241,6 +241,10 @@ class DriverBase(Driver):
         if len(self._objs) > 1 or not self._designvars:
             raise RuntimeError(f"{self.msginfo}: needs one objective and at least one design variable")
 
+    def end(self) -> None:
+        """Let go of the total Jacobian, which would keep the whole problem alive."""
+        self._total_jac = None
+
     def start_values(self) -> np.ndarray:
         self._check_for_invalid_desvar_values()
         return np.concatenate([np.ravel(value) for value in self.get_design_var_values().values()])

@@ -61,7 +61,11 @@ class ArrayDriver(Watched, DriverBase):
         self.lower, self.upper = self.bounds("design_var", self.variables)
         self.constraint_lower, self.constraint_upper = self.bounds("constraint", self.constraints)
         self.status = "failed"  # if an exception ends the run
-        self.status = self.minimize(np.clip(start, self.lower, self.upper, out=start))
+        try:
+            self.status = self.minimize(np.clip(start, self.lower, self.upper, out=start))
+        finally:
+            self._gradients = None
+            self.end()
         return self.status != "converged"
 
     def sizes(self) -> list[int]:

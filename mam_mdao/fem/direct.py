@@ -4,7 +4,6 @@ import itertools
 
 import numba
 import numpy as np
-from numba import njit
 from scipy.linalg import LinAlgError, cho_solve_banded, cholesky_banded
 
 from mam_mdao.errors import SolveError
@@ -13,6 +12,7 @@ from mam_mdao.fem.holds import Hold, by_element
 from mam_mdao.fem.mesh import Mesh
 from mam_mdao.fem.products import internal_forces, writable
 from mam_mdao.fem.solver import TIGHT, Solver
+from mam_mdao.kernels import compiled
 from mam_mdao.resources import blas_threads
 
 _THREADED_FROM = 1000  # bandwidth; in a narrower band, BLAS's threads only contend with the kernels'
@@ -80,7 +80,7 @@ class DirectSolver(Solver):
         return np.ascontiguousarray(solved.T[:, self._row])
 
 
-@njit(cache=True)
+@compiled
 def _assemble(
     nodes: np.ndarray, row: np.ndarray, matrices: np.ndarray, kinds: np.ndarray, modulus: np.ndarray, band: np.ndarray
 ) -> None:

@@ -1,11 +1,12 @@
 """The geometric stiffness of trilinear cubes, from the stress at each one's centre, and its derivatives."""
 
 import numpy as np
-from numba import njit, prange
+from numba import prange
 
 from mam_mdao.fem.cut.basis import PAIRS, basis
 from mam_mdao.fem.element import CORNERS, lame
 from mam_mdao.fem.mesh import Mesh
+from mam_mdao.kernels import threaded
 
 
 class GeometricStiffness:
@@ -48,7 +49,7 @@ class GeometricStiffness:
         return outer.reshape(-1, 64) @ self._table.reshape(6, 64).T
 
 
-@njit(cache=True, parallel=True, fastmath=True)
+@threaded(4000, fastmath=True)
 def _product(
     nodes: np.ndarray, stressed: np.ndarray, table: np.ndarray, stress: np.ndarray, vectors: np.ndarray, out: np.ndarray
 ) -> None:

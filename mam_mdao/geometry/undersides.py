@@ -5,9 +5,9 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 
 from mam_mdao.geometry.faces import vector_areas
+from mam_mdao.kernels import compiled
 
 _COLUMNS = 400_000  # over the footprint; the volume of the supports is then within about 0.3%
 _TURN = 0.4142  # radians; columns that follow no edge of a drawn part miss as much of it as they add
@@ -123,7 +123,7 @@ class _Columns:
         return ((first < last) & (heights[first] < local[:, 2]) & (local[:, 2] < heights[last])).all(axis=0)
 
 
-@njit(cache=True)
+@compiled
 def _crossings(triangles: np.ndarray, width: int) -> np.ndarray:
     """(n, 4): the column, the height, the triangle, and 1 for an underside. The columns stand at the integers."""
     found = np.empty((0, 4))

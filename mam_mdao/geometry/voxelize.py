@@ -1,9 +1,9 @@
 """Which cube centres lie inside a triangle mesh."""
 
 import numpy as np
-from numba import njit
 
 from mam_mdao.geometry.grid import Grid
+from mam_mdao.kernels import compiled
 
 # Rays pass this far beside the centres (in cubes), so that none meets an edge or a face of a mesh drawn on the grid.
 _ASIDE = np.array([1.1283e-7, 0.7071e-7, 1.3247e-7])
@@ -44,7 +44,7 @@ def contains(vertices: np.ndarray, faces: np.ndarray, points: np.ndarray) -> np.
     return np.abs(igl.fast_winding_number(vertices, faces, points)) > 0.5
 
 
-@njit(cache=True)
+@compiled
 def _count_crossings(points: np.ndarray, faces: np.ndarray, crossings: np.ndarray) -> None:
     """Add each triangle's sign to the first centre above it, in every column that it covers. Centres are integers."""
     nx, ny, nz = crossings.shape

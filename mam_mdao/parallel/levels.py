@@ -7,12 +7,12 @@ The coarse matrices Pᵀ K P add up the same way, since every cut lies on the co
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numba import njit
 
 from mam_mdao.fem.multigrid.fine import FineOperator
 from mam_mdao.fem.multigrid.stencil import NEIGHBOURS, StencilOperator
 from mam_mdao.fem.simd import LANES
 from mam_mdao.fem.spreading import rigid_motions
+from mam_mdao.kernels import compiled
 from mam_mdao.parallel.library import library
 
 if TYPE_CHECKING:
@@ -128,14 +128,14 @@ class DistributedLevel:
         return library("PETSc").NullSpace().create(vectors=vectors, comm=self.grid.comm)
 
 
-@njit(cache=True)
+@compiled
 def _lay_out(places: np.ndarray, slots: np.ndarray, axes: np.ndarray, local: np.ndarray, padded: np.ndarray) -> None:
     for node in range(len(places)):
         for axis in range(3):
             padded[axis, places[node]] = local[3 * slots[node] + axes[axis]]
 
 
-@njit(cache=True)
+@compiled
 def _take_out(
     places: np.ndarray, slots: np.ndarray, axes: np.ndarray, factor: float, padded: np.ndarray, local: np.ndarray
 ) -> None:
