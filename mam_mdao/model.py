@@ -150,6 +150,13 @@ class MinimumCostModel(LeanGroup):
         return self._wiring.interfaces
 
     @property
+    def reads_the_void(self) -> bool:
+        """After `setup`, whether its strain may count: the modulus has a slope there, or a discipline reads it."""
+        case = self.structure.case
+        read = {name for each in self.interfaces for name in each["variables"]["input"]}
+        return case.design.penalty < 2 or bool(case.replacement("simp") or read & {"displacement", "stress"})
+
+    @property
     def is_set_up(self) -> bool:
         return self._wiring is not None
 

@@ -72,12 +72,21 @@ def set_up_lean(problem: om.Problem, **arguments: Any) -> None:
 
 
 def shed(problem: om.Problem) -> None:
-    """Free the memory of all vectors but the outputs. The model must be run again before it is differentiated."""
+    """Free the memory of the partials, and of all vectors but the outputs.
+
+    The model must be run again before it is differentiated.
+    """
     model = problem.model
     if _is_known():
         for vector in (model._inputs, model._dinputs, model._doutputs, model._dresiduals):
             if vector is not None:
                 discard(vector._data)
+        for system in model.system_iter(typ=LinearizingComponent):
+            if type(system).__module__.startswith("mam_mdao."):  # another's partials may be constants
+                system.forget()
+                for (of, wrt), meta in system._subjacs_info.items():
+                    if of != wrt and _is_large(meta["val"]):
+                        discard(meta["val"])
     trim_heap()
 
 
@@ -95,8 +104,12 @@ class _SliceTransfer:
                 outputs[out_of] += inputs[into]
 
 
+def _is_large(value: Any) -> bool:
+    return isinstance(value, np.ndarray) and value.size >= _BLOCK and value.flags.c_contiguous
+
+
 def _is_empty(value: Any) -> bool:
-    return isinstance(value, np.ndarray) and value.nbytes >= 1 << 20 and value.flags.c_contiguous and not value.any()
+    return _is_large(value) and not value.any()
 
 
 def _weightless(value: Any) -> Any:
@@ -180,6 +193,9 @@ class LinearizingComponent(om.ExplicitComponent):
 
     def linearized(self, inputs: Any) -> None:
         """Called after each linearization."""
+
+    def forget(self) -> None:
+        """Free what the last `compute` has kept for the derivatives."""
 
     def _linearize(self, *arguments: Any, **options: Any) -> None:
         super()._linearize(*arguments, **options)

@@ -11,6 +11,7 @@ from mam_mdao.geometry.faces import unit, vector_areas
 _CURVED = 1e-2  # how far a face may move, unless it is part of a larger plane, as the exact faces are
 _SHORTEST = 0.05  # an edge that is shorter is not split
 _CRUMB = 1e-4  # and one that is shorter than this is collapsed whatever lies around it
+_PATIENCE = 18  # mends without fewer slivers, after which those that are left go on to the next sweep
 
 
 class _Sweep(NamedTuple):
@@ -31,10 +32,14 @@ def without_slivers(vertices: np.ndarray, faces: np.ndarray, size: float) -> tup
     random = np.random.default_rng(0)
     for sweep in _SWEEPS:
         before = 0
+        fewest = np.inf
+        stale = 0
         for mend in [_Patch.flip, _Patch.collapse, _Patch.split] * sweep.passes + [_Patch.flip]:
             is_sliver = quality < np.sin(np.radians(sweep.angle))
             count = is_sliver.sum()
-            if not count:
+            stale = 0 if count < fewest else stale + 1
+            fewest = min(fewest, count)
+            if not count or stale > _PATIENCE:
                 break
             if mend is _Patch.flip:
                 before = count

@@ -45,7 +45,7 @@ from mam_mdao.verification.verifier import Verifier, make_room
 
 # Relative residuals while optimizing. The figures of a result come from a last solve to full accuracy.
 STATE_TOLERANCE, ADJOINT_TOLERANCE = 1e-5, 1e-3
-STEP_TOLERANCE = 0.02  # of the change since the last solve, for a driver without a line search; more makes it noisy
+STEP_TOLERANCE = 0.03  # of the change since the last solve, for a driver without a line search; more makes it noisy
 _SMALL_GRID = 10_000  # elements; the paper's formulation takes seconds on it anyway, and keeps its reference figures
 _UNFINISHED = ("interrupted", "iteration_limit")
 _TO_GO_ON = 120  # iterations that the last rounds take, about
@@ -296,6 +296,8 @@ class _Run:
         model.state_solver.set_tolerances(STATE_TOLERANCE, ADJOINT_TOLERANCE)
         is_long = structure.case.design.projection or structure.share.n_elements > _SMALL_GRID
         model.state_solver.follow_steps(STEP_TOLERANCE if is_long and self.adapter.follows_rescaling else 0.0)
+        if not model.reads_the_void:
+            model.state_solver.leave_out_void()
         design.put(problem)
         for name, bounds in design_variables(structure, stage).items():
             problem[name] = np.clip(problem[name], *bounds)

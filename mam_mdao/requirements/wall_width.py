@@ -66,6 +66,9 @@ class WallWidth(FieldComponent):
         self._fits = fits / self._own
         outputs[self.target] = self.structure.mesh.grid.size * (1.5 + self._halo.own(self._fits))
 
+    def forget(self) -> None:
+        self._means = []
+
     def forward(self, change: np.ndarray) -> np.ndarray:
         change = self._halo.extend(change)
         fits = sum(best.forward(least.forward(self._field(change)))[self._inside] for least, best in self._means)

@@ -12,7 +12,7 @@ from mam_mdao.fem.several import solver_for
 from mam_mdao.fem.solver import TIGHT, Solver
 from mam_mdao.structure.loads import Loaded
 
-_LOOSER_ADJOINT = 4  # than the state, in following a step: its error only bends the next step
+_LOOSER_ADJOINT = 3  # than the state, in following a step: its error only bends the next step
 
 
 class StateSolver:
@@ -23,6 +23,9 @@ class StateSolver:
 
     def follow_steps(self, share: float) -> None:
         """Let an iterative solve end once its error is this share of the change since the last."""
+
+    def leave_out_void(self) -> None:
+        """Let a loose solve skip the void, for a model in which nothing depends on the strain there."""
 
     def release(self) -> None:
         """Free the solver's memory for other work. The next solve takes it again."""
@@ -89,7 +92,6 @@ class State(OnStructure, Loaded, StateSolver, om.ImplicitComponent):
 
     def _new_solver(self, hold: Hold, cases: int) -> Solver:
         solver = self.structure.share.solver(self.options["solver"], self._mesh, hold, self._poisson_ratio, cases)
-        solver.void_modulus = self.structure.case.material.void_modulus
         self._solvers.append(solver)
         return solver
 
@@ -112,6 +114,10 @@ class State(OnStructure, Loaded, StateSolver, om.ImplicitComponent):
 
     def follow_steps(self, share: float) -> None:
         self._step_tolerance = share
+
+    def leave_out_void(self) -> None:
+        for solver in self._solvers:
+            solver.void_modulus = self.structure.case.material.void_modulus
 
     def _solved(self, forces: np.ndarray, guess: np.ndarray | None, tolerance: float, looser: float = 1) -> np.ndarray:
         for solver in self._solvers:

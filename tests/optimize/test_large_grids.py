@@ -3,6 +3,7 @@
 import sys
 
 import numpy as np
+import openmdao.api as om
 import pytest
 from helpers import ROOT, beam, on_two_threads
 
@@ -42,6 +43,23 @@ def test_lean_vectors_give_the_same_totals_before_and_after_their_memory_is_shed
         assert np.array_equal(ours, theirs) and ours.any(axis=1).all()
         internals.shed(lean)
         assert np.array_equal(lean["stress"], plain["stress"])
+
+
+class Sag(mam_mdao.Discipline):
+    def system(self, structure):
+        shape = 1, structure.mesh.n_nodes, 3
+        return om.ExecComp(
+            "sag = sum(displacement**2)", displacement={"shape": shape, "units": "mm"}, do_coloring=False
+        )
+
+
+@pytest.mark.parametrize(("penalty", "disciplines", "skips"), [(3, [], True), (1, [], False), (3, [Sag()], False)])
+def test_the_void_is_solved_where_its_strain_counts(monkeypatch, rough_check, penalty, disciplines, skips):
+    asked = []
+    monkeypatch.setattr("mam_mdao.structure.state.State.leave_out_void", lambda state: asked.append(state))
+    case = cantilever(3, 10, formulation="paper", penalty=penalty)
+    mam_mdao.run(case, optimizer="mma", max_iterations=0, disciplines=disciplines)
+    assert bool(asked) == skips
 
 
 def assert_threads_agree():

@@ -102,6 +102,9 @@ def _with_one_set(
     if len(finer) == len(cells):
         return response.with_inner(first, inner), []
     del response, loaded, cells
+    first = replace(
+        first, utilization=np.empty(0), stress=first.stress.astype(np.float32)
+    )  # the next factors need room
     response = _Response(part.on(finer), grid.size, strength)
     return response.with_inner(response.analysis(first), inner), []
 
@@ -195,7 +198,7 @@ class _Response:
             contact_utilization=contact_utilization,
             contacts=[touch.points for touch in loaded.supports],
             buckling_factors=factors,
-            buckling_mode=mode,
+            buckling_mode=None if mode is None else mode.astype(np.float32),
             frequency=frequency,
             load_centres=np.reshape([load.centre for load in self._loads], (-1, 3)),
             reaction_moments=moments - np.cross(centres, reactions),

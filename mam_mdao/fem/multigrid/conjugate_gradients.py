@@ -31,7 +31,7 @@ class _LoadInVoidError(Exception):
 
 
 class MultigridSolver(Solver):
-    """A loose solve leaves out the void, whose nodes keep the displacements of the guess.
+    """A loose solve leaves out the void, whose nodes keep their displacements in the scaled guess.
 
     One that stalls, or whose loads lie in the void, is repeated with all elements, and then with the cycle in double
     precision. It raises SolveError if that fails too.
@@ -128,7 +128,8 @@ class MultigridSolver(Solver):
         )
         cases = np.flatnonzero(norms)
         curvature, errors, unbalanced, gain, gains = np.zeros((5, len(forces)))
-        is_kept = norms == 0  # or its guess is the solution, which then keeps its last digits
+        multiple = np.zeros(len(forces))  # the best one of each guess
+        is_kept = np.zeros(len(forces), bool)
         limit = self.single_precision_limit if self._precision is np.float32 else self.double_precision_limit
 
         # The first direction is the guess: the best multiple of it is never worse than a start from zero.
@@ -143,10 +144,13 @@ class MultigridSolver(Solver):
                 )
                 errors[case] = square**0.5
                 gain[case] = length * slope if iteration else 0.0
-                is_kept[case] = not iteration and abs(length * norms[case] / self._stiffness - 1) < 1e-13
+                if not iteration:
+                    multiple[case] = length * norms[case] / self._stiffness
             gains += gain  # of energy since the guess. The last is about what is left to gain
             is_near = (errors <= _LOOSEST) & (gain < self.step_tolerance**2 * gains)
             cases = cases[~((errors <= tolerance) | is_near)[cases]]
+            if not iteration:  # a guess that is the solution keeps its last digits
+                is_kept = (errors <= tolerance) & (np.abs(multiple - 1) < 1e-13)
             if not len(cases) or iteration == limit or not np.isfinite(errors).all():
                 break
             self.iterations += 1
@@ -162,8 +166,9 @@ class MultigridSolver(Solver):
             )
 
         displacement[norms == 0] = 0
-        for case in np.flatnonzero(~is_kept):
+        for case in np.flatnonzero(~is_kept & (norms > 0)):
             scale = norms[case] / self._stiffness
+            displacement[case] *= multiple[case]
             vectors.unpack(*self._packing, scale, solution[case], displacement[case])
             # Scaling to the least energy makes the error of fᵀu the square of the solution's.
             work = float(np.vdot(forces[case], displacement[case])) / (scale * norms[case])
