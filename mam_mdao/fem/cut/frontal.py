@@ -18,9 +18,11 @@ from mam_mdao.fem.cut.dissection import dissected
 from mam_mdao.fem.cut.fronts import FRONT, PANEL, SIDE_BY_SIDE, TILE, eliminate, entries, substitute
 from mam_mdao.fem.cut.octree import QUADRATIC, Octree
 from mam_mdao.fem.cut.tiles import aligned
+from mam_mdao.resources import discard
 
 _KEPT_AS = np.float32
 _BATCH = 200  # cells whose matrices are made at once; more fall out of the cache
+_TALL = 5_000_000  # entries; a stack of more is handed back as the last factors come in, which is when memory peaks
 
 # For some cells, the blocks (cells, 210, 3, 3) of the upper triangles of their matrices, row by row.
 Matrices = Callable[[np.ndarray], np.ndarray]
@@ -86,6 +88,7 @@ class FrontalSolver:
         lengths = entries(fronts["size"], fronts["size"] + PANEL)
         tops: list[list[int]] = [[0], [0]]
         ends = np.empty(len(fronts), np.int64)
+        self._tops = np.empty((len(fronts), 2), np.int64)  # after each front
         height = 0
         for number, (side, length, cells) in enumerate(zip(sides, lengths, fronts["cells"], strict=True)):
             ends[number] = tops[side][-1] + length
@@ -93,6 +96,7 @@ class FrontalSolver:
             height = max(height, int(tops[0][-1] + tops[1][-1]))  # they grow towards each other
             if not cells:
                 del tops[1 - side][-2:]
+            self._tops[number] = tops[0][-1], tops[1][-1]
         fronts["first_entry"] = np.where(sides, height - ends, ends - lengths)
         return height
 
@@ -101,14 +105,19 @@ class FrontalSolver:
         if not len(self._factors):
             self._factors = aligned(self._length, _KEPT_AS)
         of_cells = self._starts, self._places, self._weights
+        stack = aligned(self._height)
         room = (
-            aligned(self._height),
+            stack,
             self._columns,
             np.empty(3 * len(self._order), np.int64),
             np.empty((2, len(self._columns)), np.int64),
         )
         breaks = np.flatnonzero(np.diff(fronts["first_cell"] // _BATCH)) + 1
-        for first, last in itertools.pairwise([0, *breaks, len(fronts)]):
+        is_late = (self._length - fronts["end_of_factor"] < 2 * self._height) & (self._height > _TALL)
+        breaks = np.union1d(breaks, np.flatnonzero(is_late & (fronts["size"] ** 2 > _TALL / 2)))
+        for first, last in itertools.pairwise([0, *breaks[breaks > 0], len(fronts)]):
+            if first and is_late[first]:
+                discard(stack[self._tops[first - 1, 0] : self._height - self._tops[first - 1, 1]])
             start = fronts["first_cell"][first]
             blocks = matrices(self._cells[start : start + fronts["cells"][first:last].sum()]).ravel()
             if not eliminate(fronts, first, last, self._unknowns, *of_cells, blocks, self._factors, *room):
