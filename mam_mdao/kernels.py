@@ -1,11 +1,14 @@
 """How loops are compiled, so that a first run does not wait for what it does not need."""
 
 import types
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, TypeVar
 
 import numba
 from numba.extending import register_jitable
+
+T = TypeVar("T")
 
 inlined = register_jitable(forceinline=True, fastmath={"contract"}, error_model="numpy")
 summing = register_jitable(forceinline=True, fastmath=True, error_model="numpy")  # its sums may run side by side
@@ -13,7 +16,16 @@ summing = register_jitable(forceinline=True, fastmath=True, error_model="numpy")
 
 def compiled(function: Callable[..., Any], **options: Any) -> Any:
     """Compiled at its first call, and cached on the disk."""
-    return numba.njit(cache=True, no_cfunc_wrapper=True, error_model="numpy", **options)(function)
+    return numba.njit(cache=True, nogil=True, no_cfunc_wrapper=True, error_model="numpy", **options)(function)
+
+
+def side_by_side(work: Callable[[Any], T], items: Sequence[Any]) -> list[T]:
+    """`work` on each item, in threads as far as there are any. It gains where the work is in kernels."""
+    count = min(numba.get_num_threads(), len(items))
+    if count < 2:
+        return [work(item) for item in items]
+    with ThreadPoolExecutor(count) as pool:
+        return list(pool.map(work, items))
 
 
 def threaded(least: int, **options: Any) -> Callable[[Callable[..., Any]], Callable[..., Any]]:

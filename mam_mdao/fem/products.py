@@ -27,10 +27,14 @@ def internal_forces(mesh: Mesh, poisson_ratio: float, modulus: np.ndarray, displ
     return forces
 
 
-def mutual_energy(mesh: Mesh, poisson_ratio: float, left: np.ndarray, right: np.ndarray) -> np.ndarray:
-    """leftᵀ k0 right for each element, summed over the cases."""
-    energy = np.empty(mesh.n_elements)
-    _energy(*topology(mesh), mode_stiffness(mesh.grid.size, poisson_ratio), writable(left), writable(right), energy)
+def mutual_energy(
+    mesh: Mesh, poisson_ratio: float, left: np.ndarray, right: np.ndarray, elements: np.ndarray | slice = slice(None)
+) -> np.ndarray:
+    """leftᵀ k0 right for each of the `elements`, summed over the cases."""
+    first, *rest = topology(mesh)
+    first = first[elements]
+    energy = np.empty(len(first))
+    _energy(first, *rest, mode_stiffness(mesh.grid.size, poisson_ratio), writable(left), writable(right), energy)
     return energy
 
 

@@ -207,7 +207,9 @@ class State(OnStructure, Loaded, StateSolver, om.ImplicitComponent):
             cases = [case for case in range(len(seed)) if seed[case].any()]
             some = cases if len(cases) < len(seed) else slice(None)
             left, right = (self._boundary.free(each)[some] for each in (seed, outputs["displacement"]))
-            d_inputs["youngs_modulus"] += mutual_energy(self._mesh, self._poisson_ratio, left, right)
+            void = self._solvers[0].void_modulus  # where it is left out, the modulus has no slope
+            stiff = np.flatnonzero(inputs["youngs_modulus"].real > void) if void else slice(None)
+            d_inputs["youngs_modulus"][stiff] += mutual_energy(self._mesh, self._poisson_ratio, left, right, stiff)
         self.add_work(inputs, d_inputs, -seed)
 
     @by_case

@@ -171,7 +171,6 @@ class _Response:
         contact_stress, contact_utilization = self._contact_stress(of_springs[..., :3])
         reactions, moments = np.split(of_springs - loaded.clamped, 2, axis=2)
         centres = np.array([each.areas @ each.points / max(each.areas.sum(), 1e-300) for each in loaded.supports])
-        largest = [lengths(elements.displacements(x, cells, places)).max() for x in self._moved]
         if earlier:
             same = quick_tree(earlier.points).query(gathered.points)[1]
             rise = 1 - earlier.stress[:, same] / np.maximum(stress, 1e-300)
@@ -203,7 +202,7 @@ class _Response:
             load_centres=np.reshape([load.centre for load in self._loads], (-1, 3)),
             reaction_moments=moments - np.cross(centres, reactions),
             support_centres=centres,
-            largest_displacement=np.array(largest),
+            largest_displacement=self._largest_displacements(cells, places),
         )
 
     def _sampled(self) -> tuple[Samples, np.ndarray, np.ndarray]:
@@ -265,6 +264,18 @@ class _Response:
                 counted[list(applied.forces)] &= ~is_near(applied.touch.points, points, self._size)
         counted[~counted.any(axis=1)] = True  # a part too small to leave anything out
         return counted
+
+    def _largest_displacements(self, cells: np.ndarray, places: np.ndarray) -> np.ndarray:
+        """Among some places, which are all read only in the cells that could move further than every tenth does."""
+        elements = self._elements
+        largest = []
+        for moved in self._moved:
+            own = np.linalg.norm(elements.own(moved[None])[0], axis=2)
+            bound = own[:, :8].max(axis=1) + own[:, 8:].sum(axis=1) / 2  # the corners' functions add up to 1
+            least = lengths(elements.displacements(moved, cells[::10], places[::10])).max()
+            near = (bound >= least)[cells]
+            largest.append(lengths(elements.displacements(moved, cells[near], places[near])).max(initial=least))
+        return np.array(largest)
 
     def _displacements(self) -> np.ndarray:
         moved = [

@@ -18,11 +18,12 @@ from mam_mdao.fem.cut.dissection import dissected
 from mam_mdao.fem.cut.fronts import FRONT, PANEL, SIDE_BY_SIDE, TILE, eliminate, entries, substitute
 from mam_mdao.fem.cut.octree import QUADRATIC, Octree
 from mam_mdao.fem.cut.tiles import aligned
+from mam_mdao.kernels import side_by_side
 from mam_mdao.resources import discard
 
 _KEPT_AS = np.float32
 _BATCH = 200  # cells whose matrices are made at once; more fall out of the cache
-_TALL = 5_000_000  # entries; a stack of more is handed back as the last factors come in, which is when memory peaks
+_TALL = 10_000_000  # entries; a stack of more is worth handing back as each branch is done
 
 # For some cells, the blocks (cells, 210, 3, 3) of the upper triangles of their matrices, row by row.
 Matrices = Callable[[np.ndarray], np.ndarray]
@@ -55,7 +56,12 @@ class FrontalSolver:
         self._fronts["end_of_factor"] = TILE * PANEL + np.cumsum(lengths)
         self._fronts["first_factor"] = self._fronts["end_of_factor"] - lengths
         self._length = int(self._fronts["end_of_factor"][-1])
-        self._height = self._stack(np.array([front.depth % 2 for front in fronts]))
+        root = len(fronts) - 1
+        second = self._fronts["first_child"][root] + 1
+        self._branches = [range(second), range(second, root)] if root else []
+        sides = np.array([front.depth % 2 for front in fronts])
+        self._height = 0
+        self._scrap = {each: self._stack(each, sides) for each in [*self._branches, range(root, root + 1)]}
         columns = np.arange(size.max() + 2 * PANEL)
         self._columns = entries(columns - columns % PANEL, columns) + columns % PANEL
         self.precision = _KEPT_AS
@@ -82,42 +88,53 @@ class FrontalSolver:
         fronts["size"] = [3 * len(each) for each in members]
         return (3 * self._order[np.concatenate(members), None] + np.arange(3)).ravel().astype(np.int32)
 
-    def _stack(self, sides: np.ndarray) -> int:
-        """Put each front on one of two stacks, so that it never lies on its children. Gives their height in all."""
-        fronts = self._fronts
+    def _stack(self, branch: range, sides: np.ndarray) -> slice:
+        """Put each front of a branch on one of its two stacks, so that it never lies on its children.
+
+        Gives what is of no more use once the branch is done: all but its last front.
+        """
+        fronts = self._fronts[branch.start : branch.stop]
+        sides = sides[branch] == sides[branch[-1]]
         lengths = entries(fronts["size"], fronts["size"] + PANEL)
         tops: list[list[int]] = [[0], [0]]
         ends = np.empty(len(fronts), np.int64)
-        self._tops = np.empty((len(fronts), 2), np.int64)  # after each front
         height = 0
-        for number, (side, length, cells) in enumerate(zip(sides, lengths, fronts["cells"], strict=True)):
+        for number, (side, length, cells) in enumerate(zip(sides.tolist(), lengths, fronts["cells"], strict=True)):
             ends[number] = tops[side][-1] + length
             tops[side].append(ends[number])
             height = max(height, int(tops[0][-1] + tops[1][-1]))  # they grow towards each other
             if not cells:
                 del tops[1 - side][-2:]
-            self._tops[number] = tops[0][-1], tops[1][-1]
-        fronts["first_entry"] = np.where(sides, height - ends, ends - lengths)
-        return height
+        start = self._height
+        self._height += height
+        fronts["first_entry"] = start + np.where(sides, height - ends, ends - lengths)
+        return slice(start, int(fronts["first_entry"][-1]))
 
     def factorize(self, matrices: Matrices) -> None:
-        fronts = self._fronts
+        """The two branches under the last front go side by side."""
         if not len(self._factors):
             self._factors = aligned(self._length, _KEPT_AS)
-        of_cells = self._starts, self._places, self._weights
         stack = aligned(self._height)
+
+        def work(branch: range) -> None:
+            self._eliminate(branch, matrices, stack)
+            if self._height > _TALL:
+                discard(stack[self._scrap[branch]])
+
+        side_by_side(work, self._branches)
+        work(range(len(self._fronts) - 1, len(self._fronts)))
+
+    def _eliminate(self, branch: range, matrices: Matrices, stack: np.ndarray) -> None:
+        fronts = self._fronts
+        of_cells = self._starts, self._places, self._weights
         room = (
             stack,
             self._columns,
             np.empty(3 * len(self._order), np.int64),
             np.empty((2, len(self._columns)), np.int64),
         )
-        breaks = np.flatnonzero(np.diff(fronts["first_cell"] // _BATCH)) + 1
-        is_late = (self._length - fronts["end_of_factor"] < 2 * self._height) & (self._height > _TALL)
-        breaks = np.union1d(breaks, np.flatnonzero(is_late & (fronts["size"] ** 2 > _TALL / 2)))
-        for first, last in itertools.pairwise([0, *breaks[breaks > 0], len(fronts)]):
-            if first and is_late[first]:
-                discard(stack[self._tops[first - 1, 0] : self._height - self._tops[first - 1, 1]])
+        breaks = np.flatnonzero(np.diff(fronts["first_cell"][branch] // _BATCH)) + 1 + branch.start
+        for first, last in itertools.pairwise([branch.start, *breaks, branch.stop]):
             start = fronts["first_cell"][first]
             blocks = matrices(self._cells[start : start + fronts["cells"][first:last].sum()]).ravel()
             if not eliminate(fronts, first, last, self._unknowns, *of_cells, blocks, self._factors, *room):
