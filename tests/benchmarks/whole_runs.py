@@ -45,7 +45,7 @@ class Version:
         self._options = ["--threads", str(threads)] if threads else []
         subprocess.run([sys.executable, "-m", "venv", self._folder], check=True)
         install = ["install", "-q", "--disable-pip-version-check", "-c", ROOT / "requirements.lock", requirement]
-        subprocess.run([self._folder / "bin/pip", *install], check=True)
+        subprocess.run([self._folder / "bin/pip", *install], check=True, capture_output=True)
 
     def run(self, label, case, *options):
         """`case` is the name of a bundled one, or a document."""
@@ -64,12 +64,15 @@ class Version:
         rows = list(csv.DictReader((out / "history.csv").read_text("utf-8-sig").splitlines()))
         ends, compliance = (np.array([float(row[key]) for row in rows]) for key in ("seconds", "compliance_nmm"))
         built = result["as_built"]
+        run = Run(seconds, peak / 1e9, result, np.diff(ends), compliance)
+        if label is None:
+            return run
         print(
             f"{label:<28}{self.name:<9}{seconds:7.1f} s{peak / 1e9:6.2f} GB{result['iterations']:5} iterations"
             f"{1000 * built['mass_kg']:8.1f} g{built['cost']['total']:8.2f} USD  {'holds' if built['holds'] else ''}",
             flush=True,
         )
-        return Run(seconds, peak / 1e9, result, np.diff(ends), compliance)
+        return run
 
 
 def inline(value):
@@ -86,6 +89,12 @@ def ge_bracket(stl):
     case["load"] = [{key: load[key] for key in ("case", "cylinder", "force")} for load in case["load"][:3]]
     case["load"].append({"case": "torsion", "cylinder": case["load"][0]["cylinder"], "moment": [0, "5000 lbf*in", 0]})
     return case
+
+
+def warm(*versions):
+    """Compile the kernels, also the threaded ones that the lug does not need."""
+    for version in versions:
+        version.run(None, document(40) | {"design": {"volume_fraction": 1}}, "--max-iterations", "2")
 
 
 def lug(ours, release, _):
@@ -117,7 +126,9 @@ def grids(ours, release, _):
         each[version, side] = run.iteration / run.result["elements"]
         print(f"  an iteration {run.iteration:.3f} s")
     print(f"  for each element, the largest grid over the smallest {each[ours, 136] / each[ours, 64]:.2f}")
-    ours.run("128×64×64, to its end", document(64), *options, "400")
+    for version in (release, ours):
+        run = version.run("128×64×64, 100 iterations", document(64), *options, "100")
+        print(f"  compliance {run.compliance[-1]:.5g} N·mm")
 
 
 def light(ours, release, _):
@@ -136,9 +147,11 @@ if __name__ == "__main__":
     parser.add_argument("--stl", type=Path, help="the GE bracket's design space")
     parser.add_argument("--threads", type=int, help="by default, every core")
     arguments = parser.parse_args()
-    chosen = [parts[name] for name in arguments.parts]
+    chosen = sorted((parts[name] for name in arguments.parts), key=lambda part: part is not lug)
     with tempfile.TemporaryDirectory() as folder:
         sources = {"ours": ROOT, "release": f"git+{ROOT.as_uri()}@{RELEASE}"}
         versions = [Version(name, source, Path(folder), arguments.threads) for name, source in sources.items()]
         for part in chosen:
+            if part is not lug:
+                warm(*versions)
             part(*versions, arguments.stl)
