@@ -125,6 +125,7 @@ class _Polishing:
         try:
             self._bounds = Bounds(self._checker, self._earlier.part, self._stage.process)
             self._shape = self._bounds.start
+            del self._bounds.start  # it is large
             if saved:
                 self._shape = self._shape.having(saved["shape"])
                 self._bold_left, self._checks = saved["counts"].tolist()

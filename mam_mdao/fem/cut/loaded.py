@@ -66,10 +66,14 @@ class LoadedCells:
     def springs(self) -> list[Springs]:
         """For each support."""
         bedding = self.case.material.youngs_modulus / (_BEDDING * self.cells.size)
-        return [
-            Springs(touch.cells, touch.points, bedding * touch.areas[:, None, None] * touch.held(support))
-            for support, touch in zip(self.case.support, self.supports, strict=True)
-        ]
+        springs = []
+        for support, touch in zip(self.case.support, self.supports, strict=True):
+            stiffness = bedding * touch.areas[:, None, None] * touch.held(support)
+            # Half the memory, where rounding cannot turn a spring towards a direction that is free.
+            springs.append(
+                Springs(touch.cells, touch.points, stiffness.astype(float if support.slides else np.float32))
+            )
+        return springs
 
 
 class LoadedSolid:
