@@ -24,7 +24,7 @@ from mam_mdao.geometry.creases import Creases
 from mam_mdao.geometry.faces import lengths
 from mam_mdao.geometry.grid import Grid
 from mam_mdao.geometry.shapes import mesh_of
-from mam_mdao.resources import require_memory, trim_heap
+from mam_mdao.resources import require_memory
 
 # A part that would take more than this is checked on cubes that are larger than its elements.
 _MOST_CELLS = 15_000
@@ -133,13 +133,13 @@ class _Response:
         self._weights = stress_weights(case)
         self._loads = loaded.applied[: len(case.load)]
         self._springs = loaded.springs()
-        trim_heap()
-        elements.factorize(Springs.joined(self._springs))
         self._pull = case.material.density * pulls(case)
-        self._forces = elements.volumes()[:, None] * self._pull[:, None]
-        for applied in loaded.applied:
+        self._forces = np.zeros((len(self._pull), elements.n_functions, 3))
+        for applied in loaded.applied:  # before the factors take the memory
             for index, forces in applied.forces.items():
                 self._forces[index] += elements.forces(applied.touch.cells, applied.touch.points, forces)
+        elements.factorize(Springs.joined(self._springs))
+        self._forces += elements.volumes()[:, None] * self._pull[:, None]
         self._moved = elements.solve(self._forces)
         self._compliance = np.einsum("cni,cni->c", self._forces, self._moved)
 

@@ -19,11 +19,11 @@ from mam_mdao.fem.cut.fronts import FRONT, PANEL, SIDE_BY_SIDE, TILE, eliminate,
 from mam_mdao.fem.cut.octree import QUADRATIC, Octree
 from mam_mdao.fem.cut.tiles import aligned
 from mam_mdao.kernels import side_by_side
-from mam_mdao.resources import discard
+from mam_mdao.resources import discard, trim_heap
 
 _KEPT_AS = np.float32
 _BATCH = 200  # cells whose matrices are made at once; more fall out of the cache
-_TALL = 10_000_000  # entries; a stack of more is worth handing back as each branch is done
+_TALL = 10_000_000  # entries; from so many on, memory is worth handing back before and after each branch
 
 # For some cells, the blocks (cells, 210, 3, 3) of the upper triangles of their matrices, row by row.
 Matrices = Callable[[np.ndarray], np.ndarray]
@@ -112,6 +112,8 @@ class FrontalSolver:
 
     def factorize(self, matrices: Matrices) -> None:
         """The two branches under the last front go side by side."""
+        if self._height > _TALL:
+            trim_heap()
         if not len(self._factors):
             self._factors = aligned(self._length, _KEPT_AS)
         stack = aligned(self._height)
@@ -120,6 +122,7 @@ class FrontalSolver:
             self._eliminate(branch, matrices, stack)
             if self._height > _TALL:
                 discard(stack[self._scrap[branch]])
+                trim_heap()
 
         side_by_side(work, self._branches)
         work(range(len(self._fronts) - 1, len(self._fronts)))
