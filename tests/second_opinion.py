@@ -22,8 +22,11 @@ def calculix(folder):
     tables = [np.loadtxt(block, ndmin=2) for block in blocks if block[0].split()[0].isdigit()]
     counted = np.array(deck.split("ELSET=COUNTED\n")[1].split("*")[0].replace(",", " ").split(), int) - 1
     case = json.loads((folder / "result.json").read_text())["resolved_case"]
-    with np.load(folder / "fields.npz") as fields:
-        allowable = fields["yield_strength"][fields["density"] >= 0.5] / case["design"]["safety_factor"]
+    with np.load(folder / "fields.npz") as fields, np.load(folder / "analysis.npz") as analysis:
+        solid = fields["density"] >= 0.5
+        cells = analysis["cells"]  # a thin member of a polished part may leave a few cubes that touch no other
+        assert not (cells & ~solid).any() and cells.sum() > 0.99 * solid.sum()
+        allowable = fields["yield_strength"][cells] / case["design"]["safety_factor"]
     figures = []
     for step, moved, stress in zip(deck.split("*CLOAD, OP=NEW\n")[1:], tables[::2], tables[1::2], strict=True):
         at = {int(row[0]): row for row in moved}
