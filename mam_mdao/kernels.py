@@ -1,17 +1,39 @@
 """How loops are compiled, so that a first run does not wait for what it does not need."""
 
+import gc
 import types
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar
 
 import numba
+from numba.core import event
 from numba.extending import register_jitable
 
 T = TypeVar("T")
 
 inlined = register_jitable(forceinline=True, fastmath={"contract"}, error_model="numpy")
 summing = register_jitable(forceinline=True, fastmath=True, error_model="numpy")  # its sums may run side by side
+
+
+class _WithoutCollecting(event.Listener):
+    """Pauses the garbage collector while one of our kernels is compiled. It would take a tenth of that time."""
+
+    _outermost: Any = None
+
+    def on_start(self, happening: Any) -> None:
+        kernel = happening.data["dispatcher"]
+        if gc.isenabled() and str(kernel.py_func.__module__).startswith(f"{__package__}."):
+            self._outermost = kernel
+            gc.disable()
+
+    def on_end(self, happening: Any) -> None:
+        if happening.data["dispatcher"] is self._outermost:
+            self._outermost = None
+            gc.enable()
+
+
+event.register("numba:compile", _WithoutCollecting())
 
 
 def compiled(function: Callable[..., Any], **options: Any) -> Any:
@@ -24,7 +46,7 @@ def side_by_side(work: Callable[[Any], T], items: Sequence[Any]) -> list[T]:
     count = min(numba.get_num_threads(), len(items))
     if count < 2:
         return [work(item) for item in items]
-    with ThreadPoolExecutor(count) as pool:
+    with ThreadPoolExecutor(count, initializer=numba.set_num_threads, initargs=(1,)) as pool:
         return list(pool.map(work, items))
 
 

@@ -6,7 +6,7 @@ from mam_mdao.fem.mesh import cells_at_nodes
 from mam_mdao.fem.simd import LANES
 
 GHOSTS = 3  # planes and rows of zeros before the first node, so that no kernel tests for an edge
-THREADED_CHUNKS = 2000  # from so many on, a loop that takes a few operations for each is worth threads
+THREADED_CHUNKS = 4000  # with fewer, threads save under a fifth of an iteration, which is not worth compiling for
 
 
 def aligned_zeros(shape: tuple[int, ...], dtype: type) -> np.ndarray:
