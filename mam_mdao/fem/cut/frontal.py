@@ -10,10 +10,12 @@ costs a solve 1e-7 times the square root of the condition number, and not times 
 import itertools
 from collections.abc import Callable
 
+import numba
 import numpy as np
 from scipy import sparse
 
 from mam_mdao.errors import SolveError
+from mam_mdao.fem.cut.branches import Branch, branched, upwards
 from mam_mdao.fem.cut.dissection import dissected
 from mam_mdao.fem.cut.fronts import FRONT, PANEL, SIDE_BY_SIDE, TILE, eliminate, entries, substitute
 from mam_mdao.fem.cut.octree import QUADRATIC, Octree
@@ -23,7 +25,10 @@ from mam_mdao.resources import discard, trim_heap
 
 _KEPT_AS = np.float32
 _BATCH = 200  # cells whose matrices are made at once; more fall out of the cache
-_TALL = 10_000_000  # entries; from so many on, memory is worth handing back before and after each branch
+_TO_ASSEMBLE = 1e6  # a cell takes as long as so many operations
+_LARGE = (
+    50_000_000  # entries of the factors; from so many on, memory is worth handing back before and after each branch
+)
 
 # For some cells, the blocks (cells, 210, 3, 3) of the upper triangles of their matrices, row by row.
 Matrices = Callable[[np.ndarray], np.ndarray]
@@ -56,18 +61,23 @@ class FrontalSolver:
         self._fronts["end_of_factor"] = TILE * PANEL + np.cumsum(lengths)
         self._fronts["first_factor"] = self._fronts["end_of_factor"] - lengths
         self._length = int(self._fronts["end_of_factor"][-1])
-        root = len(fronts) - 1
-        second = self._fronts["first_child"][root] + 1
-        self._branches = [range(second), range(second, root)] if root else []
+        operations = (size**3 - (size - own) ** 3) / 3
+        cells_of = self._fronts["cells"]
+        self._root = branched(self._fronts["first_child"], cells_of > 0, operations + _TO_ASSEMBLE * cells_of)
         sides = np.array([front.depth % 2 for front in fronts])
         self._height = 0
-        self._scrap = {each: self._stack(each, sides) for each in [*self._branches, range(root, root + 1)]}
+        self._stacks = {each: self._stack(each.fronts, sides) for each in self._root.with_descendants()}
         columns = np.arange(size.max() + 2 * PANEL)
         self._columns = entries(columns - columns % PANEL, columns) + columns % PANEL
+        self._halves = [self._fronts[each.whole] for each in self._root.children]
+        self._top = self._fronts[self._root.fronts.start :]
+        self._shared, self._rows = self._rows_apart()
         self.precision = _KEPT_AS
         self._factors = np.empty(0, _KEPT_AS)
-        self.bytes = self._factors.itemsize * self._length + 8 * self._height
-        self.operations = float((size**3 - (size - own) ** 3).sum() / 3)
+        heights = sorted(each.stop - each.start for each in self._stacks.values())
+        in_memory = heights[-2 * numba.get_num_threads() :] if self._length > _LARGE else heights
+        self.bytes = self._factors.itemsize * self._length + 8 * sum(in_memory)
+        self.operations = float(operations.sum())
 
     def _link(self) -> np.ndarray:
         """Give each front its size and its first child. Gives the unknowns of all in turn."""
@@ -91,7 +101,7 @@ class FrontalSolver:
     def _stack(self, branch: range, sides: np.ndarray) -> slice:
         """Put each front of a branch on one of its two stacks, so that it never lies on its children.
 
-        Gives what is of no more use once the branch is done: all but its last front.
+        Gives the place of both. The last front lies at its end.
         """
         fronts = self._fronts[branch.start : branch.stop]
         sides = sides[branch] == sides[branch[-1]]
@@ -108,24 +118,37 @@ class FrontalSolver:
         start = self._height
         self._height += height
         fronts["first_entry"] = start + np.where(sides, height - ends, ends - lengths)
-        return slice(start, int(fronts["first_entry"][-1]))
+        return slice(start, self._height)
+
+    def _rows_apart(self) -> tuple[np.ndarray, np.ndarray]:
+        """The unknowns that both halves add to in a solve, and `_unknowns` with spare rows for them in one half."""
+        if not self._halves:
+            return self._unknowns[:0], self._unknowns
+        shared = self._unknowns[self._top["first_unknown"][0] :]
+        spare = np.arange(3 * len(self._order), dtype=np.int32)
+        spare[shared] = len(spare) + np.arange(len(shared))
+        half = self._halves[0]
+        own = slice(half["first_unknown"][0], half["first_unknown"][-1] + half["size"][-1])
+        rows = self._unknowns.copy()
+        rows[own] = spare[rows[own]]
+        return shared, rows
 
     def factorize(self, matrices: Matrices) -> None:
-        """The two branches under the last front go side by side."""
-        if self._height > _TALL:
+        if self._length > _LARGE:
             trim_heap()
         if not len(self._factors):
             self._factors = aligned(self._length, _KEPT_AS)
         stack = aligned(self._height)
 
-        def work(branch: range) -> None:
-            self._eliminate(branch, matrices, stack)
-            if self._height > _TALL:
-                discard(stack[self._scrap[branch]])
+        def work(branch: Branch) -> None:
+            self._eliminate(branch.fronts, matrices, stack)
+            if self._length > _LARGE:  # only its last front is of further use
+                discard(stack[self._stacks[branch].start : self._fronts["first_entry"][branch.fronts[-1]]])
+                for child in branch.children:
+                    discard(stack[self._stacks[child]])
                 trim_heap()
 
-        side_by_side(work, self._branches)
-        work(range(len(self._fronts) - 1, len(self._fronts)))
+        upwards(self._root, work)
 
     def _eliminate(self, branch: range, matrices: Matrices, stack: np.ndarray) -> None:
         fronts = self._fronts
@@ -152,14 +175,26 @@ class FrontalSolver:
         if not len(self._factors):
             raise ValueError("there are no factors")
         moved = np.empty(forces.shape, forces.dtype)
-        work = aligned(SIDE_BY_SIDE * len(self._columns), _KEPT_AS)
+        count = forces[0].size
         for first in range(0, len(forces), SIDE_BY_SIDE):
-            some = forces[first : first + SIDE_BY_SIDE]
-            values = np.zeros((len(self._order), 3, SIDE_BY_SIDE), _KEPT_AS)
-            values[:, :, : len(some)] = some.transpose(1, 2, 0)
-            substitute(self._fronts, self._unknowns, self._factors, values.ravel(), work)
-            moved[first : first + SIDE_BY_SIDE] = values[:, :, : len(some)].transpose(2, 0, 1)
+            some = forces[first : first + SIDE_BY_SIDE].reshape(-1, count)
+            values = np.zeros((count + len(self._shared), SIDE_BY_SIDE), _KEPT_AS)
+            values[:count, : len(some)] = some.T
+            self._substitute(self._halves, True, values)
+            values[self._shared] += values[count:]
+            self._substitute([self._top], True, values)
+            self._substitute([self._top], False, values)
+            values[count:] = values[self._shared]
+            self._substitute(self._halves, False, values)
+            moved.reshape(-1, count)[first : first + SIDE_BY_SIDE] = values[:count, : len(some)].T
         return moved
+
+    def _substitute(self, groups: list[np.ndarray], is_up: bool, values: np.ndarray) -> None:
+        def work(fronts: np.ndarray) -> None:
+            room = aligned(SIDE_BY_SIDE * len(self._columns), _KEPT_AS)
+            substitute(fronts, is_up, self._rows, self._factors, values.ravel(), room)
+
+        side_by_side(work, groups)
 
 
 def _starts_of(lengths: np.ndarray) -> np.ndarray:

@@ -138,17 +138,16 @@ def eliminate(
 
 @compiled
 def substitute(
-    fronts: np.ndarray, unknowns: np.ndarray, factors: np.ndarray, values: np.ndarray, work: np.ndarray
+    fronts: np.ndarray, is_up: bool, unknowns: np.ndarray, factors: np.ndarray, values: np.ndarray, work: np.ndarray
 ) -> None:
-    """From forces to displacements, in `values` (unknowns, SIDE_BY_SIDE): up the fronts, and then down again.
+    """Half the way from forces to displacements, in `values` (unknowns, SIDE_BY_SIDE): up some fronts, or down again.
 
     On the way down, a tile may start above a front's first row. So `work` and `factors` start with a spare one.
     """
     lanes = SIDE_BY_SIDE
     start = TILE * lanes
-    for step in range(2 * len(fronts)):
-        is_up = step < len(fronts)
-        front = fronts[step if is_up else 2 * len(fronts) - 1 - step]
+    for step in range(len(fronts)):
+        front = fronts[step if is_up else len(fronts) - 1 - step]
         own = front.own
         for row in range(front.size):
             source = lanes * unknowns[uint64(front.first_unknown + row)]

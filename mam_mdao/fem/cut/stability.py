@@ -68,7 +68,7 @@ def stability(loaded: LoadedCells, elements: CutElements, displacements: np.ndar
     forces = (forces / np.abs(forces).max()).astype(elements.solver.precision)
     start = elements.solver.solve(forces), forces
     found = []
-    for some in np.split(np.arange(count + 1), range(_AT_ONCE, count + 1, _AT_ONCE)):
+    for some in np.array_split(np.arange(count + 1), count // _AT_ONCE + 1):
         products = [elements.softening(displacements[n]) if n < count else mass_product(loaded, elements) for n in some]
         found += _largest(elements, products, start, negligible[some], harmless[some])
         del products
