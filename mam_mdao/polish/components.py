@@ -10,6 +10,7 @@ from mam_mdao.core.component import ModelComponent
 from mam_mdao.fem.moving.fill import PER_ELEMENT, Fill
 from mam_mdao.geometry.front import Front
 from mam_mdao.geometry.grid import nearest_cubes, spread
+from mam_mdao.kernels import side_by_side
 from mam_mdao.requirements.on_surface import SurfaceLimit
 
 _AFTER_CLIP = 2  # passes of smoothing; a bound that bites would leave a nick
@@ -128,4 +129,5 @@ class SurfaceExcess(om.ExplicitComponent):
 
     def compute_partials(self, inputs: Any, partials: Any) -> None:
         values = self._values(inputs)[:, None]
-        partials["surface_excess", "surface_offset"] = [limit.response.slope() for limit in self._limits] / values
+        slopes = side_by_side(lambda limit: limit.response.slope(), self._limits)
+        partials["surface_excess", "surface_offset"] = slopes / values

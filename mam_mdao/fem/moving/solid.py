@@ -15,6 +15,7 @@ from mam_mdao.geometry.contact import Patch
 from mam_mdao.resources import require_memory
 
 _VOID = 1e-5  # the fill of what is empty; it steadies cells that the surface leaves
+_ROUNDING = 1e-14  # of a cube; a driver moves its start by this much as it scales it, which is no move
 
 
 class MovingSolid:
@@ -71,7 +72,10 @@ class MovingSolid:
         return found
 
     def move(self, offsets: np.ndarray) -> None:
-        if np.array_equal(offsets, self.offsets):
+        if (
+            offsets.shape == self.offsets.shape
+            and np.abs(offsets - self.offsets).max() <= _ROUNDING * self._fill.grid.size
+        ):
             return
         moments = np.zeros(self._shape)
         moments.ravel()[self._slots] = self._fill(offsets)
