@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from mam_mdao.geometry.faces import unit, vector_areas
+from mam_mdao.geometry.faces import cross, lengths, unit, vector_areas
 
 # Lengths are in elements.
 _CURVED = 1e-2  # how far a face may move, unless it is part of a larger plane, as the exact faces are
@@ -47,11 +47,11 @@ def without_slivers(vertices: np.ndarray, faces: np.ndarray, size: float) -> tup
                 continue
             touched = np.zeros(len(vertices), bool)
             touched[faces[is_sliver]] = True
-            near = touched[faces].any(axis=1)
+            near = touched[faces[:, 0]] | touched[faces[:, 1]] | touched[faces[:, 2]]
             patch = _Patch(vertices, faces[near], is_exact[near], is_sliver[near], sweep.flat)
             mend(patch, random)
             vertices = patch.vertices
-            faces = np.vstack([faces[~near], patch.faces])
+            faces = np.vstack([faces.compress(~near, axis=0), patch.faces])
             is_exact = np.concatenate([is_exact[~near], patch.is_exact])
             quality = np.concatenate([quality[~near], _quality(vertices[patch.faces])])
     used, faces = np.unique(faces, return_inverse=True)
@@ -73,8 +73,9 @@ def _in_planes(vertices: np.ndarray, faces: np.ndarray) -> np.ndarray:
 
 def _quality(triangles: np.ndarray) -> np.ndarray:
     """The sine of the smallest angle."""
-    sides = np.sort(np.linalg.norm(triangles - np.roll(triangles, 1, axis=1), axis=2), axis=1)
-    return 2 * np.linalg.norm(vector_areas(triangles), axis=1) / np.maximum(sides[:, 1] * sides[:, 2], 1e-300)
+    edges = [triangles[:, corner] - triangles[:, corner - 1] for corner in range(3)]
+    a, b, c = map(lengths, edges)
+    return lengths(cross(edges[0], edges[1])) / np.maximum(np.maximum(np.maximum(a, b) * c, a * b), 1e-300)
 
 
 def _dot(first: np.ndarray, second: np.ndarray) -> np.ndarray:
@@ -103,7 +104,7 @@ class _Patch:
         self._edges = _half_edges(faces, len(vertices))
         self._flat = flat
         self._curved = max(flat, _CURVED)
-        self._lengths = np.linalg.norm(vertices[self._start] - vertices[self._end], axis=1).reshape(-1, 3)
+        self._lengths = lengths(vertices[self._start] - vertices[self._end]).reshape(-1, 3)
         self._normals = unit(vector_areas(vertices[faces]))
 
     def _edge(self, start: np.ndarray, end: np.ndarray) -> np.ndarray:
@@ -149,12 +150,14 @@ class _Patch:
         step = self.vertices[kept] - self.vertices[gone]
         is_crumb = np.linalg.norm(step, axis=1) < _CRUMB
         departure = np.abs(_dot(step[owner], self._normals[face]))
-        turned = _dot(unit(vector_areas(self.vertices[new])), self._normals[face]) < 0.5
-        has_normal = _quality(self.vertices[old]) > 1e-6
+        moved = self.vertices.take(new, axis=0)
+        turned = _dot(unit(vector_areas(moved)), self._normals[face]) < 0.5
+        quality = _quality(self.vertices.take(self.faces, axis=0))[face]
+        has_normal = quality > 1e-6
         is_wrong = has_normal & ((departure > self._tolerance(face)) | (turned & stays)) & ~is_crumb[owner]
         worst = np.ones((2, len(gone)))
-        np.minimum.at(worst[0], owner, _quality(self.vertices[old]))
-        np.minimum.at(worst[1], owner[stays], _quality(self.vertices[new[stays]]))
+        np.minimum.at(worst[0], owner, quality)
+        np.minimum.at(worst[1], owner[stays], _quality(moved)[stays])
         gain = np.where(np.linalg.norm(step, axis=1) < self._curved, 0.2, 0.95)  # a long collapse may undo a split
         shared = np.bincount(owner, self._edge(kept[owner], around.col) >= 0, len(gone))
         is_allowed = (np.bincount(owner, is_wrong, len(gone)) == 0) & (shared == 2)

@@ -15,6 +15,7 @@ from mam_mdao.fem.structure import Structure
 from mam_mdao.geometry.grid import spread
 from mam_mdao.geometry.shapes import union_of
 from mam_mdao.geometry.surface import Surface, continued, level_set
+from mam_mdao.kernels import side_by_side
 from mam_mdao.process.base import Beam
 from mam_mdao.process.choice import process_of
 
@@ -100,9 +101,10 @@ def threemf_bytes(
         ' xmlns:mam="urn:mam-mdao">',
         f'<metadata name="Title">{escape(_NOT_XML.sub(" ", name))}</metadata><resources>',
     ]
-    for number, given in enumerate(bodies, 1):
-        body = given if isinstance(given, Body) else _band(*given)
-        surface = Surface.of(body.solid).tidied(size) if size else Surface.of(body.solid)
+    named = [given if isinstance(given, Body) else _band(*given) for given in bodies]
+    surfaces = [Surface.of(body.solid) for body in named]
+    surfaces = side_by_side(lambda surface: surface.tidied(size), surfaces) if size else surfaces
+    for number, (body, surface) in enumerate(zip(named, surfaces, strict=True), 1):
         metadata = "".join(f'<metadata name="mam:{key}">{value!r}</metadata>' for key, value in body.metadata.items())
         model += [
             f'<object id="{number}" type="model" name={quoteattr(_NOT_XML.sub(" ", body.name))}>',
