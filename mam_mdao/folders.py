@@ -6,9 +6,9 @@ import io
 import json
 import os
 import tempfile
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 from mam_mdao.errors import InputError
 
@@ -57,9 +57,10 @@ def claimed(folder: Path) -> Iterator[Path]:
                 each.rmdir()
 
 
-def write_files(folder: Path, files: Mapping[str, bytes | None]) -> None:
+def write_files(folder: Path, files: Mapping[str, bytes | Callable[[BinaryIO], None] | None]) -> None:
     """Put the files in place once all are on the disk. None removes a file that an earlier result left.
 
+    A function writes its file itself, which saves a large one a copy in memory.
     The last file vouches for the others: it is absent while they are a mix of old and new.
     """
     drafts = {name: folder / f".{name}.{os.getpid()}.partial" for name in files}
@@ -67,7 +68,10 @@ def write_files(folder: Path, files: Mapping[str, bytes | None]) -> None:
         for name, content in files.items():
             if content is not None:
                 with drafts[name].open("wb") as file:
-                    file.write(content)
+                    if callable(content):
+                        content(file)
+                    else:
+                        file.write(content)
                     file.flush()
                     os.fsync(file.fileno())
         if len(files) > 1:

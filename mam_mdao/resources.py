@@ -15,6 +15,8 @@ from threadpoolctl import ThreadpoolController
 
 from mam_mdao.errors import InputError
 
+_ARENA_MAX = -8  # a parameter of glibc's mallopt
+
 
 def _control_group_limit(name: str) -> list[int]:
     """The numbers in a Linux control-group file, or none where there is no such limit."""
@@ -56,6 +58,12 @@ def trim_heap() -> None:
     """Hand back what glibc keeps of freed arrays. Arrays of other sizes cannot use it, and would come on top."""
     if sys.platform == "linux" and hasattr(library := ctypes.CDLL(None), "malloc_trim"):
         library.malloc_trim(0)
+
+
+def share_one_heap() -> None:
+    """Keep glibc from giving each thread a heap of its own, of which `trim_heap` would leave up to 64 MB behind."""
+    if sys.platform == "linux" and hasattr(library := ctypes.CDLL(None), "mallopt"):
+        library.mallopt(_ARENA_MAX, 1)
 
 
 def discard(array: Any) -> None:

@@ -21,6 +21,7 @@ from mam_mdao.errors import InputError, SolveError
 from mam_mdao.folders import claimed, json_text, prepare_folder, write_files
 from mam_mdao.parallel.failure import failing_together
 from mam_mdao.parallel.ranks import ALONE, Ranks, launched_rank, world
+from mam_mdao.resources import share_one_heap
 
 if TYPE_CHECKING:
     from mam_mdao.case import Case
@@ -134,6 +135,7 @@ def command(function: Callable[..., int]) -> Callable[..., None]:
             return _status_of(error)
 
         try:
+            share_one_heap()
             session.ranks = world()
             # Whatever a library prints stays off standard output.
             with failing_together(session.ranks, tell_alone), contextlib.redirect_stdout(sys.stderr):

@@ -11,7 +11,7 @@ import numpy as np
 from mam_mdao.errors import InputError
 from mam_mdao.fem.share import Share
 from mam_mdao.folders import write_files
-from mam_mdao.output.stored import npz_bytes, read_arrays
+from mam_mdao.output.stored import read_arrays, write_npz
 from mam_mdao.parallel.gathering import gathered, scattered
 from mam_mdao.verification.verifier import ELEMENT_FIELDS
 
@@ -62,9 +62,8 @@ class Checkpoint:
                 "format": CHECKPOINT_FORMAT,
                 "identity": self._identity,
             }
-            share.ranks.on_first(
-                lambda: write_files(path.parent, {path.name: npz_bytes(_flat(whole), compressed=False)})
-            )
+            files = {path.name: lambda file: write_npz(file, _flat(whole), compressed=False)}
+            share.ranks.on_first(lambda: write_files(path.parent, files))
             self._due = start + _PATIENCE * (time.perf_counter() - start)
 
     def _read(self, path: Path) -> Snapshot:

@@ -5,7 +5,7 @@ import io
 import zipfile
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 
@@ -59,10 +59,14 @@ def read_arrays(path: Path) -> dict[str, np.ndarray]:
 
 def npz_bytes(arrays: dict[str, Any], compressed: bool = True) -> bytes:
     buffer = io.BytesIO()
+    write_npz(buffer, arrays, compressed)
+    return buffer.getvalue()
+
+
+def write_npz(target: BinaryIO, arrays: dict[str, Any], compressed: bool) -> None:
     with zipfile.ZipFile(
-        buffer, "w", zipfile.ZIP_DEFLATED if compressed else zipfile.ZIP_STORED, compresslevel=1
+        target, "w", zipfile.ZIP_DEFLATED if compressed else zipfile.ZIP_STORED, compresslevel=1
     ) as file:
         for name, array in arrays.items():
             with file.open(f"{name}.npy", "w", force_zip64=True) as member:
                 np.lib.format.write_array(member, np.asanyarray(array), allow_pickle=False)
-    return buffer.getvalue()

@@ -22,6 +22,7 @@ from mam_mdao.geometry.voxelize import filled_shares
 from mam_mdao.process.choice import process_of
 from mam_mdao.requirements import requirements_of
 from mam_mdao.requirements.base import FEASIBLE, place_text
+from mam_mdao.resources import trim_heap
 from mam_mdao.shape.symmetry import Mirror, mirror_planes
 from mam_mdao.verification.costing import AsBuiltCost
 from mam_mdao.verification.cubes import CubeAnalyses
@@ -173,6 +174,7 @@ class PartChecker:
             cells = spread(self.structure.mesh.cells, part.solid)
             built = BuiltPart(self.structure, part, cells, verdict.surface, self.costing.value, verdict.own)
             fine = self._with_fine_cubes(built, warnings).fine_analysis
+        trim_heap()
         figures = with_fine_grid(verdict.figures, fine) if fine else verdict.figures
         surface = verdict.surface and verdict.surface.tidied(self.structure.mesh.grid.size)
         supports = self._process.supports(surface.vertices[surface.faces]) if surface and surface.volume else None

@@ -17,7 +17,7 @@ from mam_mdao.fem.structure import Structure
 from mam_mdao.geometry.grid import Grid, parents
 from mam_mdao.geometry.surface import Surface
 from mam_mdao.geometry.voxelize import voxelize
-from mam_mdao.resources import require_memory
+from mam_mdao.resources import require_memory, trim_heap
 
 _BYTES_PER_CUBE = 40  # of the grid
 _BYTES_PER_ELEMENT = 500  # for each load case, and once more
@@ -70,6 +70,7 @@ class CubeAnalyses:
         mesh = structure.mesh
         self._require_memory(8 * mesh.cells.size, 8 * surface.volume / structure.element_volume)
         regions = self._fine_regions
+        trim_heap()
         nearest = tuple(ndimage.distance_transform_edt(~mesh.cells, return_distances=False, return_indices=True))
         part = Mesh(regions.grid, voxelize(surface.vertices, surface.faces, regions.grid))
         fine_strength = strength[nearest][parents(regions.grid, mesh.grid)]
