@@ -25,7 +25,8 @@ from mam_mdao.verification.verifier import Verifier
 _SHARPNESS = (1.5, 2, 3, 4, 6, 8, 12, FINAL_SHARPNESS)  # of the Heaviside projection, by round
 _ROUNDS_WITHOUT_PROJECTION = 5
 _SHARP_ENOUGH = 6  # from here on the design is a part worth checking, and one to start another run from
-_FIT_TO_POLISH = 8  # polishing makes as cheap a part of this one as of a sharper, and each round saved is a check
+# Polishing makes about as cheap a part of this one as of a sharper or a corrected one, and checks take the most time.
+_FIT_TO_POLISH = 8
 _ROUND = 20  # iterations; longer rounds are checked less often, and shorter ones leave the driver no time to settle
 
 # A soft round is run again while its cost still falls by this share, or its violation is still this large.
@@ -107,9 +108,10 @@ class Continuation(Descent):
             sharpness = self._schedule[-1 if is_last else self._index]
             interrupted = self._repeated_round(sharpness) == "interrupted"
             stopped = interrupted or self._monitor.remaining <= 0
+            is_due = (sharpness or 0) >= (_FIT_TO_POLISH if self.hurries and not is_last else _SHARP_ENOUGH)
             if not self._verified:
                 settled = is_last and self._has_settled()
-            elif (stopped and not self._best) or (not interrupted and (sharpness or 0) >= _SHARP_ENOUGH):
+            elif (stopped and not self._best) or (is_due and not interrupted):
                 settled = self._check(is_last)
             else:
                 settled = False
