@@ -175,9 +175,11 @@ def _run_into(
     from mam_mdao.geometry.budget import refuse_too_fine_box
 
     refuse_too_fine_box(case, team.size)
+    from mam_mdao.cli.compiling import compiling_ahead
     from mam_mdao.optimize.running import run as run_study
 
-    result = run_study(case, study, checkpoint=checkpoint, **settings)
+    with compiling_ahead(settings["threads"] if world().size == 1 else 1):
+        result = run_study(case, study, checkpoint=checkpoint, **settings)
     team.on_first(lambda: result.save(folder, overwrite=True, n2=n2))
     if result.status not in ("interrupted", "iteration_limit"):
         team.on_first(lambda: checkpoint.unlink(missing_ok=True))

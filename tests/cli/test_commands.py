@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import COARSE, mam
+from helpers import COARSE, mam, on_two_threads
 
 from mam_mdao.cli import options
 from mam_mdao.drivers.choice import OPTIMIZERS
@@ -120,3 +120,21 @@ def test_ctrl_c_leaves_a_whole_result(case, optimizer):
         printed = json.loads(process.communicate()[0])
     assert (process.returncode, printed["status"]) == (130, "interrupted")
     assert json.loads(Path("out/result.json").read_text()) == printed
+
+
+@pytest.mark.slow
+def test_a_first_run_has_the_kernels_of_its_check_compiled_beside_it(monkeypatch, tmp_path):
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
+    script = """
+from mam_mdao.cli import compiling
+from mam_mdao.fem.cut.fronts import eliminate
+import numba, psutil
+with compiling.compiling_ahead(None):
+    assert not psutil.Process().children()
+    numba.njit(lambda: 0)()
+    assert psutil.Process().children()[0].wait() == 0
+compiling.check_a_block()
+assert eliminate.stats.cache_hits and not eliminate.stats.cache_misses
+"""
+    done = on_two_threads([sys.executable, "-c", script])
+    assert done.returncode == 0, done.stderr
