@@ -47,6 +47,10 @@ class Version:
         install = ["install", "-q", "--disable-pip-version-check", "-c", ROOT / "requirements.lock", requirement]
         subprocess.run([self._folder / "bin/pip", *install], check=True, capture_output=True)
 
+    def forget_kernels(self):
+        for path in self._folder.rglob("*.nb[ic]"):
+            path.unlink()
+
     def run(self, label, case, *options):
         """`case` is the name of a bundled one, or a document."""
         out = self._folder / "out"
@@ -98,13 +102,15 @@ def warm(*versions):
 
 
 def lug(ours, release, _):
-    first = ours.run("lug, first run", "lug")
+    """Medians of three turns, since the noise of a shared machine is as large as what is to be measured."""
     release.run("lug, first run", "lug")
-    now = ours.run("lug", "lug")
-    before = release.run("lug", "lug")
-    print(
-        f"  time over the release's {now.seconds / before.seconds:.2f}; compiling {first.seconds - now.seconds:.1f} s"
-    )
+    turns = []
+    for _ in range(3):
+        ours.forget_kernels()
+        runs = ours.run("lug, first run", "lug"), ours.run("lug", "lug"), release.run("lug", "lug")
+        turns.append([run.seconds for run in runs])
+    first, now, before = np.median(turns, axis=0)
+    print(f"  time over the release's {now / before:.2f}; compiling {first - now:.1f} s")
 
 
 def ge(ours, release, stl):
