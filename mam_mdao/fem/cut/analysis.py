@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import replace
 
+import numba
 import numpy as np
 from manifold3d import Manifold
 
@@ -172,7 +173,7 @@ class _Response:
         reactions, moments = np.split(of_springs - loaded.clamped, 2, axis=2)
         centres = np.array([each.areas @ each.points / max(each.areas.sum(), 1e-300) for each in loaded.supports])
         if earlier:
-            same = quick_tree(earlier.points).query(gathered.points)[1]
+            same = quick_tree(earlier.points).query(gathered.points, workers=numba.get_num_threads())[1]
             rise = 1 - earlier.stress[:, same] / np.maximum(stress, 1e-300)
             measured[:2] *= 1 + np.clip(_LEFT_OF_RISE * rise, 0, _MOST_LEFT)
             factors = earlier.buckling_factors

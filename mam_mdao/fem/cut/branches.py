@@ -8,8 +8,6 @@ import numpy as np
 
 from mam_mdao.kernels import side_by_side
 
-_LARGEST = 0.15  # the share of the work that a branch may have; smaller ones share out better, and take more calls
-
 
 @dataclass(frozen=True)
 class Branch:
@@ -27,21 +25,24 @@ class Branch:
         return [*(each for child in self.children for each in child.with_descendants()), self]
 
 
-def branched(first_child: np.ndarray, is_leaf: np.ndarray, work: np.ndarray) -> Branch:
-    """The root. The fronts are in the order of elimination, and the heavier child of a branch comes first."""
+def branched(first_child: np.ndarray, is_leaf: np.ndarray, work: np.ndarray, share: float) -> Branch:
+    """The root of branches that each have at most a `share` of the work. The heavier child of each comes first.
+
+    The fronts are in the order of elimination.
+    """
     done = np.append(0, np.cumsum(work))
-    return _branch(range(len(work)), np.where(is_leaf, -1, first_child), done)
+    return _branch(range(len(work)), np.where(is_leaf, -1, first_child), done, share * done[-1])
 
 
-def _branch(fronts: range, first_child: np.ndarray, done: np.ndarray) -> Branch:
+def _branch(fronts: range, first_child: np.ndarray, done: np.ndarray, most: float) -> Branch:
     def weight(some: range) -> float:
         return done[some.stop] - done[some.start]
 
     top = fronts[-1]
-    if first_child[top] < 0 or weight(fronts) <= _LARGEST * done[-1]:
+    if first_child[top] < 0 or weight(fronts) <= most:
         return Branch(fronts)
     halves = range(fronts.start, first_child[top] + 1), range(first_child[top] + 1, top)
-    children = (_branch(half, first_child, done) for half in sorted(halves, key=weight, reverse=True))
+    children = (_branch(half, first_child, done, most) for half in sorted(halves, key=weight, reverse=True))
     return Branch(range(top, top + 1), tuple(children))
 
 

@@ -26,6 +26,9 @@ from mam_mdao.resources import discard, trim_heap
 _KEPT_AS = np.float32
 _BATCH = 200  # cells whose matrices are made at once; more fall out of the cache
 _TO_ASSEMBLE = 1e6  # a cell takes as long as so many operations
+# Shares of the work. Small branches leave small stacks when the last factors come in, but each takes fresh memory.
+_SMALL_BRANCH = 0.15
+_HALF = 0.55
 _LARGE = (
     50_000_000  # entries of the factors; from so many on, memory is worth handing back before and after each branch
 )
@@ -63,7 +66,8 @@ class FrontalSolver:
         self._length = int(self._fronts["end_of_factor"][-1])
         operations = (size**3 - (size - own) ** 3) / 3
         cells_of = self._fronts["cells"]
-        self._root = branched(self._fronts["first_child"], cells_of > 0, operations + _TO_ASSEMBLE * cells_of)
+        share = _SMALL_BRANCH if self._length > _LARGE else _HALF
+        self._root = branched(self._fronts["first_child"], cells_of > 0, operations + _TO_ASSEMBLE * cells_of, share)
         sides = np.array([front.depth % 2 for front in fronts])
         self._height = 0
         self._stacks = {each: self._stack(each.fronts, sides) for each in self._root.with_descendants()}

@@ -1,5 +1,6 @@
 """How much of each small cube is material, as a smooth function of the offsets of a surface."""
 
+import numba
 import numpy as np
 from scipy import ndimage
 
@@ -44,7 +45,7 @@ class Fill:
         self.cubes = cubes[order]
         self._allowed = allowed[order].astype(float)
         self._depth = depth[changing]
-        self._vertex = quick_tree(front.vertices).query(points[changing])[1]
+        self._vertex = quick_tree(front.vertices).query(points[changing], workers=numba.get_num_threads())[1]
         self.n_vertices = len(front)
 
     def release(self) -> None:
