@@ -112,3 +112,16 @@ def test_crowded_samples_are_merged_unless_that_makes_a_line_of_them(width, is_m
     fewer = merged(samples, 0.15, np.zeros(len(samples), int))
     assert (len(fewer) < len(samples) / 5) == is_merged
     assert fewer.areas @ (fewer.points[:, 1] - width / 2) ** 2 == pytest.approx(width**3 / 12, rel=0.03)
+
+
+@pytest.mark.parametrize("share", [0.03, 0.55, 1])
+def test_any_share_of_the_fronts_among_branches_solves_the_same_equations(share, monkeypatch):
+    monkeypatch.setattr("mam_mdao.fem.cut.frontal._LARGE", 0)  # stacks are handed back as soon as they can be
+    monkeypatch.setattr("mam_mdao.fem.cut.frontal._SMALL_BRANCH", share)
+    tree = Octree(cut(Manifold.cube([9, 5, 4]), np.zeros(3), 1.0))
+    elements = CutElements(tree, 1000.0, 0.3)
+    triangles, owner = tree.surface
+    samples = sampled(triangles, 1)
+    elements.factorize(Springs(owner[samples.triangles], samples.points, 50 * samples.areas[:, None, None] * np.eye(3)))
+    wanted = np.random.default_rng(0).normal(size=(9, elements.n_functions, 3))
+    assert elements.solver.solve(elements._resistance(wanted)) == pytest.approx(wanted, abs=1e-3)

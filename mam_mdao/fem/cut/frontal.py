@@ -29,9 +29,7 @@ _TO_ASSEMBLE = 1e6  # a cell takes as long as so many operations
 # Shares of the work. Small branches leave small stacks when the last factors come in, but each takes fresh memory.
 _SMALL_BRANCH = 0.15
 _HALF = 0.55
-_LARGE = (
-    50_000_000  # entries of the factors; from so many on, memory is worth handing back before and after each branch
-)
+_LARGE = 50_000_000  # entries of the factors; from so many on, memory is worth handing back around each branch
 
 # For some cells, the blocks (cells, 210, 3, 3) of the upper triangles of their matrices, row by row.
 Matrices = Callable[[np.ndarray], np.ndarray]
@@ -179,7 +177,7 @@ class FrontalSolver:
         if not len(self._factors):
             raise ValueError("there are no factors")
         moved = np.empty(forces.shape, forces.dtype)
-        count = forces[0].size
+        count = 3 * len(self._order)
         for first in range(0, len(forces), SIDE_BY_SIDE):
             some = forces[first : first + SIDE_BY_SIDE].reshape(-1, count)
             values = np.zeros((count + len(self._shared), SIDE_BY_SIDE), _KEPT_AS)
