@@ -7,23 +7,15 @@ import sys
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
 from functools import cache
-from pathlib import Path
 from typing import Any
 
 import psutil
 from threadpoolctl import ThreadpoolController
 
+from mam_mdao import control_groups
 from mam_mdao.errors import InputError
 
 _ARENA_MAX = -8  # a parameter of glibc's mallopt
-
-
-def _control_group_limit(name: str) -> list[int]:
-    """The numbers in a Linux control-group file, or none where there is no such limit."""
-    try:
-        return [int(word) for word in Path("/sys/fs/cgroup", name).read_text().split()]
-    except (OSError, ValueError):
-        return []
 
 
 def usable_cores() -> int:
@@ -31,20 +23,18 @@ def usable_cores() -> int:
     import numba
 
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    if quota := _control_group_limit("cpu.max"):
-        cores = min(cores, max(1, quota[0] // quota[1]))
-    return min(cores, numba.config.NUMBA_NUM_THREADS)
+    return int(min(cores, max(control_groups.cores(), 1), numba.config.NUMBA_NUM_THREADS))
 
 
 def usable_memory() -> int:
     """Bytes that this process can still take."""
-    limits = [psutil.virtual_memory().available, *_control_group_limit("memory.max")]
+    limits = [psutil.virtual_memory().available, control_groups.free_memory()]
     if hasattr(psutil, "RLIMIT_AS"):
         process = psutil.Process()
         cap = process.rlimit(psutil.RLIMIT_AS)[0]
         if cap != psutil.RLIM_INFINITY:
             limits.append(cap - process.memory_info().vms)
-    return min(limits)
+    return int(min(limits))
 
 
 def require_memory(needed: float) -> None:
