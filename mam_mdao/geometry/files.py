@@ -3,27 +3,20 @@
 import io
 import zipfile
 from collections.abc import Iterator
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from mam_mdao import limits
-from mam_mdao.case.units import millimetres_per
 from mam_mdao.errors import InputError
+from mam_mdao.geometry.contents import Contents, Piece, refuse_triangles
 from mam_mdao.geometry.stl import stated_triangles, stl_solids
+from mam_mdao.geometry.threemf import read_threemf
 from mam_mdao.resources import usable_memory
 
 _KINDS = {".stl": "STL", ".obj": "OBJ", ".ply": "PLY", ".3mf": "3MF", ".step": "STEP", ".stp": "STEP"}
-_BYTES_PER_TRIANGLE = 900  # the peak of the repair
 _BYTES_PER_BYTE = 15  # of a text format, while it is parsed
-
-
-@dataclass(frozen=True, eq=False)
-class Contents:
-    parts: list[tuple[str, np.ndarray]]  # a name and triangles (n, 3, 3), placed as in the assembly
-    millimetres: float | None  # in the file's own unit, if it has one
 
 
 def read_file(path: Path) -> Contents:
@@ -31,21 +24,20 @@ def read_file(path: Path) -> Contents:
     if kind is None:
         raise InputError(f"{path} is not of a known format; export the shape as STL, OBJ, PLY, 3MF or STEP")
     try:
-        raw = _bytes_within_limits(path, kind)
-        contents = Contents(stl_solids(raw), None) if kind == "STL" else _read_scene(path, raw, kind)
+        contents = _parsed(path, _bytes_within_limits(path, kind), kind)
     except (InputError, MemoryError):
         raise
     except OSError as error:
         raise InputError(f"{path} cannot be read: {error.strerror}; a case's paths are relative to its file") from None
     except Exception:  # the parsers raise whatever they run into
-        contents = Contents([], None)
-    parts = [(name, triangles) for name, triangles in contents.parts if len(triangles)]
-    if not parts:
+        contents = Contents()
+    pieces = [piece for piece in contents.pieces if len(piece.triangles)]
+    if not pieces:
         raise InputError(f"{path} holds no solid: it is empty, cut short or not {kind}; export it again")
-    if not all(np.isfinite(triangles).all() for _, triangles in parts):
+    if not all(np.isfinite(piece.triangles).all() for piece in pieces):
         raise InputError(f"{path} has coordinates that are not finite; export it again")
-    _refuse_triangles(path, sum(len(triangles) for _, triangles in parts))
-    return Contents(parts, contents.millimetres)
+    refuse_triangles(path, sum(len(piece.triangles) for piece in pieces))
+    return Contents(pieces, contents.millimetres)
 
 
 def _bytes_within_limits(path: Path, kind: str) -> bytes:
@@ -55,7 +47,7 @@ def _bytes_within_limits(path: Path, kind: str) -> bytes:
         if kind == "3MF":
             with zipfile.ZipFile(file) as archive:
                 size, what = sum(member.file_size for member in archive.infolist()), "unpacks to"
-    _refuse_triangles(path, count or 0)
+    refuse_triangles(path, count or 0)
     most = min(limits.GEOMETRY_BYTES, usable_memory() / (1 if count else _BYTES_PER_BYTE))
     if size > most:
         raise InputError(
@@ -65,13 +57,10 @@ def _bytes_within_limits(path: Path, kind: str) -> bytes:
     return path.read_bytes()
 
 
-def _refuse_triangles(path: Path, count: int) -> None:
-    most = min(limits.TRIANGLES, usable_memory() // _BYTES_PER_TRIANGLE)
-    if count > most:
-        raise InputError(
-            f"{path} has {count:,} triangles, over the limit of {most:,} on this machine; "
-            "export it with a coarser tolerance"
-        )
+def _parsed(path: Path, raw: bytes, kind: str) -> Contents:
+    if kind == "STL":
+        return Contents([Piece(name, triangles) for name, triangles in stl_solids(raw)])
+    return read_threemf(path, raw) if kind == "3MF" else _read_scene(path, raw, kind)
 
 
 def _read_scene(path: Path, raw: bytes, kind: str) -> Contents:
@@ -87,14 +76,13 @@ def _read_scene(path: Path, raw: bytes, kind: str) -> Contents:
     scene = trimesh.load_scene(io.BytesIO(raw), **options)
     placed = [(node, *scene.graph[node]) for node in scene.graph.nodes_geometry]
     placed = [each for each in placed if isinstance(scene.geometry[each[2]], trimesh.Trimesh)]
-    _refuse_triangles(path, sum(len(scene.geometry[name].faces) for _, _, name in placed))
-    parts = []
+    refuse_triangles(path, sum(len(scene.geometry[name].faces) for _, _, name in placed))
+    pieces = []
     for _, matrix, name in placed:
         mesh = scene.geometry[name]
         faces = mesh.faces[:, ::-1] if np.linalg.det(matrix[:3, :3]) < 0 else mesh.faces
-        parts.append((str(name), np.asarray(trimesh.transform_points(mesh.vertices, matrix))[faces]))
-    unit = {"STEP": "m", "3MF": placed and scene.geometry[placed[0][2]].units}.get(kind)
-    return Contents(parts, millimetres_per(unit) if unit else None)
+        pieces.append(Piece(str(name), np.asarray(trimesh.transform_points(mesh.vertices, matrix))[faces]))
+    return Contents(pieces, 1000.0 if kind == "STEP" else None)
 
 
 def _plain_obj_lines(text: str) -> Iterator[str]:

@@ -1,12 +1,15 @@
 """A geometry file as the solid that a person would see in it, in mm."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from mam_mdao.case.units import millimetres_per
 from mam_mdao.errors import InputError
+from mam_mdao.geometry.contents import Piece
 from mam_mdao.geometry.files import read_file
+from mam_mdao.geometry.material import is_named, material_of, named_pieces, several_objects
 from mam_mdao.geometry.repair import Shells, repaired, vector_areas
 from mam_mdao.geometry.shapes import MeshShape
 from mam_mdao.geometry.voxelize import contains
@@ -17,9 +20,22 @@ _METRES_BELOW, _INCHES_BELOW = 1.0, 20.0  # the longest side, as a bare number
 
 def read_shape(path: Path, unit: str | None = None, body: int | str | None = None) -> MeshShape:
     """The solid in `path`, or one `body` of it. `unit` is for a format that has none. Its `notes` are warnings."""
-    contents, notes = read_file(path), []
+    contents = read_file(path)
     stated = None if unit is None else millimetres_per(unit)
-    shells = repaired([triangles * (contents.millimetres or stated or 1.0) for _, triangles in contents.parts])
+    scale = contents.millimetres or stated or 1.0
+    pieces = [replace(piece, triangles=piece.triangles * scale) for piece in contents.pieces]
+    material, notes = material_of(path, pieces, body, lambda some: _joined(path, some, None))
+    shape = _joined(path, material, body)
+    if stated and not np.isclose(stated, scale) and path.suffix.lower() == ".3mf":
+        notes.append(f"{path} carries its own unit, which is used in place of {unit!r}")
+    shape.notes = list(dict.fromkeys(shape.notes + notes))
+    shape.unit_is_known = bool(contents.millimetres or stated)
+    return shape
+
+
+def _joined(path: Path, pieces: list[Piece], body: int | str | None) -> MeshShape:
+    notes = []
+    shells = repaired([piece.triangles for piece in pieces])
     vertices = shells.vertices
     order = np.argsort(shells.shell, kind="stable")
     faces = np.split(shells.faces[order], np.flatnonzero(np.diff(shells.shell[order])) + 1) if len(order) else []
@@ -38,8 +54,8 @@ def read_shape(path: Path, unit: str | None = None, body: int | str | None = Non
 
     owner = _owners(path, shells, faces, bounds, volume, solid, notes)
     bodies = [index for index in np.flatnonzero(solid) if owner[index] == index]
-    names = [contents.parts[shells.part[index]][0] for index in bodies]
-    chosen = _choose(path, body, names, bounds[bodies]) if body is not None else range(len(bodies))
+    sources = [pieces[shells.part[index]] for index in bodies]
+    chosen = _choose(path, body, sources, bounds[bodies], notes) if body is not None else range(len(bodies))
     kept = np.flatnonzero(solid & np.isin(owner, [bodies[number] for number in chosen]))
     shape = MeshShape(
         vertices,
@@ -49,17 +65,11 @@ def read_shape(path: Path, unit: str | None = None, body: int | str | None = Non
         ],
     )
     shape.bodies = [
-        {"name": name, "bounds_mm": bounds[index].tolist()} for name, index in zip(names, bodies, strict=True)
+        {"name": piece.name, "bounds_mm": bounds[index].tolist()} for piece, index in zip(sources, bodies, strict=True)
     ]
-    if (
-        contents.millimetres
-        and stated
-        and not np.isclose(stated, contents.millimetres)
-        and path.suffix.lower() == ".3mf"
-    ):
-        notes.append(f"{path} carries its own unit, which is used in place of {unit!r}")
     shape.notes = notes
-    shape.unit_is_known = bool(contents.millimetres or stated)
+    shape.objects = list(dict.fromkeys(item for number in chosen if (item := sources[number].item)))
+    shape.notes += several_objects(path, shape.objects)
     return shape
 
 
@@ -103,12 +113,19 @@ def _owners(
     return owner
 
 
-def _choose(path: Path, body: int | str, names: list[str], bounds: np.ndarray) -> list[int]:
-    chosen = [
-        number
-        for number, name in enumerate(names)
-        if body == number or (isinstance(body, str) and body.strip().casefold() == name.casefold())
-    ]
+def _choose(path: Path, body: int | str, sources: list[Piece], bounds: np.ndarray, notes: list[str]) -> list[int]:
+    names = [piece.name for piece in sources]
+    if isinstance(body, int):
+        chosen = [body] if body in range(len(names)) else []
+    else:
+        named = named_pieces(sources, body)
+        chosen = [number for number, piece in enumerate(sources) if piece in named]
+        alike = [number for number, name in enumerate(names) if is_named(name, body)]
+        if len({sources[number] for number in alike}) > 1:
+            notes.append(
+                f"{path}: the bodies {_listed(alike)} are all named {body!r}, and this takes {_listed(chosen)}; "
+                "give a number to take one"
+            )
     if not chosen:
         listed = [
             f"{number} {name!r} ({' × '.join(f'{side:.4g}' for side in high - low)} mm)"
@@ -116,3 +133,7 @@ def _choose(path: Path, body: int | str, names: list[str], bounds: np.ndarray) -
         ]
         raise InputError(f"{path} has no body {body!r}; choose from {', '.join(listed)}")
     return chosen
+
+
+def _listed(numbers: list[int]) -> str:
+    return ", ".join(map(str, numbers[:20]))

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from manifold3d import Error, Manifold, ManifoldError, Mesh64, OpType
 
+from mam_mdao.geometry.contents import Item
 from mam_mdao.geometry.grid import Grid
 from mam_mdao.geometry.voxelize import contains, voxelize
 
@@ -86,6 +87,7 @@ class MeshShape(Shape):
         self._starts = np.cumsum([len(faces) for faces in shells[:-1]], dtype=int)
         self.bounds = np.array([self.vertices.min(axis=0), self.vertices.max(axis=0)])
         self.bodies: list[dict[str, Any]] = []  # all that its file has
+        self.objects: list[Item] = []  # those of a 3MF file's build that it is made of
         self.notes: list[str] = []
         self.unit_is_known = True
 

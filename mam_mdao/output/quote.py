@@ -24,6 +24,8 @@ from mam_mdao.verification.costing import AsBuiltCost, cost_of, figures_of
 from mam_mdao.verification.figures import Figure, as_document
 from mam_mdao.verification.removal import removal_warnings
 
+_SPECK = 1e-6  # of the volume; joining bodies that touch may leave such bits
+
 
 def quote(
     part: str | Path,
@@ -62,7 +64,9 @@ def quote(
     """
     path = Path(part)
     shape = read_shape(path, unit, body)
-    warnings, volume, extent = shape.notes + size_warnings(path, shape), shape.volume(), np.ptp(shape.bounds, axis=0)
+    warnings = shape.notes + size_warnings(path, shape) + _separate(path, shape)
+    volume = shape.volume()
+    extent = np.ptp(shape.bounds, axis=0)
     if case is None:
         domain = {"box": extent.tolist(), "element_size": float(extent.max()) / 64}
         case, envelope = case_from_dict({"domain": domain}, overrides, source="--set"), float(extent.prod())
@@ -78,6 +82,7 @@ def quote(
             )
         if reach_beyond(shape.bounds, space.outline.bounds) > space.grid.size:
             warnings.append(f"{path} reaches outside the design space of {case.source}")
+    warnings += case.notes
     envelope = max(envelope, volume)
     structure = discretize(case) if case.discipline else None
     process = process_of(structure or case)
@@ -120,6 +125,15 @@ def quote(
         "assumptions": assumptions_of(case),
         "warnings": warnings,
     }
+
+
+def _separate(path: Path, shape: MeshShape) -> list[str]:
+    """A warning about bodies that do not touch, unless the file's reader has told of its several objects."""
+    solid = shape.solid() if len(shape.bodies) > 1 and len(shape.objects) < 2 else None
+    count = sum(each.volume() > _SPECK * solid.volume() for each in solid.decompose()) if solid else 1
+    if count < 2:
+        return []
+    return [f"{path} has {count} separate bodies, which are quoted as one part; give --body to quote one"]
 
 
 def _density(shape: MeshShape, structure: Any) -> np.ndarray:
