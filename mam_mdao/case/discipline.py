@@ -6,7 +6,7 @@ from importlib.metadata import entry_points
 from pathlib import Path
 from typing import Any, ClassVar
 
-from pydantic import Field
+from pydantic import Field, ValidationInfo
 
 from mam_mdao.case.tables import Table
 
@@ -104,6 +104,8 @@ def discipline_class(name: object) -> type[Discipline]:
     )
 
 
-def checked_discipline(value: Any) -> Any:
+def checked_discipline(value: Any, info: ValidationInfo) -> Any:
     """A `[[discipline]]` table as an instance of the class that it names."""
-    return discipline_class(value.get("use")).model_validate(value) if isinstance(value, dict) else value
+    if not isinstance(value, dict):
+        return value
+    return discipline_class(value.get("use")).model_validate(value, context=info.context)

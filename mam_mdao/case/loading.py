@@ -68,22 +68,35 @@ def case_from_dict(
     return _checked(lower_keys(dict(data), source), overrides or {}, folder, source, "", [])
 
 
+def stored_case(data: Mapping[str, Any], source: str) -> Case:
+    """The `resolved_case` of a result. Its numbers are bare, however they were given, so none is doubted."""
+    return _checked(lower_keys(dict(data), source), {}, Path(), source, "", [], is_typed=False)
+
+
 def _checked(
-    data: dict[str, Any], overrides: Mapping[str, Any], folder: Path, source: str, text: str, notes: list[str]
+    data: dict[str, Any],
+    overrides: Mapping[str, Any],
+    folder: Path,
+    source: str,
+    text: str,
+    notes: list[str],
+    is_typed: bool = True,
 ) -> Case:
     for key, value in overrides.items():
         _override(data, key.lower(), lower_keys(value, source), source)
     for table in ("material", "machine"):
         if isinstance(data.get(table), dict) and isinstance(data[table].get("file"), str):
             data[table] = _included(find_file(folder, data[table]["file"]), table, source) | data[table]
+    doubts: list[str] = []
     try:
-        case = Case.model_validate(data, context={"folder": folder})
+        case = Case.model_validate(data, context={"folder": folder, "doubts": doubts if is_typed else None})
     except ValidationError as error:
         overridden = [key.lower() for key in overrides]
         raise InputError(
             "\n".join(_describe(detail, source, text, overridden) for detail in error.errors()[:20])
         ) from None
-    case._source, case._notes = source, notes
+    case._source = source
+    case._notes = notes + doubts
     return case
 
 

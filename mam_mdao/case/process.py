@@ -7,6 +7,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Discriminator, Field, Tag, field_validator, model_validator
 
+from mam_mdao.case import likely
 from mam_mdao.case.tables import (
     AnyCase,
     Dollars,
@@ -23,7 +24,6 @@ from mam_mdao.case.tables import (
 from mam_mdao.case.units import in_unit
 
 INCH_PER_MINUTE = 25.4 / 60  # in mm/s
-_DENSEST = 25e-6  # kg/mm³, above osmium
 _MOST_ANISOTROPY = 1.5  # Hill's criterion stays convex, and no printed metal comes near it
 
 # The keys that belong to one machine's process, and that the other refuses.
@@ -42,9 +42,16 @@ KEYS_OF = {
 }
 
 
+Modulus = Annotated[float, in_unit("MPa", likely.MODULUS), Field(gt=0)]
+Strength = Annotated[float, in_unit("MPa", likely.STRENGTH), Field(gt=0)]
+Layer = Annotated[float, in_unit("mm", likely.LAYER), Field(gt=0)]
+Pitch = Annotated[float, in_unit("mm", likely.PITCH), Field(gt=0)]
+ChamberSide = Annotated[float, in_unit("mm", likely.CHAMBER), Field(gt=0)]
+
+
 class Strengths(Table):
-    xy: Stress = Field(description="in the layers")
-    z: Stress = Field(description="along the build direction")
+    xy: Strength = Field(description="in the layers")
+    z: Strength = Field(description="along the build direction")
 
     @model_validator(mode="after")
     def _are_alike(self) -> Self:
@@ -55,10 +62,10 @@ class Strengths(Table):
 
 # Messages leave out the names in angle brackets.
 YieldStrength = Annotated[
-    Annotated[Stress, Tag("<number>")] | Annotated[Strengths, Tag("<table>")],
+    Annotated[Strength, Tag("<number>")] | Annotated[Strengths, Tag("<table>")],
     Discriminator(lambda value: "<table>" if isinstance(value, dict | Strengths) else "<number>"),
 ]
-VolumeRate = Annotated[float, in_unit("mm^3/s"), Field(gt=0)]
+VolumeRate = Annotated[float, in_unit("mm^3/s", likely.VOLUME_RATE), Field(gt=0)]
 
 
 def weakest(strength: float | Strengths) -> float:
@@ -71,9 +78,9 @@ class Material(Table):
     )
     file: str | None = Field(default=None, exclude=True, description="a TOML file whose `[material]` overrides them")
     price: Annotated[float, in_unit("USD/kg")] = Field(default=250.0, ge=0, description="`c_m`, of the powder")
-    density: Annotated[float, in_unit("kg/mm^3")] = Field(default=4.5e-6, gt=0, description="`ρ`")
+    density: Annotated[float, in_unit("kg/mm^3", likely.DENSITY)] = Field(default=4.5e-6, gt=0, description="`ρ`")
     waste_rate: Number = Field(default=0.01, ge=0, le=1, description="`η`, the share of unmelted powder that is lost")
-    youngs_modulus: Stress = Field(default=100e3, description="`E0`")
+    youngs_modulus: Modulus = Field(default=100e3, description="`E0`")
     poisson_ratio: Number = Field(default=0.3, gt=-1, lt=0.5, description="`ν`")
     void_modulus: Stress = Field(default=1e-6, description="`Emin`")
     void_strength: Stress = Field(default=1e-6, description="`Ymin`")
@@ -81,7 +88,7 @@ class Material(Table):
     a1: Annotated[float, in_unit("in^3/(W*min)")] = Field(default=0.000302, gt=0, description="melt rate for each watt")
     a2: Annotated[float, in_unit("in^3/min")] = Field(default=-0.08941, description="melt rate at no power")
     a3: Annotated[float, in_unit("MPa*um^0.5")] = Field(default=1643.44, ge=0, description="Hall-Petch slope")
-    a4: Stress = Field(default=772.2, description="Hall-Petch base strength")
+    a4: Strength = Field(default=772.2, description="Hall-Petch base strength")
     yield_strength: YieldStrength | None = Field(
         default=None, description="one number, or `{ xy, z }`; it takes the place of `a3` and `a4`"
     )
@@ -89,7 +96,7 @@ class Material(Table):
     @field_validator("density")
     @classmethod
     def _is_a_metal(cls, density: float) -> float:
-        if density > _DENSEST:
+        if density > likely.DENSITY.most:
             raise ValueError(f'{density:g} kg/mm^3 is denser than any metal; give its unit, such as "4.5 g/cm^3"')
         return density
 
@@ -119,20 +126,26 @@ class Machine(Table):
     speed: SpeedRange = Field(
         default=(10 * INCH_PER_MINUTE, 100 * INCH_PER_MINUTE), description="the lowest and highest speed"
     )
-    layer_height: Length = Field(default=0.2, description="`h`")
-    void_pitch: Length = Field(default=2.5, description="`s_void`, the scan pitch where nothing is melted")
-    idle_power: Annotated[float, in_unit("W")] = Field(default=2000.0, ge=0, description="`P_idle`")
+    layer_height: Layer = Field(default=0.2, description="`h`")
+    void_pitch: Pitch = Field(default=2.5, description="`s_void`, the scan pitch where nothing is melted")
+    idle_power: Annotated[float, in_unit("W", likely.IDLE_POWER)] = Field(default=2000.0, ge=0, description="`P_idle`")
     price: Dollars = Field(default=1_100_000.0, description="`c_invest`")
     maintenance_per_year: Dollars = Field(default=50_000.0, description="`c_maintain`")
     life: Annotated[float, in_unit("year")] = Field(default=7.0, gt=0, le=100, description="`L`")
     hours_per_year: Hours = Field(default=7000.0, gt=0, le=8784, description="`H`")
-    setup_time: Hours = Field(default=0.0, description="`t_setup`, for each build")
-    recoat_time: Hours = Field(default=0.0, description="`t_recoat`, for each layer")
-    chamber: tuple[Length, Length, Length] | None = Field(
+    setup_time: Annotated[float, in_unit("h", likely.SETUP_TIME)] = Field(
+        default=0.0, ge=0, description="`t_setup`, for each build"
+    )
+    recoat_time: Annotated[float, in_unit("h", likely.RECOAT_TIME)] = Field(
+        default=0.0, ge=0, description="`t_recoat`, for each layer"
+    )
+    chamber: tuple[ChamberSide, ChamberSide, ChamberSide] | None = Field(
         default=None, description="the plate's two sides, then the height"
     )
     volume_rate: VolumeRate | None = Field(default=None, description="laser: while the beam melts")
-    contour_speed: Speed | None = Field(default=None, description="laser: one pass around each layer's outline")
+    contour_speed: Annotated[float, in_unit("mm/s", likely.CONTOUR_SPEED), Field(gt=0)] | None = Field(
+        default=None, description="laser: one pass around each layer's outline"
+    )
     support_angle: Annotated[float, in_unit("degree"), Field(ge=15, le=75)] | None = Field(
         default=None, description="laser: an underside that is flatter than this needs support"
     )
@@ -145,7 +158,7 @@ class Machine(Table):
     depth_from: Annotated[Literal["powder", "plate"], AnyCase] = Field(
         default="powder", description="calibrated laser: the top of which the depth is measured from"
     )
-    hatch_spacing: Length | None = Field(default=None, description="calibrated laser: between neighbouring tracks")
+    hatch_spacing: Pitch | None = Field(default=None, description="calibrated laser: between neighbouring tracks")
     keyhole_ratio: Annotated[Number, Field(gt=0)] | None = Field(
         default=None, description="calibrated laser: the greatest depth over width"
     )
@@ -181,5 +194,7 @@ class Machine(Table):
 
 class Costs(Table):
     labor: Annotated[float, in_unit("USD/h")] = Field(default=26.0, ge=0, description="`c_labor`")
-    electricity: Annotated[float, in_unit("USD/kWh")] = Field(default=0.03, ge=0, description="`c_elec`")
+    electricity: Annotated[float, in_unit("USD/kWh", likely.ELECTRICITY_PRICE)] = Field(
+        default=0.03, ge=0, description="`c_elec`"
+    )
     reject_rate: Number = Field(default=0.035, ge=0, lt=1, description="`R`")

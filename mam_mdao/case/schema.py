@@ -12,7 +12,7 @@ from mam_mdao.case.discipline import Discipline, checked_discipline
 from mam_mdao.case.presets import MATERIALS, with_presets
 from mam_mdao.case.process import KEYS_OF, Costs, Machine, Material
 from mam_mdao.case.regions import Acceleration, Axes, Domain, Load, Mass, Region, Support
-from mam_mdao.case.tables import AnyCase, Length, Number, Power, Table
+from mam_mdao.case.tables import AnyCase, BeamPower, Length, Number, Table
 from mam_mdao.case.units import in_unit
 from mam_mdao.errors import InputError
 from mam_mdao.process import melt_pool, window
@@ -41,7 +41,7 @@ class Design(Table):
     )
     filter_radius: Length | None = Field(default=None, description="`r`; 2.5 elements with `projection`, 1.5 without")
     penalty: Number = Field(default=3.0, ge=1, le=10, description="`p`, the SIMP exponent")
-    initial_power: Power = Field(
+    initial_power: BeamPower = Field(
         default=2000.0, description="where power starts, and stays in studies that do not free it"
     )
     free_speed: bool = Field(default=False, description="make speed a variable wherever power is one")

@@ -1,11 +1,12 @@
 """What all tables of a case file share: strict keys, and the kinds of quantity."""
 
-import difflib
 from typing import Annotated, Any
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
+from mam_mdao.case import likely
 from mam_mdao.case.units import in_unit
+from mam_mdao.suggestions import meant
 
 
 def _ascending(pair: tuple[float, float]) -> tuple[float, float]:
@@ -26,12 +27,14 @@ Hours = Annotated[float, in_unit("h"), Field(ge=0)]
 Dollars = Annotated[float, in_unit("USD"), Field(ge=0)]
 Power = Annotated[float, in_unit("W"), Field(gt=0)]
 Speed = Annotated[float, in_unit("mm/s"), Field(gt=0)]
-PowerRange = Annotated[tuple[Power, Power], AfterValidator(_ascending)]
-SpeedRange = Annotated[tuple[Speed, Speed], AfterValidator(_ascending)]
+BeamPower = Annotated[float, in_unit("W", likely.POWER), Field(gt=0)]
+BeamSpeed = Annotated[float, in_unit("mm/s", likely.SPEED), Field(gt=0)]
+PowerRange = Annotated[tuple[BeamPower, BeamPower], AfterValidator(_ascending)]
+SpeedRange = Annotated[tuple[BeamSpeed, BeamSpeed], AfterValidator(_ascending)]
 
 
 class Table(BaseModel):
-    """A table whose unknown keys are errors that suggest the nearest known one."""
+    """A table whose unknown keys are errors that suggest the one that was meant."""
 
     model_config = ConfigDict(extra="forbid", frozen=True)
 
@@ -45,8 +48,8 @@ class Table(BaseModel):
         known = [field.alias or name for name, field in cls.model_fields.items()]
         for key in data if isinstance(data, dict) else ():
             if key not in known:
-                near = difflib.get_close_matches(str(key).lower(), known, n=1, cutoff=0.5)
-                fix = f"did you mean {near[0]!r}?" if near else f"the keys here are {', '.join(known)}"
+                near = meant(str(key), known)
+                fix = f"did you mean {near!r}?" if near else f"the keys here are {', '.join(known)}"
                 raise ValueError(f"unknown key {key!r}; {fix}")
         return data
 

@@ -3,6 +3,7 @@
 import codecs
 import re
 import tomllib
+import unicodedata
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -58,11 +59,30 @@ def read_toml(path: Path) -> tuple[dict[str, Any], str, list[str]]:
     try:
         return lower_keys(parse_toml(text), str(path)), text, notes
     except tomllib.TOMLDecodeError as error:
-        raise InputError(
-            f'{path}: not valid TOML: {error}. Text and quantities with a unit go in straight quotes, such as "2.5 mm"'
-        ) from None
+        raise InputError(f"{path}: not valid TOML: {error}. {_cause(text, str(error))}") from None
     except RecursionError:
         raise InputError(f"{path}: its brackets are nested too deeply to be a case") from None
+
+
+def _cause(text: str, error: str) -> str:
+    """What a web page, a chat or a word processor has left in the line of an error; an editor shows none of it."""
+    lines = text.split("\n")
+    place = re.search(r"at line (\d+), column (\d+)", error)
+    line = lines[int(place[1]) - 1] if place else lines[-1]
+    if line.lstrip().startswith(("```", "~~~")):
+        return "That line is the code fence of a pasted Markdown block; delete it, and the one at the other end"
+    for character in re.sub(r"\"[^\"]*\"|'[^']*'|#.*", "", line):
+        code = f"U+{ord(character):04X}"
+        if unicodedata.category(character) == "Zs" and character != " ":
+            kind = "non-breaking" if character in "\u00a0\u2007\u202f" else "typographic"
+            return (
+                f"That line has a {kind} space ({code}), which pasting leaves behind; replace each with a plain space"
+            )
+        if unicodedata.category(character) == "Cf":
+            return f"That line has an invisible character ({code}), which pasting leaves behind; type the line again"
+        if character in "−–—‑":
+            return f"That line has a typographic minus or dash ({code}); replace it with a plain -"
+    return 'Text and quantities with a unit go in straight quotes, such as "2.5 mm"'
 
 
 def lower_keys(value: Any, source: str) -> Any:

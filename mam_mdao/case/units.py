@@ -8,14 +8,11 @@ from typing import Any
 
 from pydantic_core import core_schema
 
+from mam_mdao.case.spelling import refuse_ambiguous, spelled, with_forces
+
 _QUANTITY = re.compile(r"\s*([-+]?[\d.,]*\d[.]?(?:[eE][-+]?\d+)?)\s*(.*?)\s*", re.DOTALL)
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
 _THOUSANDS = re.compile(r"([-+]?[1-9]\d{0,2}([.,])\d{3}(?:\2\d{3})*)(?:(?!\2)[.,](\d+))?")
-# Units that are read in any letter case: nobody who types "Mm" or "mpa" here means megametres or millipascals.
-_ANY_CASE = {
-    unit.lower(): unit
-    for unit in "mm cm m in inch ft N kN lbf MPa GPa psi ksi W kW kWh kg g lb h s min year USD deg degree".split()  # noqa: SIM905
-} | {"nmm": "N*mm", "knm": "kN*m"}
 GRAVITY = 9806.65  # mm/s²
 _TOWER = re.compile(r"(\^|\*\*)[^a-zA-Z]*(\^|\*\*)")
 
@@ -42,10 +39,21 @@ def _number(text: str) -> float:
         raise ValueError(f"{text!r} is not a number; write it like 1234.5, with no thousands separator") from None
 
 
+def _parts(text: str) -> re.Match[str] | None:
+    """The number and the unit. A dollar sign may come first."""
+    return _QUANTITY.fullmatch(re.sub(r"^\s*\$\s*([\d.,]+)", r"\1 $", text.replace("−", "-")))
+
+
+def _is_bare(value: object) -> bool:
+    """Whether a quantity is given without a unit."""
+    match = _parts(value) if isinstance(value, str) else None
+    return not (match and match[2])
+
+
 def to_unit(value: object, unit: str) -> float:
     """`value` as a finite number of `unit`. An empty `unit` is a pure number."""
     example = f'a number of {unit}, or a string such as "2.5 {unit}"' if unit else "a plain number"
-    if isinstance(value, str) and (match := _QUANTITY.fullmatch(value.replace("−", "-"))):
+    if isinstance(value, str) and (match := _parts(value)):
         number, given = _number(match[1]), match[2]
         if unit == "mm/s^2" and given.lower() == "g":  # and not a gram
             number *= GRAVITY
@@ -60,21 +68,60 @@ def to_unit(value: object, unit: str) -> float:
     return number
 
 
-def _convert(number: float, given: str, unit: str, example: str) -> float:
-    registry = _registry()
+def _parsed(given: str) -> Any:
+    """None if it is no unit."""
+    if _TOWER.search(given) or re.search(r"[,;#]", given):  # pint would evaluate these, or drop them
+        return None
     try:
-        if _TOWER.search(given) or re.search(r"[,;#]", given):  # pint would evaluate these, or drop them
-            raise ValueError(given)
-        parsed = registry.parse_units(re.sub(r"[A-Za-z]+|\$", _spelled, given))
+        return _registry().parse_units(spelled(given))
     except Exception:  # pint's parser raises a dozen kinds
-        raise ValueError(f"unknown unit {given!r}; give {example}") from None
-    if parsed.dimensionality != registry.parse_units(unit).dimensionality:
-        raise ValueError(f"wrong unit: {given!r} does not convert to {unit or 'a plain number'}; give {example}")
-    return float(registry.Quantity(number, parsed).to(unit).magnitude)
+        return None
 
 
-def _spelled(word: re.Match[str]) -> str:
-    return {"$": "USD", "Nm": "N*m"}.get(word[0]) or _ANY_CASE.get(word[0].lower(), word[0])
+def _root(unit: Any) -> Any:
+    """Unlike a unit's dimensions, this tells an angle from a plain number."""
+    return _registry().get_root_units(unit)[1]
+
+
+def _convert(number: float, given: str, unit: str, example: str) -> float:
+    refuse_ambiguous(given)
+    registry = _registry()
+    parsed = _parsed(given)
+    if parsed is None:
+        raise ValueError(f"unknown unit {given!r}; give {example}")
+    wanted = registry.parse_units(unit)
+    if unit == "Hz" and _root(parsed) == _root(registry.rpm):  # to pint, a turn in a second is 2π Hz
+        wanted = registry.parse_units("turn/s")
+    if _root(parsed) != _root(wanted):
+        problem = f"wrong unit: {given!r} does not convert to {unit or 'a plain number'}"
+        if (force := _parsed(with_forces(given))) is not None and _root(force) == _root(wanted):
+            raise ValueError(f'{problem}, since it has a mass; for its weight write "{number:g} {with_forces(given)}"')
+        raise ValueError(f"{problem}; give {example}")
+    return float(registry.Quantity(number, parsed).to(wanted).magnitude)
+
+
+@dataclass(frozen=True)
+class Likely:
+    """The sizes that a quantity could have, besides zero, and the units that people give it in."""
+
+    owner: str
+    least: float
+    usual: float
+    most: float
+    units: tuple[str, ...]
+    refuses: bool = True  # and else it warns
+
+    def doubt(self, number: float, unit: str) -> str | None:
+        """What is wrong with a bare number, with the unit that would make it the most usual."""
+        if number <= 0 or self.least <= number <= self.most:
+            return None
+        sizes = {other: to_unit(f"{number!r} {other}", unit) for other in self.units}
+        fitting = [other for other, size in sizes.items() if size and self.least <= size <= self.most]
+        problem = f"a bare number is in {unit}, and no {self.owner} has {number:g} {unit}"
+        if not fitting:
+            return f'{problem}; give it with its unit, or as "{number:g} {unit}" if you mean that'
+        other = min(fitting, key=lambda other: abs(math.log(sizes[other] / self.usual)))
+        return f'{problem}; did you mean "{number:g} {other}"?'
 
 
 @dataclass(frozen=True)
@@ -82,9 +129,19 @@ class in_unit:
     """Marks a field as a quantity that is stored in `unit`: `Annotated[float, in_unit("USD/kg")]`."""
 
     unit: str
+    likely: Likely | None = None
+
+    def _read(self, value: object, info: Any) -> float:
+        number = to_unit(value, self.unit)
+        doubts = (info.context or {}).get("doubts")  # a list, where a user has typed the value
+        if self.likely and doubts is not None and _is_bare(value) and (doubt := self.likely.doubt(number, self.unit)):
+            if self.likely.refuses:
+                raise ValueError(doubt)
+            doubts.append(f"{info.field_name}: {doubt}")
+        return number
 
     def __get_pydantic_core_schema__(self, source: Any, handler: Any) -> Any:
-        return core_schema.no_info_before_validator_function(lambda value: to_unit(value, self.unit), handler(source))
+        return core_schema.with_info_before_validator_function(self._read, handler(source))
 
     def __get_pydantic_json_schema__(self, schema: Any, handler: Any) -> dict[str, Any]:
         return handler(schema) | {"type": ["number", "string"], "unit": self.unit}

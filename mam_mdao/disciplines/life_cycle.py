@@ -5,6 +5,7 @@ from typing import Annotated
 import openmdao.api as om
 from pydantic import Field
 
+from mam_mdao.case import likely
 from mam_mdao.case.discipline import Discipline
 from mam_mdao.case.tables import Number
 from mam_mdao.case.units import in_unit
@@ -22,11 +23,15 @@ class LifeCycle(Discipline):
     use: str = "life_cycle"
     powder_energy: Energy = Field(description="to make a kilogram of powder")
     powder_co2: Number = Field(ge=0, description="kg of CO₂ for a kilogram of powder")
-    electricity_co2: Annotated[float, in_unit("kg/kWh")] = Field(ge=0, description="CO₂ of the machine's electricity")
+    electricity_co2: Annotated[float, in_unit("kg/kWh", likely.GRID_CARBON)] = Field(
+        ge=0, description="CO₂ of the machine's electricity"
+    )
     use_energy: Energy = Field(default=0.0, description="to carry a kilogram over the part's life")
     use_co2: Number = Field(default=0.0, ge=0, description="kg of CO₂ for the same")
     use_price: PerKilogram = Field(default=0.0, description="the cost of the same")
-    carbon_price: PerKilogram = Field(default=0.0, description='for CO₂; it may be given as `"80 USD/t"`')
+    carbon_price: Annotated[float, in_unit("USD/kg", likely.CARBON_PRICE)] = Field(
+        default=0.0, ge=0, description='for CO₂; it may be given as `"80 USD/t"`'
+    )
     max_co2: Annotated[float, in_unit("kg"), Field(gt=0)] | None = Field(
         default=None, description="a cap, for one part"
     )

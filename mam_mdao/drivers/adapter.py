@@ -1,6 +1,5 @@
 """The one interface through which a run uses any driver."""
 
-import difflib
 import math
 from collections.abc import Callable, Mapping
 from typing import Any, ClassVar
@@ -10,6 +9,7 @@ import openmdao.api as om
 
 from mam_mdao.core.internals import before_gradients
 from mam_mdao.errors import InputError
+from mam_mdao.suggestions import meant
 
 # One run of a driver has converged when it is feasible to VIOLATION, and the objective has changed by less than
 # SETTLED of itself in PATIENCE steps in a row. Tighter values buy a fraction of a percent with many more steps.
@@ -97,8 +97,8 @@ class Adapter:
         options = self.driver.options
         if key not in options and not hasattr(self.driver, "opt_settings"):
             known = [name for name, _ in options.items()]
-            near = difflib.get_close_matches(key, known, n=1)
-            fix = f"did you mean {near[0]!r}?" if near else f"it has {', '.join(known)}"
+            near = meant(key, known)
+            fix = f"did you mean {near!r}?" if near else f"it has {', '.join(known)}"
             raise InputError(f"optimizer option {key}: {self.name} has no such option; {fix}")
         try:
             self._holder_of(key)[key] = tuple(value) if isinstance(value, list) else value

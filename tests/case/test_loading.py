@@ -11,11 +11,12 @@ from mam_mdao.case.loading import parse_override
 @pytest.mark.parametrize(
     ("overrides", "message"),
     [
+        ({"material.density": "4.5 kg/mm3"}, "material.density: 4.5 kg/mm^3 is denser than any metal"),
         ({"design.safety_factr": 2}, "design: unknown key 'safety_factr'; did you mean 'safety_factor'?"),
         ({"load.0.force": [0, 0, "3 kg"]}, "load.0.force.2: wrong unit"),
         ({"machine.power": [300, 5000]}, "machine.power: 300 W is too low to melt; raise it above 329 W"),
         ({"machine.power": [5000, 1000]}, "machine.power: the bounds are reversed"),
-        ({"material.density": 4.5}, "material.density: 4.5 kg/mm^3 is denser than any metal"),
+        ({"material.density": 4.5}, "material.density: a bare number is in kg/mm^3, and no metal has 4.5 kg/mm^3"),
         ({"domain.element_size": -1}, "domain.element_size: it should be greater than 0"),
         ({"support.0.sphere": {"center": [0, 0, 0], "radius": 1}}, "it has sphere and face"),
         ({"support.0.fix": "w"}, "support.0.fix: 'w' names no axes"),

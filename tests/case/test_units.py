@@ -21,6 +21,29 @@ from mam_mdao.case.units import to_unit
         ("100 USD/lb", "USD/kg", 220.462262),
         ("3.5 %", "", 0.035),
         ("9 s", "h", 0.0025),
+        ("880 N/mm2", "MPa", 880),
+        ("880 N/mm²", "MPa", 880),
+        ("4.43 g/cm3", "kg/mm^3", 4.43e-6),
+        ("4430 kg m-3", "kg/mm^3", 4.43e-6),
+        ("9.81 m/s2", "mm/s^2", 9810),
+        ("2 N-m", "N*mm", 2000),
+        ("2 kN.m", "N*mm", 2e6),
+        ("1 ft-lbf", "N*mm", 1355.817948),
+        ("1 IN-KIP", "N*mm", 112984.829),
+        ("2 KIP", "N", 8896.44323),
+        ("2 kips", "N", 8896.44323),
+        ("2 kgf", "N", 19.6133),
+        ("2 MN", "N", 2e6),
+        ("2 mil", "mm", 0.0508),
+        ('0.5"', "mm", 12.7),
+        ("16.5 Msi", "MPa", 113763.495),
+        ("3000 rpm", "Hz", 50),
+        ("314.159265 rad/s", "Hz", 50),
+        ("0.2 KHZ", "Hz", 200),
+        ("0.785398163 rad", "degree", 45),
+        ("45°", "degree", 45),
+        ("$113/lb", "USD/kg", 249.122356),
+        ("30 USD/mwh", "USD/kWh", 0.03),
     ],
 )
 def test_converts(text, unit, expected):
@@ -31,6 +54,10 @@ def test_converts(text, unit, expected):
     ("value", "cause"),
     [
         ("3 kg", "wrong unit"),
+        ("3 kg", '"3 kgf"'),
+        ("900 LBS", '"900 lbf"'),
+        ("3 mN", "ambiguous"),
+        ("3 ton", "ambiguous"),
         ("3 newtonz", "unknown unit"),
         ("8,000 lbf", "ambiguous"),
         ("1,00,0 N", "thousands"),
@@ -44,6 +71,20 @@ def test_converts(text, unit, expected):
 def test_refuses(value, cause):
     with pytest.raises(ValueError, match=cause):
         to_unit(value, "N")
+
+
+@pytest.mark.parametrize(
+    ("value", "unit", "cause"),
+    [
+        ("5 ft-lb", "N*mm", '"5 ft-lbf"'),
+        ("3 mN*m", "N*mm", "ambiguous"),
+        ("45 %", "degree", "wrong"),
+        ("2 deg", "", "wrong"),
+    ],
+)
+def test_refuses_other_kinds(value, unit, cause):
+    with pytest.raises(ValueError, match=cause):
+        to_unit(value, unit)
 
 
 @given(st.floats(-1e9, 1e9))

@@ -7,7 +7,7 @@ from pathlib import Path
 import openmdao.api as om
 
 from mam_mdao.case.discipline import installed_disciplines
-from mam_mdao.case.loading import case_from_dict
+from mam_mdao.case.loading import stored_case
 from mam_mdao.case.schema import Case
 from mam_mdao.disciplines.stand_in import stand_in
 from mam_mdao.model import MinimumCostModel
@@ -27,11 +27,11 @@ def stored_n2_diagram(result: StoredResult, source: str, warn: Callable[[str], N
     tables = document.get("discipline", [])
     kept = [table for table in tables if table.get("use", "").lower() in installed]
     if kept == tables:
-        return n2_diagram(case_from_dict(document, source=source), result.document["study"])
+        return n2_diagram(stored_case(document, source), result.document["study"])
     outlines = [stand_in(each) for each in result.scene.get("disciplines", [])]
     if not outlines:
         warn(f"{source}: the N2 diagram lacks a discipline that is not installed; run it again to have it drawn")
-    case = case_from_dict(document | {"discipline": outlines or kept}, source=source)
+    case = stored_case(document | {"discipline": outlines or kept}, source)
     return _page(new_problem(MinimumCostModel(case=case)))
 
 
