@@ -92,7 +92,7 @@ def verify(session: Session, part: Path, source: str, **settings: Any) -> int:
 @command
 def compare(session: Session, source: str, studies: tuple[str, ...], n2: bool, **settings: Any) -> int:
     """Run the studies and set them side by side."""
-    case, ranks, resume = session.load(source), world(), settings["resume"]
+    case, ranks, resume = session.load_to_compare(source), world(), settings["resume"]
     wanted = [study for study in options.STUDIES if study in studies or not studies]
     # `sequential` goes on from `structure`, so they share a rank. With petsc, all ranks share every run.
     chains = [["structure", "sequential"], *([study] for study in options.STUDIES[2:])]

@@ -8,7 +8,7 @@ from typing import Any
 import click
 
 from mam_mdao.cli import options
-from mam_mdao.cli.session import Session, command, exit_status
+from mam_mdao.cli.session import UNBOUNDED, Session, command, exit_status
 from mam_mdao.errors import InputError
 from mam_mdao.folders import write_files
 from mam_mdao.parallel.ranks import world
@@ -66,7 +66,9 @@ def sweep(
         rows = [row_of(job, result) for job, result in zip(jobs, run(jobs), strict=True)]
         return sweep_document(name, f"a sweep over {', '.join(variations)}", list(variations), rows)
 
-    return _sweep(session, source, case, ["sweep", variations, chosen], [], settings, work)
+    is_unbounded = len(chosen) > 1 and case.design.volume_fraction == 1 and "design.formulation" not in variations
+    overrides = [UNBOUNDED] if is_unbounded else []  # as in `compare`
+    return _sweep(session, source, case, ["sweep", variations, chosen], overrides, settings, work)
 
 
 @click.command()

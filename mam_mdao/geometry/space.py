@@ -24,6 +24,7 @@ from mam_mdao.geometry.shapes import (
 )
 
 _CLIPPED = 0.01  # of a solid region; less comes from the facets of a file
+_FURTHEST = 1e5  # elements from the origin; single precision then keeps a hundredth of one
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,6 +115,7 @@ def design_space(case: Case, processes: int = 1) -> DesignSpace:
         volume = float(np.prod(np.ptp(outline.bounds, axis=0)))
         trial, inside, _ = cut_grid(min((volume / 200_000) ** (1 / 3), np.ptp(outline.bounds, axis=0).min() / 4))
         size = float(f"{trial.size * (max(inside.sum(), 1) / case.domain.elements) ** (1 / 3):.3g}")
+    _refuse_far(case, outline.bounds, size)
     grid, domain, cuts = cut_grid(size)
     if not domain.any():
         sides = " × ".join(f"{side:.4g}" for side in np.ptp(outline.bounds, axis=0))
@@ -150,6 +152,16 @@ def design_space(case: Case, processes: int = 1) -> DesignSpace:
         masses=shapes["mass"],
         remarks=remarks,
     )
+
+
+def _refuse_far(case: Case, bounds: np.ndarray, size: float) -> None:
+    corner = bounds[np.abs(bounds).argmax(axis=0), range(3)]
+    if np.abs(corner).max() > max(_FURTHEST * size, 10 * np.ptp(bounds, axis=0).max()):
+        raise InputError(
+            f"{case.source}: domain.file: its coordinates reach ({', '.join(f'{each:.6g}' for each in corner)}) mm, "
+            f"too far from the origin for the seven digits of an STL file to hold elements of {size:g} mm; "
+            "move the part to the origin in CAD, or export it in its own coordinates"
+        )
 
 
 def _bounds_after_cuts(bounds: np.ndarray, grid: Grid, domain: np.ndarray) -> np.ndarray:

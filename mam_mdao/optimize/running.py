@@ -37,16 +37,17 @@ from mam_mdao.parallel.mma import whole_adapter
 from mam_mdao.parallel.ranks import world
 from mam_mdao.parallel.split import meshed, sharing
 from mam_mdao.process.choice import process_of
-from mam_mdao.requirements import requirements_of
+from mam_mdao.requirements import refusals, requirements_of
 from mam_mdao.resources import threads_for, use_threads
 from mam_mdao.studies import choose_optimizer, count_variables, design_variables, pose, stages_of
-from mam_mdao.verification.checked import CheckedDesign, shortfalls
+from mam_mdao.verification.checked import CheckedDesign, hindrances, shortfalls
 from mam_mdao.verification.verifier import Verifier, make_room
 
 # Relative residuals while optimizing. The figures of a result come from a last solve to full accuracy.
 STATE_TOLERANCE, ADJOINT_TOLERANCE = 1e-5, 1e-3
 STEP_TOLERANCE = 0.03  # of the change since the last solve, for a driver without a line search; more makes it noisy
 _SMALL_GRID = 10_000  # elements; the paper's formulation takes seconds on it anyway, and keeps its reference figures
+_QUICKLY_SOLVED = 100_000  # elements; on more, a run that is not verified spares the memory of a solve beforehand
 _UNFINISHED = ("interrupted", "iteration_limit")
 _TO_GO_ON = 120  # iterations that the last rounds take, about
 _TRIAL = 80  # iterations that each single setting is given
@@ -144,6 +145,8 @@ def run(
             monitor.warn(note)
         if store.doublings is not None:
             coarse_levels = store.doublings
+        elif reasons := structure.from_whole(partial(refusals, stage=stages[0])):
+            raise InputError("\n".join(f"{case.source}: {reason}" for reason in reasons))
         elif first_stage:
             coarse_levels = 0
         grids = [structure]
@@ -223,6 +226,8 @@ class _Run:
             if status in _UNFINISHED or self._is_last(stages):
                 break
         unmet = shortfalls(problem, best, stage)
+        if unmet and status not in _UNFINISHED:
+            unmet += hindrances(problem, best, stage)
         outcome = Outcome(
             status=_conclude(status, unmet, monitor),
             feasible=not unmet,
@@ -310,8 +315,9 @@ class _Run:
         return Descent(problem, self.adapter, stage, verifier, self.monitor, self.earlier)
 
     def _foresee(self, verifier: Verifier, stage: StudyStage, resumed: bool) -> None:
-        if not (resumed or self.earlier) and stage.is_verified(self.structure.case):
-            for warning in verifier.foresee():
+        if not (resumed or self.earlier):
+            solves = stage.is_verified(self.structure.case) or self.structure.share.n_elements <= _QUICKLY_SOLVED
+            for warning in verifier.foresee(stage, solves):
                 self.monitor.warn(warning)
 
     def _announce(self, problem: om.Problem, resumed: bool) -> None:

@@ -11,10 +11,11 @@ from mam_mdao.model import MinimumCostModel
 from mam_mdao.output.report.pages import check_page
 from mam_mdao.output.scene import ACTING, assumptions_of, boundary_scene
 from mam_mdao.output.tables import Document, headline
-from mam_mdao.requirements.chamber import FitsChamber
+from mam_mdao.requirements import refusals
 from mam_mdao.shape.filter import filter_radius
 from mam_mdao.shape.symmetry import Mirror
-from mam_mdao.studies import new_problem
+from mam_mdao.studies import new_problem, stages_of
+from mam_mdao.verification.as_built import PartChecker
 
 
 def check_case(case: Case, space: DesignSpace) -> Document:
@@ -52,7 +53,9 @@ def check_case(case: Case, space: DesignSpace) -> Document:
     scene = boundary_scene(case, structure.mesh, space, structure.supports + structure.loads + structure.masses)
     for key in ACTING:
         document[key] = [{name: value for name, value in each.items() if name != "points_mm"} for each in scene[key]]
-    return document | {"warnings": structure.notes + FitsChamber(case).foresee(structure, lambda: None)}
+    stage = stages_of("concurrent")[0]
+    refused = [f"a run will be refused: {reason}" for reason in refusals(structure, stage)]
+    return document | {"warnings": structure.notes + (refused or PartChecker(structure).foresee(stage, solves=False))}
 
 
 def check_report(case: Case, space: DesignSpace, document: Document) -> bytes:

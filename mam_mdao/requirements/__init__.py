@@ -1,6 +1,8 @@
 """What a part must meet. Each requirement has its components, its constraints and its check in one file."""
 
 from mam_mdao.case.schema import Case
+from mam_mdao.core.stages import StudyStage
+from mam_mdao.fem.structure import Structure
 from mam_mdao.requirements.added import AddedRequirement
 from mam_mdao.requirements.base import Requirement
 from mam_mdao.requirements.beads import BeadsFit
@@ -36,3 +38,8 @@ REQUIREMENTS = (
 def requirements_of(case: Case) -> list[Requirement]:
     """Those that ship, then one for each discipline. One that the case does not ask for adds nothing."""
     return [kind(case) for kind in REQUIREMENTS] + [AddedRequirement(case, each) for each in case.discipline]
+
+
+def refusals(structure: Structure, stage: StudyStage) -> list[str]:
+    """Why a run on a whole structure would be of no use; nothing if it might be."""
+    return [reason for each in requirements_of(structure.case) if (reason := each.refusal(structure, stage))]

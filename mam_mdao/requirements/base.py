@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -25,10 +26,21 @@ _LONGEST_STEP = 0.25
 _LOOSENING = 0.3  # the part of a step back towards the limit that is taken
 
 
+@dataclass(frozen=True, eq=False)
+class Prospect:
+    """What is known before a run. No part is much stiffer or stronger than the full design space."""
+
+    structure: Structure
+    stage: StudyStage
+    strength: float  # that of the narrowest bead, which is the highest
+    full: Callable[[], Analysis | None]  # the analysis of the full design space, if there is time and memory for it
+
+
 class Requirement:
     """Something that the part must meet. It owns its components, its constraints, its check and its corrections."""
 
     limited = ""  # what its constraint limits, for a message
+    keys: tuple[str, ...] = ()  # those of `[design]` that set its limit
     typical: float | None = None  # the size of its constraint, where that is not its bound
     element_fields: tuple[str, ...] = ()  # the names of its feedback and its snapshots that hold a value by element
     checked_in_place_of_constraints = False  # in a verified stage its check alone counts, and else its constraints
@@ -68,8 +80,12 @@ class Requirement:
         """Whether one run of the driver cannot meet it, since its constraint is corrected between runs."""
         return False
 
-    def foresee(self, structure: Structure, analyse: Callable[..., Analysis | None]) -> list[str]:
-        """Warnings before a verified run. `analyse(cells, strength)` solves some elements, if memory allows."""
+    def refusal(self, structure: Structure, stage: StudyStage) -> str | None:
+        """Why a run would be of no use, with the key and the fix. It must be certain, and need no solve."""
+        return None
+
+    def foresee(self, prospect: Prospect) -> list[str]:
+        """Warnings before a run."""
         return []
 
     def check(self, built: BuiltPart) -> list[Check]:
@@ -94,13 +110,23 @@ class Requirement:
             return failures if stage.is_verified(self.case) else violations
         return failures + violations
 
+    def stated_limit(self) -> str:
+        """For a message, the keys of the case that set its limit, in brackets after a space."""
+        values = [(key, getattr(self.case.design, key)) for key in self.keys]
+        stated = ", ".join(f"design.{key} = {value:g}" for key, value in values if value is not None)
+        return f" ({stated})" if stated else ""
+
+    def hindrances(self, problem: om.Problem, stage: StudyStage) -> list[str]:
+        """Of a design that meets it and fails another requirement: whether it is what stands in the way."""
+        return []
+
     def violations(self, problem: om.Problem, bounds: dict[str, float]) -> list[str]:
         found = []
         for name, upper in bounds.items():
             excess = violation(problem, {name: upper})
             if not excess <= FEASIBLE:
                 share = np.expm1(excess) if upper == 0 else excess  # a constraint at zero is a logarithm
-                found.append(f"{self.limited or name} is {share:.1%} over its limit")
+                found.append(f"{self.limited or name} is {share:.1%} over its limit{self.stated_limit()}")
         return found
 
 

@@ -3,6 +3,8 @@
 import math
 from typing import Any
 
+import numpy as np
+
 from mam_mdao.core.check import Check
 from mam_mdao.core.component import ModelComponent
 from mam_mdao.core.part import BuiltPart
@@ -10,7 +12,8 @@ from mam_mdao.core.stages import Stage, StudyStage
 from mam_mdao.fem.structure import Structure
 from mam_mdao.geometry import layers
 from mam_mdao.process.choice import process_of
-from mam_mdao.requirements.base import Requirement, element_failures
+from mam_mdao.requirements.base import Prospect, Requirement, element_failures, place_text
+from mam_mdao.requirements.room import cut_off_loads, fits_nowhere
 from mam_mdao.requirements.wall_width import WallWidth
 
 _EXPONENT = 64
@@ -57,6 +60,45 @@ class BeadsFit(Requirement):
         if self.case.design.fit_beads and stage.process == "uniform":
             return structure.from_whole(_power_for_solid_regions)
         return math.inf
+
+    def _narrowest(self, structure: Structure, stage: StudyStage) -> tuple[tuple[int, ...], str, str]:
+        """The square of elements that the narrowest bead of a stage needs, that bead in words, and how to narrow it."""
+        case = self.case
+        process = process_of(structure)
+        start = process.start()
+        width = max(process.width(case.machine.power[0], case.machine.speed[1]), case.bead_window[0])
+        bead = f"the narrowest bead of this machine, {width:.3g} mm,"
+        fix = 'lower machine.power, raise machine.speed, or set machine.preset = "laser"'
+        if stage.process == "fixed":
+            width = process.width(start.power, start.speed)
+            bead = f"the bead at the initial power, {width:.3g} mm,"
+            fix = f"lower design.initial_power; or {fix}"
+        side = layers.squares_for(width, structure.mesh.grid.size)
+        return layers.block(side, case.domain.build_direction), bead, fix
+
+    def refusal(self, structure: Structure, stage: StudyStage) -> str | None:
+        if not self.case.design.fit_beads:
+            return None
+        block, bead, fix = self._narrowest(structure, stage)
+        if not fits_nowhere(structure, block):
+            return None
+        sides = " × ".join(f"{side:.4g}" for side in structure.extent)
+        return (
+            f"domain: no bead fits the design space of {sides} mm: {bead} is wider than any wall of its layers; "
+            f"check domain.unit, {fix}"
+        )
+
+    def foresee(self, prospect: Prospect) -> list[str]:
+        if not self.case.design.fit_beads:
+            return []
+        structure = prospect.structure
+        block, bead, fix = self._narrowest(structure, prospect.stage)
+        places = [f"all that joins load.{index} to a support" for index in cut_off_loads(structure, block)]
+        space = structure.space
+        thin = space.solid & ~layers.covered(space.domain & ~space.void, block)
+        if thin.any():
+            places.append(f"the solid region at ({place_text(space.grid.centres(np.argwhere(thin)[0]))}) mm")
+        return [f"no part will be printable: {bead} is wider than {place}; thicken that, {fix}" for place in places]
 
     def check(self, built: BuiltPart) -> list[Check]:
         width = built.part.bead_width[built.part.solid]

@@ -68,6 +68,7 @@ class BucklingExcess(ModeExcess):
 
 class BucklingLimit(ModeLimit):
     limited = "the buckling load"
+    keys = ("buckling_factor",)
     component = BucklingExcess
 
     @property
@@ -92,6 +93,7 @@ class BucklingLimit(ModeLimit):
         factors = built.surface_analysis.buckling_factors
         failures = [
             f"load case {name!r}: the part buckles at {factor:.3g} times the load, and {least:g} is asked for"
+            f"{self.stated_limit()}"
             for name, factor in zip(self.case.load_cases, factors, strict=True)
             if not factor >= least
         ]

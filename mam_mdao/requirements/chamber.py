@@ -1,23 +1,19 @@
 """The part fits the machine's chamber. It has no constraint: a design space that fits sees to it."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from mam_mdao.case.schema import Case
 from mam_mdao.core.check import Check
 from mam_mdao.core.part import BuiltPart
-from mam_mdao.fem.analysis import Analysis
-from mam_mdao.fem.structure import Structure
 from mam_mdao.geometry.grid import axis_of
-from mam_mdao.requirements.base import Requirement
+from mam_mdao.requirements.base import Prospect, Requirement
 
 _TURNS = np.radians(np.arange(180))
 
 
 class FitsChamber(Requirement):
-    def foresee(self, structure: Structure, analyse: Callable[..., Analysis | None]) -> list[str]:
-        corners = np.array(np.meshgrid(*structure.space.outline.bounds.T)).reshape(3, -1).T
+    def foresee(self, prospect: Prospect) -> list[str]:
+        corners = np.array(np.meshgrid(*prospect.structure.space.outline.bounds.T)).reshape(3, -1).T
         return [
             message for check in chamber_checks(self.case, corners, "the design space") for message in check.failures
         ]

@@ -4,10 +4,17 @@ from typing import Any
 
 import numpy as np
 
+from mam_mdao.case.schema import Case
 from mam_mdao.core.component import ModelComponent
 from mam_mdao.core.stages import Stage, StudyStage
-from mam_mdao.requirements.base import Requirement
+from mam_mdao.requirements.base import Prospect, Requirement
 from mam_mdao.shape.projection import load_bearing
+
+
+def _energy_factor(case: Case, volume: float) -> float:
+    """V m / k²."""
+    ratio = case.material.poisson_ratio
+    return volume * (3 * (1 - 2 * ratio) + 1.5 * (1 + ratio)) / case.design.safety_factor**2
 
 
 class AllowableCompliance(ModelComponent):
@@ -25,10 +32,7 @@ class AllowableCompliance(ModelComponent):
         self.writes("allowable_compliance")
         self.declare_partials("allowable_compliance", "*")
         case = self.structure.case
-        ratio = case.material.poisson_ratio
-        self._factor = (
-            self.structure.element_volume * (3 * (1 - 2 * ratio) + 1.5 * (1 + ratio)) / case.design.safety_factor**2
-        )
+        self._factor = _energy_factor(case, self.structure.element_volume)
         self._floor, self._penalty = case.material.void_strength, case.design.penalty
 
     def compute(self, inputs: Any, outputs: Any) -> None:
@@ -73,6 +77,7 @@ class ComplianceLimit(Requirement):
     """Its stages are in every model, but it constrains only where `design.local_strength` is off."""
 
     limited = "the compliance"
+    keys = ("safety_factor",)
 
     def stages(self) -> list[Stage]:
         return [
@@ -82,3 +87,17 @@ class ComplianceLimit(Requirement):
 
     def constraints(self, stage: StudyStage) -> dict[str, float]:
         return {"compliance_excess": 0.0} if stage.minimizes_cost and not self.case.design.local_strength else {}
+
+    def foresee(self, prospect: Prospect) -> list[str]:
+        """No design is stiffer than the full design space, or allows more than the most volume at the most strength."""
+        case = self.case
+        analysis = prospect.full() if self.constraints(prospect.stage) else None
+        volume = case.design.volume_fraction * prospect.structure.envelope
+        allowable = _energy_factor(case, volume) * prospect.strength**2 / case.material.youngs_modulus
+        if analysis is None or analysis.compliance.max() <= allowable:
+            return []
+        return [
+            f"even the full design space has {analysis.compliance.max() / allowable:.3g} times the compliance that any "
+            f"design is allowed, in load case {case.load_cases[analysis.compliance.argmax()]!r}; lower the load or "
+            "design.safety_factor, or raise design.volume_fraction"
+        ]

@@ -11,7 +11,7 @@ from mam_mdao.core.part import BuiltPart
 from mam_mdao.core.stages import Stage, StudyStage
 from mam_mdao.fem.moving.displacement import LoadDisplacement
 from mam_mdao.fem.moving.solid import MovingSolid
-from mam_mdao.requirements.base import Corrector, Requirement
+from mam_mdao.requirements.base import Corrector, Prospect, Requirement
 from mam_mdao.requirements.on_surface import SurfaceLimit, SurfaceRound
 
 _EXPONENT = 32
@@ -90,6 +90,21 @@ class DisplacementLimit(Requirement):
     def needs_rounds(self, stage: StudyStage) -> bool:
         return bool(self.constraints(stage))
 
+    def stated_limit(self) -> str:
+        limited = [index for index, load in enumerate(self.case.load) if load.max_displacement]
+        return f" ({', '.join(f'load.{index}.max_displacement' for index in limited)})"
+
+    def foresee(self, prospect: Prospect) -> list[str]:
+        analysis = prospect.full() if self.constraints(prospect.stage) else None
+        if analysis is None:
+            return []
+        return [
+            f"load.{index}.max_displacement: even the full design space moves {moved:.4g} mm, so no part will keep "
+            f"within {load.max_displacement:g} mm; raise the limit, or enlarge the design space"
+            for index, (load, moved) in enumerate(zip(self.case.load, analysis.displacement, strict=True))
+            if load.max_displacement and moved > load.max_displacement
+        ]
+
     def check(self, built: BuiltPart) -> list[Check]:
         if not self._is_set:
             return []
@@ -99,7 +114,7 @@ class DisplacementLimit(Requirement):
         limits = np.array([load.max_displacement or np.inf for load in self.case.load])
         failures = [
             f"load case {self.case.load[index].case!r}: load.{index} moves {moved[index]:.4g} mm, "
-            f"over its limit of {limits[index]:g} mm"
+            f"over its limit of {limits[index]:g} mm (max_displacement)"
             for index in np.flatnonzero(~(moved <= limits))
         ]
         worst = (moved / limits).argmax()

@@ -76,6 +76,7 @@ class FrequencyExcess(ModeExcess):
 
 class FrequencyLimit(ModeLimit):
     limited = "the period of the first mode"
+    keys = ("min_frequency",)
     component = FrequencyExcess
 
     @property
@@ -100,6 +101,6 @@ class FrequencyLimit(ModeLimit):
         if built.surface_analysis is None:
             return [Check.not_made("frequency")]
         found = built.surface_analysis.frequency
-        message = f"the first natural frequency is {found:.4g} Hz, and {least:g} Hz is asked for"
+        message = f"the first natural frequency is {found:.4g} Hz, and {least:g} Hz is asked for{self.stated_limit()}"
         failures = [] if found >= least else [message]
         return [Check("frequency", failures, (least / found) ** 2 - 1, reading=f"{found:.4g} Hz; at least {least:g}")]

@@ -54,6 +54,7 @@ class MeltExcess(ModelComponent):
 
 class MeltWindow(Requirement):
     limited = "the melt depth"
+    keys = ("min_melt_layers", "max_melt_layers")
 
     @property
     def _is_set(self) -> bool:
@@ -75,7 +76,7 @@ class MeltWindow(Requirement):
         narrowest, widest = self.case.bead_window
         width = built.part.bead_width[built.part.solid]
         outside = (width < narrowest * (1 - FEASIBLE)) | (width > widest * (1 + FEASIBLE))
-        failures = element_failures(built, outside, "melt outside the window of depth")
+        failures = element_failures(built, outside, f"melt outside the window of depth{self.stated_limit()}")
         reading = f"too deep or too shallow in {outside.sum()} elements"
         return [Check("window", failures, decides_holds=False, reading=reading)]
 

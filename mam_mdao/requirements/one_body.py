@@ -2,15 +2,29 @@
 
 import math
 
+import numpy as np
+from scipy import ndimage
+
 from mam_mdao.core.check import Check
 from mam_mdao.core.part import BuiltPart
-from mam_mdao.requirements.base import Requirement
+from mam_mdao.requirements.base import Prospect, Requirement
 
 _PRESENT = 0.5  # of a solid region's volume; a part that is drawn anew may round its edges off
 
 
 class OneBody(Requirement):
     checked_in_place_of_constraints = True
+
+    def foresee(self, prospect: Prospect) -> list[str]:
+        structure = prospect.structure
+        pieces = ndimage.label(structure.space.domain & ~structure.space.void)[0][structure.mesh.cells]
+        count = len(np.unique(pieces[structure.solid]))
+        if count < 2 or not prospect.stage.is_verified(self.case):
+            return []
+        return [
+            f"the solid regions and the loads lie in {count} separate pieces of the design space, so no part will be "
+            "one body; join the pieces, or make a case of each"
+        ]
 
     def check(self, built: BuiltPart) -> list[Check]:
         if built.surface is None:

@@ -6,7 +6,6 @@ at that corner only.
 """
 
 import math
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -16,13 +15,10 @@ from scipy import ndimage
 from mam_mdao.core.check import Check
 from mam_mdao.core.part import BuiltPart
 from mam_mdao.core.stages import Stage, StudyStage
-from mam_mdao.fem.analysis import Analysis
 from mam_mdao.fem.cut.analysis import SurfaceAnalysis
 from mam_mdao.fem.moving.solid import MovingSolid
-from mam_mdao.fem.structure import Structure
 from mam_mdao.geometry.grid import spread
-from mam_mdao.process.choice import process_of
-from mam_mdao.requirements.base import Corrector, Requirement, place_text
+from mam_mdao.requirements.base import Corrector, Prospect, Requirement, place_text
 from mam_mdao.requirements.on_surface import SurfaceLimit, SurfaceRound
 from mam_mdao.requirements.stress_excess import StressExcess
 from mam_mdao.requirements.surface_stress import stress_limits
@@ -40,6 +36,7 @@ class StressLimit(Requirement):
     """It is checked on every part, but constrains only where `design.local_strength` is on."""
 
     limited = "the aggregated stress"
+    keys = ("safety_factor",)
     element_fields = ("worst", "nearby", "first_weight")
     checked_in_place_of_constraints = True
 
@@ -60,12 +57,8 @@ class StressLimit(Requirement):
     def needs_rounds(self, stage: StudyStage) -> bool:
         return self.case.design.local_strength
 
-    def foresee(self, structure: Structure, analyse: Callable[..., Analysis | None]) -> list[str]:
-        """Whether the whole design space fails, even at the strength of the narrowest bead."""
-        machine = self.case.machine
-        space = structure.space
-        strength = process_of(structure)(machine.power[0], machine.speed[1])[1]
-        analysis = analyse(space.domain & ~space.void, np.full(space.grid.shape, strength))
+    def foresee(self, prospect: Prospect) -> list[str]:
+        analysis = prospect.full() if self.constraints(prospect.stage) else None
         if not analysis or analysis.peak <= 1:
             return []
         worst = int(analysis.utilization.max(axis=1).argmax())

@@ -1,13 +1,14 @@
 """The check of a part as it would be printed."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 from scipy import ndimage
 
 from mam_mdao.core.check import Check
 from mam_mdao.core.part import BuiltPart, Part
+from mam_mdao.core.stages import StudyStage
 from mam_mdao.errors import SolveError
 from mam_mdao.fem.analysis import Analysis
 from mam_mdao.fem.cut.analysis import SurfaceAnalysis, analyse_surface
@@ -21,7 +22,7 @@ from mam_mdao.geometry.undersides import Pillars
 from mam_mdao.geometry.voxelize import filled_shares
 from mam_mdao.process.choice import process_of
 from mam_mdao.requirements import requirements_of
-from mam_mdao.requirements.base import FEASIBLE, place_text
+from mam_mdao.requirements.base import FEASIBLE, Prospect, place_text
 from mam_mdao.resources import trim_heap
 from mam_mdao.shape.symmetry import Mirror, mirror_planes
 from mam_mdao.verification.costing import AsBuiltCost
@@ -92,20 +93,22 @@ class PartChecker:
     def masses(self) -> list[Patch]:
         return self._patches(self.structure.space.masses)
 
-    def foresee(self) -> list[str]:
-        """What the requirements can tell before a run."""
+    def foresee(self, stage: StudyStage, solves: bool) -> list[str]:
+        """What the requirements can tell before a run. Unless it `solves`, that is what the grid alone shows."""
+        structure = self.structure
+        space = structure.space
+        machine = structure.case.machine
+        strength = float(self._process(machine.power[0], machine.speed[1])[1])
 
-        def analyse(cells: np.ndarray, strength: np.ndarray) -> Analysis | None:
+        @cache
+        def full() -> Analysis | None:
             try:
-                return self._cubes.own(cells, strength)[0]
-            except MemoryError:
+                return self._cubes.own(space.domain & ~space.void, np.full(space.grid.shape, strength))[0]
+            except (MemoryError, SolveError):
                 return None
 
-        return [
-            warning
-            for each in requirements_of(self.structure.case)
-            for warning in each.foresee(self.structure, analyse)
-        ]
+        prospect = Prospect(structure, stage, strength, full if solves else lambda: None)
+        return [warning for each in requirements_of(structure.case) for warning in each.foresee(prospect)]
 
     def _surface_of(self, level_set: np.ndarray) -> Surface:
         if self._polished is None or self._polished[0] is not level_set:

@@ -27,3 +27,10 @@ def shortfalls(problem: om.Problem, checked: CheckedDesign, stage: StudyStage) -
     """Why a design does not meet what its case asks; nothing if it does. The problem has run at the design."""
     pairs = zip(requirements_of(problem.model.structure.case), checked.verdict.checks, strict=True)
     return [message for requirement, checks in pairs for message in requirement.shortfalls(problem, checks, stage)]
+
+
+def hindrances(problem: om.Problem, checked: CheckedDesign, stage: StudyStage) -> list[str]:
+    """The limits that a design with `shortfalls` is held back by."""
+    pairs = zip(requirements_of(problem.model.structure.case), checked.verdict.checks, strict=True)
+    met = [requirement for requirement, checks in pairs if not requirement.shortfalls(problem, checks, stage)]
+    return [message for requirement in met for message in requirement.hindrances(problem, stage)]

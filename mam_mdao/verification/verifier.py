@@ -10,6 +10,7 @@ import openmdao.api as om
 
 from mam_mdao.core.internals import shed
 from mam_mdao.core.part import Part
+from mam_mdao.core.stages import StudyStage
 from mam_mdao.core.variables import VARIABLES
 from mam_mdao.design import DesignVariables
 from mam_mdao.fem.structure import Structure
@@ -53,8 +54,8 @@ class Verifier:
 
         return on_gathered(self.structure, with_checker, pieces, ELEMENT_FIELDS)
 
-    def foresee(self) -> list[str]:
-        return self.on_whole(lambda checker: {"warnings": checker.foresee()})["warnings"]
+    def foresee(self, stage: StudyStage, solves: bool) -> list[str]:
+        return self.on_whole(lambda checker: {"warnings": checker.foresee(stage, solves)})["warnings"]
 
     @cached_property
     def _borrowed(self) -> dict[str, str | None]:
