@@ -1,11 +1,27 @@
 """The commands. Each imports what it needs when it runs, so that help and mistakes are quick."""
 
+from typing import Any
+
 import click
 
 from mam_mdao.cli import calibrating, preparing, reading, solving, sweeping
+from mam_mdao.cli.session import error_document
+from mam_mdao.parallel.ranks import launched_rank
 
 
-@click.group(context_settings={"help_option_names": ["-h", "--help"]})
+class _Commands(click.Group):
+    def invoke(self, context: click.Context) -> Any:
+        """With --json, a mistake on the command line is a document too."""
+        as_json = "--json" in context.args
+        try:
+            return super().invoke(context)
+        except click.UsageError as error:
+            if as_json and not launched_rank():
+                click.echo(error_document(error.format_message()), nl=False)
+            raise
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(package_name="mam-mdao")
 def main() -> None:
     """Find the cheapest metal 3D-printed part that holds.

@@ -17,6 +17,7 @@ import click
 
 from mam_mdao.cli import options
 from mam_mdao.cli.progress import Progress
+from mam_mdao.cli.streams import own_output
 from mam_mdao.errors import InputError, SolveError
 from mam_mdao.folders import claimed, json_text, prepare_folder, write_files
 from mam_mdao.parallel.failure import failing_together
@@ -26,7 +27,9 @@ from mam_mdao.resources import share_one_heap
 if TYPE_CHECKING:
     from mam_mdao.case import Case
 
+UNBOUNDED = "design.volume_fraction=1"
 _DEFAULT_FOLDER = Path("mam-results")
+_STOPPING = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGBREAK") if hasattr(signal, name)]
 
 
 @dataclass
@@ -42,6 +45,11 @@ class Session:
         from mam_mdao.case.loading import load_case, parse_override
 
         return load_case(source, dict(parse_override(text) for text in (*self.overrides, *overrides)))
+
+    def load_to_compare(self, source: str) -> "Case":
+        """`stiffest` is then one study among others, and goes on with a warning where it has no bound."""
+        case = self.load(source)
+        return self.load(source, UNBOUNDED) if case.design.volume_fraction == 1 else case
 
     @contextlib.contextmanager
     def output(self, name: str, reuse: bool | Callable[[Path], bool] = False) -> Iterator[Path]:
@@ -80,7 +88,7 @@ class Session:
             if asked[-1] - asked[0] > 0.2:  # sooner, it is the same signal, sent to the process and to its group
                 raise KeyboardInterrupt
 
-        numbers = (signal.SIGINT, signal.SIGTERM) if threading.current_thread() is threading.main_thread() else ()
+        numbers = _STOPPING if threading.current_thread() is threading.main_thread() else ()
         before = {number: signal.signal(number, ask) for number in numbers}
         try:
             yield {"progress": None if self.ranks.rank else Progress(), "interrupted": lambda: bool(asked)}
@@ -126,26 +134,8 @@ def command(function: Callable[..., int]) -> Callable[..., None]:
     def wrapper(
         out: Path | None, overrides: tuple[str, ...], as_json: bool, overwrite: bool, debug: bool, **settings: Any
     ) -> None:
-        if hasattr(sys.stdout, "reconfigure"):
-            sys.stdout.reconfigure(errors="replace")
-        session = Session(out, overrides, as_json, overwrite, sys.stdout)
-
-        def tell_alone(error: BaseException) -> int:
-            _tell(session, error, debug, f"rank {session.ranks.rank}: ")
-            return _status_of(error)
-
-        try:
-            share_one_heap()
-            session.ranks = world()
-            # Whatever a library prints stays off standard output.
-            with failing_together(session.ranks, tell_alone), contextlib.redirect_stdout(sys.stderr):
-                status = function(session, **settings)
-        except (Exception, KeyboardInterrupt) as error:
-            if debug and session.ranks.size == 1:
-                raise
-            if not launched_rank():
-                _tell(session, error, debug)
-            status = _status_of(error)
+        with own_output(is_strict=as_json) as stdout:
+            status = _status_after(function, Session(out, overrides, as_json, overwrite, stdout), settings, debug)
         sys.exit(status)
 
     return options.several(
@@ -161,10 +151,32 @@ def command(function: Callable[..., int]) -> Callable[..., None]:
     )(wrapper)
 
 
+def _status_after(function: Callable[..., int], session: Session, settings: dict[str, Any], debug: bool) -> int:
+    def tell_alone(error: BaseException) -> int:
+        _tell(session, error, debug, f"rank {session.ranks.rank}: ")
+        return _status_of(error)
+
+    try:
+        share_one_heap()
+        session.ranks = world()
+        with failing_together(session.ranks, tell_alone):
+            return function(session, **settings)
+    except (Exception, KeyboardInterrupt) as error:
+        if debug and session.ranks.size == 1:
+            raise
+        if not launched_rank():
+            _tell(session, error, debug)
+        return _status_of(error)
+
+
 def _status_of(error: BaseException) -> int:
     if isinstance(error, KeyboardInterrupt):
         return 130
     return 2 if isinstance(error, InputError) else 1
+
+
+def error_document(message: str) -> str:
+    return json_text({"error": message, "problems": message.splitlines()})
 
 
 def _tell(session: Session, error: BaseException, debug: bool, where: str = "") -> None:
@@ -180,5 +192,5 @@ def _tell(session: Session, error: BaseException, debug: bool, where: str = "") 
         traceback.print_exception(error)
     replace(session, ranks=ALONE).complain(where + message)
     if session.as_json:
-        session.stdout.write(json_text({"error": message, "problems": message.splitlines()}))
+        session.stdout.write(error_document(message))
         session.stdout.flush()
