@@ -5,6 +5,7 @@ import itertools
 import json
 import os
 import re
+import signal
 import subprocess
 import sys
 from collections.abc import Callable
@@ -99,10 +100,18 @@ def run_jobs(
     return [document for _, document in sorted(ranks.sum(documents), key=lambda pair: pair[0])]
 
 
+def _own_group() -> tuple[dict[str, Any], int]:
+    """How to start a run in a process group of its own, and the signal on which it saves its design and ends."""
+    if sys.platform == "win32":  # there, SIGTERM kills a process before it can hear of it
+        return {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP}, signal.CTRL_BREAK_EVENT
+    return {"start_new_session": True}, signal.SIGTERM
+
+
 def _document_of(command: list[str], environment: dict[str, str], interrupted: Callable[[], bool]) -> dict[str, Any]:
-    # In a session of its own, a run hears of Ctrl-C once, from here. If this process is killed, its pipe ends the run.
+    # In a group of its own, a run hears of Ctrl-C once, from here. If this process is killed, its pipe ends the run.
     pipes: dict[str, Any] = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
-    with subprocess.Popen(command, env=environment, start_new_session=True, **pipes) as process:
+    apart, stop = _own_group()
+    with subprocess.Popen(command, env=environment, **apart, **pipes) as process:
         told = False
         while True:
             try:
@@ -110,7 +119,7 @@ def _document_of(command: list[str], environment: dict[str, str], interrupted: C
                 break
             except subprocess.TimeoutExpired:
                 if interrupted() and not told:
-                    process.terminate()
+                    process.send_signal(stop)
                     told = True
     try:
         return json.loads(printed)

@@ -3,10 +3,13 @@ import signal
 import subprocess
 import sys
 from pathlib import Path
+from types import SimpleNamespace
+from unittest.mock import MagicMock
 
 import pytest
 from helpers import COARSE, COMMAND, mam, mam_json, stored
 
+from mam_mdao.sweeps import jobs
 from mam_mdao.sweeps.jobs import jobs_for, parse_variation
 from mam_mdao.sweeps.rankings import beats
 
@@ -53,6 +56,20 @@ def test_a_stopped_sweep_goes_on():
     assert [point["status"] for point in points] == ["converged"] * 2 and points[0]["seconds"] == float(
         first["seconds"]
     )
+
+
+def test_on_windows_a_run_is_asked_to_stop_and_not_killed(monkeypatch):
+    """With a mock of what Windows has."""
+    process = MagicMock()
+    process.communicate.side_effect = [subprocess.TimeoutExpired("", 0), (b'{"status": "interrupted"}', b"")]
+    start = MagicMock(**{"return_value.__enter__.return_value": process})
+    monkeypatch.setattr(jobs, "sys", SimpleNamespace(platform="win32"))
+    monkeypatch.setattr(subprocess, "Popen", start)
+    monkeypatch.setattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 512, raising=False)
+    monkeypatch.setattr(signal, "CTRL_BREAK_EVENT", 1, raising=False)
+    assert jobs._document_of(["mam"], {}, lambda: True) == {"status": "interrupted"}
+    assert start.call_args.kwargs["creationflags"] == 512 and not process.terminate.called
+    process.send_signal.assert_called_once_with(1)
 
 
 @pytest.mark.slow
