@@ -1,5 +1,6 @@
 """How loops are compiled, so that a first run does not wait for what it does not need."""
 
+import contextlib
 import gc
 import types
 from collections.abc import Callable, Sequence
@@ -37,8 +38,11 @@ event.register("numba:compile", _WithoutCollecting())
 
 
 def compiled(function: Callable[..., Any], **options: Any) -> Any:
-    """Compiled at its first call, and cached on the disk."""
-    return numba.njit(cache=True, nogil=True, no_cfunc_wrapper=True, error_model="numpy", **options)(function)
+    """Compiled at its first call, and cached on the disk if there is a place for that."""
+    kernel = numba.njit(nogil=True, no_cfunc_wrapper=True, error_model="numpy", **options)(function)
+    with contextlib.suppress(RuntimeError, AttributeError):  # no folder can be written, or Numba is switched off
+        kernel.enable_caching()
+    return kernel
 
 
 def side_by_side(work: Callable[[Any], T], items: Sequence[Any]) -> list[T]:

@@ -22,8 +22,8 @@ class _Starter(event.Listener):
 
     helper: subprocess.Popen[bytes] | None = None
 
-    def on_start(self, _: Any) -> None:
-        if self.helper is None:
+    def on_start(self, happening: Any) -> None:
+        if self.helper is None and happening.data["dispatcher"].stats.cache_path:
             silent: dict[str, Any] = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
             with contextlib.suppress(OSError):
                 self.helper = subprocess.Popen([sys.executable, "-P", "-m", __name__], **silent)
