@@ -35,8 +35,9 @@ def model(objects, items=(), unit="millimeter"):
     return f'<?xml version="1.0" encoding="UTF-8"?><model unit="{unit}" {_CORE} {_PRODUCTION}>{contents}</model>'
 
 
-def settings(**values):
-    return "".join(f'<metadata key="{key}" value="{value}"/>' for key, value in values.items())
+def settings(owner=None, **values):
+    typed = f'type="{owner}" ' if owner else ""
+    return "".join(f'<metadata {typed}key="{key}" value="{value}"/>' for key, value in values.items())
 
 
 def saved(root, others=None, name="project.3mf"):
@@ -49,11 +50,13 @@ def saved(root, others=None, name="project.3mf"):
 def prusa(*volumes, name="project.3mf"):
     """One object. Each volume is a name, a type and a box."""
     listed = "".join(
-        f'<volume firstid="{12 * number}" lastid="{12 * number + 11}">{settings(name=own, volume_type=kind)}</volume>'
+        f'<volume firstid="{12 * number}" lastid="{12 * number + 11}">'
+        f"{settings('volume', name=own, volume_type=kind)}</volume>"
         for number, (own, kind, _) in enumerate(volumes)
     )
-    config = f'<config><object id="1">{settings(name="Bracket")}{listed}</object></config>'
+    config = f'<config><object id="1">{settings("object", name="Bracket")}{listed}</object></config>'
     root = model([mesh(1, *(box for _, _, box in volumes))], [link("item", 1, 100)])
+    root = root.replace("<resources>", '<metadata name="slic3rpe:Version3mf">1</metadata><resources>')
     return saved(root, {"Metadata/Slic3r_PE_model.config": config}, name)
 
 

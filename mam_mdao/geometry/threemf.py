@@ -59,8 +59,10 @@ def read_threemf(path: Path, raw: bytes) -> Contents:
     copies: Counter[Key] = Counter()
     items = {}
     for number, link in enumerate(package.build):
-        name = package.name_of(link.key) or package.objects[link.key].own_name
-        items[link] = Item(number, name, package.project.plates.get((link.key[1], copies[link.key])))
+        own = package.objects[link.key]
+        # PrusaSlicer saves a copy as an object without a name, whose one component is the original.
+        name = package.name_of(link.key) or (len(own.components) == 1 and package.name_of(own.components[0].key))
+        items[link] = Item(number, name or own.own_name, package.project.plates.get((link.key[1], copies[link.key])))
         copies[link.key] += 1
     pieces: list[Piece] = []
     for link in _in_order(package.build):

@@ -1,5 +1,7 @@
 """3MF files as slicers and CAD programs save them."""
 
+import zipfile
+
 import numpy as np
 import pytest
 import trimesh
@@ -74,6 +76,15 @@ def test_a_negative_volume_cuts_its_own_object_only():
     objects = [mesh(1, cube(10)), mesh(2, cube(2)), group(3, link("component", 1), link("component", 1, 6))]
     path = saved(model(objects, [link("item", 3), link("item", 2, 12)]), {"Metadata/model_settings.config": config})
     assert read_shape(path).volume() == pytest.approx(600 + 8)
+
+
+def test_a_copy_has_the_name_and_the_volumes_of_its_original():
+    path = prusa(BLOCK, ("hole", "NegativeVolume", cube(10)))
+    with zipfile.ZipFile(path) as archive:
+        members = {name: archive.read(name).decode() for name in archive.namelist()}
+    root = members.pop("3D/3dmodel.model").replace("</resources>", group(2, link("component", 1)) + "</resources>")
+    quoted = quote(saved(root.replace("</build>", link("item", 2) + "</build>"), members))
+    assert quoted["volume_mm3"] == pytest.approx(14000) and "('Bracket', 'Bracket')" in quoted["warnings"][0]
 
 
 def test_several_objects_and_plates_are_told_of():
