@@ -5,7 +5,7 @@ import re
 from pathlib import Path
 
 import pytest
-from helpers import mam
+from helpers import beam, mam
 
 from mam_mdao import control_groups, load_case
 from mam_mdao.geometry.space import design_space
@@ -74,6 +74,14 @@ def test_a_run_that_does_not_fit_is_refused_with_a_size_that_would(mock, tree):
     assert done.exit_code == 2 and "2.0 GB is free" in done.stderr
     size = float(re.search(r"([\d.]+) mm would fit", done.stderr)[1])
     assert 0.4 < size < 1 and design_space(load_case("cantilever", {"domain.element_size": size})).domain.all()
+
+
+def test_a_grid_that_leaves_no_room_for_the_check_is_warned_of(mock):
+    mock(v2("", GB))
+    (warning,) = design_space(beam({"domain.element_size": 0.4})).warnings()
+    assert "1 GB is free" in warning
+    size = float(re.search(r"([\d.]+) mm would fit", warning)[1])
+    assert not design_space(beam({"domain.element_size": size})).warnings()
 
 
 def test_without_groups_there_is_no_limit(mock):

@@ -1,6 +1,7 @@
 """Whether a grid fits, found before it is allocated. This module loads no large library."""
 
 import math
+from dataclasses import dataclass
 from typing import Any
 
 from mam_mdao import limits
@@ -12,6 +13,8 @@ _BYTES_PER_CELL = 200  # of the bounding grid: the multigrid solver's vectors
 _BYTES_PER_ELEMENT = 1500  # of the design space: the model, its derivatives and the optimizer
 _BYTES_TO_MESH = 100  # for each cube; under MPI, every process meshes the whole grid once
 _BYTES_PER_CASE = 400  # for each element and load case
+_BYTES_TO_CHECK = 30_000  # for each element: the check and the polishing of a part that fills much of its space
+_MOST_TO_CHECK = 1.5e9  # beyond this, the check takes larger cubes
 _LIBRARIES = 1e9  # of address space
 
 
@@ -19,6 +22,39 @@ def refuse_too_fine_box(case: Case, processes: int = 1) -> None:
     """The same refusal as meshing would give, seconds sooner, where no file has to be read for it."""
     if case.domain.box and case.domain.element_size:
         refuse_too_fine(case, case.domain.box, case.domain.element_size, None, _LIBRARIES, processes)
+
+
+@dataclass(frozen=True)
+class _Need:
+    """Of a run in a box with these sides, by the size of its elements."""
+
+    case: Case
+    sides: Any
+    processes: int
+
+    def cells(self, size: float) -> float:
+        return math.prod(float(side) / size + 1 for side in self.sides)
+
+    def least(self, size: float, filled: float) -> float:
+        per_element = _BYTES_PER_ELEMENT + _BYTES_PER_CASE * len(self.case.load_cases)
+        return self.cells(size) * max((_BYTES_PER_CELL + filled * per_element) / self.processes, _BYTES_TO_MESH)
+
+    def likely(self, size: float, filled: float) -> float:
+        """With the checks that the rounds make. They depend on the part, so they are no ground for a refusal."""
+        is_checked = self.case.design.projection and self.case.design.local_strength
+        check = min(self.cells(size) * filled * _BYTES_TO_CHECK, _MOST_TO_CHECK) if is_checked else 0
+        return self.least(size, filled) + check
+
+    def advice(self, size: float, filled: float, memory: float) -> str:
+        longest = float(max(self.sides))
+        size = max(size, longest / limits.GRID_CELLS)
+        while size < longest and (self.cells(size) > limits.GRID_CELLS or self.likely(size, filled) > 0.8 * memory):
+            size *= 1.02
+        return f"{1.05 * size:.2g} mm would fit"
+
+
+def _key(case: Case) -> str:
+    return "domain.element_size" if case.domain.element_size else "domain.elements"
 
 
 def refuse_too_fine(
@@ -30,25 +66,25 @@ def refuse_too_fine(
     `processes` share the run.
     """
     memory = usable_memory()
-    per_element = _BYTES_PER_ELEMENT + _BYTES_PER_CASE * len(case.load_cases)
-
-    def cells(size: float) -> float:
-        return math.prod(float(side) / size + 1 for side in sides)
-
-    def needed(size: float, filled: float) -> float:
-        return cells(size) * max((_BYTES_PER_CELL + filled * per_element) / processes, _BYTES_TO_MESH)
-
-    if cells(size) > limits.GRID_CELLS:
-        cause = f"makes a grid of {cells(size):.3g} cubes, over the limit of {limits.GRID_CELLS:,}"
-    elif needed(size, filled or 0) > memory:
-        cause = f"needs at least {needed(size, filled or 0) / 1e9:.3g} GB of memory, and {memory / 1e9:.1f} GB is free"
+    need = _Need(case, sides, processes)
+    if need.cells(size) > limits.GRID_CELLS:
+        cause = f"makes a grid of {need.cells(size):.3g} cubes, over the limit of {limits.GRID_CELLS:,}"
+    elif (least := need.least(size, filled or 0)) > memory:
+        cause = f"needs at least {least / 1e9:.3g} GB of memory, and {memory / 1e9:.1f} GB is free"
     else:
         return
-    room = 0.8 * max(memory - reserved, memory / 4)
-    fitting = max(size, float(max(sides)) / limits.GRID_CELLS)
-    while fitting < max(sides) and (cells(fitting) > limits.GRID_CELLS or needed(fitting, filled or 1) > room):
-        fitting *= 1.02
-    key = "element_size" if case.domain.element_size else "elements"
-    raise InputError(
-        f"{case.source}: domain.{key}: an element size of {size:g} mm {cause}; {1.05 * fitting:.2g} mm would fit"
-    )
+    advice = need.advice(size, filled or 1, max(memory - reserved, memory / 4))
+    raise InputError(f"{case.source}: {_key(case)}: an element size of {size:g} mm {cause}; {advice}")
+
+
+def memory_warnings(case: Case, sides: Any, size: float, filled: float, processes: int = 1) -> list[str]:
+    """For a grid that fits, while the check of its part may not."""
+    memory = usable_memory()
+    need = _Need(case, sides, processes)
+    if need.likely(size, filled) <= memory:
+        return []
+    return [
+        f"{_key(case)}: with its checks, a run may need {need.likely(size, filled) / 1e9:.2g} GB of memory, and "
+        f"{memory / 1e9:.2g} GB is free; a part that cannot be checked does not hold; "
+        + need.advice(size, filled, memory)
+    ]

@@ -9,7 +9,7 @@ from manifold3d import Manifold
 
 from mam_mdao.case.schema import Case
 from mam_mdao.errors import InputError
-from mam_mdao.geometry.budget import refuse_too_fine
+from mam_mdao.geometry.budget import memory_warnings, refuse_too_fine
 from mam_mdao.geometry.faces import SkinShape
 from mam_mdao.geometry.fidelity import losses
 from mam_mdao.geometry.grid import Grid
@@ -135,6 +135,7 @@ def design_space(case: Case, processes: int = 1) -> DesignSpace:
         grid = grid.grown(outline.bounds)
         domain = outline.cells(grid) & ~_union([cut.cells(grid) for cut in cuts], grid)
         refuse_too_fine(case, np.ptp(outline.bounds, axis=0), size, float(domain.mean()), processes=processes)
+    remarks += memory_warnings(case, np.ptp(outline.bounds, axis=0), size, float(domain.mean()), processes)
     shapes = regions.on(outline, cuts)
     solid = _select(case, "solid", shapes["solid"], grid, domain)
     void = _select(case, "void", shapes["void"], grid, domain)
