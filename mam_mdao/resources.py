@@ -1,6 +1,7 @@
 """The threads and the memory that this process may use."""
 
 import ctypes
+import math
 import mmap
 import os
 import sys
@@ -26,15 +27,18 @@ def usable_cores() -> int:
     return int(min(cores, max(control_groups.cores(), 1), numba.config.NUMBA_NUM_THREADS))
 
 
+def free_addresses() -> float:
+    """Bytes that a cap on the address space leaves, such as that of `ulimit -v`."""
+    if not hasattr(psutil, "RLIMIT_AS"):
+        return math.inf
+    process = psutil.Process()
+    cap = process.rlimit(psutil.RLIMIT_AS)[0]
+    return math.inf if cap == psutil.RLIM_INFINITY else cap - process.memory_info().vms
+
+
 def usable_memory() -> int:
     """Bytes that this process can still take."""
-    limits = [psutil.virtual_memory().available, control_groups.free_memory()]
-    if hasattr(psutil, "RLIMIT_AS"):
-        process = psutil.Process()
-        cap = process.rlimit(psutil.RLIMIT_AS)[0]
-        if cap != psutil.RLIM_INFINITY:
-            limits.append(cap - process.memory_info().vms)
-    return int(min(limits))
+    return int(min(psutil.virtual_memory().available, control_groups.free_memory(), free_addresses()))
 
 
 def require_memory(needed: float) -> None:

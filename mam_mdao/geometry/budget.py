@@ -7,21 +7,24 @@ from typing import Any
 from mam_mdao import limits
 from mam_mdao.case.schema import Case
 from mam_mdao.errors import InputError
-from mam_mdao.resources import usable_memory
+from mam_mdao.resources import free_addresses, usable_memory
 
 _BYTES_PER_CELL = 200  # of the bounding grid: the multigrid solver's vectors
 _BYTES_PER_ELEMENT = 1500  # of the design space: the model, its derivatives and the optimizer
 _BYTES_TO_MESH = 100  # for each cube; under MPI, every process meshes the whole grid once
 _BYTES_PER_CASE = 400  # for each element and load case
-_BYTES_TO_CHECK = 30_000  # for each element: the check and the polishing of a part that fills much of its space
-_MOST_TO_CHECK = 1.5e9  # beyond this, the check takes larger cubes
-_LIBRARIES = 1e9  # of address space
+_BYTES_TO_CHECK = 30_000  # for each element, where the part fills much of its design space
+_MOST_TO_CHECK = 1e9  # beyond this, the check takes larger cubes
+_MOST_TO_POLISH = 1.5e9
+_LIBRARIES = 0.5e9  # with their compiled kernels
+_LIBRARIES_ADDRESSES = 1e9
 
 
 def refuse_too_fine_box(case: Case, processes: int = 1) -> None:
     """The same refusal as meshing would give, seconds sooner, where no file has to be read for it."""
     if case.domain.box and case.domain.element_size:
-        refuse_too_fine(case, case.domain.box, case.domain.element_size, None, _LIBRARIES, processes)
+        reserved = _LIBRARIES if free_addresses() == math.inf else _LIBRARIES_ADDRESSES
+        refuse_too_fine(case, case.domain.box, case.domain.element_size, None, reserved, processes)
 
 
 @dataclass(frozen=True)
@@ -40,10 +43,10 @@ class _Need:
         return self.cells(size) * max((_BYTES_PER_CELL + filled * per_element) / self.processes, _BYTES_TO_MESH)
 
     def likely(self, size: float, filled: float) -> float:
-        """With the checks that the rounds make. They depend on the part, so they are no ground for a refusal."""
-        is_checked = self.case.design.projection and self.case.design.local_strength
-        check = min(self.cells(size) * filled * _BYTES_TO_CHECK, _MOST_TO_CHECK) if is_checked else 0
-        return self.least(size, filled) + check
+        """With the check of the part. That depends on the part, so it is no ground for a refusal."""
+        in_the_rounds = self.case.design.projection and self.case.design.local_strength  # and else after the run
+        check = min(self.cells(size) * filled * _BYTES_TO_CHECK, _MOST_TO_POLISH if in_the_rounds else _MOST_TO_CHECK)
+        return self.least(size, filled) + check if in_the_rounds else max(self.least(size, filled), check)
 
     def advice(self, size: float, filled: float, memory: float) -> str:
         longest = float(max(self.sides))
