@@ -128,13 +128,16 @@ def test_a_first_run_has_the_kernels_of_its_check_compiled_beside_it(monkeypatch
     script = """
 from mam_mdao.cli import compiling
 from mam_mdao.fem.cut.fronts import eliminate
+from mam_mdao.kernels import compiled
 import numba, psutil
 with compiling.compiling_ahead(None):
-    assert not psutil.Process().children()
     numba.njit(lambda: 0)()
+    assert not psutil.Process().children()  # with no cache to meet in, a helper would be of no use
+    compiled(lambda: 0)()
     assert psutil.Process().children()[0].wait() == 0
 compiling.check_a_block()
 assert eliminate.stats.cache_hits and not eliminate.stats.cache_misses
 """
-    done = on_two_threads([sys.executable, "-c", script])
+    (tmp_path / "first_run.py").write_text(script)
+    done = on_two_threads([sys.executable, tmp_path / "first_run.py"])
     assert done.returncode == 0, done.stderr
