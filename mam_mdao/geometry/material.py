@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -45,10 +46,11 @@ def material_of(
             )
         return solid
 
+    cutter_of = cache(solid_of)  # a negative volume may meet many parts
     negatives = [piece for piece in pieces if piece.role is Role.NEGATIVE]
     material = []
     for piece in (piece for piece in pieces if piece.role is Role.MATERIAL):
-        if cutters := [solid_of(each) for each in negatives if each.item == piece.item and _may_meet(each, piece)]:
+        if cutters := [cutter_of(each) for each in negatives if each.item == piece.item and _may_meet(each, piece)]:
             vertices, faces = mesh_of(solid_of(piece) - union_of(cutters))
             piece = replace(piece, triangles=vertices[faces])
         material += [piece] if len(piece.triangles) else []

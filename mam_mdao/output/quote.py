@@ -130,7 +130,8 @@ def quote(
 def _separate(path: Path, shape: MeshShape) -> list[str]:
     """A warning about bodies that do not touch, unless the file's reader has told of its several objects."""
     solid = shape.solid() if len(shape.bodies) > 1 and len(shape.objects) < 2 else None
-    count = sum(each.volume() > _SPECK * solid.volume() for each in solid.decompose()) if solid else 1
+    volumes = np.array([each.volume() for each in solid.decompose()] if solid else [])
+    count = np.count_nonzero(volumes > _SPECK * volumes.sum())
     if count < 2:
         return []
     return [f"{path} has {count} separate bodies, which are quoted as one part; give --body to quote one"]
