@@ -119,7 +119,7 @@ def discretize(case: Case, space: DesignSpace | None = None) -> Structure:
     """Mesh `case`. Raises BoundaryError, with every problem found, if its supports and loads cannot be analysed."""
     space = space or design_space(case)
     mesh = Mesh(space.grid, space.domain)
-    material = space.domain & ~space.void
+    material = space.allowed
     problems = missing(case)
     notes = space.warnings() + doubts(case)
     supports = _select(mesh, material, "support", space.supports, problems, notes)
@@ -175,7 +175,7 @@ def discretize(case: Case, space: DesignSpace | None = None) -> Structure:
 
 def _ceiling(space: DesignSpace, needed: np.ndarray) -> np.ndarray | float:
     """0 in square inner corners, which the filter then rounds off: no grid shows their unbounded stress."""
-    corners = inner_corners(space.domain & ~space.void) & ~ndimage.maximum_filter(spread(space.domain, needed), 5)
+    corners = inner_corners(space.allowed) & ~ndimage.maximum_filter(spread(space.domain, needed), 5)
     return 1.0 - corners[space.domain] if corners.any() else 1.0
 
 

@@ -42,6 +42,11 @@ class DesignSpace:
     remarks: list[str]  # warnings about the files
     masses: list[Shape] = field(default_factory=list)
 
+    @property
+    def allowed(self) -> np.ndarray:
+        """The cubes that may be material."""
+        return self.domain & ~self.void
+
     @cached_property
     def exact_outline(self) -> Manifold | None:
         return self.outline.solid()

@@ -61,7 +61,7 @@ def check_case(case: Case, space: DesignSpace) -> Document:
 def check_report(case: Case, space: DesignSpace, document: Document) -> bytes:
     mesh = Mesh(space.grid, space.domain)
     shapes = space.supports + space.loads + space.masses
-    selections = [select_nodes(mesh, shape, space.domain & ~space.void) for shape in shapes]
+    selections = [select_nodes(mesh, shape, space.allowed) for shape in shapes]
     return check_page(document, space, boundary_scene(case, mesh, space, selections))
 
 

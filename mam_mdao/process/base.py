@@ -194,6 +194,11 @@ class Process:
     def width(self, power: Any, speed: Any) -> Any:
         return self(power, speed)[0]
 
+    def narrowest_width(self) -> float:
+        """Of any bead that the machine can make and the window of melt depth allows."""
+        machine = self._case.machine
+        return max(self.width(machine.power[0], machine.speed[1]), self._case.bead_window[0])
+
     def power_for(self, width: Any, speed: Any) -> Any:
         """The machine's highest power whose bead is no wider, or else its lowest. The bead must widen with power."""
         return _furthest(lambda power: self.width(power, speed) <= width, *self._case.machine.power)

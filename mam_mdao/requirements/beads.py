@@ -13,7 +13,7 @@ from mam_mdao.fem.structure import Structure
 from mam_mdao.geometry import layers
 from mam_mdao.process.choice import process_of
 from mam_mdao.requirements.base import Prospect, Requirement, element_failures, place_text
-from mam_mdao.requirements.room import cut_off_loads, fits_nowhere
+from mam_mdao.requirements.room import cut_off_loads, room_for
 from mam_mdao.requirements.wall_width import WallWidth
 
 _EXPONENT = 64
@@ -66,7 +66,7 @@ class BeadsFit(Requirement):
         case = self.case
         process = process_of(structure)
         start = process.start()
-        width = max(process.width(case.machine.power[0], case.machine.speed[1]), case.bead_window[0])
+        width = process.narrowest_width()
         bead = f"the narrowest bead of this machine, {width:.3g} mm,"
         fix = 'lower machine.power, raise machine.speed, or set machine.preset = "laser"'
         if stage.process == "fixed":
@@ -80,7 +80,7 @@ class BeadsFit(Requirement):
         if not self.case.design.fit_beads:
             return None
         block, bead, fix = self._narrowest(structure, stage)
-        if not fits_nowhere(structure, block):
+        if room_for(structure, block).any():
             return None
         sides = " × ".join(f"{side:.4g}" for side in structure.extent)
         return (
@@ -93,9 +93,10 @@ class BeadsFit(Requirement):
             return []
         structure = prospect.structure
         block, bead, fix = self._narrowest(structure, prospect.stage)
-        places = [f"all that joins load.{index} to a support" for index in cut_off_loads(structure, block)]
+        room = room_for(structure, block)
+        places = [f"all that joins load.{index} to a support" for index in cut_off_loads(structure, room)]
         space = structure.space
-        thin = space.solid & ~layers.covered(space.domain & ~space.void, block)
+        thin = space.solid & ~room
         if thin.any():
             places.append(f"the solid region at ({place_text(space.grid.centres(np.argwhere(thin)[0]))}) mm")
         return [f"no part will be printable: {bead} is wider than {place}; thicken that, {fix}" for place in places]
@@ -120,5 +121,5 @@ def _power_for_solid_regions(structure: Structure) -> float:
     speed = case.machine.speed[1]
     process = process_of(structure)
     widest = process.width(case.machine.power[1], speed)
-    walls = layers.wall_widths(space.domain & ~space.void, case.domain.build_direction, space.grid.size, widest)
+    walls = layers.wall_widths(space.allowed, case.domain.build_direction, space.grid.size, widest)
     return process.power_for(walls[space.solid].min(initial=widest), speed)

@@ -6,7 +6,7 @@ from mam_mdao.core.stages import StudyStage
 from mam_mdao.fem.structure import Structure
 from mam_mdao.geometry import layers
 from mam_mdao.requirements.base import Prospect, Requirement, element_failures
-from mam_mdao.requirements.room import cut_off_loads, fits_nowhere
+from mam_mdao.requirements.room import cut_off_loads, room_for
 
 
 class MinimumWall(Requirement):
@@ -15,16 +15,19 @@ class MinimumWall(Requirement):
 
     def refusal(self, structure: Structure, stage: StudyStage) -> str | None:
         least = self.case.design.min_wall
-        if not least or structure.space.solid.any() or not fits_nowhere(structure, self._block(structure)):
+        if not least or structure.space.solid.any() or room_for(structure, self._block(structure)).any():
             return None
         return f"design.min_wall: the design space is nowhere {least:g} mm thick; lower it, or check domain.unit"
 
     def foresee(self, prospect: Prospect) -> list[str]:
         least = self.case.design.min_wall
+        if not least:
+            return []
+        structure = prospect.structure
         return [
             f"design.min_wall: all that joins load.{index} to a support is under {least:g} mm thick, so no part will "
             "hold; lower it, or thicken the design space there"
-            for index in (cut_off_loads(prospect.structure, self._block(prospect.structure)) if least else ())
+            for index in cut_off_loads(structure, room_for(structure, self._block(structure)))
         ]
 
     def check(self, built: BuiltPart) -> list[Check]:

@@ -17,7 +17,7 @@ class OneBody(Requirement):
 
     def foresee(self, prospect: Prospect) -> list[str]:
         structure = prospect.structure
-        pieces = ndimage.label(structure.space.domain & ~structure.space.void)[0][structure.mesh.cells]
+        pieces = ndimage.label(structure.space.allowed)[0][structure.mesh.cells]
         count = len(np.unique(pieces[structure.solid]))
         if count < 2 or not prospect.stage.is_verified(self.case):
             return []

@@ -7,17 +7,14 @@ from mam_mdao.fem.structure import Structure
 from mam_mdao.geometry import layers
 
 
-def _usable(structure: Structure, block: tuple[int, ...]) -> np.ndarray:
-    return layers.covered(structure.space.domain & ~structure.space.void, block)
+def room_for(structure: Structure, block: tuple[int, ...]) -> np.ndarray:
+    """The cubes that a part made of such blocks could fill."""
+    return layers.covered(structure.space.allowed, block)
 
 
-def fits_nowhere(structure: Structure, block: tuple[int, ...]) -> bool:
-    return not _usable(structure, block).any()
-
-
-def cut_off_loads(structure: Structure, block: tuple[int, ...]) -> list[int]:
-    """The loads that reach a support only through places that are too thin for the block. Finishing removes those."""
-    cells = _usable(structure, block)
+def cut_off_loads(structure: Structure, room: np.ndarray) -> list[int]:
+    """The loads that reach a support only through places that are outside the `room`. Finishing removes those."""
+    cells = room.copy()
     cells[structure.mesh.cells] |= structure.solid
     boundary = structure.boundary
     bodies = {hold: Bodies(structure.mesh, cells, hold) for hold in boundary.cases_by_hold}

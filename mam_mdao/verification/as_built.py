@@ -103,7 +103,7 @@ class PartChecker:
         @cache
         def full() -> Analysis | None:
             try:
-                return self._cubes.own(space.domain & ~space.void, np.full(space.grid.shape, strength))[0]
+                return self._cubes.own(space.allowed, np.full(space.grid.shape, strength))[0]
             except (MemoryError, SolveError):
                 return None
 

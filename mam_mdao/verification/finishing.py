@@ -51,8 +51,7 @@ def wall_sides(structure: Structure, part: Part, process: str) -> list[int]:
     size = structure.mesh.grid.size
     if not case.design.fit_beads:
         return [1]
-    least = max(process_of(structure).width(case.machine.power[0], case.machine.speed[1]), case.bead_window[0])
-    low = layers.squares_for(least, size)
+    low = layers.squares_for(process_of(structure).narrowest_width(), size)
     high = layers.squares_for(part.bead_width.max(), size)
     return {"map": [low], "uniform": list(range(low, max(low, high) + 1)), "fixed": [high]}[process]
 
