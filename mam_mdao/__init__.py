@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from mam_mdao import _forking, _moved
+from mam_mdao.runtime import forking
 
 if TYPE_CHECKING:
     from mam_mdao.calibration import calibrate
@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from mam_mdao.core.part import BuiltPart
     from mam_mdao.drivers import IpoptDriver, MMADriver
     from mam_mdao.errors import InputError, SolveError
-    from mam_mdao.fem.structure import Structure
+    from mam_mdao.fem.voxel.structure import Structure
     from mam_mdao.model import MinimumCostModel
     from mam_mdao.optimize.evaluation import evaluate
     from mam_mdao.optimize.running import run
@@ -25,8 +25,7 @@ if TYPE_CHECKING:
     from mam_mdao.output.stored import load_result
     from mam_mdao.studies import build_problem
 
-_forking.install()
-_moved.install()
+forking.install()
 
 # Imported on first use, so that `mam --help` does not wait for OpenMDAO and Numba.
 _MODULES = {
@@ -82,8 +81,6 @@ __all__ = [
 
 
 def __getattr__(name: str) -> Any:
-    if name in ("components", "ranks", "results"):  # any use of the released package imported these
-        return import_module(f"{__name__}.{name}")
     if name not in _MODULES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     return getattr(import_module(f"{__name__}.{_MODULES[name]}"), name)

@@ -10,10 +10,10 @@ import openmdao.api as om
 from scipy import ndimage
 
 from mam_mdao.errors import InputError
-from mam_mdao.fem.mesh import Mesh
-from mam_mdao.fem.structure import Structure
-from mam_mdao.geometry.distance import sample_grid
+from mam_mdao.fem.voxel.mesh import Mesh
+from mam_mdao.fem.voxel.structure import Structure
 from mam_mdao.geometry.grid import spread
+from mam_mdao.geometry.level_set.distance import sample_grid
 from mam_mdao.model import MinimumCostModel
 from mam_mdao.process.choice import initial_design, process_of
 

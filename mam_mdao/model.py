@@ -11,10 +11,10 @@ from mam_mdao.core.internals import LeanGroup
 from mam_mdao.core.stages import Stage
 from mam_mdao.core.variables import VARIABLES
 from mam_mdao.disciplines.hook import Wiring
-from mam_mdao.fem.applied import has_distributed_loads
-from mam_mdao.fem.choice import SOLVERS
-from mam_mdao.fem.cone_filter import ConeFilter
-from mam_mdao.fem.structure import Structure
+from mam_mdao.fem.voxel.applied import has_distributed_loads
+from mam_mdao.fem.voxel.choice import SOLVERS
+from mam_mdao.fem.voxel.cone_filter import ConeFilter
+from mam_mdao.fem.voxel.structure import Structure
 from mam_mdao.parallel.problem import declare_inputs
 from mam_mdao.parallel.split import structure_for
 from mam_mdao.process.choice import initial_design, process_of

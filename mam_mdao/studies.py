@@ -14,7 +14,7 @@ from mam_mdao.core.stages import StudyStage
 from mam_mdao.drivers.adapter import Adapter
 from mam_mdao.drivers.choice import adapter_for, named_adapter, resolve_optimizer
 from mam_mdao.errors import InputError
-from mam_mdao.fem.structure import Structure
+from mam_mdao.fem.voxel.structure import Structure
 from mam_mdao.model import MinimumCostModel
 from mam_mdao.parallel.mma import split_adapter
 from mam_mdao.parallel.problem import problem_of
@@ -33,9 +33,6 @@ STUDIES = {
     "uniform": (StudyStage(True, "uniform"),),
     "stiffest": (StudyStage(True, "fixed", "total_compliance"),),
 }
-
-
-Stage = StudyStage  # its released name
 
 
 def stages_of(study: str) -> tuple[StudyStage, ...]:

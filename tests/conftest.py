@@ -17,7 +17,7 @@ def _in_an_empty_folder(tmp_path, monkeypatch):
 
 @pytest.fixture(autouse=True, scope="session")
 def _quiet_blas():
-    from mam_mdao.resources import use_threads
+    from mam_mdao.runtime.resources import use_threads
 
     with use_threads():
         yield
@@ -26,8 +26,8 @@ def _quiet_blas():
 @pytest.fixture
 def rough_check(monkeypatch):
     """Checks parts on a few large cubes, for tests of other things that would spend most of their time there."""
-    monkeypatch.setattr("mam_mdao.fem.cut.analysis._MOST_CELLS", 400)
-    monkeypatch.setattr("mam_mdao.fem.cut.octree.HALVINGS", 0)
+    monkeypatch.setattr("mam_mdao.fem.cells.analysis._MOST_CELLS", 400)
+    monkeypatch.setattr("mam_mdao.fem.cells.octree.HALVINGS", 0)
 
 
 @pytest.fixture

@@ -14,7 +14,7 @@ from skfem.models.elasticity import lame_parameters, linear_elasticity
 
 from mam_mdao import MinimumCostModel, case_from_dict
 from mam_mdao.cli.main import main
-from mam_mdao.fem.mesh import Mesh
+from mam_mdao.fem.voxel.mesh import Mesh
 from mam_mdao.geometry.grid import Grid
 from mam_mdao.studies import new_problem
 

@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
+from mam_mdao.geometry.files.stl import stl_bytes
 from mam_mdao.geometry.shapes import mesh_of
-from mam_mdao.geometry.stl import stl_bytes
 
 LASER = {"machine.preset": "laser", "material.preset": "316l"}
 SETTINGS = [

@@ -6,8 +6,8 @@ import numpy as np
 from manifold3d import Manifold
 
 from mam_mdao import case_from_dict
+from mam_mdao.geometry.files.stl import stl_bytes
 from mam_mdao.geometry.shapes import mesh_of
-from mam_mdao.geometry.stl import stl_bytes
 
 
 def saved(solid, name="part.stl"):

@@ -7,9 +7,10 @@ from pathlib import Path
 import pytest
 from helpers import beam, mam
 
-from mam_mdao import control_groups, load_case
-from mam_mdao.geometry.space import design_space
-from mam_mdao.resources import usable_cores, usable_memory
+from mam_mdao import load_case
+from mam_mdao.geometry.voxels.space import design_space
+from mam_mdao.runtime import control_groups
+from mam_mdao.runtime.resources import usable_cores, usable_memory
 
 GB = 10**9
 UNLIMITED = 9223372036854771712  # what version 1 says

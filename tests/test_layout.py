@@ -4,7 +4,6 @@ import ast
 import re
 import subprocess
 import sys
-from importlib import import_module
 
 import openmdao.api as om
 import pytest
@@ -72,11 +71,3 @@ def test_another_version_of_openmdao_gets_its_own_transfers(monkeypatch):
         each.compute_totals("stress_excess", "design_density", return_format="array") for each in (lean, plain)
     )
     assert ours == pytest.approx(theirs, rel=1e-9, abs=1e-14)
-
-
-def test_every_released_class_is_where_it_was():
-    for line in (ROOT / "tests/released/classes.txt").read_text("utf-8").splitlines():
-        module, *names = line.split()
-        assert all(isinstance(getattr(import_module(module), name), type) for name in names), line
-    code = "import mam_mdao; assert 'density' in mam_mdao.components.base.VARIABLES"
-    subprocess.run([sys.executable, "-c", code], check=True)

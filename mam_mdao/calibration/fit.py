@@ -16,7 +16,7 @@ from mam_mdao.calibration.table import LASER_WIDTH, Measurements, read_files
 from mam_mdao.case.loading import case_from_dict, load_case
 from mam_mdao.case.schema import Case
 from mam_mdao.errors import InputError
-from mam_mdao.folders import RESULT_FORMAT
+from mam_mdao.runtime.folders import RESULT_FORMAT
 
 __all__ = ["UNITS", "calibrate", "process_toml"]
 

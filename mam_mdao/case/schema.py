@@ -7,7 +7,6 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, PrivateAttr, SerializeAsAny, field_validator, model_validator
 
-from mam_mdao import limits
 from mam_mdao.case.discipline import Discipline, checked_discipline
 from mam_mdao.case.presets import MATERIALS, with_presets
 from mam_mdao.case.process import KEYS_OF, Costs, Machine, Material
@@ -16,6 +15,7 @@ from mam_mdao.case.tables import AnyCase, BeamPower, Length, Number, Table
 from mam_mdao.case.units import in_unit
 from mam_mdao.errors import InputError
 from mam_mdao.process import melt_pool, window
+from mam_mdao.runtime import limits
 
 CASE_FORMAT = 1
 _ADDITIONS = ("projection", "local_strength", "fit_beads", "round_corners")

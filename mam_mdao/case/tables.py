@@ -6,7 +6,7 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Fie
 
 from mam_mdao.case import likely
 from mam_mdao.case.units import in_unit
-from mam_mdao.suggestions import meant
+from mam_mdao.runtime.suggestions import meant
 
 
 def _ascending(pair: tuple[float, float]) -> tuple[float, float]:

@@ -8,8 +8,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from mam_mdao import limits
 from mam_mdao.errors import InputError
+from mam_mdao.runtime import limits
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

@@ -8,7 +8,7 @@ import click
 from mam_mdao.cli import options
 from mam_mdao.cli.session import Session, command, on_one_rank
 from mam_mdao.errors import InputError
-from mam_mdao.folders import json_text, prepare_folder, write_files
+from mam_mdao.runtime.folders import json_text, prepare_folder, write_files
 
 if TYPE_CHECKING:
     from mam_mdao.case import Case

@@ -14,7 +14,7 @@ from manifold3d import Manifold
 from numba.core import event
 
 from mam_mdao.case.loading import case_from_dict
-from mam_mdao.resources import usable_cores
+from mam_mdao.runtime.resources import usable_cores
 
 
 class _Starter(event.Listener):
@@ -48,11 +48,11 @@ def compiling_ahead(threads: int | None) -> Iterator[None]:
 
 def check_a_block() -> None:
     """It takes every kernel of the check, and none of the optimizer's."""
-    from mam_mdao.fem.cut.analysis import analyse_surface
-    from mam_mdao.geometry.contact import Patch
+    from mam_mdao.fem.cells.analysis import analyse_surface
+    from mam_mdao.geometry.faces.contact import Patch
     from mam_mdao.geometry.shapes import mesh_of
-    from mam_mdao.geometry.space import design_space
     from mam_mdao.geometry.voxelize import voxelize
+    from mam_mdao.geometry.voxels.space import design_space
 
     tables = {"support": [{"face": "x-"}], "load": [{"face": "x+", "force": [0, 0, 1]}]}
     case = case_from_dict({"domain": {"box": [3, 2, 2], "element_size": 1}} | tables)

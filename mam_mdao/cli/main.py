@@ -6,7 +6,7 @@ import click
 
 from mam_mdao.cli import calibrating, preparing, reading, solving, sweeping
 from mam_mdao.cli.session import error_document
-from mam_mdao.parallel.ranks import launched_rank
+from mam_mdao.runtime.ranks import launched_rank
 
 
 class _Commands(click.Group):

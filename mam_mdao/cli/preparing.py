@@ -8,7 +8,7 @@ import click
 from mam_mdao.cli import options
 from mam_mdao.cli.session import Session, command, on_one_rank
 from mam_mdao.errors import InputError
-from mam_mdao.folders import json_text, prepare_folder, write_files
+from mam_mdao.runtime.folders import json_text, prepare_folder, write_files
 
 
 @click.command()
@@ -17,7 +17,7 @@ from mam_mdao.folders import json_text, prepare_folder, write_files
 @on_one_rank
 def init(session: Session, part: Path, unit: str | None, body: int | str | None) -> int:
     """Start a case from a geometry file: NAME.toml here, or case.toml in --out, and a page to pick its loads on."""
-    from mam_mdao.geometry.template import Draft
+    from mam_mdao.geometry.faces.template import Draft
     from mam_mdao.output.picker.page import picker_page
 
     if session.overrides:
@@ -40,7 +40,7 @@ def init(session: Session, part: Path, unit: str | None, body: int | str | None)
 def check(session: Session, source: str) -> int:
     """Validate a case and show what was understood; with --out, draw it in a report."""
     case = session.load(source)
-    from mam_mdao.geometry.space import design_space
+    from mam_mdao.geometry.voxels.space import design_space
 
     space = design_space(case)
     from mam_mdao.output.summary import check_case, check_report

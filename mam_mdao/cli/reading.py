@@ -7,7 +7,7 @@ import click
 from mam_mdao.cli import options
 from mam_mdao.cli.session import Session, command, on_one_rank
 from mam_mdao.errors import InputError
-from mam_mdao.folders import prepare_folder, read_document, write_files
+from mam_mdao.runtime.folders import prepare_folder, read_document, write_files
 
 folder_argument = click.argument("folder", metavar="DIR", type=options.PATH)
 

@@ -19,10 +19,10 @@ from mam_mdao.cli import options
 from mam_mdao.cli.progress import Progress
 from mam_mdao.cli.streams import own_output
 from mam_mdao.errors import InputError, SolveError
-from mam_mdao.folders import claimed, json_text, prepare_folder, write_files
 from mam_mdao.parallel.failure import failing_together
-from mam_mdao.parallel.ranks import ALONE, Ranks, launched_rank, world
-from mam_mdao.resources import share_one_heap
+from mam_mdao.runtime.folders import claimed, json_text, prepare_folder, write_files
+from mam_mdao.runtime.ranks import ALONE, Ranks, launched_rank, world
+from mam_mdao.runtime.resources import share_one_heap
 
 if TYPE_CHECKING:
     from mam_mdao.case import Case

@@ -10,8 +10,8 @@ import click
 from mam_mdao.cli import options
 from mam_mdao.cli.session import Session, command, exit_status, on_one_rank
 from mam_mdao.errors import InputError
-from mam_mdao.folders import CHECKPOINT, json_text, prepare_folder, read_document, write_files
-from mam_mdao.parallel.ranks import ALONE, Ranks, world
+from mam_mdao.runtime.folders import CHECKPOINT, json_text, prepare_folder, read_document, write_files
+from mam_mdao.runtime.ranks import ALONE, Ranks, world
 
 if TYPE_CHECKING:
     from mam_mdao.case import Case
@@ -172,7 +172,7 @@ def _run_into(
     team.on_first(lambda: _refuse_taken(folder, session.overwrite, settings["resume"]))
     if settings["resume"] and (finished := team.on_first(lambda: _finished(folder, session, case, study, settings))):
         return finished
-    from mam_mdao.geometry.budget import refuse_too_fine_box
+    from mam_mdao.geometry.voxels.budget import refuse_too_fine_box
 
     refuse_too_fine_box(case, team.size)
     from mam_mdao.cli.compiling import compiling_ahead
@@ -192,7 +192,7 @@ def _finished(
     """The result of this same run, if the folder holds it and there is nothing left to do."""
     if (folder / CHECKPOINT).exists() or not (folder / "result.json").exists():
         return None
-    from mam_mdao.fem.fingerprint import data_digest
+    from mam_mdao.fem.voxel.fingerprint import data_digest
     from mam_mdao.parallel.subdomain import whole_structure
 
     document = read_document(folder / "result.json")

@@ -10,8 +10,8 @@ import click
 from mam_mdao.cli import options
 from mam_mdao.cli.session import UNBOUNDED, Session, command, exit_status
 from mam_mdao.errors import InputError
-from mam_mdao.folders import write_files
-from mam_mdao.parallel.ranks import world
+from mam_mdao.runtime.folders import write_files
+from mam_mdao.runtime.ranks import world
 
 Document = dict[str, Any]
 sweep_options = options.several(

@@ -1,7 +1,5 @@
 """The model's components in one place. Each is written beside its subject, and takes the option `structure`."""
 
-from importlib import import_module
-
 from mam_mdao.core.component import FieldComponent, ModelComponent
 from mam_mdao.core.variables import VARIABLES
 from mam_mdao.process.areas import Areas
@@ -29,8 +27,6 @@ from mam_mdao.structure.loads import Loads
 from mam_mdao.structure.simp import Simp
 from mam_mdao.structure.state import State
 from mam_mdao.structure.stress import Stress
-
-base = import_module("mam_mdao.components.base")  # the released home of VARIABLES
 
 __all__ = [
     "VARIABLES",

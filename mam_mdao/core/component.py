@@ -9,7 +9,7 @@ from openmdao.vectors.vector import Vector
 
 from mam_mdao.core.internals import LinearizingComponent
 from mam_mdao.core.variables import variable_metadata
-from mam_mdao.fem.structure import Structure
+from mam_mdao.fem.voxel.structure import Structure
 
 
 class _ByCase:

@@ -18,7 +18,7 @@ import openmdao.api as om
 from openmdao.core.driver import Driver, RecordingDebugging
 from openmdao.vectors.default_vector import DefaultVector
 
-from mam_mdao.resources import discard, trim_heap
+from mam_mdao.runtime.resources import discard, trim_heap
 
 KNOWN_VERSIONS = ("3.45.",)  # of OpenMDAO, whose transfers and defaults `LeanGroup` was written for
 _RUNS_OF_A_PROBLEM = 100_000  # more than any has

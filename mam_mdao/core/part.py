@@ -9,11 +9,11 @@ import openmdao.api as om
 
 from mam_mdao.case.schema import Case
 from mam_mdao.core.variables import VARIABLES
-from mam_mdao.fem.analysis import Analysis
-from mam_mdao.fem.cut.analysis import SurfaceAnalysis
-from mam_mdao.fem.structure import Structure
+from mam_mdao.fem.cells.analysis import SurfaceAnalysis
+from mam_mdao.fem.voxel.analysis import Analysis
+from mam_mdao.fem.voxel.structure import Structure
 from mam_mdao.geometry.grid import nearest_cubes
-from mam_mdao.geometry.surface import Surface
+from mam_mdao.geometry.level_set.surface import Surface
 
 
 def beam_fields(case: Case) -> tuple[str, ...]:

@@ -7,7 +7,7 @@ import openmdao.api as om
 
 from mam_mdao.core.internals import own_problem
 from mam_mdao.core.variables import variable_metadata, variable_names
-from mam_mdao.fem.structure import Structure
+from mam_mdao.fem.voxel.structure import Structure
 
 
 def variables_of(system: Any, kind: str) -> dict[str, dict[str, Any]]:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from mam_mdao.case.schema import Case
-from mam_mdao.fem.structure import Structure
+from mam_mdao.fem.voxel.structure import Structure
 
 # name: (shape, units, description)
 VARIABLES: dict[str, tuple[str, str | None, str]] = {

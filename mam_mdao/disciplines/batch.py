@@ -12,7 +12,7 @@ from mam_mdao.case.tables import Dollars, Length
 from mam_mdao.case.units import in_unit
 from mam_mdao.disciplines.products import Products
 from mam_mdao.errors import InputError
-from mam_mdao.fem.structure import Structure
+from mam_mdao.fem.voxel.structure import Structure
 from mam_mdao.geometry.grid import axis_of
 from mam_mdao.process.base import Linear
 from mam_mdao.process.choice import process_of

@@ -10,7 +10,7 @@ from mam_mdao.case.discipline import Discipline
 from mam_mdao.case.tables import Number
 from mam_mdao.case.units import in_unit
 from mam_mdao.disciplines.products import Products
-from mam_mdao.fem.structure import Structure
+from mam_mdao.fem.voxel.structure import Structure
 from mam_mdao.process.choice import process_of
 
 PerKilogram = Annotated[float, in_unit("USD/kg"), Field(ge=0)]

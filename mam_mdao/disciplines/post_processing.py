@@ -10,7 +10,7 @@ from mam_mdao.case.tables import Dollars
 from mam_mdao.case.units import in_unit
 from mam_mdao.disciplines.products import Products
 from mam_mdao.errors import InputError
-from mam_mdao.fem.structure import Structure
+from mam_mdao.fem.voxel.structure import Structure
 from mam_mdao.process.areas import Areas
 from mam_mdao.process.choice import process_of
 

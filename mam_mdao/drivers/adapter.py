@@ -9,7 +9,7 @@ import openmdao.api as om
 
 from mam_mdao.core.internals import before_gradients
 from mam_mdao.errors import InputError
-from mam_mdao.suggestions import meant
+from mam_mdao.runtime.suggestions import meant
 
 # One run of a driver has converged when it is feasible to VIOLATION, and the objective has changed by less than
 # SETTLED of itself in PATIENCE steps in a row. Tighter values buy a fraction of a percent with many more steps.

@@ -14,7 +14,7 @@ import numpy as np
 from numba import prange
 from scipy.optimize import minimize
 
-from mam_mdao.kernels import threaded
+from mam_mdao.runtime.kernels import threaded
 
 _PENALTY = 1000.0  # the price of violating a constraint, so that every subproblem has a solution
 _BLOCK = 1024

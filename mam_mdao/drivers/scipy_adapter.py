@@ -5,7 +5,7 @@ import openmdao.api as om
 from mam_mdao.core.internals import scipy_result
 from mam_mdao.drivers.adapter import Adapter
 from mam_mdao.errors import InputError
-from mam_mdao.resources import usable_memory
+from mam_mdao.runtime.resources import usable_memory
 
 _SLSQP_STATUS = {0: "converged", 4: "infeasible", 9: "iteration_limit"}
 _SLSQP_BYTES = 68  # for each pair of variables

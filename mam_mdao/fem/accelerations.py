@@ -18,6 +18,6 @@ def acting(case: Case) -> np.ndarray:
     return _NEWTONS * np.reshape([case.accelerations_in(name) for name in case.load_cases], shape)
 
 
-def pulls(case: Case) -> np.ndarray:
+def body_force_per_mass(case: Case) -> np.ndarray:
     """(load cases, 3): the force of the accelerations on 1 kg."""
     return acting(case) @ accelerations(case)

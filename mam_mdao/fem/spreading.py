@@ -5,8 +5,8 @@ from scipy import sparse
 
 from mam_mdao.case.regions import Load, Mass
 from mam_mdao.case.schema import Case
-from mam_mdao.fem.accelerations import pulls
-from mam_mdao.geometry.faces import FaceShape, unit
+from mam_mdao.fem.accelerations import body_force_per_mass
+from mam_mdao.geometry.faces.skins import FaceShape, unit
 
 _COVERED = 0.9  # of a face under pressure; a part with less of it does not take the load
 _UNPUSHED = 0.05  # nor does a hole whose wall leaves more than this share of a pin's force to friction
@@ -135,7 +135,7 @@ class Spread:
         table = self._table
         if isinstance(table, Mass):
             shares = table.mass * self.shares(np.zeros(3))[:, :, :3]
-            return {number: shares @ pull for number, pull in enumerate(pulls(case)) if any(pull)}
+            return {number: shares @ pull for number, pull in enumerate(body_force_per_mass(case)) if any(pull)}
         forces = np.tensordot(self.shares(np.array(table.force)), table.force + table.moment, 1)
         pressed = self.pressed()
         return {case.load_cases.index(table.case): forces if pressed is None else forces + table.pressure * pressed}

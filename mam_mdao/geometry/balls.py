@@ -4,7 +4,7 @@ import numpy as np
 from numba import uint64
 from scipy.spatial import KDTree
 
-from mam_mdao.kernels import compiled
+from mam_mdao.runtime.kernels import compiled
 
 
 def quick_tree(points: np.ndarray) -> KDTree:

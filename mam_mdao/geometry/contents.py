@@ -5,9 +5,9 @@ from enum import Enum
 
 import numpy as np
 
-from mam_mdao import limits
 from mam_mdao.errors import InputError
-from mam_mdao.resources import usable_memory
+from mam_mdao.runtime import limits
+from mam_mdao.runtime.resources import usable_memory
 
 _BYTES_PER_TRIANGLE = 900  # the peak of the repair
 

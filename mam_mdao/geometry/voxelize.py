@@ -3,7 +3,7 @@
 import numpy as np
 
 from mam_mdao.geometry.grid import Grid
-from mam_mdao.kernels import compiled
+from mam_mdao.runtime.kernels import compiled
 
 # Rays pass this far beside the centres (in cubes), so that none meets an edge or a face of a mesh drawn on the grid.
 _ASIDE = np.array([1.1283e-7, 0.7071e-7, 1.3247e-7])

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from mam_mdao.errors import InputError
-from mam_mdao.fem.share import Share
-from mam_mdao.folders import write_files
+from mam_mdao.fem.voxel.share import Share
 from mam_mdao.output.stored import read_arrays, write_npz
 from mam_mdao.parallel.gathering import gathered, scattered
+from mam_mdao.runtime.folders import write_files
 from mam_mdao.verification.verifier import ELEMENT_FIELDS
 
 CHECKPOINT_FORMAT = 1

@@ -28,9 +28,6 @@ class EarlierStage:
     sharpness: float | None
 
 
-Shape = EarlierStage  # its released name
-
-
 class Descent:
     """One run of the driver. If it ends on an infeasible design, the best feasible one on its way takes that place."""
 

@@ -17,9 +17,9 @@ from mam_mdao.optimize.reporting import Outcome, result_of, settle
 from mam_mdao.optimize.sources import DesignSource, GivenDesign, read_design
 from mam_mdao.output.result import Result
 from mam_mdao.parallel.failure import failing_together
-from mam_mdao.parallel.ranks import world
 from mam_mdao.parallel.split import meshed, sharing
-from mam_mdao.resources import threads_for, use_threads
+from mam_mdao.runtime.ranks import world
+from mam_mdao.runtime.resources import threads_for, use_threads
 from mam_mdao.studies import STUDIES, constraints, new_problem
 from mam_mdao.verification.checked import shortfalls
 from mam_mdao.verification.verifier import DIFFERENTIATED, Verifier

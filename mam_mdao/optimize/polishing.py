@@ -13,7 +13,7 @@ from mam_mdao.core.stages import StudyStage
 from mam_mdao.core.variables import VARIABLES
 from mam_mdao.design import DesignVariables
 from mam_mdao.drivers.adapter import Adapter
-from mam_mdao.fem.cut.analysis import SurfaceAnalysis
+from mam_mdao.fem.cells.analysis import SurfaceAnalysis
 from mam_mdao.optimize.checkpoint import Checkpoint, Snapshot
 from mam_mdao.optimize.monitor import Monitor
 from mam_mdao.polish.bounds import Bounds
@@ -21,7 +21,7 @@ from mam_mdao.polish.parts import design_of, finished_part
 from mam_mdao.polish.rounds import Pace, Round
 from mam_mdao.requirements import requirements_of
 from mam_mdao.requirements.base import FEASIBLE, violation
-from mam_mdao.resources import trim_heap
+from mam_mdao.runtime.resources import trim_heap
 from mam_mdao.studies import constraints
 from mam_mdao.verification.as_built import PartChecker, Verdict
 from mam_mdao.verification.checked import CheckedDesign

@@ -8,10 +8,10 @@ import openmdao.api as om
 
 from mam_mdao.core.part import Part
 from mam_mdao.design import DesignVariables
-from mam_mdao.fem.applied import resultants
-from mam_mdao.fem.fingerprint import data_digest
-from mam_mdao.fem.solver import TIGHT
-from mam_mdao.fem.structure import Structure
+from mam_mdao.fem.voxel.applied import resultants
+from mam_mdao.fem.voxel.fingerprint import data_digest
+from mam_mdao.fem.voxel.solver import TIGHT
+from mam_mdao.fem.voxel.structure import Structure
 from mam_mdao.optimize.monitor import Monitor
 from mam_mdao.output.result import Result
 from mam_mdao.verification.as_built import PartChecker, Verdict

@@ -20,8 +20,8 @@ from mam_mdao.design import DesignVariables
 from mam_mdao.drivers.adapter import Adapter
 from mam_mdao.drivers.choice import named_adapter
 from mam_mdao.errors import InputError
-from mam_mdao.fem.fingerprint import data_digest
-from mam_mdao.fem.structure import Structure
+from mam_mdao.fem.voxel.fingerprint import data_digest
+from mam_mdao.fem.voxel.structure import Structure
 from mam_mdao.model import MinimumCostModel
 from mam_mdao.optimize.checkpoint import Checkpoint, Identity, Snapshot, as_read
 from mam_mdao.optimize.continuation import Continuation
@@ -34,11 +34,11 @@ from mam_mdao.optimize.starting import coarser, first_stage_of, starting_design
 from mam_mdao.output.result import Result
 from mam_mdao.parallel.failure import failing_together
 from mam_mdao.parallel.mma import whole_adapter
-from mam_mdao.parallel.ranks import world
 from mam_mdao.parallel.split import meshed, sharing
 from mam_mdao.process.choice import process_of
 from mam_mdao.requirements import refusals, requirements_of
-from mam_mdao.resources import threads_for, use_threads
+from mam_mdao.runtime.ranks import world
+from mam_mdao.runtime.resources import threads_for, use_threads
 from mam_mdao.studies import choose_optimizer, count_variables, design_variables, pose, stages_of
 from mam_mdao.verification.checked import CheckedDesign, hindrances, shortfalls
 from mam_mdao.verification.verifier import Verifier, make_room

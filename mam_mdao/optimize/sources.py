@@ -10,12 +10,12 @@ import openmdao.api as om
 
 from mam_mdao.design import DesignVariables, on_grid
 from mam_mdao.errors import InputError
-from mam_mdao.fem.applied import load_inputs
-from mam_mdao.folders import read_document
+from mam_mdao.fem.voxel.applied import load_inputs
 from mam_mdao.model import MinimumCostModel
 from mam_mdao.output.result import Result
 from mam_mdao.output.stored import StoredResult, read_arrays
 from mam_mdao.parallel.gathering import gathered
+from mam_mdao.runtime.folders import read_document
 from mam_mdao.verification.as_built import PartChecker
 from mam_mdao.verification.verifier import ELEMENT_FIELDS, Verifier
 

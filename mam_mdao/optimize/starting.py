@@ -9,8 +9,8 @@ import numpy as np
 from mam_mdao.core.stages import StudyStage
 from mam_mdao.design import DesignVariables
 from mam_mdao.errors import InputError
-from mam_mdao.fem.fingerprint import data_digest
-from mam_mdao.fem.structure import Structure
+from mam_mdao.fem.voxel.fingerprint import data_digest
+from mam_mdao.fem.voxel.structure import Structure
 from mam_mdao.optimize.descent import EarlierStage
 from mam_mdao.optimize.monitor import Monitor
 from mam_mdao.optimize.sources import GivenDesign

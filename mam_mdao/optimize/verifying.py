@@ -10,19 +10,19 @@ from mam_mdao.case.schema import Case
 from mam_mdao.core.part import Part
 from mam_mdao.design import DesignVariables
 from mam_mdao.errors import InputError
-from mam_mdao.fem.applied import resultants
-from mam_mdao.fem.fingerprint import data_digest
-from mam_mdao.fem.structure import Structure, discretize
-from mam_mdao.geometry.reading import read_shape, size_warnings
+from mam_mdao.fem.voxel.applied import resultants
+from mam_mdao.fem.voxel.fingerprint import data_digest
+from mam_mdao.fem.voxel.structure import Structure, discretize
+from mam_mdao.geometry.files.reading import read_shape, size_warnings
+from mam_mdao.geometry.level_set.surface import Surface
 from mam_mdao.geometry.shapes import MeshShape
-from mam_mdao.geometry.surface import Surface
 from mam_mdao.optimize.monitor import Monitor
 from mam_mdao.output.result import Iteration, Result
 from mam_mdao.output.tables import point
 from mam_mdao.process.base import Beam
 from mam_mdao.process.choice import process_of
 from mam_mdao.requirements import requirements_of
-from mam_mdao.resources import use_threads
+from mam_mdao.runtime.resources import use_threads
 from mam_mdao.verification.as_built import PartChecker, Verdict
 from mam_mdao.verification.figures import LoadCase
 

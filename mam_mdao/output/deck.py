@@ -4,7 +4,7 @@ import json
 
 import numpy as np
 
-from mam_mdao.fem.holds import Hold
+from mam_mdao.fem.dirichlet import DirichletConditions
 
 _STIFF = 1e4  # times the stiffness of an element
 
@@ -38,7 +38,7 @@ class Loading:
     def __init__(
         self,
         names: list[str],
-        holds: list[Hold],
+        holds: list[DirichletConditions],
         forces: np.ndarray,
         points: np.ndarray,
         n_elements: int,
@@ -50,7 +50,7 @@ class Loading:
         self._points = points
         self._n_elements = n_elements
         self._stiffness = _STIFF * stiffness
-        self._ties: list[tuple[Hold, int, np.ndarray]] = []
+        self._ties: list[tuple[DirichletConditions, int, np.ndarray]] = []
         for hold in dict.fromkeys(holds):
             values, vectors = np.linalg.eigh(hold.projectors)
             self._ties += [(hold, hold.sliding[n], vectors[n, :, axis]) for n, axis in np.argwhere(values < 0.5)]
@@ -69,7 +69,7 @@ class Loading:
         lines += [f"{node + 1}, {axis + 1}, {forces[node, axis]:.10e}" for node, axis in np.argwhere(forces)]
         return [*lines, "*BOUNDARY, OP=NEW", *self._held(self._holds[case])] if self._differs else lines
 
-    def _held(self, hold: Hold) -> list[str]:
+    def _held(self, hold: DirichletConditions) -> list[str]:
         spare = np.ones((len(self._ties), 2, 3), bool)
         spare[:, 0, 0] = False
         spare[:, 1, 0] = [own is hold for own, _, _ in self._ties]

@@ -5,13 +5,13 @@ from pathlib import Path
 import numpy as np
 
 from mam_mdao.errors import InputError
-from mam_mdao.fem.analysis import Analysis
-from mam_mdao.fem.holds import Hold
-from mam_mdao.fem.mesh import Mesh
-from mam_mdao.folders import read_document
+from mam_mdao.fem.dirichlet import DirichletConditions
+from mam_mdao.fem.voxel.analysis import Analysis
+from mam_mdao.fem.voxel.mesh import Mesh
 from mam_mdao.geometry.grid import Grid
 from mam_mdao.output.deck import Loading, node_rows, number_rows, plain_name
 from mam_mdao.output.stored import read_arrays
+from mam_mdao.runtime.folders import read_document
 
 _C3D8 = [0, 4, 6, 2, 1, 5, 7, 3]  # our corners in the element's order
 _OF_A_HOLD = "fixed", "sliding", "projectors"
@@ -74,10 +74,13 @@ def inp_text(folder: Path) -> str:
     return "\n".join([*lines, ""])
 
 
-def _stored_holds(arrays: dict[str, np.ndarray]) -> list[Hold]:
+def _stored_holds(arrays: dict[str, np.ndarray]) -> list[DirichletConditions]:
     """For each load case."""
     if "hold_of_case" not in arrays:
-        return [Hold(arrays["fixed"])] * len(arrays["forces"])
+        return [DirichletConditions(arrays["fixed"])] * len(arrays["forces"])
     numbers = arrays["hold_of_case"].tolist()
-    holds = {number: Hold(*(arrays[f"hold_{number}_{name}"] for name in _OF_A_HOLD)) for number in set(numbers)}
+    holds = {
+        number: DirichletConditions(*(arrays[f"hold_{number}_{name}"] for name in _OF_A_HOLD))
+        for number in set(numbers)
+    }
     return [holds[number] for number in numbers]

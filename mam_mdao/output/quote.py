@@ -9,17 +9,17 @@ import numpy as np
 from mam_mdao.case import Case, case_from_dict
 from mam_mdao.core.variables import VARIABLES
 from mam_mdao.errors import InputError
-from mam_mdao.fem.structure import discretize
-from mam_mdao.folders import RESULT_FORMAT
-from mam_mdao.geometry.reading import read_shape, size_warnings
-from mam_mdao.geometry.regions import reach_beyond
+from mam_mdao.fem.voxel.structure import discretize
+from mam_mdao.geometry.faces.regions import reach_beyond
+from mam_mdao.geometry.files.reading import read_shape, size_warnings
 from mam_mdao.geometry.shapes import MeshShape, mesh_of
-from mam_mdao.geometry.space import design_space
+from mam_mdao.geometry.voxels.space import design_space
 from mam_mdao.output.scene import assumptions_of
 from mam_mdao.output.tables import Document
 from mam_mdao.process.choice import process_of
 from mam_mdao.process.cost import cost_lines, prices
 from mam_mdao.requirements.chamber import chamber_checks
+from mam_mdao.runtime.folders import RESULT_FORMAT
 from mam_mdao.verification.costing import AsBuiltCost, cost_of, figures_of
 from mam_mdao.verification.figures import Figure, as_document
 from mam_mdao.verification.removal import removal_warnings

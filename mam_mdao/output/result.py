@@ -12,11 +12,10 @@ import numpy as np
 
 from mam_mdao.core.part import Part
 from mam_mdao.design import DesignVariables, on_grid
-from mam_mdao.fem.structure import Structure
-from mam_mdao.folders import RESULT_FORMAT, csv_bytes, json_text, prepare_folder, write_files
+from mam_mdao.fem.voxel.structure import Structure
+from mam_mdao.geometry.files.stl import stl_bytes
 from mam_mdao.geometry.grid import spread
-from mam_mdao.geometry.stl import stl_bytes
-from mam_mdao.geometry.surface import Surface
+from mam_mdao.geometry.level_set.surface import Surface
 from mam_mdao.output.inp import analysis_arrays
 from mam_mdao.output.report.n2 import n2_diagram
 from mam_mdao.output.report.pages import result_page
@@ -26,6 +25,7 @@ from mam_mdao.output.stored import StoredResult, npz_bytes
 from mam_mdao.output.threemf import bodies_of, threemf_bytes
 from mam_mdao.output.vti import vti_bytes
 from mam_mdao.process.choice import process_of
+from mam_mdao.runtime.folders import RESULT_FORMAT, csv_bytes, json_text, prepare_folder, write_files
 from mam_mdao.verification.as_built import PartChecker, Verdict
 from mam_mdao.verification.figures import AsBuilt, CostLines, Figure, LoadCase, Sensitivity, as_document
 

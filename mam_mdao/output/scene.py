@@ -8,16 +8,16 @@ from mam_mdao.case.origins import kept_presets, unused_keys
 from mam_mdao.case.process import Machine
 from mam_mdao.case.reference import key_units
 from mam_mdao.case.schema import Case
-from mam_mdao.fem.applied import load_resultants
-from mam_mdao.fem.mesh import Mesh
-from mam_mdao.fem.selection import Selection
-from mam_mdao.fem.structure import Structure
-from mam_mdao.folders import RESULT_FORMAT
-from mam_mdao.geometry.faces import FaceShape
-from mam_mdao.geometry.space import DesignSpace
+from mam_mdao.fem.voxel.applied import load_resultants
+from mam_mdao.fem.voxel.mesh import Mesh
+from mam_mdao.fem.voxel.selection import Selection
+from mam_mdao.fem.voxel.structure import Structure
+from mam_mdao.geometry.faces.skins import FaceShape
+from mam_mdao.geometry.voxels.space import DesignSpace
 from mam_mdao.output.tables import shown
 from mam_mdao.process.base import Process
 from mam_mdao.process.choice import process_of
+from mam_mdao.runtime.folders import RESULT_FORMAT
 
 ACTING = "supports", "loads", "masses", "accelerations"  # the lists of a scene that say what acts on the part
 _MARKERS = 400  # nodes that are drawn of a support or a load

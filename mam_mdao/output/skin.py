@@ -3,11 +3,11 @@
 import numpy as np
 from scipy.spatial import KDTree
 
-from mam_mdao.fem.cut.analysis import SurfaceAnalysis
-from mam_mdao.geometry.contact import Patch
-from mam_mdao.geometry.faces import FaceShape
+from mam_mdao.fem.cells.analysis import SurfaceAnalysis
+from mam_mdao.geometry.faces.contact import Patch
+from mam_mdao.geometry.faces.skins import FaceShape
+from mam_mdao.geometry.level_set.surface import Surface
 from mam_mdao.geometry.shapes import BoxShape, MeshShape, Shape, mesh_of
-from mam_mdao.geometry.surface import Surface
 
 
 def skin_arrays(surface: Surface, analysis: SurfaceAnalysis | None) -> dict[str, np.ndarray]:

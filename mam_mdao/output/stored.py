@@ -10,8 +10,8 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from mam_mdao.errors import InputError
-from mam_mdao.folders import read_document
-from mam_mdao.resources import usable_memory
+from mam_mdao.runtime.folders import read_document
+from mam_mdao.runtime.resources import usable_memory
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,16 +2,16 @@
 
 from mam_mdao.case.presets import CAVEAT
 from mam_mdao.case.schema import Case
-from mam_mdao.fem.mesh import Mesh
-from mam_mdao.fem.selection import select_nodes
-from mam_mdao.fem.structure import BoundaryError, discretize
-from mam_mdao.folders import RESULT_FORMAT
-from mam_mdao.geometry.space import DesignSpace
+from mam_mdao.fem.voxel.mesh import Mesh
+from mam_mdao.fem.voxel.selection import select_nodes
+from mam_mdao.fem.voxel.structure import BoundaryError, discretize
+from mam_mdao.geometry.voxels.space import DesignSpace
 from mam_mdao.model import MinimumCostModel
 from mam_mdao.output.report.pages import check_page
 from mam_mdao.output.scene import ACTING, assumptions_of, boundary_scene
 from mam_mdao.output.tables import Document, headline
 from mam_mdao.requirements import refusals
+from mam_mdao.runtime.folders import RESULT_FORMAT
 from mam_mdao.shape.filter import filter_radius
 from mam_mdao.shape.symmetry import Mirror
 from mam_mdao.studies import new_problem, stages_of

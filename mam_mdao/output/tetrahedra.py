@@ -15,16 +15,16 @@ from mam_mdao.case.regions import Acceleration, Load, Mass, Support
 from mam_mdao.case.schema import Case
 from mam_mdao.case.tables import Table
 from mam_mdao.errors import InputError
-from mam_mdao.fem.accelerations import pulls
-from mam_mdao.fem.holds import holds_on
+from mam_mdao.fem.accelerations import body_force_per_mass
+from mam_mdao.fem.dirichlet import conditions_on
 from mam_mdao.fem.spreading import Spread
-from mam_mdao.folders import read_document
-from mam_mdao.geometry.contact import NEAR, Patch, unit_normals
-from mam_mdao.geometry.faces import barycentric
-from mam_mdao.geometry.reading import read_shape
+from mam_mdao.geometry.faces.contact import NEAR, Patch, unit_normals
+from mam_mdao.geometry.faces.skins import barycentric
+from mam_mdao.geometry.files.reading import read_shape
 from mam_mdao.output.deck import Loading, node_rows, number_rows, plain_name
 from mam_mdao.output.skin import stored_patches
 from mam_mdao.output.stored import read_arrays
+from mam_mdao.runtime.folders import read_document
 
 _EDGES = np.array([(0, 1), (1, 2), (2, 0), (0, 3), (1, 3), (2, 3)])  # in the order of C3D10's nodes
 _FACES = np.array([(0, 2, 1, 6, 5, 4), (0, 1, 3, 4, 8, 7), (1, 2, 3, 5, 9, 8), (0, 3, 2, 7, 9, 6)])  # facing out
@@ -136,11 +136,11 @@ def tetrahedral_deck(folder: Path, size: float | None = None) -> str:
     ]
     case = _loads_of(result["resolved_case"])
     regions = {key: stored_patches(arrays, key, len(getattr(case, key))) for key in ("support", "load", "mass")}
-    forces = mesh.volumes()[:, None] * material["density"] * pulls(case)[:, None]
+    forces = mesh.volumes()[:, None] * material["density"] * body_force_per_mass(case)[:, None]
     for table, patch in zip(case.load + case.mass, regions["load"] + regions["mass"], strict=True):
         forces += mesh.forces(case, table, patch)
     nodes = [mesh.held(patch) for patch in regions["support"]]
-    holds = holds_on(case, mesh.points, nodes, [patch.face for patch in regions["support"]])
+    holds = conditions_on(case, mesh.points, nodes, [patch.face for patch in regions["support"]])
     forces = np.array([hold.free(each) for hold, each in zip(holds, forces, strict=True)])
     loading = Loading(
         case.load_cases, holds, forces, mesh.points, len(mesh.nodes), material["youngs_modulus"] * element

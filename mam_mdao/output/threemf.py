@@ -11,13 +11,13 @@ import numpy as np
 from manifold3d import Manifold
 
 from mam_mdao.core.part import Part
-from mam_mdao.fem.structure import Structure
+from mam_mdao.fem.voxel.structure import Structure
 from mam_mdao.geometry.grid import spread
+from mam_mdao.geometry.level_set.surface import Surface, continued, level_set
 from mam_mdao.geometry.shapes import union_of
-from mam_mdao.geometry.surface import Surface, continued, level_set
-from mam_mdao.kernels import side_by_side
 from mam_mdao.process.base import Beam
 from mam_mdao.process.choice import process_of
+from mam_mdao.runtime.kernels import side_by_side
 
 _BANDS = 16  # across the machine's range of power
 _OFF_THE_GRID = 1e-3  # elements

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
-from mam_mdao.parallel.ranks import Ranks
+from mam_mdao.runtime.ranks import Ranks
 
 _PATIENCE = 5.0  # seconds that a failed rank waits to learn whether the others failed too
 _is_guarded = ContextVar("is_guarded", default=False)

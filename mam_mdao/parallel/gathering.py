@@ -3,8 +3,8 @@
 from collections.abc import Callable, Collection
 from typing import Any
 
-from mam_mdao.fem.share import Share
-from mam_mdao.fem.structure import Structure
+from mam_mdao.fem.voxel.share import Share
+from mam_mdao.fem.voxel.structure import Structure
 
 Tree = dict[str, Any]
 

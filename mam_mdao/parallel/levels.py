@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mam_mdao.fem.multigrid.fine import FineOperator
-from mam_mdao.fem.multigrid.stencil import NEIGHBOURS, StencilOperator
-from mam_mdao.fem.simd import LANES
 from mam_mdao.fem.spreading import rigid_motions
-from mam_mdao.kernels import compiled
+from mam_mdao.fem.voxel.multigrid.fine import FineOperator
+from mam_mdao.fem.voxel.multigrid.stencil import NEIGHBOURS, StencilOperator
+from mam_mdao.fem.voxel.simd import LANES
 from mam_mdao.parallel.library import library
+from mam_mdao.runtime.kernels import compiled
 
 if TYPE_CHECKING:
     from mam_mdao.parallel.subdomain import Subdomain

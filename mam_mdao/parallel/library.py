@@ -4,7 +4,7 @@ from importlib import import_module
 from typing import Any
 
 from mam_mdao.errors import InputError
-from mam_mdao.parallel.ranks import GET_MPI
+from mam_mdao.runtime.ranks import GET_MPI
 
 
 def library(name: str) -> Any:

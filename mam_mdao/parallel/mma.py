@@ -10,7 +10,7 @@ from mam_mdao.drivers.adapter import Adapter
 from mam_mdao.drivers.mma import MMADriver
 from mam_mdao.drivers.own_adapters import MMAAdapter
 from mam_mdao.errors import InputError
-from mam_mdao.parallel.ranks import Ranks
+from mam_mdao.runtime.ranks import Ranks
 
 
 class SplitMMADriver(LocalDriverBase, MMADriver):

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from mam_mdao.parallel.ranks import Ranks
+from mam_mdao.runtime.ranks import Ranks
 
 
 class LocalPartials(dict[tuple[str, str], Any]):

@@ -6,7 +6,7 @@ import openmdao.api as om
 
 from mam_mdao.core.internals import own_comm
 from mam_mdao.core.variables import variable_metadata
-from mam_mdao.fem.structure import Structure
+from mam_mdao.fem.voxel.structure import Structure
 
 
 class _SplitProblem(om.Problem):

@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from mam_mdao.errors import InputError, SolveError
-from mam_mdao.fem.holds import Hold
-from mam_mdao.fem.mesh import Mesh
-from mam_mdao.fem.multigrid.fine import FineOperator
-from mam_mdao.fem.multigrid.galerkin import ElementCoarsening, StencilCoarsening
-from mam_mdao.fem.multigrid.layout import Layout
-from mam_mdao.fem.multigrid.stencil import StencilOperator
-from mam_mdao.fem.multigrid.transfer import Transfer
-from mam_mdao.fem.solver import TIGHT, Solver
+from mam_mdao.fem.dirichlet import DirichletConditions
+from mam_mdao.fem.voxel.mesh import Mesh
+from mam_mdao.fem.voxel.multigrid.fine import FineOperator
+from mam_mdao.fem.voxel.multigrid.galerkin import ElementCoarsening, StencilCoarsening
+from mam_mdao.fem.voxel.multigrid.layout import Layout
+from mam_mdao.fem.voxel.multigrid.stencil import StencilOperator
+from mam_mdao.fem.voxel.multigrid.transfer import Transfer
+from mam_mdao.fem.voxel.solver import TIGHT, Solver
 from mam_mdao.parallel.levels import DistributedLevel
 from mam_mdao.parallel.library import library
 
@@ -44,7 +44,9 @@ class PetscSolver(Solver):
     _right: Any
     _solution: Any
 
-    def __init__(self, mesh: Mesh, fixed: np.ndarray | Hold, poisson_ratio: float, box: "Subdomain") -> None:
+    def __init__(
+        self, mesh: Mesh, fixed: np.ndarray | DirichletConditions, poisson_ratio: float, box: "Subdomain"
+    ) -> None:
         super().__init__(mesh, fixed, poisson_ratio)
         self._box = box
         # Rows run as in PETSc's vectors, unless they would be too short to fill the lanes.

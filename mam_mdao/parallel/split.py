@@ -10,21 +10,21 @@ import numpy as np
 
 from mam_mdao.case.schema import Case
 from mam_mdao.errors import InputError
-from mam_mdao.fem.boundary import Boundary, NodalLoad
 from mam_mdao.fem.element import CORNERS
-from mam_mdao.fem.mesh import Mesh
-from mam_mdao.fem.structure import Structure, discretize
+from mam_mdao.fem.voxel.boundary import Boundary, NodalLoad
+from mam_mdao.fem.voxel.mesh import Mesh
+from mam_mdao.fem.voxel.structure import Structure, discretize
 from mam_mdao.geometry.grid import Grid, axis_of
 from mam_mdao.parallel.cuts import cut
 from mam_mdao.parallel.library import library
-from mam_mdao.parallel.ranks import ALONE, Ranks, world
 from mam_mdao.parallel.subdomain import Subdomain, whole_structure
+from mam_mdao.runtime.ranks import ALONE, Ranks, world
 
 
 def split(whole: Structure, ranks: Ranks) -> Structure:
     """This rank's part, which keeps no array of the whole grid."""
     case, cells = whole.case, whole.mesh.cells
-    if any(len(hold.sliding) for hold in whole.boundary.holds):
+    if any(len(hold.sliding) for hold in whole.boundary.conditions):
         raise InputError(
             f'{case.source}: support: fix = "normal" on a slanted or round face cannot be split among processes; '
             "run this case in one, with another solver than petsc"
@@ -55,9 +55,9 @@ def split(whole: Structure, ranks: Ranks) -> Structure:
         first = around[np.arange(len(around)), padded[tuple(around.transpose(2, 0, 1))].argmax(axis=1)] - 1
         return load.only(cuts.rank_of(first) == ranks.rank, nodes)
 
-    holds = {hold: hold.only(nodes) for hold in whole.boundary.cases_by_hold}
+    holds = {hold: hold.only(nodes) for hold in whole.boundary.cases_by_conditions}
     boundary = Boundary(
-        [holds[hold] for hold in whole.boundary.holds],
+        [holds[hold] for hold in whole.boundary.conditions],
         [own_part(load) for load in whole.boundary.loads],
         whole.boundary.n_cases,
         [own_part(mass) for mass in whole.boundary.masses],

@@ -7,18 +7,18 @@ from typing import Any
 import numpy as np
 
 from mam_mdao.case.schema import Case
-from mam_mdao.fem.holds import Hold
-from mam_mdao.fem.mesh import Mesh
-from mam_mdao.fem.share import Halo, Relay, Share, T
-from mam_mdao.fem.solver import Solver
-from mam_mdao.fem.structure import Structure, discretize
+from mam_mdao.fem.dirichlet import DirichletConditions
+from mam_mdao.fem.voxel.mesh import Mesh
+from mam_mdao.fem.voxel.share import Halo, Relay, Share, T
+from mam_mdao.fem.voxel.solver import Solver
+from mam_mdao.fem.voxel.structure import Structure, discretize
 from mam_mdao.geometry.grid import axis_of, spread
-from mam_mdao.geometry.space import design_space
+from mam_mdao.geometry.voxels.space import design_space
 from mam_mdao.parallel.cuts import Cuts
 from mam_mdao.parallel.library import library
 from mam_mdao.parallel.partials import LocalPartials
-from mam_mdao.parallel.ranks import Ranks
 from mam_mdao.parallel.solver import PetscSolver
+from mam_mdao.runtime.ranks import Ranks
 
 
 class Subdomain(Share):
@@ -41,7 +41,9 @@ class Subdomain(Share):
     def any(self, answer: Any) -> bool:
         return self.ranks.any(answer)
 
-    def solver(self, name: str, mesh: Mesh, fixed: np.ndarray | Hold, poisson_ratio: float, cases: int) -> Solver:
+    def solver(
+        self, name: str, mesh: Mesh, fixed: np.ndarray | DirichletConditions, poisson_ratio: float, cases: int
+    ) -> Solver:
         return PetscSolver(mesh, fixed, poisson_ratio, self)
 
     def products(self, variables: dict[str, dict[str, Any]]) -> LocalPartials | None:

@@ -4,14 +4,14 @@ import numpy as np
 from scipy import ndimage
 
 from mam_mdao.core.part import Part
-from mam_mdao.geometry import layers
-from mam_mdao.geometry.contact import Patch
-from mam_mdao.geometry.distance import MARGIN, Distance, sample_grid
-from mam_mdao.geometry.faces import unit
-from mam_mdao.geometry.front import Front
+from mam_mdao.geometry.faces.contact import Patch
+from mam_mdao.geometry.faces.skins import unit
 from mam_mdao.geometry.grid import spread
+from mam_mdao.geometry.level_set.distance import MARGIN, Distance, sample_grid
+from mam_mdao.geometry.level_set.front import Front
+from mam_mdao.geometry.level_set.surface import continued
 from mam_mdao.geometry.shapes import union_of
-from mam_mdao.geometry.surface import continued
+from mam_mdao.geometry.voxels import layers
 from mam_mdao.shape.symmetry import mirror_planes
 from mam_mdao.verification.as_built import PartChecker
 from mam_mdao.verification.finishing import wall_sides

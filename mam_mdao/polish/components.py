@@ -7,11 +7,11 @@ import openmdao.api as om
 from scipy import sparse
 
 from mam_mdao.core.component import ModelComponent
-from mam_mdao.fem.moving.fill import PER_ELEMENT, Fill
-from mam_mdao.geometry.front import Front
+from mam_mdao.fem.cells.moving.fill import PER_ELEMENT, Fill
 from mam_mdao.geometry.grid import nearest_cubes, spread
-from mam_mdao.kernels import side_by_side
+from mam_mdao.geometry.level_set.front import Front
 from mam_mdao.requirements.on_surface import SurfaceLimit
+from mam_mdao.runtime.kernels import side_by_side
 
 _AFTER_CLIP = 2  # passes of smoothing; a bound that bites would leave a nick
 
@@ -129,5 +129,5 @@ class SurfaceExcess(om.ExplicitComponent):
 
     def compute_partials(self, inputs: Any, partials: Any) -> None:
         values = self._values(inputs)[:, None]
-        slopes = side_by_side(lambda limit: limit.response.slope(), self._limits)
+        slopes = side_by_side(lambda limit: limit.response.gradient(), self._limits)
         partials["surface_excess", "surface_offset"] = slopes / values

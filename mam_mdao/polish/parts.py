@@ -7,8 +7,8 @@ from scipy import ndimage
 
 from mam_mdao.core.part import Part, beam_fields
 from mam_mdao.design import DesignVariables
-from mam_mdao.geometry.distance import MARGIN, Distance
 from mam_mdao.geometry.grid import nearest_cubes, spread
+from mam_mdao.geometry.level_set.distance import MARGIN, Distance
 from mam_mdao.verification.as_built import PartChecker
 from mam_mdao.verification.finishing import fitted, printable, wall_sides
 

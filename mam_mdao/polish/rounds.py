@@ -10,12 +10,12 @@ from mam_mdao.core.part import Part
 from mam_mdao.core.stages import StudyStage
 from mam_mdao.core.standalone import Standalone
 from mam_mdao.drivers.adapter import Adapter
-from mam_mdao.fem.cut.analysis import SurfaceAnalysis
-from mam_mdao.fem.moving.fill import Fill
-from mam_mdao.fem.moving.solid import moving_solids
-from mam_mdao.geometry.distance import Distance
-from mam_mdao.geometry.front import Front
+from mam_mdao.fem.cells.analysis import SurfaceAnalysis
+from mam_mdao.fem.cells.moving.fill import Fill
+from mam_mdao.fem.cells.moving.solid import moving_solids
 from mam_mdao.geometry.grid import nearest_cubes, spread
+from mam_mdao.geometry.level_set.distance import Distance
+from mam_mdao.geometry.level_set.front import Front
 from mam_mdao.polish.bounds import Bounds
 from mam_mdao.polish.components import Filling, Offsets, SurfaceExcess
 from mam_mdao.process.cost import shared_defaults

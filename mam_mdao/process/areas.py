@@ -4,9 +4,9 @@ from typing import Any
 import numpy as np
 
 from mam_mdao.core.component import ModelComponent
-from mam_mdao.fem.structure import Structure
+from mam_mdao.fem.voxel.structure import Structure
 from mam_mdao.geometry.grid import axis_of, spread
-from mam_mdao.geometry.layers import stacked
+from mam_mdao.geometry.voxels.layers import stacked
 
 ROUNDING = 1e-3  # of the gradient's length, so that it has a slope where the density is flat
 _STEEPNESS = 80.0  # of the step at the support angle, by its cosine

@@ -12,10 +12,10 @@ from mam_mdao.core.part import Part
 from mam_mdao.core.stages import Stage
 from mam_mdao.core.standalone import Standalone
 from mam_mdao.errors import InputError
-from mam_mdao.fem.applied import load_inputs
-from mam_mdao.fem.structure import Structure
-from mam_mdao.geometry.surface import Surface
-from mam_mdao.geometry.undersides import Pillars
+from mam_mdao.fem.voxel.applied import load_inputs
+from mam_mdao.fem.voxel.structure import Structure
+from mam_mdao.geometry.level_set.surface import Surface
+from mam_mdao.geometry.solids.undersides import Pillars
 
 Amounts = dict[str, float]  # by the names of the model's variables
 

@@ -1,7 +1,7 @@
 """The process of a case's machine."""
 
 from mam_mdao.case.schema import Case
-from mam_mdao.fem.structure import Structure
+from mam_mdao.fem.voxel.structure import Structure
 from mam_mdao.process.base import Process
 from mam_mdao.process.electron_beam import ElectronBeam
 from mam_mdao.process.laser import Laser

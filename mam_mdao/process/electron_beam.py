@@ -10,9 +10,9 @@ from mam_mdao.case.schema import Case
 from mam_mdao.core.component import ModelComponent
 from mam_mdao.core.part import Part
 from mam_mdao.core.stages import Stage
-from mam_mdao.fem.structure import Structure
+from mam_mdao.fem.voxel.structure import Structure
 from mam_mdao.geometry.grid import axis_of
-from mam_mdao.geometry.surface import Surface
+from mam_mdao.geometry.level_set.surface import Surface
 from mam_mdao.process import melt_pool
 from mam_mdao.process.base import Amounts, Beam, Linear, Process
 

@@ -13,10 +13,10 @@ from mam_mdao.case.schema import Case
 from mam_mdao.core.component import ModelComponent
 from mam_mdao.core.part import Part
 from mam_mdao.core.stages import Stage
-from mam_mdao.fem.structure import Structure
-from mam_mdao.geometry import undersides
-from mam_mdao.geometry.layers import upwards
-from mam_mdao.geometry.surface import Surface
+from mam_mdao.fem.voxel.structure import Structure
+from mam_mdao.geometry.level_set.surface import Surface
+from mam_mdao.geometry.solids import undersides
+from mam_mdao.geometry.voxels.layers import upwards
 from mam_mdao.process import window
 from mam_mdao.process.base import Amounts, Beam, Linear, Process
 from mam_mdao.process.supports import Outline, Supports

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from mam_mdao.core.component import ModelComponent
-from mam_mdao.fem.structure import Structure
+from mam_mdao.fem.voxel.structure import Structure
 from mam_mdao.geometry.grid import axis_of
 from mam_mdao.process.areas import ROUNDING, NodeGradient
 

@@ -2,7 +2,7 @@
 
 from mam_mdao.case.schema import Case
 from mam_mdao.core.stages import StudyStage
-from mam_mdao.fem.structure import Structure
+from mam_mdao.fem.voxel.structure import Structure
 from mam_mdao.requirements.added import AddedRequirement
 from mam_mdao.requirements.base import Requirement
 from mam_mdao.requirements.beads import BeadsFit

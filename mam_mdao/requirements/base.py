@@ -12,9 +12,9 @@ from mam_mdao.case.schema import Case
 from mam_mdao.core.check import Check
 from mam_mdao.core.part import BuiltPart
 from mam_mdao.core.stages import Stage, StudyStage
-from mam_mdao.fem.analysis import Analysis
-from mam_mdao.fem.moving.solid import MovingSolid
-from mam_mdao.fem.structure import Structure
+from mam_mdao.fem.cells.moving.solid import MovingSolid
+from mam_mdao.fem.voxel.analysis import Analysis
+from mam_mdao.fem.voxel.structure import Structure
 from mam_mdao.requirements.on_surface import SurfaceLimit, SurfaceRound
 
 FEASIBLE = 1e-3  # the violation that a result may have

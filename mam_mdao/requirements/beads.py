@@ -9,8 +9,8 @@ from mam_mdao.core.check import Check
 from mam_mdao.core.component import ModelComponent
 from mam_mdao.core.part import BuiltPart
 from mam_mdao.core.stages import Stage, StudyStage
-from mam_mdao.fem.structure import Structure
-from mam_mdao.geometry import layers
+from mam_mdao.fem.voxel.structure import Structure
+from mam_mdao.geometry.voxels import layers
 from mam_mdao.process.choice import process_of
 from mam_mdao.requirements.base import Prospect, Requirement, element_failures, place_text
 from mam_mdao.requirements.room import cut_off_loads, room_for

@@ -7,11 +7,11 @@ import numpy as np
 
 from mam_mdao.core.check import Check
 from mam_mdao.core.part import BuiltPart
+from mam_mdao.fem.cells.moving.modes import Buckling
+from mam_mdao.fem.cells.moving.solid import MovingSolid
+from mam_mdao.fem.dirichlet import DirichletConditions
 from mam_mdao.fem.eigen import Modes, Product
-from mam_mdao.fem.geometric import GeometricStiffness
-from mam_mdao.fem.holds import Hold
-from mam_mdao.fem.moving.modes import Buckling
-from mam_mdao.fem.moving.solid import MovingSolid
+from mam_mdao.fem.voxel.geometric import GeometricStiffness
 from mam_mdao.requirements.modes import ModeExcess, ModeLimit
 from mam_mdao.requirements.on_surface import WITHIN_REACH, SurfaceLimit, SurfaceRound
 from mam_mdao.structure.simp import fading
@@ -43,11 +43,11 @@ class BucklingExcess(ModeExcess):
         self.limit = 1 / case.design.least_buckling_factor
         self._geometric = GeometricStiffness(self.structure.mesh, case.material.poisson_ratio)
 
-    def products(self, values: dict[str, np.ndarray]) -> list[tuple[Product, Hold]]:
+    def products(self, values: dict[str, np.ndarray]) -> list[tuple[Product, DirichletConditions]]:
         modulus = values["youngs_modulus"] * fading(values["density"])[0]
         return [
             (partial(self._geometric.product, -modulus[:, None] * self._geometric.stress(displacement)), hold)
-            for displacement, hold in zip(values["displacement"], self.structure.boundary.holds, strict=True)
+            for displacement, hold in zip(values["displacement"], self.structure.boundary.conditions, strict=True)
         ]
 
     def slopes(self, values: dict[str, np.ndarray], modes: list[Modes], weights: list[np.ndarray]) -> dict[str, Any]:

@@ -9,8 +9,8 @@ from mam_mdao.core.check import Check
 from mam_mdao.core.component import ModelComponent, by_case
 from mam_mdao.core.part import BuiltPart
 from mam_mdao.core.stages import Stage, StudyStage
-from mam_mdao.fem.moving.displacement import LoadDisplacement
-from mam_mdao.fem.moving.solid import MovingSolid
+from mam_mdao.fem.cells.moving.displacement import LoadDisplacement
+from mam_mdao.fem.cells.moving.solid import MovingSolid
 from mam_mdao.requirements.base import Corrector, Prospect, Requirement
 from mam_mdao.requirements.on_surface import SurfaceLimit, SurfaceRound
 

@@ -6,10 +6,10 @@ import numpy as np
 
 from mam_mdao.core.check import Check
 from mam_mdao.core.part import BuiltPart
+from mam_mdao.fem.cells.moving.modes import Vibration
+from mam_mdao.fem.cells.moving.solid import MovingSolid
+from mam_mdao.fem.dirichlet import DirichletConditions
 from mam_mdao.fem.eigen import Modes, Product, hertz
-from mam_mdao.fem.holds import Hold
-from mam_mdao.fem.moving.modes import Vibration
-from mam_mdao.fem.moving.solid import MovingSolid
 from mam_mdao.fem.spreading import inertia
 from mam_mdao.requirements.modes import ModeExcess, ModeLimit
 from mam_mdao.requirements.on_surface import WITHIN_REACH, SurfaceLimit, SurfaceRound
@@ -54,14 +54,14 @@ class FrequencyExcess(ModeExcess):
         forces[:, nodal.nodes] = inertia(nodal.shares, is_remote, vectors[:, nodal.nodes])
         return forces
 
-    def products(self, values: dict[str, np.ndarray]) -> list[tuple[Product, Hold]]:
+    def products(self, values: dict[str, np.ndarray]) -> list[tuple[Product, DirichletConditions]]:
         own = self.structure.mesh.sum_at_nodes(self._corner_mass * values["density"] * fading(values["density"])[0])
 
         def product(vectors: np.ndarray) -> np.ndarray:
             carried = enumerate(values.get("carried_mass", ()))
             return sum((mass * self._carried(index, vectors) for index, mass in carried), own[:, None] * vectors)
 
-        return [(product, hold) for hold in self.structure.boundary.cases_by_hold]
+        return [(product, hold) for hold in self.structure.boundary.cases_by_conditions]
 
     def slopes(self, values: dict[str, np.ndarray], modes: list[Modes], weights: list[np.ndarray]) -> dict[str, Any]:
         kept, slope = fading(values["density"])

@@ -9,7 +9,7 @@ from mam_mdao.core.check import Check
 from mam_mdao.core.component import ModelComponent
 from mam_mdao.core.part import BuiltPart
 from mam_mdao.core.stages import Stage, StudyStage
-from mam_mdao.fem.share import Share
+from mam_mdao.fem.voxel.share import Share
 from mam_mdao.requirements.base import FEASIBLE, Corrector, Requirement, element_failures
 
 _SHARPNESS = 1000.0

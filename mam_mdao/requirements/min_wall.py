@@ -3,8 +3,8 @@
 from mam_mdao.core.check import Check
 from mam_mdao.core.part import BuiltPart
 from mam_mdao.core.stages import StudyStage
-from mam_mdao.fem.structure import Structure
-from mam_mdao.geometry import layers
+from mam_mdao.fem.voxel.structure import Structure
+from mam_mdao.geometry.voxels import layers
 from mam_mdao.requirements.base import Prospect, Requirement, element_failures
 from mam_mdao.requirements.room import cut_off_loads, room_for
 

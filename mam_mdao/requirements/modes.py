@@ -10,9 +10,9 @@ from mam_mdao.core.check import Check
 from mam_mdao.core.component import ModelComponent
 from mam_mdao.core.stages import Stage, StudyStage
 from mam_mdao.errors import InputError
+from mam_mdao.fem.dirichlet import DirichletConditions
 from mam_mdao.fem.eigen import Modes, Product, largest_modes
-from mam_mdao.fem.holds import Hold
-from mam_mdao.fem.products import internal_forces, mutual_energy
+from mam_mdao.fem.voxel.products import internal_forces, mutual_energy
 from mam_mdao.requirements.base import Corrector, Requirement
 from mam_mdao.shape.projection import load_bearing
 
@@ -61,7 +61,7 @@ class ModeExcess(ModelComponent):
         self._poisson_ratio = structure.case.material.poisson_ratio
         self._solvers = {
             hold: structure.share.solver("auto", structure.mesh, hold, self._poisson_ratio, self.options["modes"])
-            for hold in structure.boundary.cases_by_hold
+            for hold in structure.boundary.cases_by_conditions
         }
         self.peak = self.norm = math.nan  # over the limit, at the last evaluation
         self.forget()
@@ -71,7 +71,7 @@ class ModeExcess(ModelComponent):
         self._modes: list[Modes] = []
         self._found_for: list[np.ndarray] = []
 
-    def products(self, values: dict[str, np.ndarray]) -> list[tuple[Product, Hold]]:
+    def products(self, values: dict[str, np.ndarray]) -> list[tuple[Product, DirichletConditions]]:
         """The product with each A and the supports that go with it, for these values of the `sources`."""
         raise NotImplementedError
 
@@ -94,7 +94,9 @@ class ModeExcess(ModelComponent):
         self._found_for = list(values.values())
         return values
 
-    def _search(self, hold: Hold, modulus: np.ndarray, products: list[Product], earlier: list[Modes]) -> list[Modes]:
+    def _search(
+        self, hold: DirichletConditions, modulus: np.ndarray, products: list[Product], earlier: list[Modes]
+    ) -> list[Modes]:
         solver = self._solvers[hold]
         solver.update(modulus)
 

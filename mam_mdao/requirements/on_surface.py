@@ -5,9 +5,9 @@ from typing import Protocol
 
 import numpy as np
 
-from mam_mdao.fem.cut.analysis import SurfaceAnalysis
-from mam_mdao.fem.moving.solid import MovingSolid
-from mam_mdao.geometry.front import Front
+from mam_mdao.fem.cells.analysis import SurfaceAnalysis
+from mam_mdao.fem.cells.moving.solid import MovingSolid
+from mam_mdao.geometry.level_set.front import Front
 
 WITHIN_REACH = 0.5  # of its limit; a mode that is under this cannot reach the limit in one round
 
@@ -20,7 +20,7 @@ class Response(Protocol):
 
     def value(self) -> float: ...
 
-    def slope(self) -> np.ndarray: ...
+    def gradient(self) -> np.ndarray: ...
 
 
 @dataclass(frozen=True, eq=False)

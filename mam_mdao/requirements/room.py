@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from mam_mdao.fem.bodies import Bodies
-from mam_mdao.fem.structure import Structure
-from mam_mdao.geometry import layers
+from mam_mdao.fem.voxel.bodies import Bodies
+from mam_mdao.fem.voxel.structure import Structure
+from mam_mdao.geometry.voxels import layers
 
 
 def room_for(structure: Structure, block: tuple[int, ...]) -> np.ndarray:
@@ -17,9 +17,9 @@ def cut_off_loads(structure: Structure, room: np.ndarray) -> list[int]:
     cells = room.copy()
     cells[structure.mesh.cells] |= structure.solid
     boundary = structure.boundary
-    bodies = {hold: Bodies(structure.mesh, cells, hold) for hold in boundary.cases_by_hold}
+    bodies = {hold: Bodies(structure.mesh, cells, hold) for hold in boundary.cases_by_conditions}
     return [
         index
         for index, load in enumerate(boundary.loads)
-        if not bodies[boundary.holds[load.case]].holds(load.nodes).any()
+        if not bodies[boundary.conditions[load.case]].holds(load.nodes).any()
     ]

@@ -15,8 +15,8 @@ from scipy import ndimage
 from mam_mdao.core.check import Check
 from mam_mdao.core.part import BuiltPart
 from mam_mdao.core.stages import Stage, StudyStage
-from mam_mdao.fem.cut.analysis import SurfaceAnalysis
-from mam_mdao.fem.moving.solid import MovingSolid
+from mam_mdao.fem.cells.analysis import SurfaceAnalysis
+from mam_mdao.fem.cells.moving.solid import MovingSolid
 from mam_mdao.geometry.grid import spread
 from mam_mdao.requirements.base import Corrector, Prospect, Requirement, place_text
 from mam_mdao.requirements.on_surface import SurfaceLimit, SurfaceRound

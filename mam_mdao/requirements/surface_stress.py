@@ -8,8 +8,8 @@ other two cover only the places that are the worst and the very worst. A large p
 import numpy as np
 from scipy.spatial import KDTree
 
-from mam_mdao.fem.moving.solid import MovingSolid
-from mam_mdao.fem.moving.stress import StressNorm, SurfaceStress
+from mam_mdao.fem.cells.moving.solid import MovingSolid
+from mam_mdao.fem.cells.moving.stress import StressNorm, SurfaceStress
 from mam_mdao.geometry.balls import is_near, quick_tree
 from mam_mdao.requirements.on_surface import SurfaceLimit, SurfaceRound
 

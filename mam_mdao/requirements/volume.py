@@ -4,7 +4,7 @@ import openmdao.api as om
 
 from mam_mdao.core.check import Check
 from mam_mdao.core.stages import StudyStage
-from mam_mdao.fem.structure import Structure
+from mam_mdao.fem.voxel.structure import Structure
 from mam_mdao.requirements.base import Prospect, Requirement
 
 _AT_THE_BOUND = 0.97  # of the bound; a design with more has no material to spare

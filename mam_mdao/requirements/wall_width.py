@@ -6,7 +6,7 @@ import numpy as np
 
 from mam_mdao.core.component import FieldComponent
 from mam_mdao.geometry.grid import axis_of
-from mam_mdao.geometry.layers import squares_for
+from mam_mdao.geometry.voxels.layers import squares_for
 from mam_mdao.process.choice import process_of
 
 _FLOOR = 0.05  # added to every density, so that void has a wall too, and a wide one

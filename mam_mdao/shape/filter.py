@@ -2,11 +2,11 @@ from typing import Any
 
 import numpy as np
 
-from mam_mdao import limits
 from mam_mdao.core.component import FieldComponent
 from mam_mdao.errors import InputError
-from mam_mdao.fem.cone_filter import ConeFilter
-from mam_mdao.fem.structure import Structure
+from mam_mdao.fem.voxel.cone_filter import ConeFilter
+from mam_mdao.fem.voxel.structure import Structure
+from mam_mdao.runtime import limits
 
 _WALL_PER_RADIUS = 0.75  # the thinnest member that survives the erosion, over the filter radius
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from mam_mdao.core.component import FieldComponent
 from mam_mdao.geometry.grid import spread
-from mam_mdao.geometry.layers import moved, stacked, supporting_steps
+from mam_mdao.geometry.voxels.layers import moved, stacked, supporting_steps
 
 _EXPONENT = 40.0  # of the smooth maximum
 _ROUNDING = 1e-4  # of the smooth minimum

@@ -5,7 +5,7 @@ import numpy as np
 
 from mam_mdao.core.component import FieldComponent
 from mam_mdao.errors import InputError
-from mam_mdao.fem.structure import Structure
+from mam_mdao.fem.voxel.structure import Structure
 from mam_mdao.geometry.grid import axis_of
 
 

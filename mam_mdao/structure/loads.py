@@ -4,7 +4,7 @@ import numpy as np
 
 from mam_mdao.core.component import ModelComponent, by_case
 from mam_mdao.fem.accelerations import acting
-from mam_mdao.fem.applied import (
+from mam_mdao.fem.voxel.applied import (
     applied_loads,
     distributed_loads,
     has_distributed_loads,
@@ -12,7 +12,7 @@ from mam_mdao.fem.applied import (
     pressure_forces,
     weights,
 )
-from mam_mdao.fem.boundary import Boundary
+from mam_mdao.fem.voxel.boundary import Boundary
 from mam_mdao.structure.simp import fading
 
 

@@ -4,12 +4,12 @@ import numpy as np
 import openmdao.api as om
 
 from mam_mdao.core.component import OnStructure, by_case
-from mam_mdao.fem.applied import has_distributed_loads
-from mam_mdao.fem.choice import SOLVERS
-from mam_mdao.fem.holds import Hold
-from mam_mdao.fem.products import internal_forces, mutual_energy
-from mam_mdao.fem.several import solver_for
-from mam_mdao.fem.solver import TIGHT, Solver
+from mam_mdao.fem.dirichlet import DirichletConditions
+from mam_mdao.fem.voxel.applied import has_distributed_loads
+from mam_mdao.fem.voxel.choice import SOLVERS
+from mam_mdao.fem.voxel.products import internal_forces, mutual_energy
+from mam_mdao.fem.voxel.several import solver_for
+from mam_mdao.fem.voxel.solver import TIGHT, Solver
 from mam_mdao.structure.loads import Loaded
 
 _LOOSER_ADJOINT = 3  # than the state, in following a step: its error only bends the next step
@@ -90,7 +90,7 @@ class State(OnStructure, Loaded, StateSolver, om.ImplicitComponent):
         self._adjoints: dict[int, np.ndarray] = {}  # guesses, by their turn after a linearization
         self._turn = 0
 
-    def _new_solver(self, hold: Hold, cases: int) -> Solver:
+    def _new_solver(self, hold: DirichletConditions, cases: int) -> Solver:
         solver = self.structure.share.solver(self.options["solver"], self._mesh, hold, self._poisson_ratio, cases)
         self._solvers.append(solver)
         return solver

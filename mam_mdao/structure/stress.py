@@ -2,7 +2,7 @@ from typing import Any
 
 from mam_mdao.core.component import ModelComponent, by_case
 from mam_mdao.fem.criterion import stress_weights
-from mam_mdao.fem.stress import OCTANTS, VonMises
+from mam_mdao.fem.voxel.stress import OCTANTS, VonMises
 
 
 class Stress(ModelComponent):

@@ -15,8 +15,8 @@ from pathlib import Path
 from typing import Any
 
 from mam_mdao.errors import InputError
-from mam_mdao.parallel.ranks import LAUNCH_VARIABLES, world
-from mam_mdao.resources import usable_cores
+from mam_mdao.runtime.ranks import LAUNCH_VARIABLES, world
+from mam_mdao.runtime.resources import usable_cores
 
 _TOKENS = re.compile(r""""[^"]*"|'[^']*'|.""", re.DOTALL)
 

@@ -5,8 +5,8 @@ from pathlib import Path
 from typing import Any
 
 from mam_mdao.case.loading import parse_override
-from mam_mdao.folders import RESULT_FORMAT, csv_bytes, json_text, write_files
 from mam_mdao.output.tables import Document, headline
+from mam_mdao.runtime.folders import RESULT_FORMAT, csv_bytes, json_text, write_files
 from mam_mdao.sweeps.jobs import Job
 
 

@@ -10,20 +10,20 @@ from mam_mdao.core.check import Check
 from mam_mdao.core.part import BuiltPart, Part
 from mam_mdao.core.stages import StudyStage
 from mam_mdao.errors import SolveError
-from mam_mdao.fem.analysis import Analysis
-from mam_mdao.fem.cut.analysis import SurfaceAnalysis, analyse_surface
-from mam_mdao.fem.structure import Structure
-from mam_mdao.geometry.contact import Patch
-from mam_mdao.geometry.distance import Distance, sample_grid
+from mam_mdao.fem.cells.analysis import SurfaceAnalysis, analyse_surface
+from mam_mdao.fem.voxel.analysis import Analysis
+from mam_mdao.fem.voxel.structure import Structure
+from mam_mdao.geometry.faces.contact import Patch
 from mam_mdao.geometry.grid import spread
+from mam_mdao.geometry.level_set.distance import Distance, sample_grid
+from mam_mdao.geometry.level_set.surface import Surface, SurfaceBuilder
 from mam_mdao.geometry.shapes import Shape, mesh_of
-from mam_mdao.geometry.surface import Surface, SurfaceBuilder
-from mam_mdao.geometry.undersides import Pillars
+from mam_mdao.geometry.solids.undersides import Pillars
 from mam_mdao.geometry.voxelize import filled_shares
 from mam_mdao.process.choice import process_of
 from mam_mdao.requirements import requirements_of
 from mam_mdao.requirements.base import FEASIBLE, Prospect, place_text
-from mam_mdao.resources import trim_heap
+from mam_mdao.runtime.resources import trim_heap
 from mam_mdao.shape.symmetry import Mirror, mirror_planes
 from mam_mdao.verification.costing import AsBuiltCost
 from mam_mdao.verification.cubes import CubeAnalyses

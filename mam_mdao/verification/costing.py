@@ -10,7 +10,7 @@ from mam_mdao.core.stages import Stage
 from mam_mdao.core.standalone import Standalone
 from mam_mdao.core.variables import VARIABLES
 from mam_mdao.errors import InputError
-from mam_mdao.fem.structure import Structure
+from mam_mdao.fem.voxel.structure import Structure
 from mam_mdao.process.choice import process_of
 from mam_mdao.process.cost import Cost, line_variables, shared_defaults
 from mam_mdao.process.volume import MATERIAL

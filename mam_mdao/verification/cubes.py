@@ -10,14 +10,14 @@ from functools import cached_property
 import numpy as np
 from scipy import ndimage
 
-from mam_mdao.fem.analysis import Analysis, analyse
-from mam_mdao.fem.mesh import Mesh
-from mam_mdao.fem.selection import Selection, select_nodes
-from mam_mdao.fem.structure import Structure
+from mam_mdao.fem.voxel.analysis import Analysis, analyse
+from mam_mdao.fem.voxel.mesh import Mesh
+from mam_mdao.fem.voxel.selection import Selection, select_nodes
+from mam_mdao.fem.voxel.structure import Structure
 from mam_mdao.geometry.grid import Grid, parents
-from mam_mdao.geometry.surface import Surface
+from mam_mdao.geometry.level_set.surface import Surface
 from mam_mdao.geometry.voxelize import voxelize
-from mam_mdao.resources import require_memory, trim_heap
+from mam_mdao.runtime.resources import require_memory, trim_heap
 
 _BYTES_PER_CUBE = 40  # of the grid
 _BYTES_PER_ELEMENT = 500  # for each load case, and once more

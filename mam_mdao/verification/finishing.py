@@ -12,9 +12,9 @@ from skimage.graph import MCP
 
 from mam_mdao.core.part import Part
 from mam_mdao.design import DesignVariables
-from mam_mdao.fem.structure import Structure
-from mam_mdao.geometry import layers
+from mam_mdao.fem.voxel.structure import Structure
 from mam_mdao.geometry.grid import spread
+from mam_mdao.geometry.voxels import layers
 from mam_mdao.process.choice import process_of
 from mam_mdao.process.cost import cost_lines, prices
 from mam_mdao.shape.symmetry import Mirror

@@ -7,9 +7,9 @@ import numpy as np
 
 from mam_mdao.core.check import Check
 from mam_mdao.core.part import BuiltPart, Part
-from mam_mdao.fem.analysis import Analysis
-from mam_mdao.fem.cut.analysis import SurfaceAnalysis
-from mam_mdao.geometry import layers
+from mam_mdao.fem.cells.analysis import SurfaceAnalysis
+from mam_mdao.fem.voxel.analysis import Analysis
+from mam_mdao.geometry.voxels import layers
 from mam_mdao.process.choice import process_of
 from mam_mdao.verification.costing import AsBuiltCost, cost_of
 from mam_mdao.verification.figures import AsBuilt, BuiltLoadCase, Margin

@@ -3,7 +3,7 @@
 import numpy as np
 from manifold3d import Manifold
 
-from mam_mdao.geometry.undersides import Pillars
+from mam_mdao.geometry.solids.undersides import Pillars
 from mam_mdao.requirements.base import place_text
 
 _MOST_NAMED = 3

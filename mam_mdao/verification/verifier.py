@@ -13,7 +13,7 @@ from mam_mdao.core.part import Part
 from mam_mdao.core.stages import StudyStage
 from mam_mdao.core.variables import VARIABLES
 from mam_mdao.design import DesignVariables
-from mam_mdao.fem.structure import Structure
+from mam_mdao.fem.voxel.structure import Structure
 from mam_mdao.parallel.gathering import Tree, on_gathered
 from mam_mdao.process.choice import process_of
 from mam_mdao.requirements import REQUIREMENTS

@@ -4,7 +4,7 @@ python tests/benchmarks/crossovers.py
 """
 
 import mam_mdao
-from mam_mdao.fem.direct import band_ordering
+from mam_mdao.fem.voxel.direct import band_ordering
 
 
 def iteration(size, optimizer, solver):

@@ -15,7 +15,7 @@ from cantilever import case, mean_iteration
 
 def worker(side):
     import mam_mdao
-    from mam_mdao.parallel.ranks import world
+    from mam_mdao.runtime.ranks import world
 
     with tempfile.TemporaryDirectory() as folder:
         result = mam_mdao.run(case(side), "stiffest", "mma", solver="petsc", max_iterations=10)

@@ -10,7 +10,7 @@ from pathlib import Path
 import trimesh
 
 from mam_mdao import case_from_dict
-from mam_mdao.geometry.space import design_space
+from mam_mdao.geometry.voxels.space import design_space
 
 
 def measure(count, folder):

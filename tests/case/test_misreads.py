@@ -8,7 +8,7 @@ from helpers import CASES, beam, mam, mam_json, stored
 
 from mam_mdao import InputError, bundled_cases, load_case
 from mam_mdao.case.reference import json_schema
-from mam_mdao.suggestions import meant
+from mam_mdao.runtime.suggestions import meant
 
 FAULTS = CASES / "faults"
 LASER = {"machine.preset": "laser"}

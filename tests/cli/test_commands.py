@@ -10,7 +10,7 @@ from helpers import COARSE, mam, on_two_threads
 
 from mam_mdao.cli import options
 from mam_mdao.drivers.choice import OPTIMIZERS
-from mam_mdao.fem.choice import SOLVERS
+from mam_mdao.fem.voxel.choice import SOLVERS
 from mam_mdao.studies import STUDIES
 
 
@@ -127,8 +127,8 @@ def test_a_first_run_has_the_kernels_of_its_check_compiled_beside_it(monkeypatch
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
     script = """
 from mam_mdao.cli import compiling
-from mam_mdao.fem.cut.fronts import eliminate
-from mam_mdao.kernels import compiled
+from mam_mdao.fem.cells.fronts import eliminate
+from mam_mdao.runtime.kernels import compiled
 import numba, psutil
 with compiling.compiling_ahead(None):
     numba.njit(lambda: 0)()

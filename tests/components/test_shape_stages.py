@@ -5,8 +5,8 @@ import pytest
 from helpers import PAPER, beam, odd, random_problem
 
 from mam_mdao import InputError
-from mam_mdao.geometry import layers
 from mam_mdao.geometry.grid import spread
+from mam_mdao.geometry.voxels import layers
 
 
 def with_density(case, cells):

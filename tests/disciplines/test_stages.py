@@ -11,7 +11,7 @@ import pytest
 from helpers import PAPER, beam, mam, odd, random_problem, stored
 
 import mam_mdao
-from mam_mdao.fem.structure import discretize
+from mam_mdao.fem.voxel.structure import discretize
 from mam_mdao.model import blocks_of
 
 pytestmark = pytest.mark.usefixtures("rough_check")

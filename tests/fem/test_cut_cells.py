@@ -4,15 +4,15 @@ from hypothesis import given
 from hypothesis import strategies as st
 from manifold3d import Manifold
 
-from mam_mdao.fem.cut.basis import basis
-from mam_mdao.fem.cut.elements import CutElements, Springs
-from mam_mdao.fem.cut.octree import Octree
+from mam_mdao.fem.cells.basis import basis
+from mam_mdao.fem.cells.elements import CutElements, Springs
+from mam_mdao.fem.cells.octree import Octree
 from mam_mdao.geometry.balls import ball_sums
-from mam_mdao.geometry.contact import Patch, sampled, unit_normals
-from mam_mdao.geometry.creases import Creases
-from mam_mdao.geometry.cutting import cut
-from mam_mdao.geometry.merging import merged
+from mam_mdao.geometry.faces.contact import Patch, sampled, unit_normals
+from mam_mdao.geometry.faces.merging import merged
 from mam_mdao.geometry.shapes import BoxShape, mesh_of
+from mam_mdao.geometry.solids.creases import Creases
+from mam_mdao.geometry.solids.cutting import cut
 
 ANGLES = st.lists(st.sampled_from([0, 45, 90]) | st.floats(0, 90), min_size=3, max_size=3)
 SHIFTS = st.lists(st.sampled_from([0, 0.5]) | st.floats(0, 1), min_size=3, max_size=3)
@@ -116,8 +116,8 @@ def test_crowded_samples_are_merged_unless_that_makes_a_line_of_them(width, is_m
 
 @pytest.mark.parametrize("share", [0.03, 0.55, 1])
 def test_any_share_of_the_fronts_among_branches_solves_the_same_equations(share, monkeypatch):
-    monkeypatch.setattr("mam_mdao.fem.cut.frontal._LARGE", 0)  # stacks are handed back as soon as they can be
-    monkeypatch.setattr("mam_mdao.fem.cut.frontal._SMALL_BRANCH", share)
+    monkeypatch.setattr("mam_mdao.fem.cells.frontal._LARGE", 0)  # stacks are handed back as soon as they can be
+    monkeypatch.setattr("mam_mdao.fem.cells.frontal._SMALL_BRANCH", share)
     tree = Octree(cut(Manifold.cube([9, 5, 4]), np.zeros(3), 1.0))
     elements = CutElements(tree, 1000.0, 0.3)
     triangles, owner = tree.surface

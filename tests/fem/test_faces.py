@@ -9,9 +9,9 @@ from manifold3d import Manifold
 from solids import CHAMFER, HOLE, every_load, saved, wedge
 
 from mam_mdao import InputError, case_from_dict, load_case
-from mam_mdao.fem.applied import all_forces
 from mam_mdao.fem.spreading import wrench
-from mam_mdao.fem.structure import discretize
+from mam_mdao.fem.voxel.applied import all_forces
+from mam_mdao.fem.voxel.structure import discretize
 
 SLANT = {"surface": {"at": [30, 6, 15]}}
 

@@ -6,11 +6,11 @@ from hypothesis import strategies as st
 from scipy import ndimage
 
 from mam_mdao import InputError, SolveError
-from mam_mdao.fem import choice
-from mam_mdao.fem.choice import make_solver
 from mam_mdao.fem.element import stiffness_matrix
-from mam_mdao.fem.products import internal_forces, mutual_energy
-from mam_mdao.fem.stress import VonMises
+from mam_mdao.fem.voxel import choice
+from mam_mdao.fem.voxel.choice import make_solver
+from mam_mdao.fem.voxel.products import internal_forces, mutual_energy
+from mam_mdao.fem.voxel.stress import VonMises
 
 
 def irregular(shape, seed):

@@ -6,8 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from mam_mdao import InputError
-from mam_mdao.fem.applied import applied_loads
-from mam_mdao.fem.structure import discretize
+from mam_mdao.fem.voxel.applied import applied_loads
+from mam_mdao.fem.voxel.structure import discretize
 
 vectors = st.lists(st.integers(-1000, 1000).filter(bool), min_size=3, max_size=3)
 

@@ -13,10 +13,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from mam_mdao import InputError, case_from_dict
-from mam_mdao.fem.structure import discretize
-from mam_mdao.geometry.reading import read_shape
-from mam_mdao.geometry.space import design_space
-from mam_mdao.geometry.stl import stl_bytes
+from mam_mdao.fem.voxel.structure import discretize
+from mam_mdao.geometry.files.reading import read_shape
+from mam_mdao.geometry.files.stl import stl_bytes
+from mam_mdao.geometry.voxels.space import design_space
 
 # name: the unit to give, a suitable element size, and the published volume
 PUBLIC = {
@@ -198,8 +198,8 @@ def test_a_quote_gives_the_reference_values():
 def test_limits_on_files(monkeypatch):
     with zipfile.ZipFile("large.3mf", "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("3D/3dmodel.model", " " * 2_000_000)
-    monkeypatch.setattr("mam_mdao.limits.GEOMETRY_BYTES", 1e6)
-    monkeypatch.setattr("mam_mdao.limits.TRIANGLES", 100)
+    monkeypatch.setattr("mam_mdao.runtime.limits.GEOMETRY_BYTES", 1e6)
+    monkeypatch.setattr("mam_mdao.runtime.limits.TRIANGLES", 100)
     assert "unpacks to" in mam("quote", "large.3mf").stderr
     assert "triangles, over the limit of 100" in mam("quote", saved(bracket())).stderr
     assert "over the limit of 20" in mam("check", "cantilever", "--set", "design.filter_radius=60").stderr

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from mam_mdao.geometry import layers
+from mam_mdao.geometry.voxels import layers
 
 
 @given(st.integers(0, 10**6), st.sampled_from(["x+", "y-", "z+"]))

@@ -7,11 +7,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from manifold3d import Manifold
 
-from mam_mdao.geometry.distance import Distance, closest, sample_grid
-from mam_mdao.geometry.front import Front
 from mam_mdao.geometry.grid import Grid
+from mam_mdao.geometry.level_set.distance import Distance, closest, sample_grid
+from mam_mdao.geometry.level_set.front import Front
+from mam_mdao.geometry.level_set.surface import Surface
 from mam_mdao.geometry.shapes import mesh_of
-from mam_mdao.geometry.surface import Surface
 from mam_mdao.geometry.voxelize import filled_shares
 
 ELEMENTS = Grid(np.zeros(3), 1.0, (12, 12, 12))

@@ -4,7 +4,7 @@ import trimesh
 from helpers import beam
 
 from mam_mdao import InputError, case_from_dict
-from mam_mdao.geometry.space import design_space
+from mam_mdao.geometry.voxels.space import design_space
 
 
 def from_file(path, **domain):

@@ -8,9 +8,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import ndimage
 
-from mam_mdao.geometry.space import design_space
-from mam_mdao.geometry.stl import stl_bytes
-from mam_mdao.geometry.surface import SurfaceBuilder
+from mam_mdao.geometry.files.stl import stl_bytes
+from mam_mdao.geometry.level_set.surface import SurfaceBuilder
+from mam_mdao.geometry.voxels.space import design_space
 
 HOLE = {"from": [30, -1, 8], "to": [30, 9, 8], "radius": 3}
 RING = {"from": [30, 0, 8], "to": [30, 8, 8], "radius": 7}

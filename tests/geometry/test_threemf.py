@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from projects import bambu, cube, group, link, mesh, model, prusa, saved, settings
 
 from mam_mdao import InputError, quote
-from mam_mdao.geometry.reading import read_shape
+from mam_mdao.geometry.files.reading import read_shape
 
 either_slicer = pytest.mark.parametrize("project", [prusa, bambu])
 BLOCK = "block", "ModelPart", cube(20)

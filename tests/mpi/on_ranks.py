@@ -8,7 +8,7 @@ import numpy as np
 
 import mam_mdao
 from mam_mdao.model import MinimumCostModel
-from mam_mdao.parallel.ranks import world
+from mam_mdao.runtime.ranks import world
 from mam_mdao.studies import new_problem
 
 FREE_FORM = {

@@ -106,7 +106,7 @@ def test_a_refusal_is_said_once(arguments, status, message):
 def test_a_failure_on_one_rank_ends_all():
     Path("faulty.py").write_text(
         "from mam_mdao.cli.main import main\nfrom mam_mdao.structure.simp import Simp\n"
-        "from mam_mdao.parallel.ranks import world\n"
+        "from mam_mdao.runtime.ranks import world\n"
         "if world().rank == 1:\n    Simp.compute_partials = lambda *_: 1 / 0\nmain()\n"
     )
     done = mpirun(2, sys.executable, "faulty.py", *RUN)

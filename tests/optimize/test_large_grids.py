@@ -64,7 +64,7 @@ def test_the_void_is_solved_where_its_strain_counts(monkeypatch, rough_check, pe
 
 def assert_threads_agree():
     def after_some_steps(threads):
-        with mam_mdao.resources.use_threads(threads) as count:
+        with mam_mdao.runtime.resources.use_threads(threads) as count:
             problem = mam_mdao.build_problem(cantilever(28, 9000), optimizer="mma", max_iterations=3)
             problem.setup(mode="rev")
             problem.run_driver()

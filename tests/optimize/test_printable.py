@@ -7,7 +7,7 @@ from scipy import ndimage
 from second_opinion import calculix, needs_calculix
 
 import mam_mdao
-from mam_mdao.geometry import layers
+from mam_mdao.geometry.voxels import layers
 
 OPTIMIZERS = ["mma", pytest.param("ipopt", marks=pytest.mark.slow)]
 # The tests of one group go to one worker, so that they share its `optimized` parts.

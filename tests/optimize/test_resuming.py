@@ -13,8 +13,8 @@ import pytest
 from helpers import COARSE, COMMAND, PAPER, beam, mam, mam_json, stored
 
 import mam_mdao
-from mam_mdao.folders import claimed
 from mam_mdao.optimize import checkpoint
+from mam_mdao.runtime.folders import claimed
 
 RUNS = {
     "paper": (PAPER | {"load.0.force": [0, 0, -9000], "design.volume_fraction": 0.8}, {"study": "sequential"}),

@@ -5,9 +5,9 @@ import pytest
 
 import mam_mdao
 from mam_mdao.drivers.choice import named_adapter
-from mam_mdao.fem.moving.displacement import LoadDisplacement
-from mam_mdao.fem.moving.modes import Buckling, Vibration
-from mam_mdao.fem.moving.stress import SurfaceStress
+from mam_mdao.fem.cells.moving.displacement import LoadDisplacement
+from mam_mdao.fem.cells.moving.modes import Buckling, Vibration
+from mam_mdao.fem.cells.moving.stress import SurfaceStress
 from mam_mdao.polish.bounds import Bounds
 from mam_mdao.polish.parts import finished_part
 from mam_mdao.polish.rounds import Pace, Round
@@ -57,9 +57,9 @@ def test_a_rod_answers_an_offset_as_beam_theory_says():
 
 
 def test_the_total_derivatives(monkeypatch):
-    monkeypatch.setattr("mam_mdao.fem.moving.modes._ModeNorm.tolerance", 1e-7)
-    monkeypatch.setattr("mam_mdao.fem.moving.modes._MATTERS", 0)
-    monkeypatch.setattr("mam_mdao.fem.cut.frontal._KEPT_AS", np.float64)  # differences would show the rounding
+    monkeypatch.setattr("mam_mdao.fem.cells.moving.modes._ModeNorm.tolerance", 1e-7)
+    monkeypatch.setattr("mam_mdao.fem.cells.moving.modes._MATTERS", 0)
+    monkeypatch.setattr("mam_mdao.fem.cells.frontal._KEPT_AS", np.float64)  # differences would show the rounding
     tip = ROD["load"][0]["box"]
     moving, _ = round_of(
         ROD

@@ -13,7 +13,7 @@ from helpers import CASES
 from scipy.spatial import KDTree
 
 import mam_mdao
-from mam_mdao.geometry import layers
+from mam_mdao.geometry.voxels import layers
 
 pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("few_cells")]
 sharing = pytest.mark.xdist_group("polished")
@@ -29,8 +29,8 @@ EYE = {
 
 @pytest.fixture
 def few_cells(monkeypatch):
-    monkeypatch.setattr("mam_mdao.fem.cut.octree.HALVINGS", 0)
-    monkeypatch.setattr("mam_mdao.fem.cut.analysis._MOST_CELLS", 1500)
+    monkeypatch.setattr("mam_mdao.fem.cells.octree.HALVINGS", 0)
+    monkeypatch.setattr("mam_mdao.fem.cells.analysis._MOST_CELLS", 1500)
 
 
 def eye(overrides=None):
@@ -118,7 +118,7 @@ def test_without_a_polished_part_the_best_of_the_rounds_is_returned(resumed, mon
         monkeypatch.setattr("mam_mdao.requirements.surface_stress._SPARE", -0.5)
         monkeypatch.setattr("mam_mdao.optimize.polishing._MOST_CHECKED", 0)
     if reason == "failure":
-        monkeypatch.setattr("mam_mdao.fem.moving.solid.require_memory", lambda _: bytearray(2**60))
+        monkeypatch.setattr("mam_mdao.fem.cells.moving.solid.require_memory", lambda _: bytearray(2**60))
     limit = earlier.iterations + 3 if reason == "iterations" else None
     result = resumed({"design.polish": reason != "off"}, max_iterations=limit)
     assert result.status == "converged" and result.as_built.holds and result.part.level_set is None

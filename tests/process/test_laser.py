@@ -14,7 +14,7 @@ from manifold3d import Manifold
 
 from mam_mdao import Discipline, InputError, MinimumCostModel, case_from_dict, evaluate, quote
 from mam_mdao.geometry.shapes import mesh_of
-from mam_mdao.geometry.undersides import extents
+from mam_mdao.geometry.solids.undersides import extents
 from mam_mdao.process.choice import process_of
 from mam_mdao.studies import new_problem
 

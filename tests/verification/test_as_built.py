@@ -3,7 +3,7 @@ import pytest
 from helpers import PAPER, beam, scikit_fem_solve
 
 import mam_mdao
-from mam_mdao import resources
+from mam_mdao.runtime import resources
 
 SHAPE = (20, 4, 8)
 

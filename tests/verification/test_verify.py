@@ -7,8 +7,8 @@ from manifold3d import CrossSection, Manifold
 from solids import saved
 
 import mam_mdao
-from mam_mdao.fem.cut import analysis
-from mam_mdao.fem.cut.loaded import LoadedSolid
+from mam_mdao.fem.cells import analysis
+from mam_mdao.fem.cells.loaded import LoadedSolid
 from mam_mdao.geometry.shapes import CylinderShape
 from mam_mdao.verification.as_built import PartChecker
 

@@ -2,7 +2,7 @@ from typing import Any
 
 import numpy as np
 
-from mam_mdao.geometry.template import Draft
+from mam_mdao.geometry.faces.template import Draft
 from mam_mdao.output.report.pages import environment
 from mam_mdao.output.report.views import packed
 

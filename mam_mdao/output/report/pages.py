@@ -9,7 +9,7 @@ from typing import Any
 
 import jinja2
 
-from mam_mdao.geometry.space import DesignSpace
+from mam_mdao.geometry.voxels.space import DesignSpace
 from mam_mdao.output import tables
 from mam_mdao.output.report.views import result_view, space_view
 from mam_mdao.output.stored import StoredResult

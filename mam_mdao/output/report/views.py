@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from mam_mdao.geometry.grid import axis_of
-from mam_mdao.geometry.space import DesignSpace
+from mam_mdao.geometry.voxels.space import DesignSpace
 from mam_mdao.output.scene import ACTING
 from mam_mdao.output.stored import StoredResult
 

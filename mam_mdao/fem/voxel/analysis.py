@@ -1,0 +1,93 @@
+"""The stresses of a black-and-white part, in which void is absent and not merely soft."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from mam_mdao.case.schema import Case
+from mam_mdao.fem.criterion import stress_weights
+from mam_mdao.fem.dirichlet import DirichletConditions
+from mam_mdao.fem.voxel.applied import all_forces
+from mam_mdao.fem.voxel.bodies import Bodies
+from mam_mdao.fem.voxel.boundary import Boundary, NodalLoad, conditions_of
+from mam_mdao.fem.voxel.choice import make_solver
+from mam_mdao.fem.voxel.mesh import Mesh
+from mam_mdao.fem.voxel.selection import Selection
+from mam_mdao.fem.voxel.several import solver_for
+from mam_mdao.fem.voxel.stress import VonMises
+
+_TOLERANCE = 1e-7
+
+
+@dataclass(frozen=True, eq=False)
+class Analysis:
+    mesh: Mesh  # the bodies that the supports hold
+    fixed: np.ndarray  # (nodes, 3): the axes that are held in every load case
+    forces: np.ndarray  # (cases, nodes, 3)
+    counted: np.ndarray  # the elements that touch no loaded or supported node
+    stress: np.ndarray  # (cases, elements): von Mises at the centres
+    utilization: np.ndarray  # the same over the allowable stress, and zero where not counted
+    compliance: np.ndarray  # (cases,)
+    displacement: np.ndarray  # (loads,): the largest among each load's nodes
+    holds: list[DirichletConditions] = field(default_factory=list)  # for each load case
+
+    @property
+    def peak(self) -> float:
+        return float(self.utilization.max())
+
+    def worst_place(self, case: int) -> list[float]:
+        """The centre of the element where the utilization of a load case peaks, in mm."""
+        return self.mesh.element_centre(int(self.utilization[case].argmax())).round(6).tolist()
+
+
+def analyse(
+    case: Case,
+    part: Mesh,
+    strength: np.ndarray,
+    supports: list[Selection],
+    loads: list[Selection],
+    sharing: Mesh | None = None,
+    solver: str = "auto",
+    masses: Sequence[Selection] = (),
+) -> tuple[Analysis | None, list[int]]:
+    """Analyse `part`, whose yield `strength` is given on its grid. Also lists the loads that no support takes in full.
+
+    With `sharing`, the design space, each load keeps the nodes and shares that it has there; without, the part's own
+    nodes share it. There is no analysis if some load is not carried at all. The masses are numbered after the loads.
+    """
+    held = part.cells
+    for hold in dict.fromkeys(conditions_of(case, part, supports)):
+        bodies = Bodies(part, part.cells, hold)
+        held = held & np.isin(bodies.labels, bodies.held)
+    mesh = part if held.sum() == part.n_elements else Mesh(part.grid, held)
+    sharing = sharing or part
+    weights = sharing.elements_at_nodes()
+    nodal = []
+    loose = []
+    for index, (table, selection) in enumerate(zip(case.load + case.mass, [*loads, *masses], strict=True)):
+        there = selection.only(mesh.node_at[selection.places] >= 0)
+        if len(there.places):
+            nodal.append(NodalLoad.of(case, table, there, mesh, weights[there.nodes(sharing)]))
+        if not len(there.places) or len(there.places) < len(selection.nodes(sharing)) or not nodal[-1].is_carried:
+            loose.append(index)
+    if len(nodal) < len(loads) + len(masses) or not mesh.n_elements:
+        return None, loose
+
+    material = case.material
+    boundary = Boundary(
+        conditions_of(case, mesh, supports), nodal[: len(loads)], len(case.load_cases), nodal[len(loads) :]
+    )
+    forces = all_forces(case, mesh, boundary, np.ones(mesh.n_elements))
+    linear = solver_for(boundary, lambda hold, cases: make_solver(solver, mesh, hold, material.poisson_ratio, cases))
+    linear.update(np.full(mesh.n_elements, material.youngs_modulus))
+    displacement = linear.solve(forces, tolerance=_TOLERANCE)
+    stress = VonMises(mesh, material.youngs_modulus, material.poisson_ratio, weights=stress_weights(case))(displacement)
+    counted = ~mesh.touching(boundary.loaded() | boundary.supported().any(axis=0))
+    if not counted.any():  # a part too small to leave anything out
+        counted[:] = True
+    utilization = stress * (counted * case.design.safety_factor / strength[mesh.cells])
+    moved = np.array([np.linalg.norm(displacement[load.case, load.nodes], axis=1).max() for load in boundary.loads])
+    compliance = np.einsum("cni,cni->c", forces, displacement)
+    fixed = np.logical_and.reduce([hold.fixed for hold in boundary.conditions])
+    return Analysis(mesh, fixed, forces, counted, stress, utilization, compliance, moved, boundary.conditions), loose

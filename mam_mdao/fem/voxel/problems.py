@@ -1,0 +1,76 @@
+"""What can be wrong with the supports and the loads of a case, as messages that name a key and a fix."""
+
+import numpy as np
+
+from mam_mdao.case.schema import Case
+from mam_mdao.case.units import GRAVITY
+from mam_mdao.fem.voxel.applied import all_forces, applied_loads
+from mam_mdao.fem.voxel.bodies import Bodies
+from mam_mdao.fem.voxel.boundary import Boundary
+from mam_mdao.fem.voxel.mesh import Mesh
+
+
+def missing(case: Case) -> list[str]:
+    problems = [] if case.support else ["support: there is no support; add a [[support]] table"]
+    problems += [] if case.load_cases else ["load: there is no load; add a [[load]] table"]
+    return problems + [
+        f"load.{index}: the load is zero; give it a force, a moment or a pressure"
+        for index, load in enumerate(case.load)
+        if not any(load.force + load.moment) and not load.pressure
+    ]
+
+
+def doubts(case: Case) -> list[str]:
+    notes = [
+        f"acceleration.{index}: it is only {size / GRAVITY:.2g} g, as bare numbers are in mm/s²; "
+        'write "9.81 m/s^2" or "1 g" for gravity'
+        for index, each in enumerate(case.acceleration)
+        if (size := np.linalg.norm(each.vector)) < 0.1 * GRAVITY
+    ]
+    if case.mass and not case.acceleration:
+        notes.append("mass: there is no [[acceleration]], so the masses have no weight, and count in frequencies only")
+    return notes
+
+
+def unheld(case: Case, mesh: Mesh, material: np.ndarray, boundary: Boundary) -> list[str]:
+    """The rigid motions that some load case leaves free, and the loads that no support would take."""
+    problems = []
+    for hold, numbers in boundary.cases_by_conditions.items():
+        bodies = Bodies(mesh, material, hold)
+        names = ", ".join(repr(case.load_cases[number]) for number in numbers)
+        when = f" in load case {names}" if any(each.cases for each in case.support) else ""
+        if not hold.touched.any():
+            problems.append(f"support: none holds{when}; add it to the `cases` of a support")
+            continue
+        acting = {f"load.{index}": load for index, load in enumerate(boundary.loads) if load.case in numbers}
+        acting |= {f"mass.{index}": mass for index, mass in enumerate(boundary.masses)}
+        loose = {key: load.nodes[~bodies.holds(load.nodes)] for key, load in acting.items()}
+        if not bodies.held and not acting:
+            loose["acceleration"] = np.flatnonzero(hold.touched)
+        for key, nodes in loose.items():
+            if free := next((bodies.freedoms[n] for n in np.unique(bodies.at(nodes)) if bodies.freedoms.get(n)), None):
+                problems.append(
+                    f"support: too few supports{when}: the part can still {', and '.join(free)}; "
+                    "fix more directions, or more nodes"
+                )
+            elif len(nodes):
+                problems.append(
+                    f"{key}: the load is cut off from every support{when}; "
+                    "check the cuts and void regions, or add a support"
+                )
+            elif not acting[key].is_carried:
+                table = getattr(case, key.partition(".")[0])[int(key.partition(".")[2])]
+                problems.append(
+                    f"{key}.{'point' if table.point else 'moment'}: its nodes lie on a line or a point, which cannot "
+                    "take this moment; widen the region"
+                )
+    return problems
+
+
+def idle(case: Case, mesh: Mesh, material: np.ndarray, boundary: Boundary) -> list[str]:
+    scale = np.abs(applied_loads(case)).max(initial=0)
+    return [
+        f"load: the case {name!r} is zero in effect: its loads cancel, or act only on supports"
+        for name, forces in zip(case.load_cases, all_forces(case, mesh, boundary, material[mesh.cells]), strict=True)
+        if np.abs(forces).sum() <= 1e-12 * scale
+    ]

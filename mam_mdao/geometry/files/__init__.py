@@ -1,0 +1,1 @@
+"""Reading STL, 3MF, OBJ and STEP files into closed solids."""

@@ -1,0 +1,130 @@
+"""Signed distance functions, positive inside, sampled twice in each element along each axis."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from manifold3d import Manifold
+from scipy import ndimage, sparse
+
+from mam_mdao.geometry.faces.skins import unit, vector_areas
+from mam_mdao.geometry.grid import Grid
+from mam_mdao.geometry.level_set.surface import level_set
+from mam_mdao.geometry.shapes import mesh_of, solid_from
+from mam_mdao.geometry.voxelize import voxelize
+
+MARGIN = 2  # elements by which the samples reach past the grid on each side
+_RELAXATIONS = 4  # in each, a vertex slides towards the middle of its neighbours, and steps back onto the surface
+_LONGEST_STEP = 0.1  # samples
+_ALIKE = 0.02  # samples
+_FACET = 8  # samples; the long facets of a drawing are cut to this, since they slow the search for the nearest
+_FEW_FACETS = 5000  # are searched as they are; on cut ones, a tie between two faces falls otherwise than its image
+_FAR = 3  # samples; a distance is known up to here
+
+
+def sample_grid(elements: Grid) -> Grid:
+    """The samples are at the centres of its cubes."""
+    shape = tuple(2 * (count + 2 * MARGIN) for count in elements.shape)
+    return Grid(elements.origin - MARGIN * elements.size, elements.size / 2, shape)
+
+
+@dataclass(frozen=True, eq=False)
+class Distance:
+    """A level set function, in mm. Its solid is where it is positive."""
+
+    grid: Grid
+    values: np.ndarray
+
+    @classmethod
+    def of(cls, solid: Manifold, grid: Grid) -> Self:
+        return cls.with_nearest(solid, grid)[0]
+
+    @classmethod
+    def with_nearest(cls, solid: Manifold, grid: Grid) -> tuple[Self, np.ndarray, np.ndarray]:
+        """Also gives the mask of the samples that are near the surface, and the nearest point to each of those."""
+        if solid.is_empty():
+            outside = cls(grid, np.full(grid.shape, -_FAR * grid.size, np.float32))
+            return outside, np.zeros(grid.shape, bool), np.empty((0, 3))
+        signs = cls(grid, np.where(voxelize(*mesh_of(solid), grid), np.float32(1), np.float32(-1)))
+        near = signs.band()
+        searched = solid.refine_to_length(_FACET * grid.size) if solid.num_tri() > _FEW_FACETS else solid
+        distance, _, nearest = closest(signs.points(near), *mesh_of(searched))
+        values = signs.values * np.float32(signs.far)
+        values[near] = signs.values[near] * np.minimum(distance, signs.far)
+        return cls(grid, values), near, nearest
+
+    @property
+    def far(self) -> float:
+        """The largest distance that it tells."""
+        return _FAR * self.grid.size
+
+    def having(self, values: np.ndarray) -> Self:
+        return replace(self, values=values.astype(np.float32, copy=False))
+
+    def band(self, samples: int = _FAR) -> np.ndarray:
+        """The samples that have one of the other sign within so many along each axis."""
+        inside = self.values >= 0
+        return ndimage.maximum_filter(inside, 2 * samples + 1) & ndimage.maximum_filter(~inside, 2 * samples + 1)
+
+    def points(self, mask: np.ndarray) -> np.ndarray:
+        return self.grid.centres(np.argwhere(mask))
+
+    @cached_property
+    def _spline(self) -> np.ndarray:
+        return ndimage.spline_filter(self.values, 3, np.float32)
+
+    def at(self, points: np.ndarray, cubic: bool = False) -> np.ndarray:
+        """Interpolated at `points` (n, 3)."""
+        places = ((points - self.grid.origin) / self.grid.size - 0.5).T
+        if cubic:
+            return ndimage.map_coordinates(self._spline, places, prefilter=False, mode="mirror")
+        return ndimage.map_coordinates(self.values, places, order=1, mode="nearest")
+
+    def contour(self, grown: float = 0.0) -> Manifold:
+        """Its solid by marching cubes, with the surface moved outwards by `grown`."""
+        return level_set(np.pad((self.values + grown) / self.grid.size, 3, constant_values=-_FAR), 0, self.grid)
+
+    def mirrored(self, axis: int, plane: float) -> np.ndarray:
+        """Its values at the mirror images of the samples, in a plane that lies between two layers of them."""
+        last = round(2 * (plane - self.grid.origin[axis]) / self.grid.size) - 1
+        return self.values.take(last - np.arange(self.grid.shape[axis]), axis, mode="clip")
+
+    def solid(self, planes: Iterable[tuple[int, float]] = ()) -> Manifold:
+        """Its solid with even triangles, whose vertices lie on a cubic spline and so do not show the grid.
+
+        Marching cubes splits a twisted square and its mirror image along different diagonals. So at each of the
+        `planes` (axis, place) about which the function is symmetric, one half of the solid is the other's image.
+        """
+        solid = self._relaxed()
+        for axis, plane in planes:
+            if np.abs(self.values - self.mirrored(axis, plane))[self.band(1)].max(initial=0) < _ALIKE * self.grid.size:
+                normal = np.eye(3)[axis]
+                half = solid.translate(-plane * normal).trim_by_plane(normal, 0)
+                solid = (half + half.mirror(normal)).translate(plane * normal)
+        return solid
+
+    def _relaxed(self) -> Manifold:
+        contour = self.contour()
+        if contour.is_empty():
+            return contour
+        vertices, faces = mesh_of(contour)
+        corners = faces.ravel()
+        of_faces = sparse.csr_array((np.ones(faces.size), (corners, np.arange(faces.size) // 3)))
+        edges = sparse.csr_array((np.ones(faces.size), (corners, np.roll(faces, -1, axis=1).ravel())))
+        longest = _LONGEST_STEP * self.grid.size
+        for _ in range(_RELAXATIONS):
+            normals = unit(of_faces @ vector_areas(vertices[faces]))
+            pull = edges @ vertices / edges.sum(axis=1)[:, None] - vertices
+            vertices += (pull - np.einsum("ni,ni->n", pull, normals)[:, None] * normals) / 2
+            vertices += np.clip(self.at(vertices, cubic=True), -longest, longest)[:, None] * normals
+        return solid_from(vertices, faces)
+
+
+def closest(points: np.ndarray, vertices: np.ndarray, faces: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """For each point its distance from a mesh, the nearest face, and the nearest point on that."""
+    import igl
+
+    squares, face, nearest = igl.point_mesh_squared_distance(points, vertices, faces)
+    return np.sqrt(squares), face, nearest

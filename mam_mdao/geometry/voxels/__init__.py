@@ -1,0 +1,1 @@
+"""The design space and its regions as voxels."""

@@ -1,0 +1,103 @@
+"""The threads and the memory that this process may use."""
+
+import ctypes
+import math
+import mmap
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager
+from functools import cache
+from typing import Any
+
+import psutil
+from threadpoolctl import ThreadpoolController
+
+from mam_mdao.errors import InputError
+from mam_mdao.runtime import control_groups
+
+_ARENA_MAX = -8  # a parameter of glibc's mallopt
+
+
+def usable_cores() -> int:
+    """The cores left by the affinity mask, a container's quota and NUMBA_NUM_THREADS."""
+    import numba
+
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return int(min(cores, max(control_groups.cores(), 1), numba.config.NUMBA_NUM_THREADS))
+
+
+def free_addresses() -> float:
+    """Bytes that a cap on the address space leaves, such as that of `ulimit -v`."""
+    if not hasattr(psutil, "RLIMIT_AS"):
+        return math.inf
+    process = psutil.Process()
+    cap = process.rlimit(psutil.RLIMIT_AS)[0]
+    return math.inf if cap == psutil.RLIM_INFINITY else cap - process.memory_info().vms
+
+
+def usable_memory() -> int:
+    """Bytes that this process can still take."""
+    return int(min(psutil.virtual_memory().available, control_groups.free_memory(), free_addresses()))
+
+
+def require_memory(needed: float) -> None:
+    """Raise MemoryError, with the figures, unless so many bytes are free."""
+    free = usable_memory()
+    if needed > free:
+        raise MemoryError(f"it needs about {needed / 1e9:.2g} GB of memory, and {free / 1e9:.2g} GB is free")
+
+
+def trim_heap() -> None:
+    """Hand back what glibc keeps of freed arrays. Arrays of other sizes cannot use it, and would come on top."""
+    if sys.platform == "linux" and hasattr(library := ctypes.CDLL(None), "malloc_trim"):
+        library.malloc_trim(0)
+
+
+def share_one_heap() -> None:
+    """Keep glibc from giving each thread a heap of its own, of which `trim_heap` would leave up to 64 MB behind."""
+    if sys.platform == "linux" and hasattr(library := ctypes.CDLL(None), "mallopt"):
+        library.mallopt(_ARENA_MAX, 1)
+
+
+def discard(array: Any) -> None:
+    """Hand back the pages of a contiguous array until it is next written to. Its values may turn to zero."""
+    start = array.ctypes.data + -array.ctypes.data % mmap.PAGESIZE
+    length = (array.ctypes.data + array.nbytes - start) // mmap.PAGESIZE * mmap.PAGESIZE
+    if sys.platform == "linux" and length > 0:
+        ctypes.CDLL(None).madvise(ctypes.c_void_p(start), ctypes.c_size_t(length), mmap.MADV_DONTNEED)
+
+
+@cache
+def _pools() -> ThreadpoolController:
+    import scipy.linalg  # noqa: F401  (loads SciPy's BLAS, so that the controller finds it)
+
+    return ThreadpoolController()
+
+
+def blas_threads(count: int) -> AbstractContextManager[Any]:
+    """DirichletConditions BLAS to `count` threads inside a `with` block."""
+    return _pools().limit(limits=count, user_api="blas")
+
+
+def threads_for(solver: str) -> int | None:
+    """The default count: every core, but one for each rank where ranks share the work."""
+    return 1 if solver == "petsc" else None
+
+
+@contextmanager
+def use_threads(count: int | None = None) -> Iterator[int]:
+    """Run the kernels on `count` threads, and BLAS on one: its idle threads spin, and would take their cores."""
+    import numba
+
+    cores = usable_cores()
+    if count is not None and count < 1:
+        raise InputError(f"threads: {count} is too few; give 1 to {cores}")
+    count = min(count or cores, cores)
+    before = numba.get_num_threads()
+    numba.set_num_threads(count)
+    try:
+        with blas_threads(1):
+            yield count
+    finally:
+        numba.set_num_threads(before)
