@@ -1,0 +1,30 @@
+"""The definition of an overhang: an underside that makes a smaller angle with the build plate than the critical angle.
+
+All angles are in degrees. Code that cannot use the critical angle itself adds one of the offsets below to it.
+"""
+
+import math
+
+import numpy as np
+
+# On a surface: a face that is drawn at the critical angle is no overhang, however its file rounds the vertices.
+DRAWN_FACE = -0.05
+# The smooth step of an area on the voxel grid: a face at the critical angle then counts for next to nothing.
+VOXEL_AREA = -5.0
+# The smooth step of the supports on the voxel grid: the exported surface scatters about the mean angle.
+VOXEL_SUPPORTS = 3.0
+
+
+def critical_cosine(angle: float, offset: float = DRAWN_FACE) -> float:
+    """A face overhangs if the cosine between its outward normal and the downward direction exceeds this."""
+    return math.cos(math.radians(angle + offset))
+
+
+def overhangs(normals: np.ndarray, up: np.ndarray, angle: float, offset: float = DRAWN_FACE) -> np.ndarray:
+    """A mask of the outward `normals` (n, 3), of any length, that belong to overhangs."""
+    return -normals @ up > np.linalg.norm(normals, axis=1) * critical_cosine(angle, offset)
+
+
+def run_per_rise(angle: float) -> float:
+    """How far a self-supporting underside may advance sideways for each unit of height."""
+    return 1 / math.tan(math.radians(angle))
