@@ -7,6 +7,7 @@ import click
 from mam_mdao.cli import calibrating, preparing, reading, solving, sweeping
 from mam_mdao.cli.session import error_document
 from mam_mdao.runtime.ranks import launched_rank
+from mam_mdao.runtime.version import __version__
 
 
 class _Commands(click.Group):
@@ -22,7 +23,7 @@ class _Commands(click.Group):
 
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
-@click.version_option(package_name="mam-mdao")
+@click.version_option(__version__)
 def main() -> None:
     """Find the cheapest metal 3D-printed part that holds.
 

@@ -26,10 +26,11 @@ from mam_mdao.output.threemf import bodies_of, threemf_bytes
 from mam_mdao.output.vti import vti_bytes
 from mam_mdao.process.choice import process_of
 from mam_mdao.runtime.folders import RESULT_FORMAT, csv_bytes, json_text, prepare_folder, write_files
+from mam_mdao.runtime.version import __version__
 from mam_mdao.verification.as_built import PartChecker, Verdict
 from mam_mdao.verification.figures import AsBuilt, CostLines, Figure, LoadCase, Sensitivity, as_document
 
-_PACKAGES = ("mam-mdao", "openmdao", "numpy", "scipy", "numba", "casadi", "manifold3d")
+_PACKAGES = ("openmdao", "numpy", "scipy", "numba", "casadi", "manifold3d")
 
 
 @dataclass(frozen=True)
@@ -105,7 +106,7 @@ class Result:
             | figures
             | {
                 "resolved_case": self.structure.case.to_dict(),
-                "versions": {package: version(package) for package in _PACKAGES},
+                "versions": {"mam-mdao": __version__} | {package: version(package) for package in _PACKAGES},
             }
         )
 
