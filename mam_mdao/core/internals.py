@@ -302,7 +302,7 @@ class LocalDriverBase(DriverBase):
         """A view of this process's part of a design variable or a response."""
         return self.problem.model._outputs._abs_get_val(meta["source"], flat=True)
 
-    def local_slope(self, meta: dict[str, Any]) -> np.ndarray:
+    def local_derivative(self, meta: dict[str, Any]) -> np.ndarray:
         """The same for the result of the last product in reverse mode."""
         return self.problem.model._dresiduals._abs_get_val(meta["source"], flat=True)
 

@@ -1,4 +1,4 @@
-"""OpenMDAO drivers. They know nothing of the model, and work on any problem with derivatives."""
+"""OpenMDAO drivers. They are independent of the model, and work on any problem that has derivatives."""
 
 from mam_mdao.drivers.ipopt import IpoptDriver
 from mam_mdao.drivers.mma import MMADriver

@@ -1,4 +1,4 @@
-"""What our drivers share: a callback for each iteration, and the problem as flat arrays."""
+"""The base class of this package's drivers, which presents the problem as flat arrays."""
 
 from collections.abc import Callable
 from typing import Any
@@ -7,48 +7,45 @@ import numpy as np
 
 from mam_mdao.core.internals import DriverBase
 
-_INFINITE = 1e20  # a bound beyond this is none
+_INFINITE = 1e20  # a larger bound counts as no bound
 
 
-class Watched:
-    """A driver that tells of each iterate, and can go on from a snapshot.
+class ArrayDriver(DriverBase):
+    """Minimizes `values(x)[0]`, with bounds on `x` and on the other values. Everything is in the driver's scaling.
 
-    `callback()` is called after each gradient, which an optimizer takes once at each iterate. An exception from it
-    ends the run and reaches the caller of `run_driver`. `at_rest()` is called once for each iterate too, where a
-    `snapshot` is whole: with that and the model's values, a new driver can go on.
+    `callback()` is called after each gradient evaluation, which happens once for each iterate. An exception from it
+    ends the run and reaches the caller of `run_driver`. `on_checkpoint()` is also called once for each iterate, when a
+    `snapshot` can be taken. A new driver can resume from that snapshot and the model's values.
     """
 
     callback: Callable[[], None] | None = None
-    at_rest: Callable[[], None] | None = None
-
-    def snapshot(self) -> dict[str, Any]:
-        """The driver's own state, as arrays by name."""
-        return {}
-
-    def restore(self, saved: dict[str, Any]) -> None:
-        """Make the next run go on from a snapshot."""
-
-    def forget(self) -> None:
-        """Drop what earlier runs have left, before a run on another problem."""
-
-
-class ArrayDriver(Watched, DriverBase):
-    """Minimizes `values(x)[0]`, with bounds on `x` and on the other values. Everything is in the driver's scaling."""
-
-    rests_at_gradients = True
+    on_checkpoint: Callable[[], None] | None = None
+    checkpoints_after_gradients = True  # if False, `minimize` calls `on_checkpoint` itself
 
     def __init__(self, **options: Any) -> None:
         super().__init__(**options)
         self.status = "not_run"  # then converged, iteration_limit, infeasible or failed
 
+    def snapshot(self) -> dict[str, Any]:
+        """The driver's internal state, as arrays by name."""
+        raise NotImplementedError
+
+    def restore(self, saved: dict[str, Any]) -> None:
+        """Make the next run resume from a snapshot."""
+        raise NotImplementedError
+
+    def reset(self) -> None:
+        """Discard the state of earlier runs, before a run on another problem."""
+        raise NotImplementedError
+
     def declare_options(self) -> None:
         declare = self.options.declare
-        declare("max_iterations", default=400, types=int, lower=0, desc="The most steps to take")
-        declare("tolerance", default=1e-6, lower=0, desc="Settled is a relative change of the objective below this")
-        declare("patience", default=5, types=int, lower=1, desc="in each of this many steps in a row")
-        declare("constraint_tolerance", default=1e-6, lower=0, desc="The violation that counts as feasible")
+        declare("max_iterations", default=400, types=int, lower=0, desc="Maximum number of iterations")
+        declare("tolerance", default=1e-6, lower=0, desc="Tolerance on the relative change of the objective")
+        declare("patience", default=5, types=int, lower=1, desc="Consecutive iterations that must meet the tolerance")
+        declare("constraint_tolerance", default=1e-6, lower=0, desc="Largest violation that counts as feasible")
         declare("max_violation", default=None, lower=0, allow_none=True, desc="Shorten a step that adds more violation")
-        declare("warm_start", default=False, types=bool, desc="Go on from the internal state of the last run")
+        declare("warm_start", default=False, types=bool, desc="Resume from the internal state of the last run")
 
     def get_exit_status(self) -> str:
         return "SUCCESS" if self.status == "converged" else self.status.upper()
@@ -73,7 +70,7 @@ class ArrayDriver(Watched, DriverBase):
         return [meta["size"] for meta in self.variables.values()]
 
     def total(self, value: Any) -> Any:
-        """From a sum over `x`, that over all design variables. They are the same, unless a subclass holds only some."""
+        """Reduce a sum over `x` to the sum over all design variables, for a subclass that holds only some of them."""
         return value
 
     def minimize(self, x: np.ndarray) -> str:
@@ -91,12 +88,12 @@ class ArrayDriver(Watched, DriverBase):
         return self._values
 
     def gradients(self, x: np.ndarray) -> np.ndarray:
-        """One row for each of `values`."""
+        """The Jacobian of `values`."""
         self.values(x)
         if self._gradients is None:
             self._gradients = self.response_gradients()
-            if self.at_rest is not None and self.rests_at_gradients:
-                self.at_rest()
+            if self.on_checkpoint is not None and self.checkpoints_after_gradients:
+                self.on_checkpoint()
             if self.callback is not None:
                 self.callback()
         return self._gradients

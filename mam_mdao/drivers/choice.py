@@ -16,14 +16,14 @@ from mam_mdao.drivers.trial import try_option
 from mam_mdao.errors import InputError
 
 OPTIMIZERS = ("auto", "ipopt", "mma", "snopt", "pyoptsparse-ipopt", "slsqp")
-IPOPT_UP_TO = 1500  # variables; beyond, its own step takes longer than the model (docs/performance.md)
+IPOPT_UP_TO = 1500  # variables; with more, IPOPT's step takes longer than the model (docs/performance.md)
 _IN_PYOPTSPARSE = {"snopt": "SNOPT", "pyoptsparse-ipopt": "IPOPT"}
 _WITHOUT_GRADIENTS = (om.DOEDriver, om.AnalysisDriver, om.SimpleGADriver, om.DifferentialEvolutionDriver)
 _ADAPTERS = (MMAAdapter, IpoptAdapter, ScipyAdapter, PyOptSparseAdapter)
 
 
 def resolve_optimizer(name: str, variables: int) -> str:
-    """`name`, or what `auto` stands for with so many variables."""
+    """`name`, or the optimizer that `auto` selects for this number of variables."""
     if name not in OPTIMIZERS:
         raise InputError(f"optimizer: {name!r} is not one of {', '.join(OPTIMIZERS)}; pass another one as `driver`")
     if name != "auto":
@@ -39,28 +39,23 @@ def new_driver(name: str) -> Driver:
     return {"ipopt": IpoptDriver, "mma": MMADriver, "slsqp": SlsqpDriver}[name]()
 
 
-def make_driver(name: str, variables: int, max_iterations: int) -> Driver:
-    """The driver of an optimizer, set for a problem of so many variables that `build_problem` has scaled."""
-    adapter = adapter_for(new_driver(name))
-    adapter.prepare(variables, max_iterations)
-    return adapter.driver
-
-
 def adapter_for(driver: Driver, options: Mapping[str, Any] | None = None) -> Adapter:
-    """The adapter for any driver. It raises InputError for one that cannot optimize the model."""
+    """The adapter for any driver. Raises InputError if the driver cannot optimize the model."""
     if not isinstance(driver, Driver):
         raise InputError(f"driver: {driver!r} is not an OpenMDAO driver; pass an instance, or name an `optimizer`")
     name = _name_of(driver)
-    if lack := _lack_of(driver):
-        raise InputError(f"driver: {name} {lack}; use one that does, such as mam_mdao.MMADriver")
+    if missing := _missing_support(driver):
+        raise InputError(f"driver: {name} {missing}; use one that does, such as mam_mdao.MMADriver")
     if "optimizer" in (options or {}):
-        raise InputError("optimizer option optimizer: it is no option; choose the optimizer itself, or pass a driver")
+        raise InputError(
+            "optimizer option optimizer: it cannot be set as an option; name the optimizer, or pass a driver"
+        )
     kind = next((each for each in _ADAPTERS if each.kind and isinstance(driver, each.kind)), Adapter)
     return kind(driver, name, options)
 
 
-def _lack_of(driver: Driver) -> str | None:
-    """Only OpenMDAO's own drivers can be trusted to say what they support."""
+def _missing_support(driver: Driver) -> str | None:
+    """Why the driver is unsuitable, or None. Only OpenMDAO's drivers are checked: others may not declare support."""
     if isinstance(driver, om.ScipyOptimizeDriver) and driver.options["optimizer"] not in ("SLSQP", "trust-constr"):
         return "does not take both gradients and constraints"
     if isinstance(driver, om.pyOptSparseDriver) and driver.options["optimizer"] in ("ALPSO", "NSGA2"):
@@ -78,7 +73,7 @@ def named_adapter(name: str, options: Mapping[str, Any] | None = None) -> Adapte
 
 
 def _name_of(driver: Driver) -> str:
-    """That of `--optimizer`, where there is one for this driver."""
+    """The driver's name for `--optimizer` if it has one, and otherwise the name of its class."""
     if isinstance(driver, om.pyOptSparseDriver):
         optimizer = driver.options["optimizer"].lower()
         return optimizer if optimizer == "snopt" else f"pyoptsparse-{optimizer}"

@@ -1,4 +1,4 @@
-"""IPOPT as an OpenMDAO driver, through the copy in CasADi's wheel."""
+"""IPOPT as an OpenMDAO driver, using the build in CasADi's wheel."""
 
 from collections.abc import Callable
 from typing import Any
@@ -32,7 +32,7 @@ _STATUS = {
 
 
 def stopping_settings(tolerance: float, patience: int, violation: float) -> dict[str, Any]:
-    """Stop when feasible, with a small barrier and a settled objective: IPOPT's `tol` takes far longer."""
+    """Stop when feasible, with a small barrier and a steady objective. Reaching IPOPT's `tol` takes far longer."""
     return {
         "constr_viol_tol": violation,
         "acceptable_tol": 1e20,
@@ -51,14 +51,14 @@ class IpoptDriver(ArrayDriver):
     Parameters
     ----------
     max_iterations
-        The most steps to take.
+        The maximum number of iterations.
     tolerance, patience, constraint_tolerance
-        It has converged when the objective has changed by under `tolerance` of itself in `patience` steps in a row, and
-        no constraint is violated by more than `constraint_tolerance`.
+        The run has converged when the relative change of the objective has been below `tolerance` in `patience`
+        consecutive iterations, and no constraint is violated by more than `constraint_tolerance`.
     max_violation
         A step that adds more violation than this is shortened.
     warm_start
-        Go on from the internal state of the last run.
+        Resume from the internal state of the last run.
 
     Attributes
     ----------
@@ -69,21 +69,21 @@ class IpoptDriver(ArrayDriver):
     def __init__(self, **options: Any) -> None:
         super().__init__(**options)
         self.opt_settings: dict[str, Any] = {}
-        self.forget()
+        self.reset()
 
-    def forget(self) -> None:
+    def reset(self) -> None:
         self._multipliers: dict[str, Any] = {}
-        self._underway = self._resuming = False
+        self._is_running = self._resuming = False
 
     def snapshot(self) -> dict[str, Any]:
-        return self._multipliers and self._multipliers | {"scales": self._scales, "underway": self._underway}
+        return self._multipliers and self._multipliers | {"scales": self._scales, "underway": self._is_running}
 
     def restore(self, saved: dict[str, Any]) -> None:
         if saved:
             self._multipliers = {name: saved[name] for name in ("lam_x0", "lam_g0")}
             self._scales, self._resuming = saved["scales"], saved["underway"]
 
-    def _note_multipliers(
+    def _store_multipliers(
         self, _: np.ndarray, __: np.ndarray, ___: np.ndarray, *multipliers: np.ndarray
     ) -> list[float]:
         self._multipliers = {name: each.copy() for name, each in zip(("lam_x0", "lam_g0"), multipliers, strict=False)}
@@ -95,7 +95,7 @@ class IpoptDriver(ArrayDriver):
         options = self.options
         resuming, self._resuming = self._resuming, False
         warm = resuming or (options["warm_start"] and bool(self._multipliers))
-        if not warm:  # IPOPT's own first move, made here so that the scaling is taken where it starts
+        if not warm:  # move off the bounds as IPOPT would, so that the scaling is computed at its starting point
             margin = 0.01 * np.minimum(self.upper - self.lower, np.maximum(np.abs(x), 1))
             x = np.clip(x, self.lower + margin, self.upper - margin)
             gradients = np.abs(self.gradients(x))
@@ -112,7 +112,7 @@ class IpoptDriver(ArrayDriver):
         def values(x: np.ndarray) -> list[np.ndarray]:
             return np.split(scales * self.values(x), [1])
 
-        def slopes(x: np.ndarray, rows: slice) -> list[np.ndarray]:
+        def derivatives(x: np.ndarray, rows: slice) -> list[np.ndarray]:
             return [(scales * self.values(x))[rows], (scales[rows, None] * self.gradients(x)[rows]).T]
 
         settings = IPOPT_SETTINGS | {"max_iter": options["max_iterations"]}
@@ -124,26 +124,26 @@ class IpoptDriver(ArrayDriver):
         if warm:
             pushes = ("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac", "mult_bound_push")
             settings |= {"warm_start_init_point": "yes"} | {f"warm_start_{push}": 1e-6 for push in pushes}
-        if resuming:  # the barrier that it had reached is the mean product of a multiplier and its slack
+        if resuming:  # estimate the last barrier parameter as the mean product of multiplier and slack
             slack = np.minimum(np.minimum(x - self.lower, self.upper - x), 1)
             settings["mu_init"] = float(np.clip(np.mean(slack * np.abs(self._multipliers["lam_x0"])), 1e-9, 0.03))
         # CasADi holds its callbacks weakly, so they are kept here until the solve ends.
         problem = function("nlp", {"f": (1, 1), "g": (m, 1)}, values)
         callbacks = {
-            "grad_f": function("nlp_grad_f", {"f": (1, 1), "grad_f_x": (n, 1)}, lambda x: slopes(x, slice(1))),
-            "jac_g": function("nlp_jac_g", {"g": (m, 1), "jac_g_x": (m, n)}, lambda x: slopes(x, slice(1, None))),
+            "grad_f": function("nlp_grad_f", {"f": (1, 1), "grad_f_x": (n, 1)}, lambda x: derivatives(x, slice(1))),
+            "jac_g": function("nlp_jac_g", {"g": (m, 1), "jac_g_x": (m, n)}, lambda x: derivatives(x, slice(1, None))),
             "iteration_callback": _callback(
                 "stop",
                 {"x": (n, 1), "f": (1, 1), "g": (m, 1), "lam_x": (n, 1), "lam_g": (m, 1), "lam_p": (0, 1)},
                 {"stop": (1, 1)},
-                self._note_multipliers,
+                self._store_multipliers,
                 errors,
                 after_error=1.0,
             ),
         }
         quiet = {"no_nlp_grad": True, "calc_lam_p": False, "print_time": False, "show_eval_warnings": False}
         solver = casadi.nlpsol("ipopt", "ipopt", problem, callbacks | quiet | {"ipopt": settings | self.opt_settings})
-        self._underway = True
+        self._is_running = True
         solution = solver(
             x0=x,
             lbx=self.lower,
@@ -152,7 +152,7 @@ class IpoptDriver(ArrayDriver):
             ubg=scales[1:] * self.constraint_upper,
             **(self._multipliers if warm else {}),
         )
-        self._underway = False
+        self._is_running = False
         if errors:
             raise errors[0]
         self._multipliers = {f"{name}0": solution[name].full().ravel() for name in ("lam_x", "lam_g")}
@@ -169,7 +169,7 @@ def _callback(
     errors: list[BaseException],
     after_error: float = np.nan,
 ) -> Any:
-    """A dense CasADi function. An exception cannot cross IPOPT, so it is put in `errors`."""
+    """A dense CasADi function. An exception cannot propagate through IPOPT, so it is appended to `errors`."""
     import casadi
     from openmdao.core.analysis_error import AnalysisError
 

@@ -9,7 +9,7 @@ from mam_mdao.drivers.mma_step import mma_step
 
 
 class MMADriver(ArrayDriver):
-    """Svanberg's method of moving asymptotes: one evaluation and one gradient for each step, O(m · n) work and memory.
+    """Svanberg's method of moving asymptotes: one evaluation and one gradient per iteration, O(m · n) work and memory.
 
     It suits many variables with bounds and few constraints. An equality is posed as whichever of its two inequalities
     binds, and a variable without both bounds gets a range of ten times its size.
@@ -17,20 +17,20 @@ class MMADriver(ArrayDriver):
     Parameters
     ----------
     max_iterations
-        The most steps to take.
+        The maximum number of iterations.
     tolerance, patience, constraint_tolerance
-        It has converged when the objective has changed by under `tolerance` of itself in `patience` steps in a row, and
-        no constraint is violated by more than `constraint_tolerance`.
+        The run has converged when the relative change of the objective has been below `tolerance` in `patience`
+        consecutive iterations, and no constraint is violated by more than `constraint_tolerance`.
     max_violation
         A step that adds more violation than this is shortened.
     warm_start
-        Go on from the internal state of the last run.
+        Resume from the internal state of the last run.
     move_limit
-        The longest step, as a share of a variable's range.
+        The largest step, as a fraction of a variable's range.
     initial_asymptote, asymptote_range
-        The first distance of the asymptotes, and the least and the most that it may be, likewise.
+        The initial distance of the asymptotes, and its lower and upper bound, as fractions of a variable's range.
     expand, contract
-        The factors of that distance after two steps in the same direction, and after one that turned back.
+        The factors on that distance after two steps in the same direction, and after a reversal.
 
     Attributes
     ----------
@@ -38,25 +38,25 @@ class MMADriver(ArrayDriver):
         How the last run ended: "converged", "iteration_limit", "infeasible" or "failed".
     """
 
-    rests_at_gradients = False
+    checkpoints_after_gradients = False
 
     def __init__(self, **options: Any) -> None:
         super().__init__(**options)
-        self.forget()
+        self.reset()
 
-    def forget(self) -> None:
+    def reset(self) -> None:
         self._distance = self._last_step = self._multipliers = np.empty(0)
-        self._underway: dict[str, Any] = {}  # the iterate and the stopping test, during a run
+        self._progress: dict[str, Any] = {}  # the iterate and the stopping test, during a run
         self._saved: dict[str, Any] = {}
 
     def snapshot(self) -> dict[str, Any]:
         if not len(self._distance):
             return self._saved
         vectors = {"distance": self._distance, "last_step": self._last_step}
-        vectors |= {"x": self._underway["x"]} if self._underway else {}
+        vectors |= {"x": self._progress["x"]} if self._progress else {}
         ends = np.cumsum(self.sizes())[:-1]
         named = {key: dict(zip(self.variables, np.split(each, ends), strict=True)) for key, each in vectors.items()}
-        return self._underway | named | {"multipliers": self._multipliers, "signs": self._signs}
+        return self._progress | named | {"multipliers": self._multipliers, "signs": self._signs}
 
     def restore(self, saved: dict[str, Any]) -> None:
         self._saved = saved
@@ -64,37 +64,39 @@ class MMADriver(ArrayDriver):
     def declare_options(self) -> None:
         super().declare_options()
         declare = self.options.declare
-        declare("move_limit", default=0.1, lower=0, desc="The longest step, as a share of a variable's range")
-        declare("initial_asymptote", default=0.5, lower=0, desc="The first distance of the asymptotes, likewise")
-        declare("asymptote_range", default=(1e-6, 10.0), types=tuple, desc="The least and the most that it may be")
-        declare("expand", default=1.2, lower=1, desc="Its factor after two steps in the same direction")
-        declare("contract", default=0.7, lower=0, upper=1, desc="Its factor after a step that turned back")
+        declare("move_limit", default=0.1, lower=0, desc="The largest step, as a fraction of a variable's range")
+        declare("initial_asymptote", default=0.5, lower=0, desc="Initial distance of the asymptotes, over the range")
+        declare("asymptote_range", default=(1e-6, 10.0), types=tuple, desc="Bounds on the asymptotes' distance")
+        declare("expand", default=1.2, lower=1, desc="Factor on the distance after two steps in one direction")
+        declare("contract", default=0.7, lower=0, upper=1, desc="Factor on the distance after a reversal")
 
     def minimize(self, x: np.ndarray) -> str:
         options = self.options
-        self._pose(x)
-        calm, before = 0, (np.inf, np.inf)
+        self._set_up_subproblem(x)
+        steady_iterations, previous = 0, (np.inf, np.inf)
         saved, self._saved = self._saved, {}
         if saved:
-            self._distance, self._last_step = (self._joined(saved[key]) for key in ("distance", "last_step"))
+            self._distance, self._last_step = (self._concatenate(saved[key]) for key in ("distance", "last_step"))
             self._multipliers = saved["multipliers"]
         if "x" in saved:
-            x, calm, before, self._signs = self._joined(saved["x"]), saved["calm"], saved["before"], saved["signs"]
+            x, self._signs = self._concatenate(saved["x"]), saved["signs"]
+            steady_iterations, previous = saved["calm"], saved["before"]
         del saved
         for iteration in range(options["max_iterations"] + 1):
-            if self.at_rest is not None:
-                self._underway = {"x": x, "calm": calm, "before": np.array(before)}
-                self.at_rest()
-                self._underway = {}
+            if self.on_checkpoint is not None:
+                self._progress = {"x": x, "calm": steady_iterations, "before": np.array(previous)}
+                self.on_checkpoint()
+                self._progress = {}
             values, gradients = self.values(x), self.gradients(x)
             if self.total(not (np.isfinite(values).all() and np.isfinite(gradients).all())):
                 return "failed"
             violation = self.violation(values)
             feasible = violation <= options["constraint_tolerance"]
-            settled = abs(values[0] - before[0]) <= options["tolerance"] * max(abs(values[0]), 1e-6)
-            calm = calm + 1 if settled and (feasible or abs(violation - before[1]) <= 1e-3 * violation) else 0
-            before = values[0], violation
-            if calm >= options["patience"]:
+            is_steady = abs(values[0] - previous[0]) <= options["tolerance"] * max(abs(values[0]), 1e-6)
+            is_steady = is_steady and (feasible or abs(violation - previous[1]) <= 1e-3 * violation)
+            steady_iterations = steady_iterations + 1 if is_steady else 0
+            previous = values[0], violation
+            if steady_iterations >= options["patience"]:
                 return "converged" if feasible else "infeasible"
             if iteration == options["max_iterations"]:
                 break
@@ -109,11 +111,11 @@ class MMADriver(ArrayDriver):
             x, self._last_step = self._moved(x, step), step
         return "iteration_limit"
 
-    def _joined(self, named: dict[str, np.ndarray]) -> np.ndarray:
+    def _concatenate(self, named: dict[str, np.ndarray]) -> np.ndarray:
         return np.concatenate([named[name][:size] for name, size in zip(self.variables, self.sizes(), strict=True)])
 
-    def _pose(self, x: np.ndarray) -> None:
-        """The rows of the subproblem are the objective, then each finite side of each constraint."""
+    def _set_up_subproblem(self, x: np.ndarray) -> None:
+        """The rows of the subproblem are the objective, then each finite bound of each constraint."""
         span, lower, upper = self.upper - self.lower, self.constraint_lower, self.constraint_upper
         self._span = np.where(np.isfinite(span), np.maximum(span, 1e-30), 10 * np.maximum(np.abs(x), 1))
         above, below = np.flatnonzero(np.isfinite(upper)), np.flatnonzero(np.isfinite(lower) & (lower != upper))
@@ -127,7 +129,7 @@ class MMADriver(ArrayDriver):
             self._last_step, self._multipliers = np.zeros(len(x)), np.ones(sizes[1])
 
     def _step(self, x: np.ndarray, values: np.ndarray, gradients: np.ndarray) -> np.ndarray:
-        """As a share of each variable's range."""
+        """The next step, as a fraction of each variable's range."""
         reach = np.minimum(0.9 * self._distance, self.options["move_limit"])
         low, high = np.maximum((self.lower - x) / self._span, -reach), np.minimum((self.upper - x) / self._span, reach)
         for _ in range(1 + len(self._equalities)):

@@ -16,8 +16,8 @@ from scipy.optimize import minimize
 
 from mam_mdao.runtime.kernels import threaded
 
-_PENALTY = 1000.0  # the price of violating a constraint, so that every subproblem has a solution
-_BLOCK = 1024
+_PENALTY = 1000.0  # on the violation of a constraint, so that every subproblem has a solution
+_BLOCK = 1024  # variables that a thread handles at a time
 
 
 def mma_step(
@@ -32,7 +32,7 @@ def mma_step(
     """The step, between `low` and `high`, that minimizes row 0 with the other rows ≤ 0.
 
     Variables have a range of 1. `gradients` (1 + m, n) is overwritten, and `multipliers` (m) is a guess to update.
-    If these are only some of the variables, `total` turns a sum over them into that over all.
+    If these are only some of the variables, `total` reduces a sum over them to the sum over all.
     """
     # Scaled to gradients that sum to 1, the step does not depend on the units of the functions.
     scales = total(np.array([np.abs(row).sum() for row in gradients]))
@@ -75,13 +75,13 @@ def _minimize_lagrangian(
     for block in prange(len(sums)):
         start = np.uint64(block * _BLOCK)
         count = np.uint64(min(_BLOCK, len(step) - block * _BLOCK))
-        parts = np.zeros((2, _BLOCK))  # those that rise and that fall
+        parts = np.zeros((2, _BLOCK))  # the weighted sums of p and of q
         for i in range(len(weights)):
             for j in range(count):
-                slope = gradients[i, start + j]
-                convex = 1e-3 * abs(slope) + floor
-                parts[0, j] += weights[i] * (max(slope, 0.0) + convex)
-                parts[1, j] += weights[i] * (max(-slope, 0.0) + convex)
+                derivative = gradients[i, start + j]
+                convex = 1e-3 * abs(derivative) + floor
+                parts[0, j] += weights[i] * (max(derivative, 0.0) + convex)
+                parts[1, j] += weights[i] * (max(-derivative, 0.0) + convex)
         for j in range(count):
             root = np.sqrt(parts[1, j] / parts[0, j])
             s = distance[start + j]
@@ -93,7 +93,7 @@ def _minimize_lagrangian(
         for i in range(len(weights)):
             total = 0.0
             for j in range(count):
-                slope = gradients[i, start + j]
-                convex = 1e-3 * abs(slope) + floor
-                total += (max(slope, 0.0) + convex) * parts[0, j] - (max(-slope, 0.0) + convex) * parts[1, j]
+                derivative = gradients[i, start + j]
+                convex = 1e-3 * abs(derivative) + floor
+                total += (max(derivative, 0.0) + convex) * parts[0, j] - (max(-derivative, 0.0) + convex) * parts[1, j]
             sums[block, i] = total

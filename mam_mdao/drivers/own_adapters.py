@@ -5,11 +5,11 @@ from typing import Any
 
 import openmdao.api as om
 
-from mam_mdao.drivers.adapter import PATIENCE, SETTLED, VIOLATION, Adapter, Stop
+from mam_mdao.drivers.adapter import CONSTRAINT_TOLERANCE, OBJECTIVE_TOLERANCE, STEADY_ITERATIONS, Adapter, Stop
 from mam_mdao.drivers.ipopt import IpoptDriver
 from mam_mdao.drivers.mma import MMADriver
 
-_THICK = 0.35  # a density; under it, MMA's usual steps would change the stiffness more than threefold
+_FULL_STEP_DENSITY = 0.35  # below this density, MMA's default steps would change the stiffness more than threefold
 
 
 class _ArrayAdapter(Adapter):
@@ -18,12 +18,12 @@ class _ArrayAdapter(Adapter):
 
     def prepare(self, variables: int, max_iterations: int) -> None:
         super().prepare(variables, max_iterations)
-        self.driver.forget()
-        self.suggest({"tolerance": SETTLED, "patience": PATIENCE, "constraint_tolerance": VIOLATION})
-        self.suggest({"max_iterations": max_iterations})
+        self.driver.reset()
+        self.set_defaults({"tolerance": OBJECTIVE_TOLERANCE, "patience": STEADY_ITERATIONS})
+        self.set_defaults({"constraint_tolerance": CONSTRAINT_TOLERANCE, "max_iterations": max_iterations})
 
     def limit_iterations(self, count: int) -> None:
-        self._cap("max_iterations", count)
+        self._set_iteration_limit("max_iterations", count)
 
     def snapshot(self) -> dict[str, Any]:
         return self.driver.snapshot()
@@ -36,38 +36,38 @@ class _ArrayAdapter(Adapter):
         return self.driver.status
 
     def run(
-        self, problem: om.Problem, at_iterate: Callable[[], None], at_rest: Callable[[], None] | None = None
+        self, problem: om.Problem, on_iteration: Callable[[], None], on_checkpoint: Callable[[], None] | None = None
     ) -> str:
-        own = self.driver.callback
+        user_callback = self.driver.callback
 
-        def both() -> None:
-            if own is not None:
-                own()
-            at_iterate()
+        def callback() -> None:
+            if user_callback is not None:
+                user_callback()
+            on_iteration()
 
-        self.driver.callback = both
-        self.driver.at_rest = at_rest
+        self.driver.callback = callback
+        self.driver.on_checkpoint = on_checkpoint
         try:
             self._run_driver(problem)
         except Stop as stop:
             return stop.args[0]
         finally:
-            self.driver.callback = own
-            self.driver.at_rest = None
+            self.driver.callback = user_callback
+            self.driver.on_checkpoint = None
         return self.status
 
 
 class MMAAdapter(_ArrayAdapter):
     kind = MMADriver
-    follows_rescaling = True  # it never compares one iterate's values with the next's
+    allows_rescaling = True  # MMA has no line search, and so never compares the values of two iterates
 
-    def limit_steps(self, thickness: float) -> None:
-        share = min(thickness / _THICK, 1)
-        self.suggest({"move_limit": 0.1 * share, "initial_asymptote": 0.5 * share**1.5, "max_violation": 1.0})
+    def limit_steps(self, density: float) -> None:
+        factor = min(density / _FULL_STEP_DENSITY, 1)
+        self.set_defaults({"move_limit": 0.1 * factor, "initial_asymptote": 0.5 * factor**1.5, "max_violation": 1.0})
 
-    def prepare_round(self, first: bool, move_limit: float, barrier: float) -> None:
-        self.suggest({"move_limit": move_limit, "initial_asymptote": 0.1, "asymptote_range": (0.002, 0.2)})
-        self.suggest({"warm_start": not first, "max_violation": 0.1})
+    def prepare_continuation_step(self, first: bool, move_limit: float, barrier: float) -> None:
+        self.set_defaults({"move_limit": move_limit, "initial_asymptote": 0.1, "asymptote_range": (0.002, 0.2)})
+        self.set_defaults({"warm_start": not first, "max_violation": 0.1})
 
 
 class IpoptAdapter(_ArrayAdapter):
@@ -75,9 +75,9 @@ class IpoptAdapter(_ArrayAdapter):
 
     def limit_iterations(self, count: int) -> None:
         super().limit_iterations(count)
-        if "max_iter" in self._chosen:  # IPOPT's own name for it, which would override the driver's
-            self._cap("max_iter", count)
+        if "max_iter" in self._user_options:  # IPOPT's own setting, which would override the driver's option
+            self._set_iteration_limit("max_iter", count)
 
-    def prepare_round(self, first: bool, move_limit: float, barrier: float) -> None:
-        self.suggest({"warm_start": not first, "max_violation": 0.05})
-        self.suggest({"mu_init": barrier, "mu_target": barrier})
+    def prepare_continuation_step(self, first: bool, move_limit: float, barrier: float) -> None:
+        self.set_defaults({"warm_start": not first, "max_violation": 0.05})
+        self.set_defaults({"mu_init": barrier, "mu_target": barrier})

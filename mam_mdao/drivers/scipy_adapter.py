@@ -19,7 +19,7 @@ def _status(driver: om.ScipyOptimizeDriver) -> str:
 
 
 class SlsqpDriver(om.ScipyOptimizeDriver):
-    """The driver of `optimizer="slsqp"`, with a `status` like that of our own."""
+    """The driver of `optimizer="slsqp"`, with a `status` like that of `MMADriver`."""
 
     status = property(_status)
 
@@ -29,7 +29,7 @@ class ScipyAdapter(Adapter):
 
     def prepare(self, variables: int, max_iterations: int) -> None:
         super().prepare(variables, max_iterations)
-        self.suggest({"disp": False, "singular_jac_behavior": "ignore", "maxiter": max_iterations})
+        self.set_defaults({"disp": False, "singular_jac_behavior": "ignore", "maxiter": max_iterations})
         if self.driver.options["optimizer"] != "SLSQP":
             return
         needed = _SLSQP_BYTES * variables**2
@@ -39,12 +39,12 @@ class ScipyAdapter(Adapter):
                 f"optimizer: slsqp needs {needed / 1e9:.3g} GB for {variables:,} variables, and may take half of the "
                 f"{memory / 1e9:.1f} GB that is free; use mma or ipopt"
             )
-        self.suggest({"tol": 1e-6 * variables})
+        self.set_defaults({"tol": 1e-6 * variables})
 
     def limit_iterations(self, count: int) -> None:
-        """The run is stopped from outside, since the driver prints "Optimization FAILED" at a limit of its own."""
+        """The adapter stops the run, since the driver prints "Optimization FAILED" if it reaches its own limit."""
         super().limit_iterations(count)
-        if "maxiter" not in self._chosen:
+        if "maxiter" not in self._user_options:
             self.settings["maxiter"] = 10 * (count + 1)
 
     @property

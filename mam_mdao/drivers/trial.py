@@ -1,4 +1,4 @@
-"""A trial of an optimizer's option on a problem of two variables, so that a wrong one is refused before any solve."""
+"""Tests an optimizer option on a problem of two variables, so that an invalid one is refused before any solve."""
 
 import re
 import warnings
@@ -13,7 +13,7 @@ from mam_mdao.errors import InputError
 
 
 def try_option(adapter: Adapter) -> None:
-    """Raise InputError if the adapter's driver does not take its one option."""
+    """Raise InputError if the adapter's driver rejects the adapter's single option."""
     [(key, value)] = adapter.options.items()
     adapter.prepare(2, 2)
     problem = own_problem(driver=adapter.driver)
@@ -28,7 +28,7 @@ def try_option(adapter: Adapter) -> None:
             warnings.simplefilter("error", OptimizeWarning)  # SciPy only warns of an option that it does not know
             adapter.limit_iterations(2)
             adapter.run(problem, lambda: None)
-    except Exception as error:  # each optimizer raises its own kinds
+    except Exception as error:  # each optimizer raises its own types
         reason = " ".join(re.sub(r"[|+]-*|\S+\.cpp:\d+:", " ", str(error)).split())[-200:]
         raise InputError(
             f"optimizer option {key}: {adapter.name} does not take {key} = {value!r} ({reason}); check the name and "

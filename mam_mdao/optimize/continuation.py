@@ -170,7 +170,7 @@ class Continuation(Descent):
         runs, so they repeat a soft round until they have caught up: a sharp design changes too slowly for that.
         """
         is_soft = self._verified and not self._earlier and (sharpness or 0) < _SHARP_ENOUGH
-        repeats = _MOST_REPEATS if is_soft and not self._adapter.follows_rescaling else 1
+        repeats = _MOST_REPEATS if is_soft and not self._adapter.allows_rescaling else 1
         for repeat in range(repeats):
             status = self._round(sharpness, first=self._index == 0 and repeat == 0)
             if status == "interrupted" or self._monitor.remaining < self._planned_rounds * self._length:
@@ -198,12 +198,12 @@ class Continuation(Descent):
         self._rescale(1.0)
         # A sharp projection turns a small step of the variables into a large one of the design.
         move_limit = min(0.1, 0.5 / sharpness) if sharpness and self._stage.shape else 0.1
-        self._adapter.prepare_round(first, move_limit, barrier=max(0.03 * 0.6**step, 1e-3))
+        self._adapter.prepare_continuation_step(first, move_limit, barrier=max(0.03 * 0.6**step, 1e-3))
         self._adapter.limit_iterations(self._length - 1)
 
         def at_iterate() -> None:
             self._monitor.record(problem, self._bounds)
-            if self._verified and self._adapter.follows_rescaling:
+            if self._verified and self._adapter.allows_rescaling:
                 self._rescale(0.3)
 
         return self._monitor.drive(problem, self._adapter, at_iterate)

@@ -163,7 +163,7 @@ class _Polishing:
                 if analysis is None or self._checks == _MOST_CHECKED:
                     return self._given_up("no polished part has passed every check")
                 pace = replace(_MENDING, spare=_SPARE_BY_MISS * self._checks) if self._checks else _CAREFUL
-                if not self._adapter.follows_rescaling:
+                if not self._adapter.allows_rescaling:
                     pace = replace(pace, iterations=_SLOWER * pace.iterations)
             if monitor.remaining <= pace.iterations:
                 return self._given_up("max_iterations leaves too few for it")
@@ -174,7 +174,7 @@ class _Polishing:
         monitor = self._monitor
         moving = Round(self._checker, self._bounds, self._shape, part, analysis, pace)
         problem = moving.posed(self._stage, self._adapter, pace.iterations, self._earlier.cost)
-        self._adapter.prepare_round(True, move_limit=0.1, barrier=1e-3)
+        self._adapter.prepare_continuation_step(True, move_limit=0.1, barrier=1e-3)
         self._adapter.limit_iterations(pace.iterations)
         before = problem["mass"].item()
 

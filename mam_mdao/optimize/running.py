@@ -137,7 +137,7 @@ def run(
         monitor = Monitor(max_iterations, progress, interrupted)
         structure = meshed(case, solver, world())
         adapter = choose_optimizer(structure, study, optimizer, driver, optimizer_options)
-        stack.callback(adapter.give_back)
+        stack.callback(adapter.restore_options)
         identity = Identity(structure.fingerprint, study, adapter.name, data_digest(case))
         store = Checkpoint(Path(checkpoint) if checkpoint else None, identity, resume, structure.share)
         settings = _Settings(study, solver, count, is_auto=optimizer == "auto" and driver is None)
@@ -300,7 +300,7 @@ class _Run:
         set_up_lean(problem)
         model.state_solver.set_tolerances(STATE_TOLERANCE, ADJOINT_TOLERANCE)
         is_long = structure.case.design.projection or structure.share.n_elements > _SMALL_GRID
-        model.state_solver.follow_steps(STEP_TOLERANCE if is_long and self.adapter.follows_rescaling else 0.0)
+        model.state_solver.follow_steps(STEP_TOLERANCE if is_long and self.adapter.allows_rescaling else 0.0)
         if not model.reads_the_void:
             model.state_solver.leave_out_void()
         design.put(problem)

@@ -1,1 +1,1 @@
-"""All that knows of MPI ranks: the split structure, its solver, and work that one rank does for all."""
+"""Domain decomposition with MPI: the partitioned structure, its PETSc solver, and work done on the first rank."""

@@ -1,4 +1,4 @@
-"""An exception on only some ranks would leave the others waiting for good, so it ends them all."""
+"""Aborts all ranks after an exception on only some of them, which would otherwise leave the others waiting."""
 
 import traceback
 from collections.abc import Callable, Iterator
@@ -7,7 +7,7 @@ from contextvars import ContextVar
 
 from mam_mdao.runtime.ranks import Ranks
 
-_PATIENCE = 5.0  # seconds that a failed rank waits to learn whether the others failed too
+_WAIT_SECONDS = 5.0  # how long a failed rank waits to learn whether the others failed too
 _is_guarded = ContextVar("is_guarded", default=False)
 
 
@@ -17,22 +17,22 @@ def _print_traceback(error: BaseException) -> int:
 
 
 @contextmanager
-def failing_together(ranks: Ranks, tell: Callable[[BaseException], int] = _print_traceback) -> Iterator[None]:
-    """Let an exception that all ranks raise go on as usual, and end the launch at one that only some raise.
+def failing_together(ranks: Ranks, report: Callable[[BaseException], int] = _print_traceback) -> Iterator[None]:
+    """Propagate an exception that all ranks raise, and abort the MPI job if only some ranks raise it.
 
-    The lowest of those ranks then calls `tell`, which gives the exit status. Of nested blocks, the outermost acts.
+    The lowest failed rank then calls `report`, which returns the exit status. Only the outermost block has an effect.
     """
     if ranks.size == 1 or _is_guarded.get():
         yield
         return
-    apart = Ranks(ranks.comm.Dup())  # the others may be waiting in any call on their own communicator
+    duplicate = Ranks(ranks.comm.Dup())  # the other ranks may be blocked in any call on the original communicator
     token = _is_guarded.set(True)
     try:
         yield
     except BaseException as error:
-        if not apart.meet(_PATIENCE * (1 + ranks.rank / ranks.size)):
-            ranks.abort(tell(error))
+        if not duplicate.meet(_WAIT_SECONDS * (1 + ranks.rank / ranks.size)):
+            ranks.abort(report(error))
         raise
     finally:
         _is_guarded.reset(token)
-        apart.comm.Free()
+        duplicate.comm.Free()

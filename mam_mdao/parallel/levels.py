@@ -1,10 +1,10 @@
 """The levels of the multigrid hierarchy as PETSc's distributed grids and matrices.
 
-Each rank applies the stiffness of its own elements with the serial solver's kernels, and PETSc adds up the ranks.
-The coarse matrices Pᵀ K P add up the same way, since every cut lies on the coarsest grid.
+Each rank applies the stiffness of its own elements with the serial solver's kernels, and PETSc sums over the ranks.
+The coarse matrices Pᵀ K P are summed in the same way, since every cut lies on the coarsest grid.
 """
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -12,37 +12,36 @@ from mam_mdao.fem.spreading import rigid_motions
 from mam_mdao.fem.voxel.multigrid.fine import FineOperator
 from mam_mdao.fem.voxel.multigrid.stencil import NEIGHBOURS, StencilOperator
 from mam_mdao.fem.voxel.simd import LANES
+from mam_mdao.parallel.cuts import Cuts
 from mam_mdao.parallel.library import library
 from mam_mdao.runtime.kernels import compiled
-
-if TYPE_CHECKING:
-    from mam_mdao.parallel.subdomain import Subdomain
+from mam_mdao.runtime.ranks import Ranks
 
 _ONE_CASE = np.zeros(1, np.int64)
 
 
 class DistributedLevel:
-    """The context of a matrix-free PETSc matrix. Held and absent degrees of freedom have rows and columns of zeros."""
+    """The context of a matrix-free PETSc matrix. Fixed and absent degrees of freedom have zero rows and columns."""
 
     def __init__(
-        self, box: "Subdomain", depth: int, operator: FineOperator | StencilOperator, axes: np.ndarray
+        self, cuts: Cuts, ranks: Ranks, depth: int, operator: FineOperator | StencilOperator, axes: np.ndarray
     ) -> None:
         petsc, layout = library("PETSc"), operator.layout
         self.operator, self.axes = operator, axes  # the layout's axis `a` is the grid's `axes[a]`
-        owned = [np.diff(planes >> depth).astype(petsc.IntType) for planes in box.cuts.planes]
+        owned = [np.diff(planes >> depth).astype(petsc.IntType) for planes in cuts.planes]
         for counts in owned:
             counts[-1] += 1
         self.grid = petsc.DMDA().create(  # PETSc's first axis is the fastest
             dof=3,
             sizes=[counts.sum() for counts in owned[::-1]],
-            proc_sizes=box.cuts.boxes[::-1],
+            proc_sizes=cuts.boxes[::-1],
             ownership_ranges=owned[::-1],
             stencil_width=1,
             stencil_type="box",
-            comm=box.ranks.comm,
+            comm=ranks.comm,
         )
         corner, self._sides = (np.array(each[::-1]) for each in self.grid.getGhostCorners())
-        self._shift, self._local = (box.start >> depth) - corner, self.grid.createLocalVec()
+        self._shift, self._local = (cuts.start(ranks.rank) >> depth) - corner, self.grid.createLocalVec()
         indices = np.argwhere(layout.has_node)
         self._places = layout.places(*indices.T).astype(np.int32)
         self._stored = layout.stored(self._places)
@@ -50,20 +49,20 @@ class DistributedLevel:
         self._source, self._target = (layout.vector(1, np.float64) for _ in range(2))
         self.bound = self.grid.createGlobalVec()  # a diagonal D ≥ K
         sizes = self.bound.getSizes()
-        self.matrix = petsc.Mat().createPython((sizes, sizes), self, box.ranks.comm)
+        self.matrix = petsc.Mat().createPython((sizes, sizes), self, ranks.comm)
         self.diagonal = petsc.Mat().createDiagonal(self.bound)
 
     def slots(self, nodes: np.ndarray) -> np.ndarray:
-        """Where nodes (n, 3) of the rank's box stand in PETSc's local vector."""
+        """The indices in PETSc's local vector of nodes (n, 3) of the rank's box."""
         return np.ravel_multi_index(tuple((nodes + self._shift).T), self._sides).astype(np.int32)
 
-    def added(self, slots: np.ndarray, nodal: np.ndarray, vector: Any) -> None:
+    def scatter_add(self, slots: np.ndarray, nodal: np.ndarray, vector: Any) -> None:
         """Set `vector` to the sum of every rank's `nodal` values."""
         self._local.set(0)
         self._local.array.reshape(-1, 3)[slots] = nodal
         self._add_local(vector)
 
-    def at(self, slots: np.ndarray, vector: Any) -> np.ndarray:
+    def values_at(self, slots: np.ndarray, vector: Any) -> np.ndarray:
         self.grid.globalToLocal(vector, self._local)
         return self._local.array_r.reshape(-1, 3)[slots]
 
@@ -73,27 +72,27 @@ class DistributedLevel:
 
     def mult(self, _: Any, displacement: Any, forces: Any) -> None:
         self.grid.globalToLocal(displacement, self._local)
-        _lay_out(self._stored, self._slots, self.axes, self._local.array_r, self._source[0])
+        _local_to_padded(self._stored, self._slots, self.axes, self._local.array_r, self._source[0])
         if isinstance(self.operator, FineOperator):
             self.operator.project(_ONE_CASE, self._source)
         self.operator.subtract_product(_ONE_CASE, self._source, self._target)
-        self._take(-1.0, forces)
+        self._add_target(-1.0, forces)
 
-    def _take(self, factor: float, vector: Any) -> None:
+    def _add_target(self, factor: float, vector: Any) -> None:
         self._local.set(0)
-        _take_out(self._stored, self._slots, self.axes, factor, self._target[0], self._local.array)
+        _padded_to_local(self._stored, self._slots, self.axes, factor, self._target[0], self._local.array)
         self._add_local(vector)
 
     def update_bound(self) -> None:
         weights = self._target[0]
         self.operator.fill_relaxation(weights)
         np.reciprocal(weights, out=weights, where=weights > 0)
-        self._take(1.0, self.bound)
+        self._add_target(1.0, self.bound)
         self.bound.array[self.bound.array == 0] = 1
         self.diagonal.setDiagonal(self.bound)
 
-    def assembled(self, matrix: Any = None) -> Any:
-        """A coarse level as a sparse matrix that can be factorized; `matrix` is an earlier one to fill."""
+    def assemble_matrix(self, matrix: Any = None) -> Any:
+        """A coarse level as a sparse matrix that can be factorized; an earlier `matrix` is reused."""
         assert isinstance(self.operator, StencilOperator)
         operator, back = self.operator, np.argsort(self.axes)
         if matrix is None:
@@ -108,7 +107,7 @@ class DistributedLevel:
         matrix.zeroEntries()
         matrix.setValuesBlockedLocalRCV(self._slots[:, None], columns, values, addv=True)
         matrix.assemble()
-        diagonal = matrix.getDiagonal()  # supports can leave Pᵀ K P singular, so it is raised
+        diagonal = matrix.getDiagonal()  # supports can leave Pᵀ K P singular, so its diagonal is raised
         diagonal.array = np.where(diagonal.array > 0, diagonal.array * (1 + 1e-12), 1)
         matrix.setDiagonal(diagonal)
         return matrix
@@ -129,17 +128,19 @@ class DistributedLevel:
 
 
 @compiled
-def _lay_out(places: np.ndarray, slots: np.ndarray, axes: np.ndarray, local: np.ndarray, padded: np.ndarray) -> None:
+def _local_to_padded(
+    places: np.ndarray, slots: np.ndarray, axes: np.ndarray, local: np.ndarray, padded: np.ndarray
+) -> None:
     for node in range(len(places)):
         for axis in range(3):
             padded[axis, places[node]] = local[3 * slots[node] + axes[axis]]
 
 
 @compiled
-def _take_out(
+def _padded_to_local(
     places: np.ndarray, slots: np.ndarray, axes: np.ndarray, factor: float, padded: np.ndarray, local: np.ndarray
 ) -> None:
-    """It leaves zeros in `padded`."""
+    """Copy `factor` times `padded` to `local`, and zero `padded`."""
     for node in range(len(places)):
         for axis in range(3):
             local[3 * slots[node] + axes[axis]] = factor * padded[axis, places[node]]

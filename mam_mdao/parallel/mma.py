@@ -16,7 +16,7 @@ from mam_mdao.runtime.ranks import Ranks
 class SplitMMADriver(LocalDriverBase, MMADriver):
     """Each rank holds its own part of every vector, and the first also holds the variables that are not distributed.
 
-    It takes responses that are not distributed, with upper bounds, and ignores `indices` and `units`. `local_upper`
+    Responses must be serial and have only upper bounds. `indices` and `units` are ignored. `local_upper`
     gives a variable an upper bound for each of this rank's entries.
     """
 
@@ -63,8 +63,10 @@ class SplitMMADriver(LocalDriverBase, MMADriver):
         for name, meta in self.responses.items():
             for seed in np.eye(meta["size"]) * _factor(meta):
                 self.problem.compute_jacvec_product([name], [], "rev", [seed])
-                slopes = [self._own(each, self.local_slope(each)) / _factor(each) for each in self.variables.values()]
-                rows.append(np.concatenate(slopes))
+                gradients = [
+                    self._own(each, self.local_derivative(each)) / _factor(each) for each in self.variables.values()
+                ]
+                rows.append(np.concatenate(gradients))
         return np.array(rows)
 
 
@@ -93,7 +95,7 @@ def split_adapter(adapter: Adapter) -> Adapter:
 
 def whole_adapter(adapter: Adapter) -> Adapter:
     """The reverse of `split_adapter`, for a problem that one rank runs by itself."""
-    adapter.give_back()
+    adapter.restore_options()
     driver = MMADriver(**dict(adapter.driver.options.items()))
     driver.callback = adapter.driver.callback
     return MMAAdapter(driver, "mma", adapter.options)

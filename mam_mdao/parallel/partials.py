@@ -1,7 +1,8 @@
 """Declared partials on a split structure.
 
-OpenMDAO takes a derivative between a distributed and a serial variable only as a product, since it needs a sum over
-the ranks. This makes such products from the partials that a stage declares, so that no stage is written twice.
+Between a distributed and a serial variable, OpenMDAO supports only matrix-free derivatives, since they need a sum over
+the ranks. This module forms Jacobian-vector products from a component's declared partials, so that the same component
+works in serial and in parallel.
 """
 
 import fnmatch

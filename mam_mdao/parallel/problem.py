@@ -17,14 +17,14 @@ class _SplitProblem(om.Problem):
 
 
 def problem_of(model: om.Group, structure: Structure, **arguments: Any) -> om.Problem:
-    """A problem that the ranks of `structure` share, or else that this process runs by itself."""
+    """A problem that the ranks of `structure` share, or a serial one if the structure is not distributed."""
     if structure.share.distributed:
         return _SplitProblem(model, comm=structure.ranks.comm, **arguments)
     return om.Problem(model, comm=own_comm(), **arguments)
 
 
 def declare_inputs(group: om.Group, structure: Structure, values: dict[str, Any]) -> None:
-    """Give inputs of the model their first values. OpenMDAO makes no source of its own for a distributed input."""
+    """Set the initial values of the model's inputs. OpenMDAO creates no automatic source for a distributed input."""
     sources = None
     for name, value in values.items():
         meta = variable_metadata(structure, name, value)

@@ -1,7 +1,7 @@
 """A rank's part of a structure.
 
-Its mesh has the rank's own elements with all their nodes, so a node on a cut stands on several ranks. A displacement
-is the same on each of them, and a force is the sum over them.
+The local mesh has the rank's own elements with all their nodes, so a node on a cut belongs to several ranks. Its
+displacement is the same on each of those ranks, and its force is the sum over them.
 """
 
 from typing import Any
@@ -24,19 +24,19 @@ from mam_mdao.runtime.ranks import ALONE, Ranks, world
 def split(whole: Structure, ranks: Ranks) -> Structure:
     """This rank's part, which keeps no array of the whole grid."""
     case, cells = whole.case, whole.mesh.cells
-    if any(len(hold.sliding) for hold in whole.boundary.conditions):
+    if any(len(each.sliding) for each in whole.boundary.conditions):
         raise InputError(
             f'{case.source}: support: fix = "normal" on a slanted or round face cannot be split among processes; '
             "run this case in one, with another solver than petsc"
         )
     ranks = Ranks(ranks.comm or library("MPI").COMM_SELF)
-    by_layer = case.design.overhang_angle or case.machine.support_angle  # both are worked out from layer to layer
+    by_layer = case.design.overhang_angle or case.machine.support_angle  # both are computed layer by layer
     cuts = cut(cells, ranks.size, axis_of(case.domain.build_direction) if by_layer else None)
     if cuts is None:
         across = " across its layers, as design.overhang_angle and a laser's supports need," if by_layer else ""
         raise InputError(
             f"{case.source}: domain: the grid of {' × '.join(map(str, cells.shape))} cannot be cut{across} into "
-            f"{ranks.size} boxes that each hold an element; use fewer ranks, or smaller elements"
+            f"{ranks.size} boxes that each contain an element; use fewer ranks, or smaller elements"
         )
     box, grid = Subdomain(cells, cuts, ranks), whole.mesh.grid
     mesh = Mesh(Grid(grid.origin + grid.size * box.start, grid.size, box.cells.shape), box.cells)
@@ -50,14 +50,14 @@ def split(whole: Structure, ranks: Ranks) -> Structure:
     places = np.flatnonzero(whole.mesh.has_node)
 
     def own_part(load: NodalLoad) -> NodalLoad:
-        """A loaded node goes to the rank of the first element that has it."""
+        """A loaded node is assigned to the rank of the first element that contains it."""
         around = np.column_stack(np.unravel_index(places[load.nodes], numbers.shape))[:, None] + CORNERS
         first = around[np.arange(len(around)), padded[tuple(around.transpose(2, 0, 1))].argmax(axis=1)] - 1
         return load.only(cuts.rank_of(first) == ranks.rank, nodes)
 
-    holds = {hold: hold.only(nodes) for hold in whole.boundary.cases_by_conditions}
+    conditions = {each: each.only(nodes) for each in whole.boundary.cases_by_conditions}
     boundary = Boundary(
-        [holds[hold] for hold in whole.boundary.conditions],
+        [conditions[each] for each in whole.boundary.conditions],
         [own_part(load) for load in whole.boundary.loads],
         whole.boundary.n_cases,
         [own_part(mass) for mass in whole.boundary.masses],
@@ -81,7 +81,7 @@ def split(whole: Structure, ranks: Ranks) -> Structure:
 
 
 def sharing(solver: str) -> Ranks:
-    """The ranks that share a run with this solver. With any other, each may run something of its own."""
+    """The ranks that share a run with this solver. With a serial solver, each rank runs independently."""
     return world() if solver == "petsc" else ALONE
 
 
@@ -89,12 +89,12 @@ def meshed(case: Case, solver: str, ranks: Ranks) -> Structure:
     """The structure of `case`: whole, or for the solver `petsc` this rank's part of it."""
     if solver != "petsc":
         return discretize(case)
-    library("PETSc")  # a missing extra is refused before any work
+    library("PETSc")  # report a missing extra before any work
     return split(whole_structure(case, ranks), ranks)
 
 
 def structure_for(case: Case, solver: str, comm: Any, known: Structure | None) -> Structure:
-    """The structure for a group on the communicator `comm`: the `known` one, if that is of this case and fits."""
+    """The structure for a group on the communicator `comm`. `known` is reused if its case and ranks match."""
     ranks = world()  # until the group is set up
     if comm:
         ranks = Ranks(comm) if comm.size > 1 else ALONE

@@ -1,4 +1,4 @@
-"""One rank's box of the grid. PETSc's scatters reach the cubes of the others."""
+"""One rank's box of the grid. The voxels of other ranks are reached through PETSc's scatters."""
 
 import math
 from collections.abc import Callable
@@ -22,12 +22,12 @@ from mam_mdao.runtime.ranks import Ranks
 
 
 class Subdomain(Share):
-    """The share of one rank."""
+    """The elements that one rank owns."""
 
     def __init__(self, whole: np.ndarray, cuts: Cuts, ranks: Ranks) -> None:
         super().__init__(whole)
-        self.ranks, self.cuts, own = ranks, cuts, cuts.box(ranks.rank)
-        self.cells, self.start = whole[own].copy(), np.array([along.start for along in own])
+        self.ranks, self.cuts = ranks, cuts
+        self.cells, self.start = whole[cuts.box(ranks.rank)].copy(), cuts.start(ranks.rank)
         self._vector = library("PETSc").Vec().createMPI((self.cells.size, None), comm=ranks.comm)
         self._halos: dict[int, Halo] = {}
         self.distributed = ranks.size > 1
@@ -44,7 +44,7 @@ class Subdomain(Share):
     def solver(
         self, name: str, mesh: Mesh, fixed: np.ndarray | DirichletConditions, poisson_ratio: float, cases: int
     ) -> Solver:
-        return PetscSolver(mesh, fixed, poisson_ratio, self)
+        return PetscSolver(mesh, fixed, poisson_ratio, self.cuts, self.ranks)
 
     def products(self, variables: dict[str, dict[str, Any]]) -> LocalPartials | None:
         kinds = {meta["distributed"] for side in variables.values() for meta in side.values()}
@@ -61,8 +61,8 @@ class Subdomain(Share):
             self._halos[width] = _BoxHalo(self, width) if self.ranks.size > 1 else Halo(self.cells)
         return self._halos[width]
 
-    def reader(self, cubes: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
-        return _Link(self, cubes).read
+    def reader(self, voxels: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
+        return _VoxelScatter(self, voxels).read
 
     def gather(self, values: np.ndarray) -> Any:
         pieces = self.ranks.comm.gather((self.cells, values))
@@ -86,7 +86,7 @@ class Subdomain(Share):
 
 
 class _RankRelay(Relay):
-    """For a grid that is cut across its layers only. The ranks take their turns."""
+    """Passes layers between ranks, which then work in sequence. The grid must be cut only between layers."""
 
     def __init__(self, box: Subdomain, direction: str) -> None:
         up = axis_of(direction)
@@ -115,19 +115,19 @@ class _RankRelay(Relay):
             self._communicator.send(layer, self._below)
 
 
-class _Link:
-    """Between the boxes of all ranks, and some cubes of the grid that this one wants."""
+class _VoxelScatter:
+    """A scatter from the boxes of all ranks to the given voxels of the grid, which this rank needs."""
 
-    def __init__(self, box: Subdomain, cubes: np.ndarray) -> None:
+    def __init__(self, box: Subdomain, voxels: np.ndarray) -> None:
         petsc, self._cells, self._vector = library("PETSc"), box.cells, box._vector
         boxes = [[(along.start, along.stop) for along in box.cuts.box(rank)] for rank in range(box.ranks.size)]
         starts, stops = np.array(boxes).transpose(2, 0, 1)
         sides = np.minimum(stops, box.shape) - starts
-        owner = box.cuts.rank_of(cubes)
-        within = cubes - starts[owner]
+        owner = box.cuts.rank_of(voxels)
+        within = voxels - starts[owner]
         places = (within[:, 0] * sides[owner, 1] + within[:, 1]) * sides[owner, 2] + within[:, 2]
         places += np.cumsum([0, *map(math.prod, sides)])[owner]
-        self._wanted = petsc.Vec().createSeq(len(cubes), comm=petsc.COMM_SELF)
+        self._wanted = petsc.Vec().createSeq(len(voxels), comm=petsc.COMM_SELF)
         indices = petsc.IS().createGeneral(places.astype(petsc.IntType), comm=petsc.COMM_SELF)
         self._scatter = petsc.Scatter().create(self._vector, indices, self._wanted, None)
 
@@ -151,18 +151,18 @@ class _BoxHalo(Halo):
         inner = np.zeros(sides, bool)
         inner[tuple(map(slice, box.start - self.start, box.start - self.start + box.cells.shape))] = True
         around = np.argwhere(~inner) + self.start
-        there = _Link(box, around).read(np.ones(box.cells.sum())) > 0
+        there = _VoxelScatter(box, around).read(np.ones(box.cells.sum())) > 0
         self.cells = np.zeros(sides, bool)
         self.cells[inner], self.cells[~inner] = box.cells.ravel(), there
-        self._own, self._link = inner[self.cells], _Link(box, around[there])
+        self._own, self._neighbours = inner[self.cells], _VoxelScatter(box, around[there])
 
     def extend(self, values: np.ndarray) -> np.ndarray:
         extended = self.place(values)
-        extended[~self._own] = self._link.read(values)
+        extended[~self._own] = self._neighbours.read(values)
         return extended
 
     def collect(self, values: np.ndarray) -> np.ndarray:
-        return values[self._own] + self._link.add(values[~self._own])
+        return values[self._own] + self._neighbours.add(values[~self._own])
 
     def own(self, values: np.ndarray) -> np.ndarray:
         return values[self._own]

@@ -5,7 +5,7 @@ import pytest
 from helpers import PAPER, beam
 
 import mam_mdao
-from mam_mdao.drivers.choice import make_driver, resolve_optimizer
+from mam_mdao.drivers.choice import named_adapter, resolve_optimizer
 
 SMALL = PAPER | {
     "domain.element_size": 4,
@@ -36,7 +36,7 @@ def test_any_openmdao_driver_can_be_set(tmp_path):
     assert not list(tmp_path.iterdir())
 
 
-def test_auto_goes_by_size():
+def test_auto_chooses_by_the_number_of_variables():
     assert (resolve_optimizer("auto", 100), resolve_optimizer("auto", 100_000)) == ("ipopt", "mma")
 
 
@@ -44,12 +44,12 @@ def test_auto_goes_by_size():
 def test_a_missing_optimizer_says_how_to_get_it(name, monkeypatch):
     monkeypatch.setitem(sys.modules, "pyoptsparse", None)
     with pytest.raises(mam_mdao.InputError, match="conda-forge pyoptsparse"):
-        make_driver(name, 10, 10)
+        named_adapter(name)
 
 
 def test_slsqp_is_refused_where_it_does_not_fit():
     with pytest.raises(mam_mdao.InputError, match="use mma or ipopt"):
-        make_driver("slsqp", 10**6, 10)
+        named_adapter("slsqp").prepare(10**6, 10)
 
 
 def test_a_recorder_follows_a_run_through_its_stages():

@@ -1,4 +1,4 @@
-"""The user's driver and options, through the whole method."""
+"""Whole runs with the user's own driver and options."""
 
 import signal
 import subprocess
@@ -26,7 +26,7 @@ def need_pyoptsparse():
 
 
 @pytest.mark.slow
-def test_our_driver_as_an_instance_gives_the_named_result_and_comes_back_as_it_was():
+def test_a_driver_instance_gives_the_same_result_as_its_name_and_keeps_its_options():
     driver = mam_mdao.MMADriver()
     before = dict(driver.options.items())
     named = mam_mdao.run(small_beam(6), optimizer="mma")
@@ -79,12 +79,12 @@ class Descending(Driver):
         problem = self._problem()
         for _ in range(1000):
             problem.model.run_solve_nonlinear()
-            slopes = problem.compute_totals(["cost"], ["design_density"])["cost", "design_density"][0]
-            problem["design_density"] = np.clip(problem["design_density"] - 0.01 * np.sign(slopes), 0, 1)
+            gradient = problem.compute_totals(["cost"], ["design_density"])["cost", "design_density"][0]
+            problem["design_density"] = np.clip(problem["design_density"] - 0.01 * np.sign(gradient), 0, 1)
         return False
 
 
-def test_a_driver_that_we_know_nothing_of_is_watched_and_stopped():
+def test_a_driver_without_an_adapter_is_monitored_and_stopped():
     result = mam_mdao.run(small_beam(6), driver=Descending(), max_iterations=12)
     assert (result.optimizer, result.status, result.iterations) == ("Descending", "iteration_limit", 12)
     assert result.history[-1].cost < result.history[0].cost
