@@ -9,13 +9,12 @@ from mam_mdao.process.laser import LaserMap, LaserTime
 from mam_mdao.process.supports import Outline, Supports
 from mam_mdao.process.volume import Volume
 from mam_mdao.requirements.beads import BeadFit
-from mam_mdao.requirements.buckling import BucklingExcess
 from mam_mdao.requirements.compliance import AllowableCompliance, ComplianceExcess
-from mam_mdao.requirements.displacement import DisplacementExcess
-from mam_mdao.requirements.frequency import FrequencyExcess
-from mam_mdao.requirements.laser_window import WindowExcess
-from mam_mdao.requirements.melt_depth import MeltExcess
-from mam_mdao.requirements.stress_excess import StressExcess
+from mam_mdao.requirements.constraints.buckling import BucklingExcess
+from mam_mdao.requirements.constraints.displacement import DisplacementExcess
+from mam_mdao.requirements.constraints.frequency import FrequencyExcess
+from mam_mdao.requirements.constraints.melt import MeltExcess, WindowExcess
+from mam_mdao.requirements.constraints.stress import StressExcess
 from mam_mdao.requirements.wall_width import WallWidth
 from mam_mdao.shape.filter import Filter
 from mam_mdao.shape.fixed_regions import FixedRegions

@@ -19,11 +19,11 @@ class Reduction(Protocol):
 class Aggregate(NamedTuple):
     value: Any
     gradient: np.ndarray  # with respect to the values
-    peak: Any  # the true maximum
+    peak: Any  # the true maximum, without an imaginary part
 
 
 def p_norm(values: np.ndarray, exponent: float, weights: Any = 1.0, across: Reduction | None = None) -> Aggregate:
-    """(Σ weight · valueᵖ)^(1/p) of values that are not negative."""
+    """(Σ weight · valueᵖ)^(1/p) over all values. None may be negative, and one must be positive."""
     peak = values.real.max(initial=0)
     peak = across.max(peak) if across else peak
     relative = values / peak

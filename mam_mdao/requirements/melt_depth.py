@@ -1,55 +1,12 @@
 """A window of melt depth, against lack of fusion and overheating."""
 
-from typing import Any
-
-import numpy as np
 import openmdao.api as om
 
 from mam_mdao.core.check import Check
-from mam_mdao.core.component import ModelComponent
 from mam_mdao.core.part import BuiltPart
 from mam_mdao.core.stages import Stage, StudyStage
-from mam_mdao.fem.voxel.share import Share
 from mam_mdao.requirements.base import FEASIBLE, Corrector, Requirement, element_failures
-
-_SHARPNESS = 1000.0
-_FAR = 1e6  # stands in for a missing side of the window
-
-
-def smooth_worst(share: Share, excess: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """For each row of `excess` (rows, elements), its Kreisselmeier-Steinhauser sum and each element's share of that."""
-    excess = _SHARPNESS * excess
-    worst = share.max(excess.real.max(axis=1))
-    terms = np.exp(excess - worst[:, None])
-    total = share.sum(terms.sum(axis=1))
-    return (worst + np.log(total)) / _SHARPNESS, terms / total[:, None]
-
-
-class MeltExcess(ModelComponent):
-    """How far the narrowest and the widest bead lie outside the window of melt depth, as logarithms ≤ 0.
-
-    The extremes are Kreisselmeier-Steinhauser sums, which err on the safe side by log(elements) / 1000 at most.
-
-    Inputs: `bead_width` (elements).
-
-    Outputs: `melt_excess` (2).
-    """
-
-    def setup(self) -> None:
-        self.reads("bead_width")
-        self.writes("melt_excess")
-        self.declare_partials("melt_excess", "bead_width")
-
-    def _terms(self, width: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        narrowest, widest = np.clip(self.structure.case.bead_window, 1 / _FAR, _FAR)
-        return smooth_worst(self.structure.share, np.log([narrowest / width, width / widest]))
-
-    def compute(self, inputs: Any, outputs: Any) -> None:
-        outputs["melt_excess"] = self._terms(inputs["bead_width"])[0]
-
-    def compute_partials(self, inputs: Any, partials: Any) -> None:
-        width = inputs["bead_width"]
-        partials["melt_excess", "bead_width"] = self._terms(width)[1] * [[-1], [1]] / width
+from mam_mdao.requirements.constraints.melt import MeltExcess
 
 
 class MeltWindow(Requirement):

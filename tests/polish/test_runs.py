@@ -115,7 +115,7 @@ def test_a_polished_part_is_lighter_and_is_what_its_figures_say(resumed):
 def test_without_a_polished_part_the_best_of_the_rounds_is_returned(resumed, monkeypatch, reason):
     earlier = before_polishing()[0]
     if reason == "unsound":
-        monkeypatch.setattr("mam_mdao.requirements.surface_stress._SPARE", -0.5)
+        monkeypatch.setattr("mam_mdao.requirements.surface_stress._STRESS_MARGIN", -0.5)
         monkeypatch.setattr("mam_mdao.optimize.polishing._MOST_CHECKED", 0)
     if reason == "failure":
         monkeypatch.setattr("mam_mdao.fem.cells.moving.solid.require_memory", lambda _: bytearray(2**60))

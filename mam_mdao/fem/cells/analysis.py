@@ -18,8 +18,9 @@ from mam_mdao.fem.cells.notches import Notches
 from mam_mdao.fem.cells.octree import Octree
 from mam_mdao.fem.cells.stability import stability
 from mam_mdao.fem.criterion import stress_weights
+from mam_mdao.fem.exclusion import counted_points
 from mam_mdao.fem.spreading import wrench
-from mam_mdao.geometry.balls import is_near, quick_tree
+from mam_mdao.geometry.balls import quick_tree
 from mam_mdao.geometry.faces.contact import Patch, Samples, sampled, unit_normals
 from mam_mdao.geometry.faces.skins import lengths
 from mam_mdao.geometry.grid import Grid
@@ -159,7 +160,7 @@ class _Response:
         places = samples.points
         gathered = SurfaceMeans(samples, self._size)
         allowable = self._allowable(gathered.points)
-        counted = self._counted(gathered.points)
+        counted = counted_points(loaded, gathered.points, self._size)
         measured = np.empty((3, *counted.shape))
         for index in range(len(counted)):
             found = gathered.means(self._on_surface(index, samples, cells, normals)).T
@@ -237,7 +238,7 @@ class _Response:
             points=np.vstack([analysis.points, points]),
             stress=np.hstack([analysis.stress, stress]),
             utilization=np.hstack([analysis.utilization, stress / self._allowable(points)]),
-            counted=np.hstack([analysis.counted, self._counted(points)]),
+            counted=np.hstack([analysis.counted, counted_points(self._loaded, points, self._size)]),
             suspect=np.append(analysis.suspect, np.zeros(len(points), bool)),
             buckling_mode=None if mode is None else np.vstack([mode, mode[nearest[kept]]]),
         )
@@ -255,16 +256,6 @@ class _Response:
         for touch in self._loaded.supports + [each.touch for each in self._loaded.applied if case in each.forces]:
             free[touch.contact.samples.triangles] = False
         return free[:-1]
-
-    def _counted(self, points: np.ndarray) -> np.ndarray:
-        contacts = [touch.contact.samples.points for touch in self._loaded.supports]
-        held = np.any([is_near(contact, points, self._size) for contact in contacts], axis=0)
-        counted = np.tile(~held, (len(self._moved), 1))
-        for applied in self._loaded.applied:
-            if applied.touch.contact.is_concentrated:
-                counted[list(applied.forces)] &= ~is_near(applied.touch.points, points, self._size)
-        counted[~counted.any(axis=1)] = True  # a part too small to leave anything out
-        return counted
 
     def _largest_displacements(self, cells: np.ndarray, places: np.ndarray) -> np.ndarray:
         """Among some places, which are all read only in the cells that could move further than every tenth does."""

@@ -8,6 +8,7 @@ import numpy as np
 from mam_mdao.case.schema import Case
 from mam_mdao.fem.criterion import stress_weights
 from mam_mdao.fem.dirichlet import DirichletConditions
+from mam_mdao.fem.exclusion import counted_elements
 from mam_mdao.fem.voxel.applied import all_forces
 from mam_mdao.fem.voxel.bodies import Bodies
 from mam_mdao.fem.voxel.boundary import Boundary, NodalLoad, conditions_of
@@ -83,9 +84,7 @@ def analyse(
     linear.update(np.full(mesh.n_elements, material.youngs_modulus))
     displacement = linear.solve(forces, tolerance=_TOLERANCE)
     stress = VonMises(mesh, material.youngs_modulus, material.poisson_ratio, weights=stress_weights(case))(displacement)
-    counted = ~mesh.touching(boundary.loaded() | boundary.supported().any(axis=0))
-    if not counted.any():  # a part too small to leave anything out
-        counted[:] = True
+    counted = counted_elements(mesh, boundary)
     utilization = stress * (counted * case.design.safety_factor / strength[mesh.cells])
     moved = np.array([np.linalg.norm(displacement[load.case, load.nodes], axis=1).max() for load in boundary.loads])
     compliance = np.einsum("cni,cni->c", forces, displacement)

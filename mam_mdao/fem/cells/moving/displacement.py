@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from mam_mdao.fem.aggregation import p_norm
 from mam_mdao.fem.cells.moving.solid import MovingSolid
 
 _EXPONENT = 32
@@ -24,12 +25,11 @@ class LoadDisplacement:
         return float(self._moved()[1].max(initial=0))
 
     def value(self) -> float:
-        lengths = self._moved()[1]
-        return float(lengths.max() * np.linalg.norm(lengths / lengths.max(), _EXPONENT))
+        return float(p_norm(self._moved()[1], _EXPONENT).value)
 
     def gradient(self) -> np.ndarray:
         moved, lengths = self._moved()
-        norm = self.value()
+        by_length = p_norm(lengths, _EXPONENT).gradient
         by_state = np.zeros(self.solid.displacements.shape)
-        by_state[self._case] = self._reader.T @ ((lengths[:, None] / norm) ** (_EXPONENT - 2) * moved / norm)
+        by_state[self._case] = self._reader.T @ ((by_length / np.maximum(lengths, 1e-300))[:, None] * moved)
         return self.solid.by_offsets(by_state=by_state)

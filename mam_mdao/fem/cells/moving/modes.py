@@ -1,20 +1,18 @@
 """Buckling and vibration under a moving surface: the p-norm of the largest μ of A φ = μ K φ."""
 
-import itertools
-
 import numpy as np
 
+from mam_mdao.fem.aggregation import Aggregate, p_norm
 from mam_mdao.fem.cells.basis import stress_table
 from mam_mdao.fem.cells.moving.solid import MovingSolid
 from mam_mdao.fem.cells.octree import QUADRATIC
 from mam_mdao.fem.cells.stability import mass_product
-from mam_mdao.fem.eigen import Modes, Product, largest_modes
+from mam_mdao.fem.eigen import Eigensolver, Modes, Product, Tolerances
 
 _MODES = 4  # in the norm; with fewer, the optimizer thins the member that is next to buckle
 _EXPONENT = 12
-_MATTERS = 0.7  # of the largest μ; a smaller one adds next to nothing to the norm, and need not converge
-_STEPS = 40
-_PATIENCE = 4  # steps, before a small μ is believed. Under tension it would take them all to settle
+_MAX_STEPS = 40
+_HARMLESS_AFTER = 4  # steps, before a small eigenvalue is accepted as it is
 _LEAST_VOLUME = 0.1  # of the 8 of a cell, added where its mean stress is taken; a sliver then has no modes of its own
 _MONOMIALS = QUADRATIC.numbers(QUADRATIC.factors)
 
@@ -24,7 +22,7 @@ class _ModeNorm:
 
     def __init__(self, solid: MovingSolid) -> None:
         self.solid = solid
-        self._found = Modes(np.empty(0), np.empty(0), np.empty(0))
+        self._found: list[Modes] = []  # the last modes, which are the next warm start
         self._at = np.empty(0)
 
     def _product(self) -> Product:
@@ -36,39 +34,29 @@ class _ModeNorm:
         raise NotImplementedError
 
     def _modes(self, harmless: float = -np.inf) -> Modes:
-        if np.array_equal(self._at, self.solid.offsets):
-            return self._found
-        product = self._product()
-        solve = self.solid.elements.solver.solve
-        start = self._found.vectors
-        if not len(start):
-            start = np.random.default_rng(0).normal(size=(_MODES, self.solid.elements.n_functions, 3))
-        forces = product(start).astype(self.solid.elements.solver.precision)
-        steps = itertools.count()
+        if not np.array_equal(self._at, self.solid.offsets):
+            elements = self.solid.elements
+            solver = Eigensolver(elements.solver.solve, (_MODES, elements.n_functions, 3), elements.solver.precision)
+            tolerances = Tolerances(
+                self.tolerance, _MAX_STEPS, exponent=_EXPONENT, harmless=harmless, harmless_after=_HARMLESS_AFTER
+            )
+            self._found = solver.largest_modes([self._product()], tolerances, self._found)
+            self._at = self.solid.offsets
+        return self._found[0]
 
-        def unsettled(values: list[np.ndarray], errors: list[np.ndarray]) -> list[np.ndarray]:
-            if next(steps) >= _PATIENCE and values[0][0] + errors[0][0] < harmless:
-                return [np.zeros(len(values[0]), bool)]
-            matters = values[0] + errors[0] > _MATTERS * values[0][0]
-            return [matters & (errors[0] > self.tolerance * abs(values[0][0]))]
-
-        (self._found,) = largest_modes(
-            [product], [(solve(forces), forces)], lambda residuals: (solve(residuals), residuals), unsettled, _STEPS
-        )
-        self._at = self.solid.offsets
-        return self._found
+    def _norm(self) -> Aggregate:
+        return p_norm(np.maximum(self._modes().values, 1e-30), _EXPONENT)
 
     def peak(self, harmless: float = -np.inf) -> float:
         """The largest μ. One that is under what is `harmless` may be rough, and is then of no further use."""
         return float(self._modes(harmless).values[0])
 
     def value(self) -> float:
-        values = np.maximum(self._modes().values, 1e-30)
-        return float(values[0] * np.linalg.norm(values / values[0], _EXPONENT))
+        return float(self._norm().value)
 
     def gradient(self) -> np.ndarray:
         modes = self._modes()
-        weights = (np.maximum(modes.values, 0) / self.value()) ** (_EXPONENT - 1)
+        weights = self._norm().gradient * (modes.values > 0)
         own = self.solid.elements.own(np.sqrt(weights)[:, None, None] * modes.vectors).transpose(1, 2, 0, 3)
         own = own.reshape(*own.shape[:2], -1)
         by_moments, by_state = self._slopes(own @ own.swapaxes(1, 2))

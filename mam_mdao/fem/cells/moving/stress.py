@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
+from mam_mdao.fem.aggregation import p_norm
 from mam_mdao.fem.cells.basis import PAIRS, stress_table
 from mam_mdao.fem.cells.moving.solid import MovingSolid
 from mam_mdao.fem.cells.octree import QUADRATIC
@@ -99,15 +100,14 @@ class StressNorm:
         return self.stress.solid
 
     def of(self, weighted: np.ndarray) -> float:
-        peak = weighted.max()
-        return float(peak * ((weighted / peak) ** self.exponent @ self.stress.front.areas).sum() ** (1 / self.exponent))
+        return float(p_norm(weighted, self.exponent, self.stress.front.areas).value)
 
     def value(self) -> float:
         return self.of(self.weights * self.stress.field(self.passes))
 
     def gradient(self) -> np.ndarray:
         weighted = self.weights * self.stress.field(self.passes)
-        by_field = (weighted / self.of(weighted)) ** (self.exponent - 1) * self.weights * self.stress.front.areas
+        by_field = p_norm(weighted, self.exponent, self.stress.front.areas).gradient * self.weights
         return self.stress.by_offsets(by_field, self.passes)
 
 

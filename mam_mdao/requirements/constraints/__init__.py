@@ -1,0 +1,1 @@
+"""The aggregated constraints of topology optimization: OpenMDAO components, and the correctors that rescale them."""
