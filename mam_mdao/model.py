@@ -17,8 +17,9 @@ from mam_mdao.fem.voxel.cone_filter import ConeFilter
 from mam_mdao.fem.voxel.structure import Structure
 from mam_mdao.parallel.problem import declare_inputs
 from mam_mdao.parallel.split import structure_for
+from mam_mdao.process.base import shared_defaults
 from mam_mdao.process.choice import initial_design, process_of
-from mam_mdao.process.cost import LINES, Cost, shared_defaults
+from mam_mdao.process.cost import LINES, Cost
 from mam_mdao.process.volume import MATERIAL
 from mam_mdao.requirements import requirements_of
 from mam_mdao.shape.filter import Filter, filter_radius

@@ -18,8 +18,9 @@ from mam_mdao.fem.voxel.structure import Structure
 from mam_mdao.model import MinimumCostModel
 from mam_mdao.parallel.mma import split_adapter
 from mam_mdao.parallel.problem import problem_of
+from mam_mdao.process.base import shared_defaults
 from mam_mdao.process.choice import initial_design, process_of
-from mam_mdao.process.cost import cost_lines, prices
+from mam_mdao.process.cost import cost_lines
 from mam_mdao.requirements import requirements_of
 
 # Where one smooth problem with a projection starts. A sharper one ends less grey, but a driver must take shorter steps.
@@ -195,4 +196,4 @@ def _typical(structure: Structure, objective: str) -> float:
         return volume * float(process(start.power, start.speed, start.setting)[1]) ** 2 / case.material.youngs_modulus
     hours = process.rough_hours(volume, structure.envelope)
     amounts = {"mass": volume * case.material.density, "build_time": hours, "beam_energy": hours * start.power / 1000}
-    return cost_lines(case, structure.envelope, defaultdict(float, prices(case) | amounts))["total"] or 1.0
+    return cost_lines(case, defaultdict(float, shared_defaults(structure) | amounts))["total"] or 1.0

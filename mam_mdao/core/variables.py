@@ -55,6 +55,7 @@ VARIABLES: dict[str, tuple[str, str | None, str]] = {
     "volume": ("scalar", "mm**3", "Volume of material"),
     "volume_fraction": ("scalar", "unitless", "Volume over that of the design space"),
     "mass": ("scalar", "kg", "Mass of the part"),
+    "envelope_mass": ("scalar", "kg", "Mass of the design space if it were solid"),
     "surface_area": ("scalar", "mm**2", "Area of the part's surface"),
     "overhang_area": ("scalar", "mm**2", "Area that needs support, seen from the plate"),
     "plate_area": ("scalar", "mm**2", "Area that stands on the plate"),

@@ -15,7 +15,7 @@ from mam_mdao.core.variables import VARIABLES, variable_names
 from mam_mdao.disciplines.stand_in import interface_of
 from mam_mdao.errors import InputError
 from mam_mdao.fem.voxel.structure import Structure
-from mam_mdao.process.cost import prices
+from mam_mdao.process.base import prices
 
 # In the table, but a discipline gives them unless the process does.
 _OPTIONAL = {"surface_area", "overhang_area", "plate_area"}

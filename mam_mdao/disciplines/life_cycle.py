@@ -39,7 +39,7 @@ class LifeCycle(Discipline):
     def system(self, structure: Structure) -> om.Group:
         machine = structure.case.machine
         builds, idle = 1 / (1 - structure.case.costs.reject_rate), machine.idle_power / 1000
-        lost = process_of(structure).lost_powder(structure.envelope)
+        lost = process_of(structure).lost_powder()
         formulas = {
             "powder_mass": ("kg", "Powder used", [(builds, "mass"), *lost.terms(builds)]),
             "build_energy": (

@@ -11,11 +11,10 @@ from mam_mdao.case.units import in_unit
 from mam_mdao.disciplines.products import Products
 from mam_mdao.errors import InputError
 from mam_mdao.fem.voxel.structure import Structure
-from mam_mdao.process.areas import Areas
+from mam_mdao.process.areas import DEFAULT_SUPPORT_ANGLE, Areas
 from mam_mdao.process.choice import process_of
 
 PerArea = Annotated[float, in_unit("USD/mm^2"), Field(ge=0)]
-_ANGLE = 45.0
 
 
 class PostProcessing(Discipline):
@@ -31,7 +30,7 @@ class PostProcessing(Discipline):
         description="for the area that supports hold: to remove them and, unless a laser does, to build them",
     )
     support_angle: Annotated[float, in_unit("degree")] = Field(
-        default=_ANGLE,
+        default=DEFAULT_SUPPORT_ANGLE,
         ge=15,
         le=75,
         description="an underside that is flatter than this needs support; a laser has its own",
@@ -70,7 +69,7 @@ class PostProcessing(Discipline):
         case = structure.case
         if not process_of(structure).builds_supports:
             group.add_subsystem("areas", Areas(structure=structure, angle=self.support_angle), promotes=["*"])
-        elif self.support_angle not in (_ANGLE, case.machine.support_angle):
+        elif self.support_angle not in (DEFAULT_SUPPORT_ANGLE, case.machine.support_angle):
             raise InputError(
                 f"{case.source}: discipline post_processing: support_angle: the machine builds supports under "
                 f"{case.machine.support_angle:g}°; set machine.support_angle in its place"

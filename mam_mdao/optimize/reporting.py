@@ -12,6 +12,7 @@ from mam_mdao.fem.voxel.applied import resultants
 from mam_mdao.fem.voxel.fingerprint import data_digest
 from mam_mdao.fem.voxel.solver import TIGHT
 from mam_mdao.fem.voxel.structure import Structure
+from mam_mdao.geometry.solids.undersides import triangles_of
 from mam_mdao.optimize.monitor import Monitor
 from mam_mdao.output.result import Result
 from mam_mdao.verification.as_built import PartChecker, Verdict
@@ -76,7 +77,8 @@ def result_of(
         verdict = checked.verdict if checker.structure is structure else checker.inspect(whole)
         verdict = checker.completed(verdict, whole)
         arrays = _Arrays(checker.structure, DesignVariables.from_arrays(design), whole, verdict, slopes)
-        prices = checker.costing.sensitivities(Part(**priced), case.design.projection, verdict.amounts)
+        triangles = triangles_of(verdict.surface.solid if verdict.surface else None)
+        prices = checker.costing.sensitivities(Part(**priced), triangles if case.design.projection else None)
         return {
             "prices": list(prices.items()),
             "figures": verdict.figures,

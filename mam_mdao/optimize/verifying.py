@@ -16,6 +16,7 @@ from mam_mdao.fem.voxel.structure import Structure, discretize
 from mam_mdao.geometry.files.reading import read_shape, size_warnings
 from mam_mdao.geometry.level_set.surface import Surface
 from mam_mdao.geometry.shapes import MeshShape
+from mam_mdao.geometry.solids.undersides import triangles_of
 from mam_mdao.optimize.monitor import Monitor
 from mam_mdao.output.result import Iteration, Result
 from mam_mdao.output.tables import point
@@ -79,12 +80,11 @@ def verify(
         surface = Surface.of(solid)
         warnings = structure.notes + shape.notes + size_warnings(path, shape) + _misfits(path, shape, surface, checker)
         design, printed = _on_elements(structure, shape, beam)
-        envelope = max(structure.envelope, surface.volume)
+        envelope = max(checker.costing.envelope.volume, surface.volume)
         process = process_of(structure)
-        sides = np.ptp(structure.space.outline.bounds, axis=0)
-        amounts = process.exact_amounts(surface.vertices[surface.faces], surface.volume, beam, envelope, sides)
-        verdict = checker.completed(checker.inspect(printed, surface, amounts), printed)
-        prices = checker.costing.sensitivities(printed, True, amounts)
+        verdict = checker.completed(checker.inspect(printed, surface), printed)
+        prices = checker.costing.sensitivities(printed, triangles_of(solid))
+        amounts = checker.costing.amounts
     built = verdict.figures
     compliance = verdict.analysis.compliance.tolist() if verdict.analysis else [None] * len(case.load_cases)
     total = sum(filter(None, compliance))
@@ -134,12 +134,8 @@ def _meets_limits(case: Case, verdict: Verdict) -> bool:
 
 def _on_elements(structure: Structure, shape: MeshShape, beam: Beam) -> tuple[DesignVariables, Part]:
     density = shape.cells(structure.mesh.grid)[structure.mesh.cells] * 1.0
-    powers = np.full(len(density), beam.power)
-    speeds = np.full(len(density), beam.speed)
-    settings = None if beam.setting is None else np.full(len(density), float(beam.setting))
-    design = DesignVariables(density, powers, speeds, np.zeros(len(density), np.int8), setting=settings)
-    width, strength = process_of(structure)(powers, speeds, settings)
-    return design, Part(density, density, powers, speeds, width, strength, setting=settings)
+    part = process_of(structure).uniform_part(beam, density)
+    return DesignVariables(density, part.power, part.speed, np.zeros(len(density), np.int8), setting=part.setting), part
 
 
 def _misfits(path: Path, shape: MeshShape, surface: Surface, checker: PartChecker) -> list[str]:

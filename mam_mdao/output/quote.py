@@ -1,10 +1,12 @@
-"""The cost of a part that exists, from its exact volume: no grid and no solve."""
+"""The cost of a part that exists, measured on its surface, without a structural analysis."""
 
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from trimesh.geometry import faces_to_edges
+from trimesh.graph import connected_component_labels
 
 from mam_mdao.case import Case, case_from_dict
 from mam_mdao.core.variables import VARIABLES
@@ -12,19 +14,22 @@ from mam_mdao.errors import InputError
 from mam_mdao.fem.voxel.structure import discretize
 from mam_mdao.geometry.faces.regions import reach_beyond
 from mam_mdao.geometry.files.reading import read_shape, size_warnings
-from mam_mdao.geometry.shapes import MeshShape, mesh_of
+from mam_mdao.geometry.shapes import mesh_of
 from mam_mdao.geometry.voxels.space import design_space
 from mam_mdao.output.scene import assumptions_of
 from mam_mdao.output.tables import Document
+from mam_mdao.process.base import prices
 from mam_mdao.process.choice import process_of
-from mam_mdao.process.cost import cost_lines, prices
+from mam_mdao.process.cost import cost_lines
+from mam_mdao.process.envelope import Envelope
 from mam_mdao.requirements.chamber import chamber_checks
 from mam_mdao.runtime.folders import RESULT_FORMAT
-from mam_mdao.verification.costing import AsBuiltCost, cost_of, figures_of
+from mam_mdao.verification.costing import AsBuiltCost, cost_of
 from mam_mdao.verification.figures import Figure, as_document
 from mam_mdao.verification.removal import removal_warnings
 
-_SPECK = 1e-6  # of the volume; joining bodies that touch may leave such bits
+_MIN_BODY_SHARE = 1e-6  # of the volume; the union of bodies that touch may leave smaller fragments
+_MAX_OVERSIZE = 1.1  # a part with more volume than this, relative to the design space, is probably in another unit
 
 
 def quote(
@@ -64,53 +69,58 @@ def quote(
     """
     path = Path(part)
     shape = read_shape(path, unit, body)
-    warnings = shape.notes + size_warnings(path, shape) + _separate(path, shape)
-    volume = shape.volume()
+    warnings = shape.notes + size_warnings(path, shape)
+    solid = shape.solid()  # it lacks the inner faces of bodies that overlap
+    vertices, faces = (shape.vertices, shape.faces) if solid is None else mesh_of(solid)
+    triangles = vertices[faces]
+    volume = shape.volume() if solid is None else solid.volume()
+    # The reader has already warned of a file with several objects.
+    if solid is not None and len(shape.objects) < 2 and (count := _count_bodies(vertices, faces)) > 1:
+        warnings.append(f"{path} has {count} separate bodies, which are quoted as one part; give --body to quote one")
     extent = np.ptp(shape.bounds, axis=0)
     if case is None:
         domain = {"box": extent.tolist(), "element_size": float(extent.max()) / 64}
-        case, envelope = case_from_dict({"domain": domain}, overrides, source="--set"), float(extent.prod())
+        case = case_from_dict({"domain": domain}, overrides, source="--set")
+        envelope = Envelope(float(extent.prod()), extent)
         if case.discipline:
             raise InputError("--set: discipline: a quote takes disciplines from a case; give --case")
+        structure = None
     else:
         space = design_space(case)
-        envelope, extent = float(space.domain.sum() * space.grid.size**3), np.ptp(space.outline.bounds, axis=0)
-        if volume > 1.1 * envelope:
+        envelope = Envelope.of(space)
+        if volume > _MAX_OVERSIZE * envelope.volume:
             raise InputError(
-                f"{path}: its {volume:,.6g} mm³ do not fit the {envelope:,.6g} mm³ of the design space of "
+                f"{path}: its {volume:,.6g} mm³ do not fit the {envelope.volume:,.6g} mm³ of the design space of "
                 f"{case.source}; check --unit, or leave out --case"
             )
         if reach_beyond(shape.bounds, space.outline.bounds) > space.grid.size:
             warnings.append(f"{path} reaches outside the design space of {case.source}")
+        structure = discretize(case, space) if case.discipline else None
     warnings += case.notes
-    envelope = max(envelope, volume)
-    structure = discretize(case) if case.discipline else None
     process = process_of(structure or case)
     beam = process.beam(power, speed, setting)
-    width, strength = process(beam.power, beam.speed, beam.setting)
-    solid = shape.solid() if process.builds_supports else None  # without the faces where its bodies overlap
-    vertices, faces = (shape.vertices, shape.faces) if solid is None else mesh_of(solid)
-    amounts = process.exact_amounts(vertices[faces], volume, beam, envelope, extent)
-    cost = cost_lines(case, envelope, prices(case) | amounts)
-    figures = {name: Figure(amounts[name], VARIABLES[name][1]) for name in process.figures}
-    if structure is not None:  # the disciplines see the part on the case's grid
-        fields = {"density": _density(shape, structure), "bead_width": width, "yield_strength": strength}
-        stages = AsBuiltCost(structure).stages
-        costed = stages.run(amounts | fields | {name: value for name, value in vars(beam).items() if value is not None})
-        amounts |= {name: costed.get_val(name, VARIABLES[name][1]).item() for name in stages.outputs & amounts.keys()}
-        cost = as_document(cost_of(costed, structure))
-        figures |= figures_of(costed, structure)
+    width = process.width(beam.power, beam.speed)
+    if structure is None:
+        amounts = process.amounts(triangles, beam, envelope, volume)
+        cost = cost_lines(case, prices(case) | amounts)
+        figures = {name: Figure(amounts[name], VARIABLES[name][1]) for name in process.figures}
+    else:  # a discipline may also read the part's voxels on the grid of the case
+        density = shape.cells(structure.mesh.grid)[structure.mesh.cells] * 1.0
+        costing = AsBuiltCost(structure)
+        cost = as_document(cost_of(costing.run(process.uniform_part(beam, density), triangles, volume), structure))
+        amounts = {name: costing.value(name, VARIABLES[name][1]).item() for name in costing.amounts}
+        figures = costing.figures()
     warnings += [message for check in chamber_checks(case, vertices) for message in check.failures]
     defects = process.window(beam.power, beam.speed)
     warnings += [f"{process.label(beam)} is outside the window, with {name}" for name in defects if defects[name] > 0]
-    if supports := process.supports(vertices[faces]):
+    if supports := process.supports(triangles):
         warnings += removal_warnings(solid, supports)
     return {
         "format": RESULT_FORMAT,
         "part": str(path),
         "bounds_mm": shape.bounds.tolist(),
         "volume_mm3": volume,
-        "envelope_mm3": envelope,
+        "envelope_mm3": max(envelope.volume, volume),
         "mass_kg": amounts["mass"],
         "setting": process.label(beam),
         "power_w": beam.power,
@@ -127,15 +137,8 @@ def quote(
     }
 
 
-def _separate(path: Path, shape: MeshShape) -> list[str]:
-    """A warning about bodies that do not touch, unless the file's reader has told of its several objects."""
-    solid = shape.solid() if len(shape.bodies) > 1 and len(shape.objects) < 2 else None
-    volumes = np.array([each.volume() for each in solid.decompose()] if solid else [])
-    count = np.count_nonzero(volumes > _SPECK * volumes.sum())
-    if count < 2:
-        return []
-    return [f"{path} has {count} separate bodies, which are quoted as one part; give --body to quote one"]
-
-
-def _density(shape: MeshShape, structure: Any) -> np.ndarray:
-    return shape.cells(structure.mesh.grid)[structure.mesh.cells] * 1.0
+def _count_bodies(vertices: np.ndarray, faces: np.ndarray) -> int:
+    """The shells that enclose material. `Manifold.decompose` would take memory for all vertices in each shell."""
+    shell_of = connected_component_labels(faces_to_edges(faces), len(vertices))[faces[:, 0]]
+    volumes = np.bincount(shell_of, np.linalg.det(vertices[faces] - vertices[0]))
+    return int(np.count_nonzero(volumes > _MIN_BODY_SHARE * volumes.sum()))

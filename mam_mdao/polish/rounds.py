@@ -18,7 +18,7 @@ from mam_mdao.geometry.level_set.distance import Distance
 from mam_mdao.geometry.level_set.front import Front
 from mam_mdao.polish.bounds import Bounds
 from mam_mdao.polish.components import Filling, Offsets, SurfaceExcess
-from mam_mdao.process.cost import shared_defaults
+from mam_mdao.process.base import shared_defaults
 from mam_mdao.requirements import requirements_of
 from mam_mdao.requirements.on_surface import SurfaceRound
 from mam_mdao.studies import constraints

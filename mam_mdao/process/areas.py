@@ -5,12 +5,15 @@ import numpy as np
 
 from mam_mdao.core.component import ModelComponent
 from mam_mdao.fem.voxel.structure import Structure
+from mam_mdao.geometry import overhang
 from mam_mdao.geometry.grid import axis_of, spread
-from mam_mdao.geometry.voxels.layers import stacked
+from mam_mdao.geometry.solids.undersides import measure
+from mam_mdao.geometry.voxels.layers import stacked, upwards
 
 ROUNDING = 1e-3  # of the gradient's length, so that it has a slope where the density is flat
 _STEEPNESS = 80.0  # of the step at the support angle, by its cosine
-_GRACE = np.radians(5)  # the step lies this far below the angle, so that a face at the angle itself is free
+AREAS = ("surface_area", "overhang_area", "plate_area")
+DEFAULT_SUPPORT_ANGLE = 45.0
 
 
 class NodeGradient:
@@ -63,6 +66,7 @@ class Areas(ModelComponent):
 
     Where g points up by more than the cosine of `angle`, the surface is an underside, and its area seen from below is
     overhang. The underside of the lowest layer stands on the plate. An edge counts as chamfered by half an element.
+    For a part as built, the areas are measured on its surface instead.
 
     Inputs: `density` (elements).
 
@@ -74,13 +78,15 @@ class Areas(ModelComponent):
         The shallowest underside that needs no support, in degrees.
     """
 
+    triangles: np.ndarray | None = None  # the surface of a part as built
+
     def initialize(self) -> None:
         super().initialize()
-        self.options.declare("angle", default=45.0, desc="The shallowest underside that needs no support, in degrees")
+        self.options.declare("angle", DEFAULT_SUPPORT_ANGLE, desc="The flattest self-supporting underside, in degrees")
 
     def setup(self) -> None:
         self.reads("density")
-        self.writes("surface_area", "overhang_area", "plate_area")
+        self.writes(*AREAS)
         self.declare_partials("*", "density")
         self._nodes = NodeGradient(self.structure)
 
@@ -89,10 +95,16 @@ class Areas(ModelComponent):
         gradient = self._nodes.gradient(self._nodes.field(density))
         length = np.sqrt((gradient**2).sum(axis=0) + ROUNDING**2)
         cosine = gradient[0] / length
-        onset = np.cos(np.radians(self.options["angle"]) - _GRACE)
+        onset = overhang.critical_cosine(self.options["angle"], overhang.VOXEL_AREA)
         return gradient, length, cosine, ~self._nodes.lowest / (1 + np.exp(-_STEEPNESS * (cosine - onset)))
 
     def compute(self, inputs: Any, outputs: Any) -> None:
+        if self.triangles is not None:
+            up = upwards(self.structure.case.domain.build_direction)
+            measures = measure(self.triangles, up, self.options["angle"])
+            for name in AREAS:
+                outputs[name] = getattr(measures, name)
+            return
         gradient, length, _, share = self._terms(inputs["density"])
         for name, faces in (
             ("surface_area", length - ROUNDING**2 / length),

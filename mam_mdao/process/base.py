@@ -1,7 +1,7 @@
 """What every process offers to the model, the studies, the costing of a part and the result."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -14,8 +14,10 @@ from mam_mdao.core.standalone import Standalone
 from mam_mdao.errors import InputError
 from mam_mdao.fem.voxel.applied import load_inputs
 from mam_mdao.fem.voxel.structure import Structure
-from mam_mdao.geometry.level_set.surface import Surface
-from mam_mdao.geometry.solids.undersides import Pillars
+from mam_mdao.geometry.solids.undersides import Measures, Pillars, measure
+from mam_mdao.geometry.voxels.layers import upwards
+from mam_mdao.process.areas import AREAS, DEFAULT_SUPPORT_ANGLE
+from mam_mdao.process.envelope import Envelope
 
 Amounts = dict[str, float]  # by the names of the model's variables
 
@@ -61,7 +63,8 @@ def prices(case: Case) -> dict[str, float]:
 
 def shared_defaults(structure: Structure) -> dict[str, Any]:
     """The case's values of the inputs that several systems may read."""
-    return prices(structure.case) | load_inputs(structure.case)
+    case = structure.case
+    return prices(case) | {"envelope_mass": structure.envelope * case.material.density} | load_inputs(case)
 
 
 class Process:
@@ -73,12 +76,14 @@ class Process:
     figures: tuple[str, ...] = ()  # the amounts that a result reports, besides the time and the mass
     builds_supports = False  # it then gives `support_volume`, and the areas that post-processing prices
     has_free_beam = True  # power and speed decide something
+    support_angle: float = DEFAULT_SUPPORT_ANGLE  # a flatter underside counts as `overhang_area`
     is_mapped = True  # a variable for each element can do better than one for all
     names: tuple[str, ...] = ()  # of its qualified settings, by their numbers
 
     def __init__(self, structure: Structure | Case) -> None:
         self._structure: Any = None if isinstance(structure, Case) else structure
         self._case = structure if isinstance(structure, Case) else structure.case
+        self._up = upwards(self._case.domain.build_direction)
 
     def stages(self) -> list[Stage]:
         """From its variables to `bead_width` and `yield_strength`."""
@@ -96,8 +101,8 @@ class Process:
         """The bounds of those of `power`, `speed` and `setting` that a study may free."""
         raise NotImplementedError
 
-    def lost_powder(self, envelope: float) -> Linear:
-        """In kg, for a design space of this volume."""
+    def lost_powder(self) -> Linear:
+        """In kg."""
         raise NotImplementedError
 
     def recoating(self) -> Linear:
@@ -108,15 +113,49 @@ class Process:
         """About the time for a part of this volume, which scales the objective."""
         raise NotImplementedError
 
-    def amounts(self, part: Part, surface: Surface | None) -> Amounts:
-        """Of a design's part as built."""
+    def amounts(
+        self, triangles: np.ndarray, beam: Beam | Part, envelope: Envelope, volume: float | None = None
+    ) -> Amounts:
+        """The amounts of a part as built, measured on its surface and named as the model's variables.
+
+        Parameters
+        ----------
+        triangles
+            The closed surface, (n, 3, 3).
+        beam
+            One setting for the whole part, or a `Part` with one for each element.
+        envelope
+            The design space. It counts as no smaller than the part, so that the waste is never negative.
+        volume
+            Replaces the enclosed volume, where the triangles are not the boundary of one solid.
+        """
+        measures = measure(triangles, self._up, self.support_angle)
+        if volume is not None:
+            measures = replace(measures, volume=volume)
+        envelope = replace(envelope, volume=max(envelope.volume, measures.volume))
+        part = self.uniform_part(beam, np.ones(1)) if isinstance(beam, Beam) else beam
+        density = self._case.material.density
+        return {
+            "volume": measures.volume,
+            "volume_fraction": measures.volume / envelope.volume,
+            "mass": measures.volume * density,
+            "envelope_mass": envelope.volume * density,
+            **{name: getattr(measures, name) for name in AREAS},
+            **self._build_amounts(triangles, measures, part, envelope),
+        }
+
+    def _build_amounts(self, triangles: np.ndarray, measures: Measures, part: Part, envelope: Envelope) -> Amounts:
+        """`build_time`, `beam_energy` and the variables of this process alone. `part` gives the beam's fields."""
         raise NotImplementedError
 
-    def exact_amounts(
-        self, triangles: np.ndarray, volume: float, beam: Beam, envelope: float, sides: np.ndarray
-    ) -> Amounts:
-        """Of a part from a file, in an envelope whose box has these sides."""
-        raise NotImplementedError
+    def uniform_part(self, beam: Beam, density: np.ndarray) -> Part:
+        """A part with these densities that is built at one setting."""
+        ones = np.ones(len(density))
+        width, strength = self(beam.power, beam.speed, beam.setting)
+        setting = None if beam.setting is None else beam.setting * ones
+        return Part(
+            density, density, beam.power * ones, beam.speed * ones, width * ones, strength * ones, setting=setting
+        )
 
     def supports(self, triangles: np.ndarray) -> Pillars | None:
         return None
@@ -206,6 +245,11 @@ class Process:
     def speed_for(self, width: Any, power: Any) -> Any:
         """The machine's lowest speed whose bead is no wider, or else its highest. The bead must narrow with speed."""
         return _furthest(lambda speed: self.width(power, speed) <= width, *self._case.machine.speed[::-1])
+
+
+def weighted_mean(values: Any, shares: np.ndarray) -> float:
+    """The mean over the elements, weighted by their `shares`. It is the plain mean if all shares are zero."""
+    return float(np.average(values * np.ones(len(shares)), weights=shares + 1e-12))
 
 
 def _furthest(fits: Callable[[Any], Any], start: Any, end: Any) -> Any:

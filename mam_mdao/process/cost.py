@@ -4,21 +4,20 @@ from typing import Any
 from mam_mdao.case.schema import Case
 from mam_mdao.core.component import ModelComponent
 from mam_mdao.errors import InputError
-from mam_mdao.process.base import Linear, prices
-from mam_mdao.process.base import shared_defaults as shared_defaults
+from mam_mdao.process.base import Linear, prices, shared_defaults
 from mam_mdao.process.choice import process_of
 
 LINES = ("material", "waste", "machine", "labor", "beam_energy", "idle_energy", "rejects")
 
 
-def _terms(case: Case, envelope: float) -> dict[str, tuple[str, Linear]]:
+def _terms(case: Case) -> dict[str, tuple[str, Linear]]:
     """Each line is a price, by its name, times an amount."""
     machine = case.machine
     idle = machine.idle_power / 1000
     hours = Linear({"build_time": 1}, machine.setup_time)
     return {
         "material": ("material_price", Linear({"mass": 1})),
-        "waste": ("material_price", process_of(case).lost_powder(envelope)),
+        "waste": ("material_price", process_of(case).lost_powder()),
         "machine": ("machine_rate", hours),
         "labor": ("labor_rate", hours),
         "beam_energy": ("electricity_price", Linear({"beam_energy": 1})),
@@ -26,9 +25,9 @@ def _terms(case: Case, envelope: float) -> dict[str, tuple[str, Linear]]:
     }
 
 
-def cost_lines(case: Case, envelope: float, values: Mapping[str, Any]) -> dict[str, Any]:
+def cost_lines(case: Case, values: Mapping[str, Any]) -> dict[str, Any]:
     """The paper's lines and their `total`, from the prices and the amounts."""
-    lines = {line: values[price] * amount.of(values) for line, (price, amount) in _terms(case, envelope).items()}
+    lines = {line: values[price] * amount.of(values) for line, (price, amount) in _terms(case).items()}
     reject_rate = case.costs.reject_rate
     total = sum(lines.values()) / (1 - reject_rate)
     return lines | {"rejects": reject_rate * total, "total": total}
@@ -48,18 +47,19 @@ def line_variables(case: Case) -> dict[str, str]:
 class Cost(ModelComponent):
     """The process-based cost of one good part (equations 2, 13 and 18), plus the lines of the disciplines.
 
-    Inputs: `mass`, `build_time`, `beam_energy`, a laser's `support_volume`, the four prices, and each discipline's
-    lines (1).
+    Inputs: `mass`, `build_time`, `beam_energy`, `envelope_mass`, a laser's `support_volume`, the four prices, and
+    each discipline's lines (1).
 
     Outputs: `cost`, and each line as `material_cost` and so on (1).
     """
 
     def setup(self) -> None:
         case = self.structure.case
-        self._terms, self._names = _terms(case, self.structure.envelope), line_variables(case)
+        self._terms, self._names = _terms(case), line_variables(case)
         self._added = [name for line, name in self._names.items() if line not in ("total", *LINES)]
         self._amounts = list(dict.fromkeys(name for _, amount in self._terms.values() for name in amount.slopes))
-        self.reads(*self._amounts, **prices(case))
+        defaults = shared_defaults(self.structure)
+        self.reads(*self._amounts, **{name: defaults[name] for name in (*prices(case), "envelope_mass")})
         for line, (price, amount) in self._terms.items():
             self.writes(self._names[line])
             self.declare_partials(self._names[line], [price, *amount.slopes])
@@ -70,7 +70,7 @@ class Cost(ModelComponent):
             self.declare_partials("cost", name, val=1.0)
 
     def compute(self, inputs: Any, outputs: Any) -> None:
-        for line, value in cost_lines(self.structure.case, self.structure.envelope, inputs).items():
+        for line, value in cost_lines(self.structure.case, inputs).items():
             outputs[self._names[line]] = value
         outputs["cost"] += sum(inputs[name] for name in self._added)
 

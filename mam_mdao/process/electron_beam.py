@@ -1,7 +1,6 @@
 """The paper's process: an electron beam that scans the whole design space, and draws beads some millimetres wide."""
 
 import math
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,16 +9,16 @@ from mam_mdao.case.schema import Case
 from mam_mdao.core.component import ModelComponent
 from mam_mdao.core.part import Part
 from mam_mdao.core.stages import Stage
-from mam_mdao.fem.voxel.structure import Structure
 from mam_mdao.geometry.grid import axis_of
-from mam_mdao.geometry.level_set.surface import Surface
+from mam_mdao.geometry.solids.undersides import Measures
 from mam_mdao.process import melt_pool
-from mam_mdao.process.base import Amounts, Beam, Linear, Process
+from mam_mdao.process.base import Amounts, Beam, Linear, Process, weighted_mean
+from mam_mdao.process.envelope import Envelope
 
 _STEEPNESS, _ONSET = 100.0, 0.1
 
 
-def melted_share(density: np.ndarray) -> np.ndarray:
+def melted_share(density: Any) -> Any:
     """G(x) = 1 / (1 + exp(−100 (x − 0.1))): any but the faintest grey is melted in full."""
     return 1 / (1 + np.exp(-_STEEPNESS * (density - _ONSET)))
 
@@ -34,14 +33,10 @@ def scan_hours(case: Case, size: float, crossings: Any, speed: Any) -> Any:
     return size**2 / (3600 * case.machine.layer_height) * crossings / speed
 
 
-def layer_count(case: Case, sides: np.ndarray) -> int:
-    """The layers in a box with these sides."""
-    return math.ceil(sides[axis_of(case.domain.build_direction)] / case.machine.layer_height - 1e-9)
-
-
-def recoat_hours(structure: Structure) -> float:
-    """Every layer of the design space's height is recoated."""
-    return layer_count(structure.case, structure.extent) * structure.case.machine.recoat_time
+def recoat_hours(case: Case, sides: np.ndarray) -> float:
+    """The time to recoat every layer of a box with these sides."""
+    layers = math.ceil(sides[axis_of(case.domain.build_direction)] / case.machine.layer_height - 1e-9)
+    return layers * case.machine.recoat_time
 
 
 class BuildTime(ModelComponent):
@@ -59,7 +54,8 @@ class BuildTime(ModelComponent):
         self.writes("build_time", "beam_energy")
         self.declare_partials("build_time", ["density", "bead_width", "speed"])
         self.declare_partials("beam_energy", "*")
-        self._recoating, self._linear = recoat_hours(self.structure), self.structure.case.design.projection
+        self._recoating = recoat_hours(self.structure.case, self.structure.extent)
+        self._linear = self.structure.case.design.projection
 
     def _melted(self, inputs: Any) -> np.ndarray:
         return inputs["density"] if self._linear else melted_share(inputs["density"])
@@ -157,61 +153,32 @@ class ElectronBeam(Process):
         is_cold = name == "power" and value <= melt_pool.melting_power(self._case.material)
         return "; it is too low to melt" if is_cold else super()._fix(name, value)
 
-    def lost_powder(self, envelope: float) -> Linear:
+    def lost_powder(self) -> Linear:
         """A share of what is not melted of the design space."""
-        material = self._case.material
-        return Linear({"mass": -material.waste_rate}, material.waste_rate * material.density * envelope)
+        rate = self._case.material.waste_rate
+        return Linear({"envelope_mass": rate, "mass": -rate})
 
     def recoating(self) -> Linear:
-        return Linear({}, recoat_hours(self._structure))
+        return Linear({}, recoat_hours(self._case, self._structure.extent))
 
     def rough_hours(self, volume: float, envelope: float) -> float:
         start = self.start()
         crossings = passes(self._case, 1.0, 1.0, self.width(start.power, start.speed))
         return float(scan_hours(self._case, 1.0, crossings, start.speed)) * envelope
 
-    def amounts(self, part: Part, surface: Surface | None) -> Amounts:
-        return built_amounts(self._structure, part, surface.volume if surface and part.level_set is not None else None)
-
-    def exact_amounts(
-        self, triangles: np.ndarray, volume: float, beam: Beam, envelope: float, sides: np.ndarray
-    ) -> Amounts:
+    def _build_amounts(self, triangles: np.ndarray, measures: Measures, part: Part, envelope: Envelope) -> Amounts:
         case = self._case
-        crossings = passes(case, 1.0, melted_share(np.array([1.0, 0.0])), self.width(beam.power, beam.speed))
-        hours = float(scan_hours(case, 1.0, crossings, beam.speed) @ [volume, envelope - volume])
-        return {
-            "volume": volume,
-            "volume_fraction": volume / envelope,
-            "mass": volume * case.material.density,
-            "build_time": hours + layer_count(case, sides) * case.machine.recoat_time,
-            "beam_energy": hours * beam.power / 1000,
-        }
+        hours = energy = 0.0
+        for density, volume, shares in (
+            (1.0, measures.volume, part.built),
+            (0.0, envelope.volume - measures.volume, 1 - part.built),
+        ):
+            crossings = passes(case, 1.0, melted_share(density), part.bead_width)
+            hours_per_volume = scan_hours(case, 1.0, crossings, part.speed)
+            hours += volume * weighted_mean(hours_per_volume, shares)
+            energy += volume * weighted_mean(hours_per_volume * part.power, shares) / 1000
+        return {"build_time": hours + recoat_hours(case, envelope.sides), "beam_energy": energy}
 
     def fields(self, part: Part) -> dict[str, np.ndarray]:
-        return {"passes": built_passes(self._structure, part)}
-
-
-def built_passes(structure: Structure, part: Part) -> np.ndarray:
-    """How often the beam crosses each element in a layer."""
-    melted = melted_share(part.built) if part.level_set is None else part.built
-    return passes(structure.case, structure.mesh.grid.size, melted, part.bead_width)
-
-
-def built_amounts(structure: Structure, part: Part, volume: float | None = None) -> dict[str, float]:
-    """What the model's variables of these names are for the part as built.
-
-    The elements of a polished part stand for the exact `volume` of its surface.
-    """
-    of_elements = float(part.built.sum() * structure.element_volume)
-    if volume is None:
-        volume = of_elements
-    else:
-        part = replace(part, density=part.density * volume / of_elements)
-    hours = scan_hours(structure.case, structure.mesh.grid.size, built_passes(structure, part), part.speed)
-    return {
-        "volume": volume,
-        "volume_fraction": volume / structure.envelope,
-        "mass": volume * structure.case.material.density,
-        "build_time": float(hours.sum() + recoat_hours(structure)),
-        "beam_energy": float(hours @ part.power / 1000),
-    }
+        melted = melted_share(part.built) if part.level_set is None else part.built
+        return {"passes": passes(self._case, self._structure.mesh.grid.size, melted, part.bead_width)}

@@ -14,11 +14,10 @@ from mam_mdao.core.component import ModelComponent
 from mam_mdao.core.part import Part
 from mam_mdao.core.stages import Stage
 from mam_mdao.fem.voxel.structure import Structure
-from mam_mdao.geometry.level_set.surface import Surface
 from mam_mdao.geometry.solids import undersides
-from mam_mdao.geometry.voxels.layers import upwards
 from mam_mdao.process import window
-from mam_mdao.process.base import Amounts, Beam, Linear, Process
+from mam_mdao.process.base import Amounts, Beam, Linear, Process, weighted_mean
+from mam_mdao.process.envelope import Envelope
 from mam_mdao.process.supports import Outline, Supports
 
 _TERMS = ("melting_time", "contour_time", "recoating_time", "support_time")
@@ -73,7 +72,7 @@ class Laser(Process):
         super().__init__(structure)
         self._machine: Any = self._case.machine  # its preset has filled in the keys of a laser
         self._settings = _Settings(self._case)
-        self._up = upwards(self._case.domain.build_direction)
+        self.support_angle = float(self._machine.support_angle)
         self.names = self._settings.names
         self.has_free_beam = self._machine.is_calibrated
         self.is_mapped = bool(self.names or self._case.own_process_map)  # or every element would want the same
@@ -139,7 +138,7 @@ class Laser(Process):
         total = sum(times.values())
         return times | {"build_time": total, "beam_energy": (total - times["recoating_time"]) * power / 1000}
 
-    def lost_powder(self, envelope: float) -> Linear:
+    def lost_powder(self) -> Linear:
         """The supports, and a share of all that is melted. The design space plays no part."""
         material = self._case.material
         supports = (1 + material.waste_rate) * material.density * self._machine.support_fill
@@ -149,36 +148,19 @@ class Laser(Process):
         start = self.start()
         return volume * self.pace(start.speed, start.setting)[0]
 
-    def amounts(self, part: Part, surface: Surface | None) -> Amounts:
-        triangles = surface.vertices[surface.faces] if surface else np.empty((0, 3, 3))
-        weights = part.built + 1e-12
-        pace = np.average(self.pace(part.speed, part.setting)[0] * np.ones(len(weights)), weights=weights)
-        power = np.average(part.power, weights=weights)
-        return self._amounts(triangles, surface.volume if surface else 0.0, self._structure.envelope, pace, power)
-
-    def exact_amounts(
-        self, triangles: np.ndarray, volume: float, beam: Beam, envelope: float, sides: np.ndarray
+    def _build_amounts(
+        self, triangles: np.ndarray, measures: undersides.Measures, part: Part, envelope: Envelope
     ) -> Amounts:
-        return self._amounts(triangles, volume, envelope, self.pace(beam.speed, beam.setting)[0], beam.power)
-
-    def _amounts(self, triangles: np.ndarray, volume: float, envelope: float, pace: Any, power: Any) -> Amounts:
-        angle = self._machine.support_angle
-        found = undersides.extents(triangles, self._up, angle) if len(triangles) else undersides.Extents()
         amounts = {
-            "volume": volume,
-            "volume_fraction": volume / envelope,
-            "mass": volume * self._case.material.density,
-            "surface_area": found.area,
-            "side_area": found.side_area,
-            "build_height": found.height,
-            "overhang_area": found.overhang_area,
-            "plate_area": found.plate_area,
-            "support_volume": found.support_volume,
+            "side_area": measures.side_area,
+            "build_height": measures.build_height,
+            "support_volume": undersides.support_volume(triangles, self._up, self.support_angle),
         }
-        return amounts | {name: float(value) for name, value in self.times(amounts, pace, power).items()}
+        pace = weighted_mean(self.pace(part.speed, part.setting)[0], part.built)
+        return amounts | self.times(amounts | {"volume": measures.volume}, pace, weighted_mean(part.power, part.built))
 
     def supports(self, triangles: np.ndarray) -> undersides.Pillars:
-        return undersides.pillars(triangles, self._up, self._machine.support_angle)
+        return undersides.pillars(triangles, self._up, self.support_angle)
 
     def fields(self, part: Part) -> dict[str, np.ndarray]:
         return {} if part.setting is None else {"setting": part.setting}

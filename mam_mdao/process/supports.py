@@ -6,13 +6,13 @@ import numpy as np
 
 from mam_mdao.core.component import ModelComponent
 from mam_mdao.fem.voxel.structure import Structure
+from mam_mdao.geometry import overhang
 from mam_mdao.geometry.grid import axis_of
 from mam_mdao.process.areas import ROUNDING, NodeGradient
 
 _FEW = 0.003  # of the part; layers that hold less than this between them and an end fade out of its height
 _FLAT = 0.03  # a smaller difference of density between neighbours is no surface, and has no direction
 _STEEPNESS = 25.0  # of the step at the support angle, by its cosine; a steeper one guides the optimizer from nearer by
-_CAUTION = np.radians(3)  # the step lies this far above the angle, since the exported surface wavers about its mean
 
 
 class _Span:
@@ -106,7 +106,7 @@ class Supports(ModelComponent):
         self._nodes = NodeGradient(self.structure)
         self._relay = self.structure.share.relay(case.domain.build_direction)
         assert case.machine.support_angle
-        self._onset = np.cos(np.radians(case.machine.support_angle) + _CAUTION)
+        self._onset = overhang.critical_cosine(case.machine.support_angle, overhang.VOXEL_SUPPORTS)
         count = self.structure.mesh.cells.shape[axis_of(case.domain.build_direction)]
         first = int(self._relay.first_layer > 0)  # a layer of the halo comes before it
         self._layers = slice(self._relay.first_layer, self._relay.first_layer + count)  # in the grid

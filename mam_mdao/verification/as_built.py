@@ -18,7 +18,7 @@ from mam_mdao.geometry.grid import spread
 from mam_mdao.geometry.level_set.distance import Distance, sample_grid
 from mam_mdao.geometry.level_set.surface import Surface, SurfaceBuilder
 from mam_mdao.geometry.shapes import Shape, mesh_of
-from mam_mdao.geometry.solids.undersides import Pillars
+from mam_mdao.geometry.solids.undersides import Pillars, triangles_of
 from mam_mdao.geometry.voxelize import filled_shares
 from mam_mdao.process.choice import process_of
 from mam_mdao.requirements import requirements_of
@@ -140,18 +140,18 @@ class PartChecker:
         built = BuiltPart(self.structure, part, cells, self._surface_for(part, cells), self.costing.value)
         return suited(self._with_surface(built), process)
 
-    def inspect(self, part: Part, drawn: Surface | None = None, amounts: dict[str, float] | None = None) -> Verdict:
+    def inspect(self, part: Part, drawn: Surface | None = None) -> Verdict:
         """Cost a part, analyse it, and let each requirement check it.
 
-        A part from elsewhere comes with the surface that was `drawn`, and with its exact `amounts`.
+        A part from elsewhere comes with the surface that was `drawn`.
         """
         structure = self.structure
         cells = spread(structure.mesh.cells, part.solid)
         surface = drawn or self._surface_for(part, cells)
         if part.level_set is not None:
             drawn = surface
-        amounts = amounts or self._process.amounts(part, surface)
-        self.costing.run(part, amounts=amounts)
+        self.costing.run(part, triangles_of(surface.solid if surface else None))
+        amounts = self.costing.amounts
         warnings: list[str] = []
         # Where a design's elements meet at an edge only, its surface has a neck that nobody could print.
         bodies = max(surface.bodies if surface else 0, 0 if drawn else ndimage.label(cells)[1])
@@ -276,8 +276,6 @@ class PartChecker:
                 f"{name} is not a closed solid, so the surface follows its elements"
                 for name in dict.fromkeys(self.surfaces.inexact)
             ]
-            if abs(off := figures.surface_volume_mm3 / figures.volume_mm3 - 1) > 0.03:
-                warnings.append(f"the surface's volume is {off:+.1%} off the one costed; use smaller elements")
         return warnings
 
 

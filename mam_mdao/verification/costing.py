@@ -11,8 +11,11 @@ from mam_mdao.core.standalone import Standalone
 from mam_mdao.core.variables import VARIABLES
 from mam_mdao.errors import InputError
 from mam_mdao.fem.voxel.structure import Structure
+from mam_mdao.process.areas import Areas
+from mam_mdao.process.base import Amounts, shared_defaults
 from mam_mdao.process.choice import process_of
-from mam_mdao.process.cost import Cost, line_variables, shared_defaults
+from mam_mdao.process.cost import Cost, line_variables
+from mam_mdao.process.envelope import Envelope
 from mam_mdao.process.volume import MATERIAL
 from mam_mdao.verification.figures import CostLines, Figure, Sensitivity
 
@@ -66,11 +69,22 @@ def given_by(structure: Structure, part: Part) -> dict[str, Any]:
 
 
 class AsBuiltCost:
-    """The disciplines and the cost stage, fed with the part as built in place of the optimizer's design."""
+    """The disciplines and the cost stage, evaluated for the part as built instead of the optimizer's design.
+
+    Attributes
+    ----------
+    envelope
+        The exact design space.
+    amounts
+        Those that the last `run` measured on the surface.
+    """
 
     def __init__(self, structure: Structure) -> None:
         self._structure = structure
+        self._process = process_of(structure)
+        self.envelope = Envelope.of(structure.space)
         self.stages = Standalone(structure, cost_systems(structure), shared_defaults(structure))
+        self.amounts: Amounts = {}
         self._values: dict[str, Any] = {}
 
     def value(self, name: str, units: str | None = None) -> np.ndarray:
@@ -89,35 +103,38 @@ class AsBuiltCost:
         return {name: units for name, units in self.stages.inputs.items() if name not in own}
 
     def figures(self) -> dict[str, Figure]:
-        """Of the last `run`. The process's are among the amounts, unless a discipline has replaced their stage."""
+        """The figures of the last `run`, without those of a stage of the process that a discipline replaces."""
         structure = self._structure
-        replaced = [each for each in process_of(structure).amount_stages() if structure.case.replacement(each.name)]
+        replaced = [each for each in self._process.amount_stages() if structure.case.replacement(each.name)]
         stale = {name for stage in replaced for name in stage.may_give}
-        own = [name for name in process_of(structure).figures if name not in stale]
+        own = [name for name in self._process.figures if name not in stale]
         figures = {name: Figure(float(self._values[name]), VARIABLES[name][1]) for name in own}
         return figures | figures_of(self.stages.problem, structure)
 
-    def run(self, part: Part, as_built: bool = True, amounts: dict[str, float] | None = None) -> om.Problem:
-        """Or else with the densities and the amounts that the model had. `amounts` replace those of the elements."""
-        values = given_by(self._structure, part)
-        if as_built:
-            values |= {"density": part.built} | (amounts or process_of(self._structure).amounts(part, None))
-        self._values = values
-        return self.stages.run(values)
+    def run(self, part: Part, triangles: np.ndarray | None, volume: float | None = None) -> om.Problem:
+        """Cost the part whose surface is `triangles`; see `Process.amounts`.
 
-    def sensitivities(
-        self, part: Part, as_built: bool, amounts: dict[str, float] | None = None
-    ) -> dict[str, Sensitivity]:
-        """How the cost moves with each price.
-
-        At an optimum this is also how the least cost moves, since no constraint depends on a price.
+        With None in their place, the part keeps the densities and the amounts that the model gave it.
         """
-        inputs, problem = self.stages.inputs, self.run(part, as_built, amounts)
+        self._values = given_by(self._structure, part)
+        if triangles is not None:
+            self.amounts = self._process.amounts(triangles, part, self.envelope, volume)
+            self._values |= {"density": part.built} | self.amounts
+        for areas in self.stages.problem.model.system_iter(typ=Areas):
+            areas.triangles = triangles
+        return self.stages.run(self._values)
+
+    def sensitivities(self, part: Part, triangles: np.ndarray | None) -> dict[str, Sensitivity]:
+        """The derivative of the cost with respect to each price. The arguments are those of `run`.
+
+        At an optimum it is also the derivative of the minimum cost, since no constraint depends on a price.
+        """
+        inputs, problem = self.stages.inputs, self.run(part, triangles)
         names = [name for name, units in inputs.items() if "USD" in (units or "") and problem[name].size == 1]
         if not names:
             return {}
-        slopes = problem.compute_totals("cost", names)
+        totals = problem.compute_totals("cost", names)
         return {
-            name: Sensitivity(float(problem[name].item()), str(inputs[name]), float(slopes["cost", name].item()))
+            name: Sensitivity(float(problem[name].item()), str(inputs[name]), float(totals["cost", name].item()))
             for name in names
         }

@@ -14,9 +14,12 @@ from mam_mdao.core.part import Part
 from mam_mdao.design import DesignVariables
 from mam_mdao.fem.voxel.structure import Structure
 from mam_mdao.geometry.grid import spread
+from mam_mdao.geometry.solids.undersides import triangles_of
 from mam_mdao.geometry.voxels import layers
+from mam_mdao.process.base import prices
 from mam_mdao.process.choice import process_of
-from mam_mdao.process.cost import cost_lines, prices
+from mam_mdao.process.cost import cost_lines
+from mam_mdao.process.envelope import Envelope
 from mam_mdao.shape.symmetry import Mirror
 
 
@@ -39,8 +42,11 @@ def finish(
         candidates.append((finished, built))
 
     def cost(candidate: tuple[DesignVariables, Part]) -> float:
-        amounts = process_of(structure).amounts(candidate[1], None)
-        return cost_lines(case, structure.envelope, prices(case) | amounts)["total"]
+        """An estimate from the voxels, since no candidate has a surface yet."""
+        volume = candidate[1].built.sum() * structure.element_volume
+        envelope = Envelope(structure.envelope, structure.extent)
+        amounts = process_of(structure).amounts(triangles_of(None), candidate[1], envelope, volume)
+        return cost_lines(case, prices(case) | amounts)["total"]
 
     return min(candidates, key=cost) if len(candidates) > 1 else candidates[0]
 

@@ -14,7 +14,7 @@ from manifold3d import Manifold
 
 from mam_mdao import Discipline, InputError, MinimumCostModel, case_from_dict, evaluate, quote
 from mam_mdao.geometry.shapes import mesh_of
-from mam_mdao.geometry.solids.undersides import extents
+from mam_mdao.geometry.solids.undersides import measure, support_volume
 from mam_mdao.process.choice import process_of
 from mam_mdao.studies import new_problem
 
@@ -51,10 +51,10 @@ def test_a_cone_on_its_tip_needs_support_if_it_is_flatter_than_the_angle(slope, 
     radius = 10 / math.tan(math.radians(slope))
     vertices, faces = mesh_of(Manifold.cylinder(10, 0, radius, 128))
     turned = np.roll(vertices * [sign, 1, sign], axis + 1, axis=1)
-    found = extents(turned[faces], sign * np.eye(3)[axis], angle)
+    arguments = turned[faces], sign * np.eye(3)[axis], angle
     if abs(slope - angle) > 0.1:
-        assert found.support_volume == pytest.approx((slope < angle) * 2 / 3 * math.pi * radius**2 * 10, rel=5e-3)
-    assert found.side_area == pytest.approx(math.pi * radius * 10, rel=1e-3)
+        assert support_volume(*arguments) == pytest.approx((slope < angle) * 2 / 3 * math.pi * radius**2 * 10, rel=5e-3)
+    assert measure(*arguments).side_area == pytest.approx(math.pi * radius * 10, rel=1e-3)
 
 
 def test_supports_end_on_the_part_and_those_that_are_shut_in_are_named():
