@@ -72,7 +72,7 @@ class Laser(Process):
         super().__init__(structure)
         self._machine: Any = self._case.machine  # its preset has filled in the keys of a laser
         self._settings = _Settings(self._case)
-        self.support_angle = float(self._machine.support_angle)
+        self.support_angle = self._machine.support_angle or 0.0
         self.names = self._settings.names
         self.has_free_beam = self._machine.is_calibrated
         self.is_mapped = bool(self.names or self._case.own_process_map)  # or every element would want the same

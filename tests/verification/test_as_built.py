@@ -36,7 +36,7 @@ def test_void_is_absent_and_the_stress_is_scikit_fems():
     inner[1:19] = inner[19, :, [0, 7]] = True
     assert result.as_built.utilization == pytest.approx(2 * 1e5 * stress[0, inner[cells]].max() / 816.669, rel=1e-5)
     assert result.as_built.load_cases[0].compliance_nmm == pytest.approx(np.vdot(own.forces, displacement))
-    assert result.as_built.cost.total == pytest.approx(result.cost.total)
+    assert result.as_built.volume_mm3 == pytest.approx(result.inspection.surface.volume)
 
 
 def test_the_fine_grid_finds_what_the_coarse_one_misses():
