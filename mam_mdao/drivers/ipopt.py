@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from mam_mdao.drivers.base import ArrayDriver
+from mam_mdao.runtime.resources import serial_ipopt_blas
 
 # For many variables in [0, 1], few constraints, no Hessian, and gradient entries near 1.
 IPOPT_SETTINGS: dict[str, Any] = {
@@ -144,14 +145,15 @@ class IpoptDriver(ArrayDriver):
         quiet = {"no_nlp_grad": True, "calc_lam_p": False, "print_time": False, "show_eval_warnings": False}
         solver = casadi.nlpsol("ipopt", "ipopt", problem, callbacks | quiet | {"ipopt": settings | self.opt_settings})
         self._is_running = True
-        solution = solver(
-            x0=x,
-            lbx=self.lower,
-            ubx=self.upper,
-            lbg=scales[1:] * self.constraint_lower,
-            ubg=scales[1:] * self.constraint_upper,
-            **(self._multipliers if warm else {}),
-        )
+        with serial_ipopt_blas():
+            solution = solver(
+                x0=x,
+                lbx=self.lower,
+                ubx=self.upper,
+                lbg=scales[1:] * self.constraint_lower,
+                ubg=scales[1:] * self.constraint_upper,
+                **(self._multipliers if warm else {}),
+            )
         self._is_running = False
         if errors:
             raise errors[0]

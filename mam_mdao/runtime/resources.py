@@ -11,7 +11,7 @@ from functools import cache
 from typing import Any
 
 import psutil
-from threadpoolctl import ThreadpoolController
+from threadpoolctl import OpenBLASController, ThreadpoolController, register
 
 from mam_mdao.errors import InputError
 from mam_mdao.runtime import control_groups
@@ -76,8 +76,28 @@ def _pools() -> ThreadpoolController:
 
 
 def blas_threads(count: int) -> AbstractContextManager[Any]:
-    """DirichletConditions BLAS to `count` threads inside a `with` block."""
+    """Limit BLAS to `count` threads inside a `with` block."""
     return _pools().limit(limits=count, user_api="blas")
+
+
+class _CasadiOpenBLAS(OpenBLASController):
+    """CasADi ships its own OpenBLAS for IPOPT, under a file name that threadpoolctl does not recognize."""
+
+    filename_prefixes = ("libcasadi-tp-openblas",)
+
+
+@cache
+def _casadi_pool() -> ThreadpoolController:
+    register(_CasadiOpenBLAS)
+    return ThreadpoolController().select(prefix=list(_CasadiOpenBLAS.filename_prefixes))
+
+
+def serial_ipopt_blas() -> AbstractContextManager[Any]:
+    """Limit the BLAS of CasADi's IPOPT to one thread inside a `with` block, as `use_threads` does for the others.
+
+    Call this only after an IPOPT solver has been created, since CasADi loads the library at that point.
+    """
+    return _casadi_pool().limit(limits=1)
 
 
 def threads_for(solver: str) -> int | None:
