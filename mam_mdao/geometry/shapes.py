@@ -1,13 +1,14 @@
 """The shapes of design spaces and regions, in mm."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
 from manifold3d import Error, Manifold, ManifoldError, Mesh64, OpType
 
 from mam_mdao.geometry.contents import Item
+from mam_mdao.geometry.graphs import components, indices_by_label
 from mam_mdao.geometry.grid import Grid
 from mam_mdao.geometry.voxelize import contains, voxelize
 
@@ -145,10 +146,14 @@ def _compacted(vertices: np.ndarray, faces: np.ndarray) -> tuple[np.ndarray, np.
     return vertices[used], index.reshape(faces.shape)
 
 
+def _manifold(vertices: np.ndarray, faces: np.ndarray) -> Manifold:
+    return Manifold(Mesh64(np.array(vertices, float, order="C"), np.array(faces, np.uint64, order="C")))
+
+
 def solid_from(vertices: np.ndarray, faces: np.ndarray) -> Manifold | None:
     """A mesh for boolean operations, or None if it is not closed."""
     try:
-        solid = Manifold(Mesh64(np.array(vertices, float, order="C"), np.array(faces, np.uint64, order="C")))
+        solid = _manifold(vertices, faces)
     except ManifoldError:
         return None
     return solid if solid.status() == Error.NoError else None
@@ -158,6 +163,18 @@ def mesh_of(solid: Manifold) -> tuple[np.ndarray, np.ndarray]:
     """The vertices and the faces of a solid."""
     mesh = solid.to_mesh64()
     return np.array(mesh.vert_properties[:, :3]), np.array(mesh.tri_verts, np.int64)
+
+
+def shells_of(solid: Manifold) -> Iterator[Manifold]:
+    """The connected surfaces of a solid, one at a time. That of a cavity has a negative volume.
+
+    Use this in place of `Manifold.decompose`, which allocates room for all vertices of the solid in every shell.
+    """
+    vertices, faces = mesh_of(solid)
+    labels = components(len(vertices), faces[:, :2], faces[:, 1:])[faces[:, 0]]
+    shells = indices_by_label(labels)
+    for shell in shells:
+        yield solid if len(shells) == 1 else _manifold(*_compacted(vertices, faces[shell]))
 
 
 def union_of(solids: Iterable[Manifold]) -> Manifold:

@@ -3,6 +3,7 @@
 import numpy as np
 from manifold3d import Manifold
 
+from mam_mdao.geometry.shapes import shells_of
 from mam_mdao.geometry.solids.undersides import Pillars
 from mam_mdao.requirements.base import place_text
 
@@ -24,7 +25,7 @@ def removal_warnings(solid: Manifold | None, supports: Pillars) -> list[str]:
         return warnings
     low, high = np.reshape(solid.bounding_box(), (2, 3))
     around = Manifold.cube(high - low + 2).translate(low - 1) - solid
-    pieces = [each for each in around.decompose() if each.volume() > _SPECK * solid.volume()]
+    pieces = [each for each in shells_of(around) if each.volume() > _SPECK * solid.volume()]
     cavities = sorted((each for each in pieces if each.bounding_box()[0] > low[0]), key=Manifold.volume, reverse=True)
     for cavity in cavities[:_MOST_NAMED]:
         centre = np.reshape(cavity.bounding_box(), (2, 3)).mean(axis=0)

@@ -5,9 +5,9 @@ from functools import cached_property
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from mam_mdao.geometry.faces.skins import FaceShape, unit, vector_areas
+from mam_mdao.geometry.graphs import components, indices_by_label
 
 SMOOTH = 50.0  # degrees between neighbouring facets of one cylinder: eight or more go round it
 _FLAT = 1e-3  # radians
@@ -67,8 +67,7 @@ class Facets:
         return normals
 
     def _joined(self, edges: np.ndarray) -> np.ndarray:
-        links = sparse.coo_array((np.ones(edges.sum()), tuple(self._pairs[edges].T)), (len(self.faces),) * 2)
-        return connected_components(links, directed=False)[1]
+        return components(len(self.faces), *self._pairs[edges].T)
 
     def patches(self, angle: float) -> np.ndarray:
         """For each triangle the number of its face, which ends at creases that are sharper than `angle` degrees."""
@@ -118,7 +117,7 @@ class Facets:
             walls = (np.abs(self.normals @ axis) < 0.03)[self._pairs].all(axis=1)
             # A smooth wall is a hole even where a slit or a keyway joins it to others.
             for edges in (walls & (self._angles < np.radians(SMOOTH)), walls):
-                for numbers in _groups(self._joined(edges), least=6):
+                for numbers in indices_by_label(self._joined(edges), min_size=6):
                     if not taken[numbers].any() and self.areas[numbers].any() and self._wall(numbers).is_hole:
                         holes.append(self._measured(numbers, axis))
                         taken[numbers] = True
@@ -164,16 +163,9 @@ class Facets:
         """The flat faces of 1% of the surface or more, the largest first, without the facets of round holes."""
         curved = np.concatenate([[], *(hole.triangles for hole in self.holes if hole.is_round)])
         flats = []
-        for numbers in _groups(self._joined(self._angles < _FLAT), least=1):
+        for numbers in indices_by_label(self._joined(self._angles < _FLAT)):
             area = float(self.areas[numbers].sum())
             if area >= 0.01 * self.areas.sum() and not np.isin(numbers, curved).any():
                 normal = unit(self.areas[numbers] @ self.normals[numbers])
                 flats.append(Flat(self._wall(numbers).bounds, normal, area, numbers))
         return sorted(flats, key=lambda flat: -flat.area)
-
-
-def _groups(labels: np.ndarray, least: int) -> list[np.ndarray]:
-    """The members of each label that has so many."""
-    members = np.flatnonzero(np.bincount(labels)[labels] >= least)
-    members = members[np.argsort(labels[members], kind="stable")]
-    return np.split(members, np.flatnonzero(np.diff(labels[members])) + 1) if len(members) else []

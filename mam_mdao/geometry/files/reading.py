@@ -11,6 +11,7 @@ from mam_mdao.geometry.contents import Piece
 from mam_mdao.geometry.files.formats import read_file
 from mam_mdao.geometry.files.material import is_named, material_of, named_pieces, several_objects
 from mam_mdao.geometry.files.repair import Shells, repaired, vector_areas
+from mam_mdao.geometry.graphs import indices_by_label
 from mam_mdao.geometry.shapes import MeshShape
 from mam_mdao.geometry.voxelize import contains
 
@@ -37,8 +38,7 @@ def _joined(path: Path, pieces: list[Piece], body: int | str | None) -> MeshShap
     notes = []
     shells = repaired([piece.triangles for piece in pieces])
     vertices = shells.vertices
-    order = np.argsort(shells.shell, kind="stable")
-    faces = np.split(shells.faces[order], np.flatnonzero(np.diff(shells.shell[order])) + 1) if len(order) else []
+    faces = [shells.faces[each] for each in indices_by_label(shells.shell)]
     corners = [vertices[each.ravel()] for each in faces]
     bounds = np.array([(each.min(axis=0), each.max(axis=0)) for each in corners]).reshape(-1, 2, 3)
     areas = [vector_areas(vertices, each) for each in faces]
@@ -97,11 +97,13 @@ def _owners(
     """
     owner, outward = np.arange(len(faces)), (volume > 0) & ~shells.mixed
     by_size = np.array([index for index in np.argsort(-np.abs(volume), kind="stable") if solid[index]])
+    # One row for each side of the bounding boxes, signed so that an enclosing box has the smaller value in every row.
+    sides = np.ascontiguousarray((bounds[by_size] * [[1], [-1]]).reshape(-1, 6).T)
     for rank, index in enumerate(by_size):
-        larger = by_size[:rank][::-1]
-        around = (bounds[larger, 0] < bounds[index, 0]).all(axis=1) & (bounds[larger, 1] > bounds[index, 1]).all(axis=1)
+        around = np.flatnonzero((sides[0, :rank] < sides[0, rank]) & (sides[3, :rank] < sides[3, rank]))
+        around = around[(sides[:, around] < sides[:, [rank]]).all(axis=0)]
         points = shells.vertices[np.unique(faces[index])]
-        for other in larger[around]:
+        for other in by_size[around[::-1]]:
             if contains(shells.vertices, faces[other], points[:: len(points) // 200 + 1]).all():
                 if owner[other] == other and not (outward[index] and outward[other]):
                     owner[index] = other

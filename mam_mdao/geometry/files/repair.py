@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
+
+from mam_mdao.geometry.graphs import components
 
 _STEPS = 2**21 - 1  # vertices closer than the size of the file over this are one
 
@@ -59,11 +59,6 @@ def vector_areas(vertices: np.ndarray, faces: np.ndarray) -> np.ndarray:
     return np.cross(vertices[faces[:, 1]] - first, vertices[faces[:, 2]] - first) / 2
 
 
-def _components(count: int, first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    links = coo_array((np.ones(len(first), bool), (first, second)), shape=(count, count))
-    return connected_components(links, directed=False)[1]
-
-
 def _indexed(parts: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Parts keep their own vertices, so that bodies that touch stay apart."""
     vertices, faces, count = [], [], 0
@@ -110,7 +105,7 @@ class _Edges:
 
     def patches(self) -> np.ndarray:
         """Faces joined by edges that have just two."""
-        return _components(len(self.start), *self._pairs // 3)
+        return components(len(self.start), *self._pairs // 3)
 
     def disagreeing(self, area: np.ndarray) -> np.ndarray:
         """The faces that are wound against most of their patch."""
@@ -119,7 +114,7 @@ class _Edges:
         if not clash.any():
             return np.zeros(count, bool)
         # Each face stands twice, as it is and turned; a patch then falls into its two possible windings.
-        winding = _components(
+        winding = components(
             2 * count, np.append(first, first + count), np.append(second + count * clash, second + count * ~clash)
         )
         kept = np.bincount(winding[:count], area, winding.max() + 1)
@@ -139,7 +134,7 @@ class _Edges:
         patch = self.patches()
         sides, _ = self.unmatched(patch)
         count = patch.max(initial=-1) + 1
-        joined = _components(count + self.start.max(initial=0) + 1, patch[sides // 3], count + self.start.flat[sides])
+        joined = components(count + self.start.max(initial=0) + 1, patch[sides // 3], count + self.start.flat[sides])
         return np.unique(joined[patch], return_inverse=True)[1]
 
 
@@ -153,7 +148,7 @@ def _welded(vertices: np.ndarray, faces: np.ndarray, edges: _Edges) -> np.ndarra
     rim = np.unique([start, end])
     distance, near = KDTree(vertices[rim]).query(vertices[rim], k=list(range(1, min(len(rim), 8) + 1)))
     own, rank = np.nonzero(distance <= np.minimum(reach[rim, None], reach[rim[near]]))
-    label = _components(len(vertices), rim[own], rim[near[own, rank]])
+    label = components(len(vertices), rim[own], rim[near[own, rank]])
     return np.unique(label, return_index=True)[1][label]
 
 
@@ -163,7 +158,7 @@ def _caps(vertices: np.ndarray, edges: _Edges, shell: np.ndarray) -> tuple[np.nd
     sides, backward = np.repeat(sides, np.abs(net)), np.repeat(net < 0, np.abs(net))
     start, end = edges.start.flat[sides], edges.end.flat[sides]
     start, end = np.where(backward, end, start), np.where(backward, start, end)
-    _, first, rim = np.unique(_components(len(vertices), start, end)[start], return_index=True, return_inverse=True)
+    _, first, rim = np.unique(components(len(vertices), start, end)[start], return_index=True, return_inverse=True)
     centres, areas = np.zeros((2, len(first), 3))
     np.add.at(centres, rim, vertices[start] / np.bincount(rim)[rim, None])
     caps, vertices = np.column_stack([end, start, len(vertices) + rim]), np.vstack([vertices, centres])

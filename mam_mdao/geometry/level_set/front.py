@@ -7,9 +7,9 @@ from scipy import ndimage, sparse
 from scipy.spatial import KDTree
 
 from mam_mdao.geometry.faces.skins import barycentric, unit, vector_areas
+from mam_mdao.geometry.graphs import components
 from mam_mdao.geometry.level_set.distance import Distance, closest
 from mam_mdao.geometry.shapes import mesh_of
-from mam_mdao.geometry.solids.cutting import components
 
 _BLUR = 1.0  # samples
 _RAY_STEP = 0.25  # samples

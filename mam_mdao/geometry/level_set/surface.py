@@ -10,7 +10,7 @@ from skimage.measure import marching_cubes
 
 from mam_mdao.geometry.grid import Grid
 from mam_mdao.geometry.level_set.slivers import without_slivers
-from mam_mdao.geometry.shapes import Shape, mesh_of, solid_from
+from mam_mdao.geometry.shapes import Shape, mesh_of, shells_of, solid_from
 from mam_mdao.geometry.voxelize import voxelize
 from mam_mdao.geometry.voxels.space import DesignSpace
 
@@ -61,7 +61,7 @@ class Surface:
     @property
     def bodies(self) -> int:
         """The wall of a cavity is none."""
-        return sum(shell.volume() > 0 for shell in self.solid.decompose())
+        return sum(shell.volume() > 0 for shell in shells_of(self.solid))
 
 
 def _unpickled(vertices: np.ndarray, faces: np.ndarray, exact: np.ndarray, triangles: np.ndarray) -> Surface:
@@ -144,7 +144,7 @@ class SurfaceBuilder:
         """
         grid = self._space.grid
         part = ((free + self.solids) ^ self.room).simplify(play * grid.size)
-        pieces = sorted(part.decompose(), key=lambda piece: -piece.volume())
+        pieces = sorted(shells_of(part), key=lambda piece: -piece.volume())
         kept = Manifold()
         for rank, piece in enumerate(pieces):
             corners = np.reshape(piece.bounding_box(), (2, 3))

@@ -5,9 +5,8 @@ from typing import Self
 
 import numpy as np
 from manifold3d import Manifold
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
+from mam_mdao.geometry.graphs import components
 from mam_mdao.geometry.shapes import mesh_of
 from mam_mdao.geometry.solids.slicing import ON_SURFACE, Boundary, sliced
 
@@ -88,12 +87,6 @@ class Cells:
         rims[below, 2 * axis + 1] = True
         rims[above, 2 * axis] = True
         return rims
-
-
-def components(count: int, first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    """For each of `count` things the number of its group, where `first` and `second` list the pairs that are joined."""
-    graph = sparse.coo_array((np.ones(first.size, bool), (first.ravel(), second.ravel())), (count, count))
-    return connected_components(graph, directed=False)[1].astype(np.int64)
 
 
 def cut(solid: Manifold, origin: np.ndarray, size: float) -> Cells:
