@@ -26,7 +26,7 @@ def _quiet_blas():
 @pytest.fixture
 def rough_check(monkeypatch):
     """Checks parts on a few large cubes, for tests of other things that would spend most of their time there."""
-    monkeypatch.setattr("mam_mdao.fem.cells.analysis._MOST_CELLS", 400)
+    monkeypatch.setattr("mam_mdao.fem.cells.analysis._MAX_CELLS", 400)
     monkeypatch.setattr("mam_mdao.fem.cells.octree.HALVINGS", 0)
 
 

@@ -13,6 +13,8 @@ from typing import Any
 
 import numpy as np
 
+from mam_mdao.errors import SolveError
+
 Product = Callable[[np.ndarray], np.ndarray]  # of a matrix with vectors (count, nodes, 3)
 
 _VECTORS_PER_MODE = 6  # the subspace restarts at this size; a larger one saves solves and takes memory
@@ -60,6 +62,12 @@ def hertz(value: Any) -> Any:
     return np.sqrt(1000 / value) / (2 * np.pi)
 
 
+def _eigh(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    if not np.isfinite(matrix).all():
+        raise SolveError("the eigenvalue problem is not finite")
+    return np.linalg.eigh(matrix)
+
+
 class _Subspace:
     """Vectors that are orthonormal under K, with their products with K and A."""
 
@@ -86,7 +94,7 @@ class _Subspace:
         new = np.array([vectors, forces], precision.dtype).reshape(2, len(vectors), -1)
         new /= np.sqrt(np.maximum(np.vecdot(*new), precision.tiny))[:, None]
         new -= (new[0] @ self._stored[1, :size].T) @ self._stored[:2, :size]
-        squares, rotation = np.linalg.eigh(new[0] @ new[1].T)
+        squares, rotation = _eigh(new[0] @ new[1].T)
         independent = squares > np.sqrt(precision.eps)
         new = (rotation[:, independent] / np.sqrt(squares[independent])).T @ new
         grown = size + new.shape[1]
@@ -96,7 +104,9 @@ class _Subspace:
             self._projected = np.pad(self._projected, (0, grown - size))
             self._projected[size:] = self._stored[2, size:grown] @ self._stored[0, :grown].T
             self._projected[:, size:] = self._projected[size:].T.copy()
-        values, rotation = np.linalg.eigh(self._projected)
+        values, rotation = _eigh(self._projected)
+        if not len(values):
+            raise SolveError("the eigenvalue problem has no modes: its matrix is zero")
         self.previous = self.values[0] if len(self.values) else -np.inf
         self.values = values[::-1][: self._count]
         self._rotation = rotation.T[::-1]

@@ -7,6 +7,8 @@ from manifold3d import Manifold
 from mam_mdao.fem.cells.basis import basis
 from mam_mdao.fem.cells.elements import CutElements, Springs
 from mam_mdao.fem.cells.octree import Octree
+from mam_mdao.fem.cells.stress import deviator_matrices, equivalent_stress
+from mam_mdao.fem.criterion import VON_MISES
 from mam_mdao.geometry.balls import ball_sums
 from mam_mdao.geometry.faces.contact import Patch, sampled, unit_normals
 from mam_mdao.geometry.faces.merging import merged
@@ -50,7 +52,15 @@ def test_cells_of_three_sizes_pass_the_patch_test():
     forces = elements.forces(on, samples.points, -unit_normals(triangles)[samples.triangles] * samples.areas[:, None])
     moved = elements.solve(forces[None])[0]
     assert elements.displacements(moved, on, samples.points) == pytest.approx(-4e-4 * samples.points, abs=2e-6)
-    assert np.average(elements.von_mises(moved, on, samples.points)[:, 0], weights=samples.areas) < 1e-3
+    stress = elements.stress(moved[None])[0]
+    von_mises = equivalent_stress(tree, stress, on, samples.points, 0 * samples.points, 0.3, VON_MISES)[:, 0]
+    assert np.average(von_mises, weights=samples.areas) < 1e-3
+
+
+def test_a_free_surface_has_the_plane_stress_of_the_strain_along_it():
+    xx, yy, xy = 100 - 30, 20 - 30, 15  # ν / (1 − ν) of the normal stress of 90 is removed
+    matrix = deviator_matrices(np.array([[0, 0, 1]]), 0.25, VON_MISES)[0]
+    assert np.sum(([100, 20, 90, 15, 40, -70] @ matrix) ** 2) == pytest.approx(xx**2 - xx * yy + yy**2 + 3 * xy**2)
 
 
 def test_only_the_inner_corner_of_an_angle_is_concave():
@@ -86,9 +96,9 @@ def test_the_solve_undoes_the_stiffness_for_more_loads_than_go_side_by_side():
     elements = CutElements(tree, 1000.0, 0.3)
     points = tree.lows[::7] + 0.05
     elements.factorize(Springs(np.arange(len(tree))[::7], points, np.tile(100 * np.eye(3), (len(points), 1, 1))))
-    forces = elements._resistance(np.random.default_rng(0).normal(size=(9, elements.n_functions, 3)))
-    assert np.abs(elements._resistance(elements.solver.solve(forces)) - forces).max() < 1e-4 * np.abs(forces).max()
-    assert np.abs(elements._resistance(elements.solve(forces)) - forces).max() < 1e-9 * np.abs(forces).max()
+    forces = elements.internal_forces(np.random.default_rng(0).normal(size=(9, elements.n_functions, 3)))
+    assert np.abs(elements.internal_forces(elements.solver.solve(forces)) - forces).max() < 1e-4 * np.abs(forces).max()
+    assert np.abs(elements.internal_forces(elements.solve(forces)) - forces).max() < 1e-9 * np.abs(forces).max()
 
 
 def test_ball_sums_are_those_over_all_pairs():
@@ -116,12 +126,14 @@ def test_crowded_samples_are_merged_unless_that_makes_a_line_of_them(width, is_m
 
 @pytest.mark.parametrize("share", [0.03, 0.55, 1])
 def test_any_share_of_the_fronts_among_branches_solves_the_same_equations(share, monkeypatch):
-    monkeypatch.setattr("mam_mdao.fem.cells.frontal._LARGE", 0)  # stacks are handed back as soon as they can be
-    monkeypatch.setattr("mam_mdao.fem.cells.frontal._SMALL_BRANCH", share)
+    monkeypatch.setattr(
+        "mam_mdao.fem.cells.multifrontal.solver._LARGE", 0
+    )  # stacks are handed back as soon as they can be
+    monkeypatch.setattr("mam_mdao.fem.cells.multifrontal.solver._SMALL_BRANCH", share)
     tree = Octree(cut(Manifold.cube([9, 5, 4]), np.zeros(3), 1.0))
     elements = CutElements(tree, 1000.0, 0.3)
     triangles, owner = tree.surface
     samples = sampled(triangles, 1)
     elements.factorize(Springs(owner[samples.triangles], samples.points, 50 * samples.areas[:, None, None] * np.eye(3)))
     wanted = np.random.default_rng(0).normal(size=(9, elements.n_functions, 3))
-    assert elements.solver.solve(elements._resistance(wanted)) == pytest.approx(wanted, abs=1e-3)
+    assert elements.solver.solve(elements.internal_forces(wanted)) == pytest.approx(wanted, abs=1e-3)

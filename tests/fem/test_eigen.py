@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy import linalg
 
+from mam_mdao.errors import SolveError
 from mam_mdao.fem.eigen import Eigensolver, Tolerances
 
 SIZE = 90
@@ -34,3 +35,9 @@ def test_clustered_eigenvalues_are_accepted_only_if_they_are_harmless():
     tolerances = Tolerances(1e-7, 10, harmless=np.array([-np.inf, 100]), harmless_after=5)
     found = SOLVER.largest_modes([product(-MASS)] * 2, tolerances)
     assert [each.converged for each in found] == [False, True]
+
+
+@pytest.mark.parametrize("factor", [0, np.nan])
+def test_a_numerical_failure_is_a_solve_error(factor):
+    with pytest.raises(SolveError):
+        SOLVER.largest_modes([product(factor * MASS)], TIGHT)

@@ -1,10 +1,11 @@
-"""The problem of one round: its responses against beam theory, and their derivatives against central differences."""
+"""One step of shape optimization: its responses against beam theory, and their gradients against differences."""
 
 import numpy as np
 import pytest
 
 import mam_mdao
 from mam_mdao.drivers.choice import named_adapter
+from mam_mdao.errors import SolveError
 from mam_mdao.fem.cells.moving.displacement import LoadDisplacement
 from mam_mdao.fem.cells.moving.modes import Buckling, Vibration
 from mam_mdao.fem.cells.moving.stress import SurfaceStress
@@ -37,7 +38,7 @@ def round_of(tables):
     return moving, np.hypot(*(vertices[np.abs(vertices[:, 0] - 30) < 15, 1:] - 6).T).mean()
 
 
-def test_a_rod_answers_an_offset_as_beam_theory_says():
+def test_a_rod_responds_to_an_offset_as_beam_theory_says():
     moving, radius = round_of(ROD)
     (solid,) = moving._solids
     front = moving._front
@@ -54,11 +55,15 @@ def test_a_rod_answers_an_offset_as_beam_theory_says():
         squared = 1.875**4 * bending / (material.density * area * LENGTH**4)
         assert 1 / Vibration(solid).peak() == pytest.approx(squared, rel=0.1)
     assert dents[1] == pytest.approx(dents[0], abs=0.003)
+    with pytest.raises(SolveError):
+        solid.move(np.full(len(front), np.nan))
 
 
 def test_the_total_derivatives(monkeypatch):
     monkeypatch.setattr("mam_mdao.fem.cells.moving.modes._ModeNorm.tolerance", 1e-7)
-    monkeypatch.setattr("mam_mdao.fem.cells.frontal._KEPT_AS", np.float64)  # differences would show the rounding
+    monkeypatch.setattr(
+        "mam_mdao.fem.cells.multifrontal.solver._KEPT_AS", np.float64
+    )  # differences would show the rounding
     tip = ROD["load"][0]["box"]
     moving, _ = round_of(
         ROD

@@ -30,7 +30,7 @@ EYE = {
 @pytest.fixture
 def few_cells(monkeypatch):
     monkeypatch.setattr("mam_mdao.fem.cells.octree.HALVINGS", 0)
-    monkeypatch.setattr("mam_mdao.fem.cells.analysis._MOST_CELLS", 1500)
+    monkeypatch.setattr("mam_mdao.fem.cells.analysis._MAX_CELLS", 1500)
 
 
 def eye(overrides=None):

@@ -108,12 +108,14 @@ def test_notches_are_not_read_too_low_on_the_whole():
 @pytest.mark.parametrize("half_angle", [5, 30])
 def test_halving_at_a_notch_does_as_well_as_halving_everywhere(half_angle, monkeypatch):
     """Without the halved cubes at its tip, the sharper one reads 40% too low."""
-    monkeypatch.setattr(analysis, "_MOST_LEFT", 0)  # the uniform cubes have nothing to extrapolate from
+    monkeypatch.setattr(
+        "mam_mdao.fem.cells.check.responses._MAX_EXTRAPOLATION", 0
+    )  # the uniform cubes have nothing to extrapolate from
     plate, result = notched(half_angle, 6.6, 6.8)
     checker = PartChecker(result.structure)
     part = LoadedSolid(result.structure.case, plate, checker.supports, checker.loads)
     loaded = part.on_whole(part.held_cells(np.zeros(3), 0.5)[0])
-    uniform = analysis._Response(loaded, 2.0, lambda points: np.full(len(points), 2.0)).analysis()
+    uniform = analysis.Responses(analysis._solved(loaded), 2.0, lambda points: np.full(len(points), 2.0)).analysis()
     assert result.as_built.load_cases[0].surface_stress_mpa == pytest.approx(uniform.peaks[0], rel=0.04)
 
 
@@ -134,7 +136,7 @@ def test_a_part_that_stops_short_of_its_support_or_its_load_does_not_hold():
 def test_a_large_part_is_checked_on_larger_cubes_and_says_so(monkeypatch):
     part = saved(Manifold.cube(BEAM["domain"]["box"]))
     fine = mam_mdao.verify(part, beam()).as_built
-    monkeypatch.setattr(analysis, "_MOST_CELLS", 200)
+    monkeypatch.setattr(analysis, "_MAX_CELLS", 200)
     coarse = mam_mdao.verify(part, beam())
     assert coarse.as_built.check_cube_mm > 3.5 and "checked on cubes of" in " ".join(coarse.warnings)
     assert coarse.as_built.surface_utilization == pytest.approx(fine.surface_utilization, rel=0.07)

@@ -32,7 +32,7 @@ class Basis:
     factors
         (functions, 3). Along each axis, 0 and 1 are the lines that are 1 at either end, and n ≥ 2 is an integrated
         Legendre polynomial, which is zero at both.
-    values, slopes
+    values, derivatives
         The functions (functions, monomials) and their derivatives (3, functions, monomials), as the coefficients of
         the monomials whose exponents are `factors`.
     steps
@@ -54,12 +54,14 @@ class Basis:
         plain = [self._along(axis, lines) for axis in range(3)]
         derived = [self._along(axis, [line.deriv() for line in lines]) for axis in range(3)]
         self.values = np.prod(plain, axis=0)
-        self.slopes = np.array([derived[axis] * plain[axis - 1] * plain[axis - 2] for axis in range(3)])
+        self.derivatives = np.array([derived[axis] * plain[axis - 1] * plain[axis - 2] for axis in range(3)])
         every = itertools.product(range(2 * degree + 2), repeat=3)
         self.exponents = np.array(sorted((each for each in every if sum(each) <= 2 * degree + 4), key=sum))
         self._number = np.full((2 * degree + 3,) * 3, -1)
         self._number[tuple(self.exponents.T)] = range(len(self.exponents))
-        self._in_slopes = int((self.exponents.sum(axis=1) <= 2 * degree + 2).sum())  # the moments of two slopes
+        self._n_stiffness_moments = int(
+            (self.exponents.sum(axis=1) <= 2 * degree + 2).sum()
+        )  # of a product of two derivatives
 
     def __len__(self) -> int:
         return len(self.factors)
@@ -93,7 +95,12 @@ class Basis:
 
     def _gradients(self) -> np.ndarray:
         """(3, 3, moments, functions, functions): ∫ ∂ᵢNₐ ∂ⱼN_b dV."""
-        return np.array([[self._table(left, right, self._in_slopes) for right in self.slopes] for left in self.slopes])
+        return np.array(
+            [
+                [self._table(left, right, self._n_stiffness_moments) for right in self.derivatives]
+                for left in self.derivatives
+            ]
+        )
 
     @cached_property
     def geometric(self) -> np.ndarray:
@@ -156,7 +163,7 @@ def strain_table() -> np.ndarray:
 def stress_table(poisson_ratio: float) -> np.ndarray:
     """(functions, 3, monomials, 6): the stress of each quadratic function along each axis, for a modulus of 1."""
     bulk, shear = lame(poisson_ratio)
-    gradient = np.einsum("ai,jfm->famij", np.eye(3), basis(2).slopes)
+    gradient = np.einsum("ai,jfm->famij", np.eye(3), basis(2).derivatives)
     stress = shear * np.stack([gradient[..., i, j] + gradient[..., j, i] for i, j in PAIRS], axis=-1)
     stress[..., :3] += bulk * np.trace(gradient, axis1=3, axis2=4)[..., None]
     return stress

@@ -1,1 +1,1 @@
-"""Finite cells under a surface that moves a little, with the derivatives of what they find by its offsets."""
+"""Finite cells for shape optimization: the responses of a part, and their gradients by the offsets of its surface."""

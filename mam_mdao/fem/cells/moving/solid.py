@@ -1,55 +1,46 @@
-"""The state of a part whose surface moves within fixed cells, and its adjoint."""
+"""The state of a part whose surface moves within fixed cells."""
 
 import numpy as np
 from manifold3d import Manifold
 
 from mam_mdao.case.schema import Case
 from mam_mdao.errors import SolveError
-from mam_mdao.fem.accelerations import body_force_per_mass
 from mam_mdao.fem.cells.analysis import is_affordable
-from mam_mdao.fem.cells.elements import CutElements, Springs
 from mam_mdao.fem.cells.loaded import LoadedCells, LoadedSolid
 from mam_mdao.fem.cells.moving.fill import PER_ELEMENT, Fill
 from mam_mdao.fem.cells.octree import QUADRATIC
+from mam_mdao.fem.cells.state import CellState
 from mam_mdao.geometry.faces.contact import Patch
 from mam_mdao.runtime.resources import require_memory
 
-_VOID = 1e-5  # the fill of what is empty; it steadies cells that the surface leaves
-_ROUNDING = 1e-14  # of a cube; a driver moves its start by this much as it scales it, which is no move
+_VOID_STIFFNESS = 1e-5  # relative to the material's; it stabilizes the cells that the surface leaves
+_ROUNDING = 1e-14  # of a subcell; a driver's scaling changes the offsets by this much, which needs no new solve
 
 
-class MovingSolid:
+class MovingSolid(CellState):
     """The part under one set of supports. Its cells cover all that the surface can reach, and never change.
 
-    A cell's matrices are linear in its moments, and these in the fill. So a response gives its derivatives by the
-    moments and by the displacements, and `by_offsets` does the rest.
+    A cell's matrices are linear in its moments, and the moments are linear in the fill. So a response gives its partial
+    derivatives with respect to the moments and the displacements, and `total_gradient` applies the chain rule.
 
     Attributes
     ----------
     cases, loads, supports
-        The numbers that its load cases, loads and supports have in the whole case.
-    offsets, moments, displacements, compliance
-        After `move`. The displacements are (cases, functions, 3).
+        The indices of its load cases, loads and supports in the whole case.
+    offsets, moments
+        Those of the last `move`.
     """
 
     def __init__(self, whole: Case, loaded: LoadedCells, supports: tuple[int, ...], fill: Fill) -> None:
-        case = loaded.case
-        self.loaded = loaded
-        self.cases = [whole.load_cases.index(name) for name in case.load_cases]
-        self.loads = [index for index, load in enumerate(whole.load) if load.case in case.load_cases]
-        self.supports = list(supports)
-        self.elements = CutElements(loaded.cells, case.material.youngs_modulus, case.material.poisson_ratio)
+        super().__init__(loaded)
         require_memory(2 * self.elements.solver.bytes)
+        self.cases = [whole.load_cases.index(name) for name in loaded.case.load_cases]
+        self.loads = [index for index, load in enumerate(whole.load) if load.case in loaded.case.load_cases]
+        self.supports = list(supports)
         self.offsets = np.empty(0)
         self._fill = fill
-        self._springs = Springs.joined(loaded.springs())
-        self._pull = case.material.density * body_force_per_mass(case)
-        self._applied = np.zeros((len(self.cases), self.elements.n_functions, 3))
-        for applied in loaded.applied:
-            for index, forces in applied.forces.items():
-                self._applied[index] += self.elements.forces(applied.touch.cells, applied.touch.points, forces)
         side = round(loaded.cells.size / fill.grid.size)
-        self._shape = len(loaded.cells) + 1, side, side, side  # the last takes what is in no cell
+        self._shape = len(loaded.cells) + 1, side, side, side  # the last cell collects the subcells that are in none
         cells = self.cells_at(fill.grid.centres(fill.cubes))
         self._slots = np.ravel_multi_index((cells, *fill.cubes.T), self._shape, mode="wrap")
         powers = np.arange(QUADRATIC.exponents.max() + 1) + 1
@@ -72,6 +63,7 @@ class MovingSolid:
         return found
 
     def move(self, offsets: np.ndarray) -> None:
+        """Solve with the surface at these offsets."""
         if (
             offsets.shape == self.offsets.shape
             and np.abs(offsets - self.offsets).max() <= _ROUNDING * self._fill.grid.size
@@ -82,33 +74,31 @@ class MovingSolid:
         for _ in range(3):
             moments = np.tensordot(moments, self._integrals, (1, 0))
         self.moments = moments[:-1, *QUADRATIC.exponents.T]
-        self.elements.factorize(self._springs, self.moments, _VOID)
-        weight = self.elements.volumes()[:, None] * self._pull[:, None]
-        self.displacements = self.elements.solver.solve(self._applied + weight)
-        self.compliance = float(np.vdot(self._applied + weight, self.displacements))
+        self.offsets = np.empty(0)  # a solve that fails leaves no state
+        self.solve(self.moments, _VOID_STIFFNESS, refine=False)
         self.offsets = offsets.copy()
 
-    def by_offsets(self, by_moments: np.ndarray | None = None, by_state: np.ndarray | None = None) -> np.ndarray:
-        """The total derivative of a response, from its partial ones by the moments and by the displacements."""
-        total = np.zeros(self.moments.shape) if by_moments is None else by_moments.copy()
-        if by_state is not None:
-            adjoint = self.elements.solver.solve(by_state)
-            total -= self.elements.stiffness_slopes(adjoint, self.displacements)
-            lifted = (
-                np.einsum("cnfi,ci->nf", self.elements.own(adjoint), self._pull) * (self.loaded.cells.size / 2) ** 3
-            )
-            total[:, QUADRATIC.numbers(QUADRATIC.factors)] += lifted @ QUADRATIC.values
+    @property
+    def compliance(self) -> float:
+        """Summed over the load cases."""
+        return float(self.compliances.sum())
+
+    def total_gradient(
+        self, by_moments: np.ndarray | float = 0.0, by_displacements: np.ndarray | None = None
+    ) -> np.ndarray:
+        """The gradient of a response with respect to the offsets, from its partial derivatives."""
+        total = by_moments if by_displacements is None else by_moments + self.adjoint_gradient(by_displacements)
         by_fill = np.zeros((self._shape[0], *[self._integrals.shape[1]] * 3))
         by_fill[:-1, *QUADRATIC.exponents.T] = total
         for _ in range(3):
             by_fill = np.tensordot(by_fill, self._integrals, (1, 1))
-        return self._fill.by_offsets(self.offsets, by_fill.ravel()[self._slots])
+        return self._fill.gradient(self.offsets, by_fill.ravel()[self._slots])
 
 
 def moving_solids(
     case: Case, envelope: Manifold, fill: Fill, supports: list[Patch], loads: list[Patch], budget: float
 ) -> list[MovingSolid]:
-    """One for each set of supports, on cubes so large that a solve takes no more than this share of a check's `budget`.
+    """One for each set of supports, on cubes so large that a solve takes at most the fraction `budget` of a check's.
 
     The `envelope` is all that the surface can reach. The masses follow the `loads`.
     """

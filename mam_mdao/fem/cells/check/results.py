@@ -1,4 +1,4 @@
-"""What the analysis of a part's surface finds."""
+"""The results of the finite-cell analysis of a part."""
 
 from dataclasses import dataclass
 
@@ -23,7 +23,7 @@ class SurfaceAnalysis:
     utilization
         (cases, n): the same mean of the stress over the local allowable stress.
     counted
-        (cases, n): False within one element of a support, or of a point or line load of that load case.
+        (cases, n): False where `fem.exclusion` excludes the stress from the strength check.
     suspect
         (n,): where smaller cubes might find the peak of a load case.
     compliance, displacement
@@ -31,21 +31,21 @@ class SurfaceAnalysis:
     reactions
         (cases, supports, 3): the force of each support on the part, which is zero where it does not hold.
     contact_stress, contact_utilization
-        (cases, supports): the mean stress over each support's contact, and that over the allowable stress.
+        (cases, supports): the mean stress over each support's contact, and its ratio to the allowable stress.
     contacts
         For each support, the points (m, 3) of its contact.
     buckling_factors
         (cases,): the lowest positive linear buckling factor, or infinity.
     buckling_mode
-        (n, 3): the mode of the lowest of all, if there is one.
+        (n, 3): the mode of the lowest factor of all load cases, if any is finite.
     frequency
         The first natural frequency, in Hz.
     load_centres
-        (loads, 3): the centre of each one's contact.
+        (loads, 3): the centre of each contact.
     reaction_moments
         (cases, supports, 3): the moment of each support on the part, about its point in `support_centres`.
     support_centres
-        (supports, 3): the centre of each one's contact.
+        (supports, 3): the centre of each contact.
     largest_displacement
         (cases,): how far any point of the surface moves.
     """
@@ -80,8 +80,8 @@ class SurfaceAnalysis:
 
 
 @dataclass(frozen=True, eq=False)
-class Piece:
-    """The analysis with one set of supports, and the numbers that its load cases, supports and loads have in all."""
+class PartialAnalysis:
+    """The analysis with one set of supports, and the indices of its load cases, supports and loads in the case."""
 
     analysis: SurfaceAnalysis
     cases: list[int]
@@ -89,8 +89,8 @@ class Piece:
     loads: list[int]
 
 
-def joined(case: Case, pieces: list[Piece]) -> SurfaceAnalysis:
-    """One analysis of all load cases. It has the points of every piece, and each field is read at the nearest."""
+def join_analyses(case: Case, pieces: list[PartialAnalysis]) -> SurfaceAnalysis:
+    """One analysis of all load cases. It has the points of every piece, and each field takes the nearest value."""
     if len(pieces) == 1:
         return pieces[0].analysis
     analyses = [piece.analysis for piece in pieces]
@@ -119,7 +119,7 @@ def joined(case: Case, pieces: list[Piece]) -> SurfaceAnalysis:
     contacts = {n: x for piece in pieces for n, x in zip(piece.supports, piece.analysis.contacts, strict=True)}
     centres = gathered("support_centres", "supports")
     moments = gathered("reaction_moments", "cases", "supports")
-    for piece in pieces:  # the contact of a support may differ a little with the others that hold
+    for piece in pieces:  # the contact of a support may differ a little between sets of supports
         arms = piece.analysis.support_centres - centres[piece.supports]
         moments[np.ix_(piece.cases, piece.supports)] += np.cross(arms, piece.analysis.reactions)
     return SurfaceAnalysis(

@@ -13,7 +13,7 @@ from mam_mdao.fem.cells.tiles import tile_product
 from mam_mdao.runtime.kernels import compiled
 
 PANEL = 16
-SIDE_BY_SIDE = 8  # right-hand sides in one pass over the factors
+RIGHT_HAND_SIDES = 8  # right-hand sides in one pass over the factors
 TILE = 8  # rows
 _DEPTH = 192  # rows that are eliminated at once; so many of a panel stay in the first cache
 _OF_CELL = 20  # functions
@@ -34,9 +34,9 @@ FRONT = np.dtype(
 
 _panel_tile = tile_product(TILE, PANEL)
 _panel_row = tile_product(1, PANEL)
-_tile_up = tile_product(TILE, SIDE_BY_SIDE, ahead=1024)
-_tile_down = tile_product(TILE, SIDE_BY_SIDE, ahead=-1024)
-_values_row = tile_product(1, SIDE_BY_SIDE)
+_tile_up = tile_product(TILE, RIGHT_HAND_SIDES, ahead=1024)
+_tile_down = tile_product(TILE, RIGHT_HAND_SIDES, ahead=-1024)
+_values_row = tile_product(1, RIGHT_HAND_SIDES)
 
 
 def entries(size: np.ndarray, rows: np.ndarray) -> np.ndarray:
@@ -140,11 +140,11 @@ def eliminate(
 def substitute(
     fronts: np.ndarray, is_up: bool, unknowns: np.ndarray, factors: np.ndarray, values: np.ndarray, work: np.ndarray
 ) -> None:
-    """Half the way from forces to displacements, in `values` (unknowns, SIDE_BY_SIDE): up some fronts, or down again.
+    """Forward (`is_up`) or back substitution through some fronts, in `values` (unknowns, RIGHT_HAND_SIDES).
 
     On the way down, a tile may start above a front's first row. So `work` and `factors` start with a spare one.
     """
-    lanes = SIDE_BY_SIDE
+    lanes = RIGHT_HAND_SIDES
     start = TILE * lanes
     for step in range(len(fronts)):
         front = fronts[step if is_up else len(fronts) - 1 - step]

@@ -15,9 +15,9 @@ import numpy as np
 from scipy import sparse
 
 from mam_mdao.errors import SolveError
-from mam_mdao.fem.cells.branches import Branch, branched, upwards
-from mam_mdao.fem.cells.dissection import dissected
-from mam_mdao.fem.cells.fronts import FRONT, PANEL, SIDE_BY_SIDE, TILE, eliminate, entries, substitute
+from mam_mdao.fem.cells.multifrontal.branches import Branch, branched, upwards
+from mam_mdao.fem.cells.multifrontal.dissection import dissected
+from mam_mdao.fem.cells.multifrontal.fronts import FRONT, PANEL, RIGHT_HAND_SIDES, TILE, eliminate, entries, substitute
 from mam_mdao.fem.cells.octree import QUADRATIC, Octree
 from mam_mdao.fem.cells.tiles import aligned
 from mam_mdao.runtime.kernels import side_by_side
@@ -178,9 +178,9 @@ class FrontalSolver:
             raise ValueError("there are no factors")
         moved = np.empty(forces.shape, forces.dtype)
         count = 3 * len(self._order)
-        for first in range(0, len(forces), SIDE_BY_SIDE):
-            some = forces[first : first + SIDE_BY_SIDE].reshape(-1, count)
-            values = np.zeros((count + len(self._shared), SIDE_BY_SIDE), _KEPT_AS)
+        for first in range(0, len(forces), RIGHT_HAND_SIDES):
+            some = forces[first : first + RIGHT_HAND_SIDES].reshape(-1, count)
+            values = np.zeros((count + len(self._shared), RIGHT_HAND_SIDES), _KEPT_AS)
             values[:count, : len(some)] = some.T
             self._substitute(self._halves, True, values)
             values[self._shared] += values[count:]
@@ -188,12 +188,12 @@ class FrontalSolver:
             self._substitute([self._top], False, values)
             values[count:] = values[self._shared]
             self._substitute(self._halves, False, values)
-            moved.reshape(-1, count)[first : first + SIDE_BY_SIDE] = values[:count, : len(some)].T
+            moved.reshape(-1, count)[first : first + RIGHT_HAND_SIDES] = values[:count, : len(some)].T
         return moved
 
     def _substitute(self, groups: list[np.ndarray], is_up: bool, values: np.ndarray) -> None:
         def work(fronts: np.ndarray) -> None:
-            room = aligned(SIDE_BY_SIDE * len(self._columns), _KEPT_AS)
+            room = aligned(RIGHT_HAND_SIDES * len(self._columns), _KEPT_AS)
             substitute(fronts, is_up, self._rows, self._factors, values.ravel(), room)
 
         side_by_side(work, groups)
