@@ -1,6 +1,6 @@
-"""A second process that compiles the kernels of the check, while a first run compiles those of the optimizer.
+"""Compiles the verification kernels in a second process, while the first run compiles the optimization kernels.
 
-Numba compiles one kernel at a time in a process. The two meet in its cache on the disk.
+Numba compiles one kernel at a time in a process. The two processes share the results through its cache on disk.
 """
 
 import contextlib
@@ -18,15 +18,15 @@ from mam_mdao.runtime.resources import usable_cores
 
 
 class _Starter(event.Listener):
-    """It hears only of kernels that are not in the cache."""
+    """Starts the second process at the first compilation. Numba sends no event for a kernel that is in the cache."""
 
-    helper: subprocess.Popen[bytes] | None = None
+    process: subprocess.Popen[bytes] | None = None
 
-    def on_start(self, happening: Any) -> None:
-        if self.helper is None and happening.data["dispatcher"].stats.cache_path:
+    def on_start(self, compile_event: Any) -> None:
+        if self.process is None and compile_event.data["dispatcher"].stats.cache_path:
             silent: dict[str, Any] = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
             with contextlib.suppress(OSError):
-                self.helper = subprocess.Popen([sys.executable, "-P", "-m", __name__], **silent)
+                self.process = subprocess.Popen([sys.executable, "-P", "-m", __name__], **silent)
 
     def on_end(self, _: Any) -> None:
         pass
@@ -34,20 +34,20 @@ class _Starter(event.Listener):
 
 @contextlib.contextmanager
 def compiling_ahead(threads: int | None) -> Iterator[None]:
-    """Start the helper once anything has to be compiled, if a run on so many `threads` may take a second core."""
+    """Start the second process once a kernel has to be compiled, if `threads` allows a second core."""
     starter = _Starter()
-    has_a_core = min(threads or 2, usable_cores()) > 1
+    has_second_core = min(threads or 2, usable_cores()) > 1
     try:
-        with event.install_listener("numba:compile", starter) if has_a_core else contextlib.nullcontext():
+        with event.install_listener("numba:compile", starter) if has_second_core else contextlib.nullcontext():
             yield
     finally:
-        if starter.helper:
-            starter.helper.kill()
-            starter.helper.wait()
+        if starter.process:
+            starter.process.kill()
+            starter.process.wait()
 
 
 def check_a_block() -> None:
-    """It takes every kernel of the check, and none of the optimizer's."""
+    """Analyse a small block, which calls every verification kernel and no optimization kernel."""
     from mam_mdao.fem.cells.analysis import analyse_surface
     from mam_mdao.geometry.faces.contact import Patch
     from mam_mdao.geometry.shapes import mesh_of

@@ -1,1 +1,1 @@
-"""The grid, shapes and regions, and the way from shapes to elements and back to a surface."""
+"""Geometry: reading solids, selecting their faces, voxelizing them, and extracting surfaces from fields."""

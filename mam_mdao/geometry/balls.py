@@ -1,4 +1,4 @@
-"""What lies within a distance of each of many points."""
+"""Fixed-radius neighbour searches for many points."""
 
 import numpy as np
 from numba import uint64
@@ -8,7 +8,7 @@ from mam_mdao.runtime.kernels import compiled
 
 
 def quick_tree(points: np.ndarray) -> KDTree:
-    """It is built in a third of the time, and is as quick to search for points that are evenly spread."""
+    """An unbalanced k-d tree. It is built in a third of the time, and is as fast to search for evenly spread points."""
     return KDTree(points, balanced_tree=False, compact_nodes=False)
 
 
@@ -35,25 +35,27 @@ def ball_sums(points: np.ndarray, values: np.ndarray, radius: float) -> np.ndarr
     boxes = x * per_layer + y * per_row + z
     order = np.argsort(boxes, kind="stable")
     rows = np.add.outer([-per_layer, 0, per_layer], [-per_row, 0, per_row]).ravel()
-    room = np.zeros((2, len(rows)), np.int64), np.empty(len(points) + 1, np.uint64)
+    buffers = np.zeros((2, len(rows)), np.int64), np.empty(len(points) + 1, np.uint64)
     boxes = np.append(boxes[order], np.iinfo(np.int64).max)
-    _sum(points.take(order, axis=0), values.take(order, axis=0), boxes, rows, radius**2, order, sums, *room)
+    _sum_within_radius(
+        points.take(order, axis=0), values.take(order, axis=0), boxes, rows, radius**2, order, sums, *buffers
+    )
     return sums
 
 
 @compiled
-def _sum(
+def _sum_within_radius(
     points: np.ndarray,
     values: np.ndarray,
     boxes: np.ndarray,
     rows: np.ndarray,
-    square: float,
+    radius_squared: float,
     order: np.ndarray,
     sums: np.ndarray,
     windows: np.ndarray,
     near: np.ndarray,
 ) -> None:
-    """The points are sorted by their boxes. A window of three boxes slides along each of the nine `rows` around."""
+    """The points must be sorted by box. A window of three boxes slides along each of the nine neighbouring `rows`."""
     for point in range(len(points)):
         count = 0
         for row in range(len(rows)):
@@ -66,7 +68,7 @@ def _sum(
                     step = points[other, axis] - points[point, axis]
                     distance += step * step
                 near[uint64(count)] = other
-                count += distance <= square
+                count += distance <= radius_squared
         for column in range(values.shape[1]):
             total = 0.0
             for found in range(count):

@@ -1,4 +1,4 @@
-"""What the reader of any geometry format gives."""
+"""The contents of a geometry file, independent of its format."""
 
 from dataclasses import dataclass, field
 from enum import Enum
@@ -9,11 +9,11 @@ from mam_mdao.errors import InputError
 from mam_mdao.runtime import limits
 from mam_mdao.runtime.resources import usable_memory
 
-_BYTES_PER_TRIANGLE = 900  # the peak of the repair
+_BYTES_PER_TRIANGLE = 900  # peak memory of the mesh repair
 
 
 class Role(Enum):
-    """What a piece is to a slicer. The values are for messages."""
+    """The role of a piece in a slicer's project. The values are used in messages."""
 
     MATERIAL = "material"
     NEGATIVE = "negative volume"
@@ -37,20 +37,21 @@ class Piece:
     triangles: np.ndarray  # (n, 3, 3), placed as in the assembly
     role: Role = Role.MATERIAL
     item: Item | None = None
-    own_name: str | None = None  # that of its mesh in the file, numbered where several are alike
+    own_name: str | None = None  # the name of its mesh in the file, numbered if several share a name
     groups: tuple[str, ...] = ()  # the names of the objects that it is part of
 
 
 @dataclass(frozen=True, eq=False)
 class Contents:
     pieces: list[Piece] = field(default_factory=list)
-    millimetres: float | None = None  # in the file's own unit, if it has one
+    millimetres: float | None = None  # the length of the file's unit, if the file states one
 
 
-def refuse_triangles(path: object, count: int) -> None:
-    most = min(limits.TRIANGLES, usable_memory() // _BYTES_PER_TRIANGLE)
-    if count > most:
+def check_triangle_count(path: object, count: int) -> None:
+    """Raise InputError if `count` triangles exceed the fixed limit or the free memory."""
+    limit = min(limits.TRIANGLES, usable_memory() // _BYTES_PER_TRIANGLE)
+    if count > limit:
         raise InputError(
-            f"{path} has {count:,} triangles, over the limit of {most:,} on this machine; "
+            f"{path} has {count:,} triangles, over the limit of {limit:,} on this machine; "
             "export it with a coarser tolerance"
         )

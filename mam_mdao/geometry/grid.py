@@ -1,4 +1,4 @@
-"""A regular grid of cubes."""
+"""A regular grid of cubic voxels."""
 
 from dataclasses import dataclass
 from typing import Self
@@ -10,32 +10,32 @@ from scipy.spatial import KDTree
 @dataclass(frozen=True, eq=False)
 class Grid:
     origin: np.ndarray  # the lower corner, mm
-    size: float  # the edge of a cube, mm
+    size: float  # the edge of a voxel, mm
     shape: tuple[int, ...]
 
     @classmethod
     def covering(cls, bounds: np.ndarray, size: float) -> Self:
-        """The grid from the lower corner of `bounds` (2, 3) that has every cube whose centre may lie inside."""
+        """The grid from the lower corner of `bounds` (2, 3) that has every voxel whose centre may lie inside."""
         counts = np.maximum(np.floor((bounds[1] - bounds[0]) / size + 0.5 + 1e-6), 1)
         return cls(bounds[0].astype(float), size, tuple(int(count) for count in counts))
 
     def grown(self, bounds: np.ndarray) -> Self:
-        """The grid with the same cubes, and every other whose centre may lie inside `bounds`."""
+        """This grid, extended by every voxel whose centre may lie inside `bounds`."""
         low = np.minimum(np.ceil((bounds[0] - self.origin) / self.size - 0.5 - 1e-6), 0)
         high = np.maximum(np.floor((bounds[1] - self.origin) / self.size + 0.5 + 1e-6), self.shape)
         return type(self)(self.origin + low * self.size, self.size, tuple(int(count) for count in high - low))
 
     @property
     def tolerance(self) -> float:
-        """A distance that counts as none; it covers the single precision of an STL file."""
+        """Distances below this count as zero. It allows for the single precision of an STL file."""
         return 1e-4 * self.size
 
     def centres(self, cells: np.ndarray) -> np.ndarray:
-        """The centres (n, 3) of the cubes at the indices `cells` (n, 3)."""
+        """The centres (n, 3) of the voxels at the indices `cells` (n, 3)."""
         return self.origin + (cells + 0.5) * self.size
 
     def window(self, bounds: np.ndarray) -> tuple[tuple[slice, ...], "Grid"]:
-        """The cubes around `bounds`, as slices of this grid and as a grid of their own."""
+        """The voxels around `bounds`, as slices of this grid and as a grid of their own."""
         low = np.clip(np.floor((bounds[0] - self.origin) / self.size) - 1, 0, self.shape).astype(int)
         high = np.clip(np.ceil((bounds[1] - self.origin) / self.size) + 1, low, self.shape).astype(int)
         slices = tuple(slice(start, stop) for start, stop in zip(low, high, strict=True))
@@ -55,17 +55,17 @@ def spread(mask: np.ndarray, values: np.ndarray) -> np.ndarray:
 
 
 def nearest_cubes(grid: Grid, cells: np.ndarray, points: np.ndarray) -> tuple[np.ndarray, ...]:
-    """Indexes an array on the grid with, for each point, the cube in the mask `cells` that has it or is nearest."""
-    cubes = np.clip(np.floor((points - grid.origin) / grid.size).astype(int), 0, np.array(grid.shape) - 1)
-    outside = ~cells[tuple(cubes.T)]
+    """For each point, the grid indices of the voxel in the mask `cells` that contains it or is nearest to it."""
+    voxels = np.clip(np.floor((points - grid.origin) / grid.size).astype(int), 0, np.array(grid.shape) - 1)
+    outside = ~cells[tuple(voxels.T)]
     if outside.any():
         candidates = np.argwhere(cells)
-        cubes[outside] = candidates[KDTree(grid.centres(candidates)).query(points[outside])[1]]
-    return tuple(cubes.T)
+        voxels[outside] = candidates[KDTree(grid.centres(candidates)).query(points[outside])[1]]
+    return tuple(voxels.T)
 
 
 def parents(fine: Grid, coarse: Grid) -> tuple[np.ndarray, ...]:
-    """Indexes an array on `coarse` to give one on `fine`, whose cubes are half as large."""
+    """The indices that map an array on `coarse` to one on `fine`, whose voxels are half as large."""
     return np.ix_(
         *(np.minimum(np.arange(count) // 2, last - 1) for count, last in zip(fine.shape, coarse.shape, strict=True))
     )

@@ -20,14 +20,14 @@ class Shape(ABC):
 
     @abstractmethod
     def closest(self, points: np.ndarray) -> np.ndarray:
-        """The nearest point of the shape to each of `points` (n, 3); a point inside is its own."""
+        """The nearest point of the shape to each of `points` (n, 3); a point inside is returned unchanged."""
 
     @abstractmethod
     def solid(self) -> Manifold | None:
         """The shape for boolean operations, or None if it is not a closed solid."""
 
     def cells(self, grid: Grid) -> np.ndarray:
-        """The cubes whose centre is in the shape."""
+        """The voxels whose centre is in the shape."""
         mask = np.zeros(grid.shape, bool)
         slices, window = grid.window(self.bounds)
         for index, plane in enumerate(mask[slices]):
@@ -54,7 +54,7 @@ class SphereShape(Shape):
         self.bounds = np.array([centre - radius, centre + radius])
 
     def closest(self, points: np.ndarray) -> np.ndarray:
-        return self.centre + _shortened(points - self.centre, self.radius)
+        return self.centre + _clip_length(points - self.centre, self.radius)
 
     def solid(self) -> Manifold:
         return Manifold.sphere(self.radius, _SEGMENTS).translate(self.centre)
@@ -71,7 +71,7 @@ class CylinderShape(Shape):
     def closest(self, points: np.ndarray) -> np.ndarray:
         along = ((points - self.start) @ self.axis)[:, None]
         across = points - self.start - along * self.axis
-        return self.start + np.clip(along, 0, self.length) * self.axis + _shortened(across, self.radius)
+        return self.start + np.clip(along, 0, self.length) * self.axis + _clip_length(across, self.radius)
 
     def solid(self) -> Manifold:
         first = np.cross(self.axis, np.eye(3)[np.argmin(np.abs(self.axis))])
@@ -84,11 +84,11 @@ class MeshShape(Shape):
     """Closed shells, the largest first: bodies are wound outwards, and cavities inwards."""
 
     def __init__(self, vertices: np.ndarray, shells: list[np.ndarray]) -> None:
-        self.vertices, self.faces = _compacted(vertices, np.vstack(shells))
+        self.vertices, self.faces = _without_unused_vertices(vertices, np.vstack(shells))
         self._starts = np.cumsum([len(faces) for faces in shells[:-1]], dtype=int)
         self.bounds = np.array([self.vertices.min(axis=0), self.vertices.max(axis=0)])
-        self.bodies: list[dict[str, Any]] = []  # all that its file has
-        self.objects: list[Item] = []  # those of a 3MF file's build that it is made of
+        self.bodies: list[dict[str, Any]] = []  # every body of its file, selected or not
+        self.objects: list[Item] = []  # the 3MF build items that it consists of
         self.notes: list[str] = []
         self.unit_is_known = True
 
@@ -104,7 +104,7 @@ class MeshShape(Shape):
     def solid(self) -> Manifold | None:
         union = Manifold()
         for faces in np.split(self.faces, self._starts):
-            vertices, faces = _compacted(self.vertices, faces)
+            vertices, faces = _without_unused_vertices(self.vertices, faces)
             outward = np.linalg.det(vertices[faces] - vertices[0]).sum() > 0
             shell = solid_from(vertices, faces if outward else faces[:, ::-1])
             if shell is None:
@@ -113,7 +113,7 @@ class MeshShape(Shape):
         return union
 
     def volume(self) -> float:
-        """Where bodies overlap, counted once."""
+        """The enclosed volume, with overlaps of bodies counted once."""
         solid = self.solid() if len(self._starts) else None
         if solid is not None:
             return solid.volume()
@@ -141,7 +141,7 @@ class UnionShape(Shape):
         return None if any(solid is None for solid in solids) else union_of(solids)
 
 
-def _compacted(vertices: np.ndarray, faces: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _without_unused_vertices(vertices: np.ndarray, faces: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     used, index = np.unique(faces, return_inverse=True)
     return vertices[used], index.reshape(faces.shape)
 
@@ -166,7 +166,7 @@ def mesh_of(solid: Manifold) -> tuple[np.ndarray, np.ndarray]:
 
 
 def shells_of(solid: Manifold) -> Iterator[Manifold]:
-    """The connected surfaces of a solid, one at a time. That of a cavity has a negative volume.
+    """The connected surfaces of a solid, one at a time. The shell of a cavity has a negative volume.
 
     Use this in place of `Manifold.decompose`, which allocates room for all vertices of the solid in every shell.
     """
@@ -174,12 +174,12 @@ def shells_of(solid: Manifold) -> Iterator[Manifold]:
     labels = components(len(vertices), faces[:, :2], faces[:, 1:])[faces[:, 0]]
     shells = indices_by_label(labels)
     for shell in shells:
-        yield solid if len(shells) == 1 else _manifold(*_compacted(vertices, faces[shell]))
+        yield solid if len(shells) == 1 else _manifold(*_without_unused_vertices(vertices, faces[shell]))
 
 
 def union_of(solids: Iterable[Manifold]) -> Manifold:
     return Manifold.batch_boolean(list(solids), OpType.Add)
 
 
-def _shortened(vectors: np.ndarray, radius: float) -> np.ndarray:
+def _clip_length(vectors: np.ndarray, radius: float) -> np.ndarray:
     return vectors * (radius / np.maximum(np.sqrt(np.einsum("ni,ni->n", vectors, vectors)), radius))[:, None]

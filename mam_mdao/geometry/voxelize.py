@@ -1,22 +1,22 @@
-"""Which cube centres lie inside a triangle mesh."""
+"""Which voxel centres lie inside a triangle mesh."""
 
 import numpy as np
 
 from mam_mdao.geometry.grid import Grid
 from mam_mdao.runtime.kernels import compiled
 
-# Rays pass this far beside the centres (in cubes), so that none meets an edge or a face of a mesh drawn on the grid.
-_ASIDE = np.array([1.1283e-7, 0.7071e-7, 1.3247e-7])
+# The offset of the rays from the voxel centres, in voxels, so that no ray hits an edge of a grid-aligned mesh.
+_RAY_OFFSET = np.array([1.1283e-7, 0.7071e-7, 1.3247e-7])
 
 
 def voxelize(vertices: np.ndarray, faces: np.ndarray, grid: Grid) -> np.ndarray:
-    """The cubes whose centre has a winding number other than zero.
+    """The voxels whose centre has a nonzero winding number.
 
-    Signed crossings along each column give it exactly. A column that enters more often than it leaves has met an edge
-    or a gap, and is left to the generalized winding number (Barill et al., 2018).
+    Signed ray crossings along each column give the winding number exactly. A column whose crossings do not sum to
+    zero has hit an edge or a gap, and falls back on the generalized winding number (Barill et al., 2018).
     """
     crossings = np.zeros((*grid.shape[:2], grid.shape[2] + 1), np.int16)
-    _count_crossings((vertices - grid.origin) / grid.size - 0.5 - _ASIDE, faces, crossings)
+    _count_crossings((vertices - grid.origin) / grid.size - 0.5 - _RAY_OFFSET, faces, crossings)
     winding = np.cumsum(crossings, axis=2, dtype=np.int16)
     inside = winding[:, :, :-1] != 0
     leaky = winding[:, :, -1] != 0
@@ -27,9 +27,9 @@ def voxelize(vertices: np.ndarray, faces: np.ndarray, grid: Grid) -> np.ndarray:
 
 
 def filled_shares(vertices: np.ndarray, faces: np.ndarray, grid: Grid, samples: int = 4) -> np.ndarray:
-    """The share of each cube that is inside the mesh, from so many samples along each axis."""
+    """The volume fraction of each voxel that is inside the mesh, from `samples` points along each axis."""
     counts = np.zeros(grid.shape, np.float32)
-    for step in np.ndindex(samples, samples):  # a column at a time, to spare memory
+    for step in np.ndindex(samples, samples):  # a column at a time, to save memory
         shift = grid.size * np.append((np.add(step, 0.5)) / samples - 0.5, 0)
         stretched = (vertices - grid.origin - shift) / grid.size * [1, 1, samples]
         inside = voxelize(stretched, faces, Grid(np.zeros(3), 1.0, (*grid.shape[:2], samples * grid.shape[2])))
@@ -52,7 +52,7 @@ def _count_crossings(points: np.ndarray, faces: np.ndarray, crossings: np.ndarra
         a, b, c = points[faces[face, 0]], points[faces[face, 1]], points[faces[face, 2]]
         for i in range(max(int(np.ceil(min(a[0], b[0], c[0]))), 0), min(int(max(a[0], b[0], c[0])) + 1, nx)):
             for j in range(max(int(np.ceil(min(a[1], b[1], c[1]))), 0), min(int(max(a[1], b[1], c[1])) + 1, ny)):
-                # Swapping an edge's ends negates its term exactly, so two neighbours never both claim a ray.
+                # Swapping an edge's ends negates its term exactly, so two adjacent triangles never both count a ray.
                 at_a = (b[0] - i) * (c[1] - j) - (b[1] - j) * (c[0] - i)
                 at_b = (c[0] - i) * (a[1] - j) - (c[1] - j) * (a[0] - i)
                 at_c = (a[0] - i) * (b[1] - j) - (a[1] - j) * (b[0] - i)

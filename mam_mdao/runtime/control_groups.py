@@ -10,7 +10,7 @@ from pathlib import Path, PurePosixPath
 
 ROOT = Path("/")  # of the file system
 
-# The files of a limit, and of what counts against it. Over memory.high a process is not killed, but all but stopped.
+# Pairs of files for a limit and its usage. Above memory.high a process is not killed, but is heavily throttled.
 _MEMORY = (
     ("memory.max", "memory.current"),
     ("memory.high", "memory.current"),
@@ -30,16 +30,16 @@ def free_memory() -> float:
 
 
 def cores() -> float:
-    """The least quota of processor time."""
-    least = math.inf
+    """The smallest CPU quota, in cores."""
+    quota_cores = math.inf
     for folder in _folders("cpu"):
         pair = _numbers(folder / "cpu.max") or [
             *_numbers(folder / "cpu.cfs_quota_us"),
             *_numbers(folder / "cpu.cfs_period_us"),
         ]
         if len(pair) == 2 and min(pair) > 0:
-            least = min(least, pair[0] / pair[1])
-    return least
+            quota_cores = min(quota_cores, pair[0] / pair[1])
+    return quota_cores
 
 
 def _lines(path: Path) -> list[str]:
@@ -50,7 +50,7 @@ def _lines(path: Path) -> list[str]:
 
 
 def _numbers(path: Path) -> list[int]:
-    """None where there is no such file, or it says "max"."""
+    """The integers in a file. Empty if the file is missing or says "max"."""
     try:
         return [int(word) for line in _lines(path) for word in line.split()]
     except ValueError:
@@ -58,13 +58,13 @@ def _numbers(path: Path) -> list[int]:
 
 
 def _cached(folder: Path) -> int:
-    """Version 1 counts the groups below only in the keys that begin with `total_`."""
+    """The bytes of cached files. Version 1 includes child groups only in the keys that begin with `total_`."""
     figures = dict(line.split() for line in _lines(folder / "memory.stat") if len(line.split()) == 2)
     return sum(int(figures.get(f"total_{key}", figures.get(key, 0))) for key in ("inactive_file", "active_file"))
 
 
 def _folders(controller: str) -> Iterator[Path]:
-    """Those of this process's groups, and of all that can be seen above them."""
+    """The folders of this process's control groups, and of their visible ancestors."""
     for line in _lines(ROOT / "proc/self/cgroup") or ["0::/", f"1:{controller}:/"]:
         _, controllers, group = line.split(":", 2)
         if controllers and controller not in controllers.split(","):
@@ -77,7 +77,7 @@ def _folders(controller: str) -> Iterator[Path]:
 
 
 def _mount(controller: str | None) -> tuple[Path, str]:
-    """Where a hierarchy is mounted, and which of its groups lies there. Version 2 has one for all controllers."""
+    """Where a hierarchy is mounted, and the group at its root. In version 2, all controllers share one."""
     for line in _lines(ROOT / "proc/self/mountinfo"):
         mount, _, system = (part.split() for part in line.partition(" - "))
         kind, options = system[0], system[-1].split(",")

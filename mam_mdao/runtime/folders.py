@@ -1,4 +1,4 @@
-"""Writing into a result folder without losing what is there."""
+"""Locking result folders, writing their files atomically, and reading their JSON documents."""
 
 import contextlib
 import csv
@@ -31,7 +31,7 @@ def prepare_folder(folder: Path, marker: str, overwrite: bool) -> None:
 
 @contextlib.contextmanager
 def claimed(folder: Path) -> Iterator[Path]:
-    """Make `folder` and keep other runs out of it. The system frees the lock of a run that is killed.
+    """Make `folder` and lock it against other runs. The system frees the lock of a run that is killed.
 
     A folder that was made here and is still empty at the end is removed.
     """
@@ -58,10 +58,10 @@ def claimed(folder: Path) -> Iterator[Path]:
 
 
 def write_files(folder: Path, files: Mapping[str, bytes | Callable[[BinaryIO], None] | None]) -> None:
-    """Put the files in place once all are on the disk. None removes a file that an earlier result left.
+    """Write all files under temporary names, then rename them. A content of None removes the file.
 
-    A function writes its file itself, which saves a large one a copy in memory.
-    The last file vouches for the others: it is absent while they are a mix of old and new.
+    A content that is a function writes its file itself, which avoids a copy of a large file in memory.
+    The last file marks the set as complete: it is absent while the others are a mix of old and new.
     """
     drafts = {name: folder / f".{name}.{os.getpid()}.partial" for name in files}
     try:
@@ -90,7 +90,7 @@ def write_files(folder: Path, files: Mapping[str, bytes | Callable[[BinaryIO], N
 
 
 def read_document(path: Path) -> dict[str, Any]:
-    """A JSON document of ours, in a format that this release reads."""
+    """Read one of this package's JSON documents. Raises InputError if it is unreadable or of another format."""
     try:
         document = json.loads(path.read_bytes())
         number = document["format"]
@@ -110,7 +110,7 @@ def json_text(document: dict[str, Any]) -> str:
 
 
 def csv_bytes(rows: Iterable[Mapping[str, Any]]) -> bytes:
-    """With every key as a column. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+    """A column for every key. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
     rows, text = list(rows), io.StringIO()
     columns = list(dict.fromkeys(key for row in rows for key in row))
     writer = csv.writer(text, lineterminator="\n")

@@ -1,4 +1,4 @@
-"""The processes of an MPI launch. Without one, every call here acts on this process alone, and MPI is never loaded."""
+"""The processes of an MPI launch. In a serial run, every call here is local, and MPI is never loaded."""
 
 import os
 import sys
@@ -10,9 +10,9 @@ from typing import Any, TypeVar
 
 from mam_mdao.errors import InputError, SolveError
 
-GET_MPI = 'install the extra `mpi`: pip install ".[mpi]" in the folder of mam-mdao (docs/mpi.md has the steps)'
+MPI_INSTALL_HINT = 'install the extra `mpi`: pip install ".[mpi]" in the folder of mam-mdao (docs/mpi.md has the steps)'
 LAUNCH_VARIABLES = ("PMI_", "PMIX_", "OMPI_", "MPI_LOCAL", "HYDI_", "HYDRA_", "SLURM_NTASKS")
-_RANK = ("PMI_RANK", "OMPI_COMM_WORLD_RANK", "PMIX_RANK")
+_RANK_VARIABLES = ("PMI_RANK", "OMPI_COMM_WORLD_RANK", "PMIX_RANK")
 T = TypeVar("T")
 
 
@@ -30,7 +30,7 @@ class Ranks:
 
     @property
     def each(self) -> str:
-        """The end of a sentence about what every process has."""
+        """A suffix for messages about a quantity per rank. Empty in a serial run."""
         return f" on each of {self.size} ranks" if self.size > 1 else ""
 
     def sum(self, value: T) -> T:
@@ -47,7 +47,7 @@ class Ranks:
         return bool(self.sum(bool(answer)))
 
     def on_first(self, work: Callable[[], T]) -> T:
-        """Do `work` on rank 0 while the others sleep, and give them all its value or its error."""
+        """Call `work` on rank 0 while the others sleep, and broadcast its value or its error."""
         if self.size == 1:
             return work()
         value: Any = None
@@ -61,12 +61,12 @@ class Ranks:
             raise value
         return value
 
-    def meet(self, patience: float = float("inf")) -> bool:
-        """Wait, without taking a core, until all ranks are here or `patience` seconds have passed."""
+    def meet(self, timeout: float = float("inf")) -> bool:
+        """A barrier that sleeps instead of spinning. Returns False if it times out after `timeout` seconds."""
         if self.size > 1:
             request, start = self.comm.Ibarrier(), time.monotonic()
             while not request.Test():
-                if (waited := time.monotonic() - start) > patience:
+                if (waited := time.monotonic() - start) > timeout:
                     return False
                 time.sleep(min(waited / 10, 0.05))
         return True
@@ -75,7 +75,7 @@ class Ranks:
         """End every process of the launch."""
         sys.stdout.flush()
         sys.stderr.flush()
-        time.sleep(0.1)  # the launcher passes the messages on
+        time.sleep(0.1)  # time for the launcher to forward the output
         self.comm.Abort(status)
 
 
@@ -84,7 +84,7 @@ ALONE = Ranks()
 
 def launched_rank() -> int | None:
     """This process's rank, if mpirun or srun started it."""
-    return next((int(os.environ[name]) for name in _RANK if os.environ.get(name, "").isdecimal()), None)
+    return next((int(os.environ[name]) for name in _RANK_VARIABLES if os.environ.get(name, "").isdecimal()), None)
 
 
 @cache
@@ -94,9 +94,9 @@ def world() -> Ranks:
     try:
         from mpi4py import MPI
     except (ImportError, RuntimeError):
-        raise InputError(f"several ranks need MPI; {GET_MPI}") from None
+        raise InputError(f"several ranks need MPI; {MPI_INSTALL_HINT}") from None
     if MPI.COMM_WORLD.size == 1 and ("PMI_SIZE" in os.environ or "OMPI_COMM_WORLD_SIZE" in os.environ):
-        raise InputError("the launcher belongs to another MPI than mpi4py does; use the mpirun beside this Python")
+        raise InputError("the launcher and mpi4py use different MPI libraries; use the mpirun of this environment")
     ranks = Ranks(MPI.COMM_WORLD)
     if ranks.size > 1:
         _abort_when_uncaught(ranks)
@@ -104,11 +104,11 @@ def world() -> Ranks:
 
 
 def _abort_when_uncaught(ranks: Ranks) -> None:
-    """A rank that Python ends with a traceback would wait in MPI for the others, while they wait for it."""
-    tell = sys.excepthook
+    """Abort all ranks after an uncaught exception, since the failed rank and the others would otherwise deadlock."""
+    previous_hook = sys.excepthook
 
-    def tell_and_abort(*error: Any) -> None:
-        tell(*error)
+    def report_and_abort(*error: Any) -> None:
+        previous_hook(*error)
         ranks.abort(1)
 
-    sys.excepthook = tell_and_abort
+    sys.excepthook = report_and_abort

@@ -27,8 +27,8 @@ def usable_cores() -> int:
     return int(min(cores, max(control_groups.cores(), 1), numba.config.NUMBA_NUM_THREADS))
 
 
-def free_addresses() -> float:
-    """Bytes that a cap on the address space leaves, such as that of `ulimit -v`."""
+def free_address_space() -> float:
+    """The bytes left under a limit on the address space, such as that of `ulimit -v`."""
     if not hasattr(psutil, "RLIMIT_AS"):
         return math.inf
     process = psutil.Process()
@@ -37,19 +37,19 @@ def free_addresses() -> float:
 
 
 def usable_memory() -> int:
-    """Bytes that this process can still take."""
-    return int(min(psutil.virtual_memory().available, control_groups.free_memory(), free_addresses()))
+    """The bytes that this process can still allocate."""
+    return int(min(psutil.virtual_memory().available, control_groups.free_memory(), free_address_space()))
 
 
 def require_memory(needed: float) -> None:
-    """Raise MemoryError, with the figures, unless so many bytes are free."""
+    """Raise MemoryError, with the figures, unless `needed` bytes are free."""
     free = usable_memory()
     if needed > free:
         raise MemoryError(f"it needs about {needed / 1e9:.2g} GB of memory, and {free / 1e9:.2g} GB is free")
 
 
 def trim_heap() -> None:
-    """Hand back what glibc keeps of freed arrays. Arrays of other sizes cannot use it, and would come on top."""
+    """Return freed heap memory to the system. glibc would keep it, although arrays of other sizes cannot reuse it."""
     if sys.platform == "linux" and hasattr(library := ctypes.CDLL(None), "malloc_trim"):
         library.malloc_trim(0)
 
@@ -61,7 +61,7 @@ def share_one_heap() -> None:
 
 
 def discard(array: Any) -> None:
-    """Hand back the pages of a contiguous array until it is next written to. Its values may turn to zero."""
+    """Release the pages of a contiguous array until it is next written to. Its values may become zero."""
     start = array.ctypes.data + -array.ctypes.data % mmap.PAGESIZE
     length = (array.ctypes.data + array.nbytes - start) // mmap.PAGESIZE * mmap.PAGESIZE
     if sys.platform == "linux" and length > 0:
@@ -101,13 +101,13 @@ def serial_ipopt_blas() -> AbstractContextManager[Any]:
 
 
 def threads_for(solver: str) -> int | None:
-    """The default count: every core, but one for each rank where ranks share the work."""
+    """The default thread count: one per rank for PETSc, and otherwise None, which means every usable core."""
     return 1 if solver == "petsc" else None
 
 
 @contextmanager
 def use_threads(count: int | None = None) -> Iterator[int]:
-    """Run the kernels on `count` threads, and BLAS on one: its idle threads spin, and would take their cores."""
+    """Run the kernels on `count` threads, and BLAS on one, since idle BLAS threads spin and slow the kernels."""
     import numba
 
     cores = usable_cores()

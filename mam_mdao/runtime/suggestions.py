@@ -1,9 +1,9 @@
-"""The name that was meant by an unknown one. One that only looks alike may have another meaning."""
+"""Suggests a known name for an unknown one. The rules are strict, since a similar name may mean something else."""
 
 import re
 from collections.abc import Iterable
 
-_OTHER_NAMES = {
+_SYNONYMS = {
     "youngs_modulus": ("e", "modulus", "young", "young_modulus", "elastic_modulus", "modulus_of_elasticity"),
     "poisson_ratio": ("nu", "poisson", "poissons_ratio"),
     "density": ("rho", "mass_density"),
@@ -22,16 +22,16 @@ _OTHER_NAMES = {
     "to": ("end",),
     "fix": ("fixed",),
 }
-_NO_SLIPS = {"powder", "seed", "line", "fill", "lead"}  # words of their own, one letter from a key
-_SHORTEST = 4  # letters; a slip in fewer gives another word too often
+_NOT_TYPOS = {"powder", "seed", "line", "fill", "lead"}  # real words that differ from a key by one letter
+_MIN_TYPO_LENGTH = 4  # letters; a typo in a shorter name too often gives another word
 
 
 def meant(name: str, known: Iterable[str]) -> str | None:
-    """The one of `known` that `name` is another spelling of, another name for, or one slip of the hand from."""
-    known, typed = list(known), _bare(name)
-    found = [each for each in known if typed in map(_bare, (each, *_OTHER_NAMES.get(each, ())))]
-    if not found and name.lower() not in _NO_SLIPS:
-        found = [each for each in known if _is_a_slip(_letters(name), _letters(each))]
+    """The one name in `known` of which `name` is a variant spelling, a synonym or a typo, or None."""
+    known, typed = list(known), _stem(name)
+    found = [each for each in known if typed in map(_stem, (each, *_SYNONYMS.get(each, ())))]
+    if not found and name.lower() not in _NOT_TYPOS:
+        found = [each for each in known if _is_typo(_letters(name), _letters(each))]
     return found[0] if len(found) == 1 else None
 
 
@@ -39,13 +39,13 @@ def _letters(name: str) -> str:
     return re.sub(r"[\W_]", "", name.lower())
 
 
-def _bare(name: str) -> str:
+def _stem(name: str) -> str:
     return _letters(name).removesuffix("s")
 
 
-def _is_a_slip(typed: str, right: str) -> bool:
-    """A letter too many, too few or wrong, or two that are swapped. The first letter and any digits must be right."""
-    if len(right) < _SHORTEST or typed[:1] != right[:1] or re.findall(r"\d", typed) != re.findall(r"\d", right):
+def _is_typo(typed: str, right: str) -> bool:
+    """Whether one letter is extra, missing or wrong, or two are swapped. The first letter and digits must match."""
+    if len(right) < _MIN_TYPO_LENGTH or typed[:1] != right[:1] or re.findall(r"\d", typed) != re.findall(r"\d", right):
         return False
     while typed and typed[:1] == right[:1]:
         typed, right = typed[1:], right[1:]

@@ -14,7 +14,7 @@ _WALL_PER_RADIUS = 0.75  # the thinnest member that survives the erosion, over t
 class Filter(FieldComponent):
     """a_i = Σ H_ij a_j / Σ H_ij, with H_ij = max(0, r − distance) (equation 10), plus an optional offset.
 
-    The offset moves the whole field, which lets a study free one power for the whole part.
+    The offset moves the whole field, which lets a study optimize a single power for the whole part.
 
     Inputs: the source (elements), and the offset (1).
 
@@ -32,7 +32,9 @@ class Filter(FieldComponent):
 
     def initialize(self) -> None:
         super().initialize()
-        self.options.declare("cone", types=ConeFilter, recordable=False, desc="The operator; fields may share one")
+        self.options.declare(
+            "cone", types=ConeFilter, recordable=False, desc="The filter operator; fields may share it"
+        )
         self.options.declare("offset", default=None, types=str, allow_none=True, desc="The name of the offset")
 
     def setup(self) -> None:
@@ -62,7 +64,7 @@ class Filter(FieldComponent):
 
 
 def filter_radius(structure: Structure) -> float:
-    """In elements: the case's own, or the formulation's; and no less than `min_wall` needs."""
+    """The radius in elements: that of the case or the formulation's default, raised to what `min_wall` needs."""
     design, size = structure.case.design, structure.mesh.grid.size
     radius = design.filter_radius or (2.5 if design.projection else 1.5) * size
     radius, key = max((radius, "filter_radius"), ((design.min_wall or 0) / _WALL_PER_RADIUS, "min_wall"))

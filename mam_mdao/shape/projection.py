@@ -12,7 +12,7 @@ ERODED = 0.65  # the threshold of the design that carries the loads; a higher on
 class Projection(ModelComponent):
     """The Heaviside projection x = (tanh βη + tanh β(a − η)) / (tanh βη + tanh β(1 − η)).
 
-    It is that of Wang, Lazarov and Sigmund (2011). Solid and void regions keep their 1 and 0.
+    This is the projection of Wang, Lazarov and Sigmund (2011). Solid and void regions keep their 1 and 0.
 
     Inputs: the source (elements) and `sharpness`, β (1).
 
@@ -52,13 +52,15 @@ class Projection(ModelComponent):
     def compute_partials(self, inputs: Any, partials: Any) -> None:
         step, below, above = self._terms(inputs)
         threshold, scale = self.options["threshold"], self._free / (below + above)
-        d_below, d_above, slope = threshold * (1 - below**2), (1 - threshold) * (1 - above**2), 1 - step**2
-        partials[self.target, self.source] = scale * inputs["sharpness"] * slope
+        d_below, d_above, d_step = threshold * (1 - below**2), (1 - threshold) * (1 - above**2), 1 - step**2
+        partials[self.target, self.source] = scale * inputs["sharpness"] * d_step
         partials[self.target, "sharpness"] = scale * (
-            d_below + slope * (inputs[self.source] - threshold) - (below + step) / (below + above) * (d_below + d_above)
+            d_below
+            + d_step * (inputs[self.source] - threshold)
+            - (below + step) / (below + above) * (d_below + d_above)
         )
 
 
 def load_bearing(case: Case) -> dict[str, str]:
-    """In the robust formulation, a stage that works on the loaded design reads the eroded density as its `density`."""
+    """In the robust formulation, a component of the structural analysis reads the eroded density as its `density`."""
     return {"density": "eroded_density"} if case.design.projection else {}

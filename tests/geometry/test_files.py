@@ -89,7 +89,7 @@ def test_every_format_gives_the_same_elements(name):
 
 
 @pytest.mark.parametrize("fault", ["flipped", "mixed", "duplicates", "all twice", "gap", "cracks"])
-def test_faults_give_the_solid_that_a_person_sees(fault):
+def test_mesh_defects_are_repaired(fault):
     mesh, random = bracket().subdivide(), np.random.default_rng(0)
     wanted, triangles = space_of(saved(mesh)).domain, np.array(mesh.triangles)
     some = random.random(len(triangles)) < 0.4

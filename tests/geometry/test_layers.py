@@ -32,7 +32,7 @@ def test_overhangs_depend_on_the_direction():
     assert layers.overhanging(tee, np.ones_like(tee), "z-", 45).sum() == 0
 
 
-def test_a_cavity_is_one_only_when_sealed():
+def test_only_a_sealed_void_is_a_cavity():
     block = np.ones((5, 5, 5), bool)
     block[2, 2, 1:3] = False
     assert layers.cavities(block).tolist() == [2]

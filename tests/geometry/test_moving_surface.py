@@ -1,4 +1,4 @@
-"""Level sets, their fronts and the mending of meshes, against closed forms."""
+"""Level sets, their fronts and sliver removal, against closed forms."""
 
 import numpy as np
 import pytest
@@ -32,7 +32,7 @@ def test_a_ball_grows_by_its_offset(offset):
     assert np.linalg.norm(vertices - [6.1, 5.9, 6], axis=1) == pytest.approx(4 + offset, abs=0.02)
 
 
-def test_a_thin_rod_does_not_waste_away_over_many_rounds():
+def test_a_thin_rod_does_not_shrink_over_many_steps():
     front = front_of(Manifold.cylinder(10, 0.75, 0.75, 64).rotate([20, 10, 0]).translate([5, 8, 1]))
     before = (front.shape.solid() ^ ball(3)).volume()
     for _ in range(8):
@@ -70,7 +70,7 @@ def test_the_filled_shares_of_a_box():
 
 @settings(max_examples=5)
 @given(st.floats(2.5, 5), st.floats(0, 60), st.floats(0.01, 1))
-def test_a_mended_mesh_loses_its_slivers_and_keeps_its_shape(radius, angle, depth):
+def test_sliver_removal_keeps_the_shape(radius, angle, depth):
     """A long cylinder, a box and a ball that grazes it."""
     rod = Manifold.cylinder(30, 2, 2, 128).rotate([angle, 0, 0]).translate([6, 12, -3])
     solid = Manifold.cube([20, 20, 6]) + ball(radius).translate([0, 0, radius - depth]) - rod

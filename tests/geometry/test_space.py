@@ -21,7 +21,7 @@ def test_ascii_stl_with_any_line_ending_and_a_unit(tmp_path, ending):
 
 
 @pytest.mark.parametrize("content", [b"", b"hello", b"\0" * 80 + b"\x09\0\0\0" + b"\1" * 70, None])
-def test_a_file_that_is_no_solid_is_refused(tmp_path, content):
+def test_a_file_without_a_solid_is_refused(tmp_path, content):
     if content is not None:
         (tmp_path / "bad.stl").write_bytes(content)
     with pytest.raises(InputError, match=r"domain\.file: .*bad\.stl"):

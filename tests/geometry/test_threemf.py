@@ -31,7 +31,7 @@ def test_known_misreads(name, volume):
 
 @either_slicer
 @pytest.mark.parametrize("kind", ["ParameterModifier", "SupportBlocker", "SupportEnforcer"])
-def test_a_modifier_is_no_material_unless_it_is_named(project, kind):
+def test_a_modifier_is_left_out_unless_it_is_named(project, kind):
     path = project(BLOCK, ("zone", kind, cube(30, 10)))
     quoted = quote(path)
     assert quoted["volume_mm3"] == pytest.approx(8000) and quoted["envelope_mm3"] == pytest.approx(8000)
@@ -51,7 +51,7 @@ def test_negative_volumes_make_cavities_and_split_bodies(project):
 
 
 @given(st.lists(st.tuples(st.booleans(), *[st.integers(0, 5)] * 3, st.integers(1, 4)), max_size=4))
-def test_any_boxes_leave_the_cubes_that_no_negative_volume_has(tmp_path_factory, boxes):
+def test_negative_volumes_are_subtracted_from_random_boxes(tmp_path_factory, boxes):
     cells = np.zeros((2, 12, 12, 12), bool)
     volumes = []
     for is_negative, *corner, side in [(False, 9, 9, 9, 2), *boxes]:
@@ -87,7 +87,7 @@ def test_a_copy_has_the_name_and_the_volumes_of_its_original():
     assert quoted["volume_mm3"] == pytest.approx(14000) and "('Bracket', 'Bracket')" in quoted["warnings"][0]
 
 
-def test_several_objects_and_plates_are_told_of():
+def test_several_objects_and_plates_give_a_warning():
     plates = [f"<plate><model_instance>{settings(object_id=n, instance_id=0)}</model_instance></plate>" for n in (1, 2)]
     shown = [f'<object id="{number}">{settings(name=name)}</object>' for number, name in ((1, "lid"), (2, "base"))]
     root = model([mesh(1, cube(10)), mesh(2, cube(20))], [link("item", 1), link("item", 2, 300)])

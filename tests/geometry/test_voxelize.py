@@ -16,7 +16,7 @@ def cells(mesh):
 
 
 @given(st.integers(0, 10**6))
-def test_a_turned_box_gives_the_centres_inside_it(seed):
+def test_a_rotated_box_gives_the_centres_inside_it(seed):
     random = np.random.default_rng(seed)
     turn, sides = trimesh.transformations.random_rotation_matrix(random.random(3)), random.uniform(2, 25, 3)
     box = trimesh.creation.box(sides, turn)

@@ -1,4 +1,4 @@
-"""Where the region of a support or a load meets a part."""
+"""The contact between a part and the region of a support or a load, as quadrature points."""
 
 import pickle
 from collections.abc import Callable
@@ -13,25 +13,25 @@ from mam_mdao.geometry.voxelize import contains
 
 _Found = TypeVar("_Found")
 
-# In elements of the case.
-_WITHIN = 1e-3  # this near to a region is in it
-NEAR = 0.05  # and so is this near, for a surface that faces it: the facets of a hole stand off from its cylinder
-_FACETED = 0.15  # from a face to that of a part, which another program may have cut into other facets
-_ROUNDED_OFF = 0.3  # a point or a line may be this far from the part, whose edges are not quite sharp
-_SIDE = 0.36  # of the triangles that sample a contact
-_RIM_SIDE = 0.12  # and of those that its rim crosses; larger ones put a small load off its centre
-_FACE_SIDE = 1.0  # and of those whose corners are sought on a face, which is slow; larger ones could bridge a hole
-_FACING = 0.7  # a cosine
-_TO_CORNERS = 0.95  # from the middle of a triangle, to the points that stand for its corners
+# Lengths are in elements of the case.
+_INSIDE_TOLERANCE = 1e-3  # a point this close to a region is inside it
+NEAR = 0.05  # the same for a surface that faces the region; the facets of a hole do not lie on its cylinder
+_FACE_TOLERANCE = 0.15  # between a face and the same face of a part, which may be tessellated differently
+_EDGE_TOLERANCE = 0.3  # between a point or line region and the part, whose edges are slightly rounded
+_SAMPLE_EDGE = 0.36  # the longest edge of the triangles that sample a contact
+_RIM_SAMPLE_EDGE = 0.12  # the same at the contact's rim; larger triangles would shift the centre of a small load
+_FACE_SEARCH_EDGE = 1.0  # the same for the slow search on a face; larger triangles could bridge a hole
+_MIN_FACING_COSINE = 0.7  # between directions that count as parallel
+_CORNER_FRACTION = 0.95  # a triangle's corners are tested at this fraction of the way from its centroid
 
 
 @dataclass(frozen=True, eq=False)
 class Samples:
-    """Points that each stand for an area, in mm and mm²."""
+    """Quadrature points and their areas, in mm and mm²."""
 
     points: np.ndarray
     areas: np.ndarray
-    triangles: np.ndarray  # the one that each lies on, or −1 inside the part
+    triangles: np.ndarray  # the index of the triangle that each point lies on, or −1 inside the part
 
     def __len__(self) -> int:
         return len(self.areas)
@@ -46,14 +46,14 @@ class Samples:
 
 @dataclass(frozen=True, eq=False)
 class Contact:
-    """A concentrated one is a point or a line, and its areas are those of a strip one element wide."""
+    """A concentrated contact is a point or a line, and its areas are those of a strip one element wide."""
 
     samples: Samples
     is_concentrated: bool = False
 
 
-def halved(triangles: np.ndarray, side: float, near: "Patch | None" = None) -> tuple[np.ndarray, np.ndarray]:
-    """The pieces of `triangles` (n, 3, 3), halved until no side is longer than `side`, and the number of each's own."""
+def subdivide(triangles: np.ndarray, side: float, near: "Patch | None" = None) -> tuple[np.ndarray, np.ndarray]:
+    """Bisect `triangles` (n, 3, 3) until no edge exceeds `side`. Returns the pieces, and the parent index of each."""
     numbers = near.beside_bounds(triangles) if near else np.arange(len(triangles))
     triangles = triangles.take(numbers, axis=0) if near else triangles
     pieces = [(triangles[:0], numbers[:0])]
@@ -75,18 +75,18 @@ def halved(triangles: np.ndarray, side: float, near: "Patch | None" = None) -> t
 
 
 def sampled(triangles: np.ndarray, side: float) -> Samples:
-    """On each piece that `halved` gives, the three points that integrate a quadratic."""
-    return _on_pieces(*halved(triangles, side))
+    """A three-point quadrature rule, exact for quadratics, on each piece that `subdivide` gives."""
+    return _quadrature(*subdivide(triangles, side))
 
 
-def _towards_corners(triangles: np.ndarray, share: float) -> np.ndarray:
-    """(3 n, 3): the points at this share of the way from the middle of each triangle to its corners."""
-    points = triangles * share
-    points += (triangles[:, 0] + triangles[:, 1] + triangles[:, 2])[:, None] * ((1 - share) / 3)
+def _towards_corners(triangles: np.ndarray, fraction: float) -> np.ndarray:
+    """(3 n, 3): the points at `fraction` of the way from the centroid of each triangle to its corners."""
+    points = triangles * fraction
+    points += (triangles[:, 0] + triangles[:, 1] + triangles[:, 2])[:, None] * ((1 - fraction) / 3)
     return points.reshape(-1, 3)
 
 
-def _on_pieces(pieces: np.ndarray, numbers: np.ndarray) -> Samples:
+def _quadrature(pieces: np.ndarray, numbers: np.ndarray) -> Samples:
     areas = lengths(vector_areas(pieces)) / 3
     points = _towards_corners(pieces.compress(areas > 0, axis=0), 0.5)
     return Samples(points, np.repeat(areas[areas > 0], 3), np.repeat(numbers[areas > 0], 3))
@@ -100,7 +100,7 @@ def unit_normals(triangles: np.ndarray) -> np.ndarray:
 class Patch:
     """The region of a support or a load, for a case whose elements have this `size`.
 
-    One that stands off from the design space by a `gap`, as a pin does in a wider hole, reaches across it.
+    A region that is separated from the design space by a `gap`, like a pin in a wider hole, acts across the gap.
     """
 
     shape: Shape
@@ -109,13 +109,13 @@ class Patch:
 
     @classmethod
     def beside(cls, shape: Shape, size: float, vertices: np.ndarray, faces: np.ndarray) -> Self:
-        """With its gap to the design space, which is this mesh."""
+        """The patch of `shape`, with its gap to the design space that this mesh bounds."""
         if isinstance(shape, FaceShape):
-            return cls(shape, size, (_FACETED - NEAR) * size)
+            return cls(shape, size, (_FACE_TOLERANCE - NEAR) * size)
         touching = cls(shape, size)
         if touching.has(vertices).any():
             return touching
-        points = touching._lattice(vertices, most=24)[0]
+        points = touching._lattice(vertices, max_count=24)[0]
         nearest = _nearest(vertices[faces], shape.closest(points))
         return cls(shape, size, float(np.linalg.norm(nearest - shape.closest(nearest), axis=1).min()))
 
@@ -123,16 +123,16 @@ class Patch:
         return lengths(self.shape.closest(points) - points) if len(points) else np.empty(0)
 
     def has(self, points: np.ndarray) -> np.ndarray:
-        within = self._is_by_bounds(points, _WITHIN * self.size)
-        within[within] = self.distance(points[within]) <= _WITHIN * self.size
+        within = self._is_near_bounds(points, _INSIDE_TOLERANCE * self.size)
+        within[within] = self.distance(points[within]) <= _INSIDE_TOLERANCE * self.size
         return within
 
-    def _is_by_bounds(self, points: np.ndarray, reach: np.ndarray | float) -> np.ndarray:
+    def _is_near_bounds(self, points: np.ndarray, reach: np.ndarray | float) -> np.ndarray:
         bounds = zip(points.T, *self.shape.bounds, strict=True)
         return np.all([(along >= low - reach) & (along <= high + reach) for along, low, high in bounds], axis=0)
 
     def beside_bounds(self, triangles: np.ndarray) -> np.ndarray:
-        """The numbers of the triangles that may come near enough to be touched."""
+        """The indices of the triangles that are within reach of the region's bounding box."""
         reach = self.gap + NEAR * self.size
         numbers = np.arange(len(triangles))
         for axis, (low, high) in enumerate(self.shape.bounds.T):
@@ -145,12 +145,12 @@ class Patch:
     def may_reach(self, triangles: np.ndarray, longest: np.ndarray) -> np.ndarray:
         reach = longest + self.gap + NEAR * self.size
         corner = triangles[:, 0]
-        near = self._is_by_bounds(corner, reach)
+        near = self._is_near_bounds(corner, reach)
         near[near] = self.distance(corner[near]) <= reach[near]
         return near
 
     def contact(self, triangles: np.ndarray) -> Contact:
-        """The part's surface in the region or, if it has none there, the region's points in the part."""
+        """The part's surface inside the region or, if there is none, the region's points inside the part."""
         samples = self.on_surface(triangles)
         return Contact(samples) if len(samples) or self.face else self._inside(triangles)
 
@@ -160,63 +160,63 @@ class Patch:
 
     @property
     def _is_flat(self) -> np.ndarray:
-        return np.ptp(self.shape.bounds, axis=0) <= _WITHIN * self.size
+        return np.ptp(self.shape.bounds, axis=0) <= _INSIDE_TOLERANCE * self.size
 
     def on_surface(self, triangles: np.ndarray) -> Samples:
-        """The pieces that lie in the region with all their corners are taken whole. The others are asked closely."""
+        """Sample the surface in the region. Pieces that are not wholly inside are tested point by point."""
         triangles = triangles if self._is_flat.sum() < 2 else triangles[:0]
-        pieces, numbers = halved(triangles, (_FACE_SIDE if self.face else _SIDE) * self.size, self)
+        pieces, numbers = subdivide(triangles, (_FACE_SEARCH_EDGE if self.face else _SAMPLE_EDGE) * self.size, self)
         normals = unit_normals(pieces)
-        corners = self.touches(_towards_corners(pieces, _TO_CORNERS), normals.repeat(3, axis=0)).reshape(-1, 3).T
+        corners = self.touches(_towards_corners(pieces, _CORNER_FRACTION), normals.repeat(3, axis=0)).reshape(-1, 3).T
         is_within = corners.all(axis=0)
         on_rim = corners.any(axis=0) & ~is_within & (not self.face)  # the rim of a face runs along edges
         found = []
-        for some, side in (is_within, _SIDE), (on_rim, _RIM_SIDE), (~is_within & ~on_rim, _SIDE):
+        for some, side in (is_within, _SAMPLE_EDGE), (on_rim, _RIM_SAMPLE_EDGE), (~is_within & ~on_rim, _SAMPLE_EDGE):
             near = None if some is is_within else self
-            samples = _on_pieces(*halved(pieces[some], side * self.size, near))
+            samples = _quadrature(*subdivide(pieces[some], side * self.size, near))
             if near:
                 samples = samples.only(self.touches(samples.points, normals[some][samples.triangles]))
             found.append(replace(samples, triangles=numbers[some][samples.triangles]))
         return Samples.joined(found)
 
     def touches(self, points: np.ndarray, normals: np.ndarray) -> np.ndarray:
-        """Whether the region acts on each point of a surface, which has these normals there."""
+        """Whether the region acts on each point of a surface, given the surface's normals there."""
         if not len(points):
             return np.zeros(0, bool)
         if self.face:
             nearest, own = self.face.closest_with_normals(points)
-            is_parallel = np.einsum("ni,ni->n", own, normals) > _FACING
+            is_parallel = np.einsum("ni,ni->n", own, normals) > _MIN_FACING_COSINE
         else:
             nearest = self.shape.closest(points)
-            is_parallel = (np.abs(normals[:, self._is_flat]) > _FACING).all(axis=1)
+            is_parallel = (np.abs(normals[:, self._is_flat]) > _MIN_FACING_COSINE).all(axis=1)
         distance = lengths(nearest - points)
         ahead = np.einsum("ni,ni->n", nearest - points, normals)
         ahead = np.abs(ahead) if self.face else ahead
-        is_near = (ahead > _FACING * distance) & (distance <= self.gap + NEAR * self.size)
-        return is_parallel & (is_near | (distance <= _WITHIN * self.size))
+        is_near = (ahead > _MIN_FACING_COSINE * distance) & (distance <= self.gap + NEAR * self.size)
+        return is_parallel & (is_near | (distance <= _INSIDE_TOLERANCE * self.size))
 
-    def _lattice(self, vertices: np.ndarray, most: int) -> tuple[np.ndarray, np.ndarray]:
-        """Points all over the box that the region and some vertices share, and their spacing along each axis."""
+    def _lattice(self, vertices: np.ndarray, max_count: int) -> tuple[np.ndarray, np.ndarray]:
+        """A lattice in the intersection of the bounding boxes of the region and `vertices`, and its spacings."""
         low, high = np.clip([vertices.min(axis=0), vertices.max(axis=0)], *self.shape.bounds)
-        counts = np.clip(np.ceil(4 * (high - low) / self.size), 1, most).astype(int)
+        counts = np.clip(np.ceil(4 * (high - low) / self.size), 1, max_count).astype(int)
         steps = (high - low) / counts
         return low + steps * (np.indices(counts).reshape(3, -1).T + 0.5), steps
 
     def _inside(self, triangles: np.ndarray) -> Contact:
-        points, steps = self._lattice(triangles.reshape(-1, 3), most=2000 if self.shape.solid() is None else 60)
+        points, steps = self._lattice(triangles.reshape(-1, 3), max_count=2000 if self.shape.solid() is None else 60)
         within = self.has(points)
         points = points[within] if within.any() else self.shape.closest(points)
         nearest = _nearest(triangles, points)
         distance = np.linalg.norm(nearest - points, axis=1)
         extent = np.sort(np.ptp(self.shape.bounds, axis=0))
         is_concentrated = bool(extent[1] < self.size / 2)
-        kept = distance <= self.gap + self.size * (_ROUNDED_OFF if is_concentrated else _WITHIN)
+        kept = distance <= self.gap + self.size * (_EDGE_TOLERANCE if is_concentrated else _INSIDE_TOLERANCE)
         area = max(extent[2], self.size) * self.size / len(points) if is_concentrated else np.sort(steps)[1:].prod()
         return Contact(Samples(nearest[kept], np.full(kept.sum(), area), np.full(kept.sum(), -1)), is_concentrated)
 
 
 def _nearest(triangles: np.ndarray, points: np.ndarray) -> np.ndarray:
-    """The nearest point of the solid to each point. One inside is its own."""
+    """The nearest point of the solid to each point. A point inside is returned unchanged."""
     import igl
 
     vertices = triangles.reshape(-1, 3)
@@ -226,7 +226,7 @@ def _nearest(triangles: np.ndarray, points: np.ndarray) -> np.ndarray:
 
 
 def for_each_region(patches: list[Patch], find: Callable[[Patch], _Found]) -> list[_Found]:
-    """What `find` gives for each patch. Several load cases often act on one region, which is then searched once."""
+    """The result of `find` for each patch. Several load cases often act on one region, which is then searched once."""
     keys = [pickle.dumps(patch) for patch in patches]
     found = {key: find(patch) for key, patch in dict(zip(keys, patches, strict=True)).items()}
     return [found[key] for key in keys]

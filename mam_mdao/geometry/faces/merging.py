@@ -1,15 +1,15 @@
-"""Fewer points for a surface, from its samples."""
+"""Merges the quadrature points of a surface where they are dense."""
 
 import numpy as np
 
 from mam_mdao.geometry.faces.contact import Samples
 
-_CROWDED = 5  # merging moves the stress by about 0.1%, so it must leave no more than one sample of so many
-_BREADTH_KEPT = 0.5  # of the second moment across a strip
+_MIN_REDUCTION = 5  # merging changes the stress by about 0.1%, so it must cut the samples by this factor
+_MIN_MOMENT_KEPT = 0.5  # the fraction of the second moment across a strip that merging must keep
 
 
 class Groups:
-    """Samples, gathered by the boxes of a lattice with this `pitch`, and perhaps by whole numbers for their `kinds`.
+    """Samples, grouped by the boxes of a lattice with this `pitch`, and optionally by the integer labels `kinds`.
 
     Attributes
     ----------
@@ -40,21 +40,21 @@ class Groups:
 
 
 def merged(samples: Samples, pitch: float, kinds: np.ndarray) -> Samples:
-    """Where samples are crowded, with those of one kind in one box of this `pitch` made one.
+    """Merge the samples of one kind in each box of this `pitch`, if that leaves far fewer.
 
-    A kind that lies in a narrow strip is left alone. Merged into a line, it would take no moment about that.
+    A kind that lies in a narrow strip is left alone. Merged into a line, it could carry no moment about that line.
     """
     kinds = np.unique(kinds, return_inverse=True)[1]
     groups = Groups(samples, pitch, kinds)
-    if len(samples) < _CROWDED * len(groups.areas):
+    if len(samples) < _MIN_REDUCTION * len(groups.areas):
         return samples
     fewer = Samples(groups.points, groups.areas, groups.one_of(samples.triangles))
     of_fewer = groups.one_of(kinds)
-    is_broad = _breadths(fewer, of_fewer) >= _BREADTH_KEPT * _breadths(samples, kinds)
+    is_broad = _middle_moments(fewer, of_fewer) >= _MIN_MOMENT_KEPT * _middle_moments(samples, kinds)
     return Samples.joined([fewer.only(is_broad[of_fewer]), samples.only(~is_broad[kinds])])
 
 
-def _breadths(samples: Samples, kinds: np.ndarray) -> np.ndarray:
+def _middle_moments(samples: Samples, kinds: np.ndarray) -> np.ndarray:
     """For each kind, the middle one of the principal second moments of its samples."""
     areas = np.bincount(kinds, samples.areas)
     offsets = [along - (np.bincount(kinds, along * samples.areas) / areas)[kinds] for along in samples.points.T]

@@ -1,22 +1,22 @@
-"""The face of the design space that a region means."""
+"""Selects the face of the design space that a region refers to."""
 
 import numpy as np
 
 from mam_mdao.case.regions import NearestFace
-from mam_mdao.geometry.faces.contact import Patch, halved
+from mam_mdao.geometry.faces.contact import Patch, subdivide
 from mam_mdao.geometry.faces.features import Facets
 from mam_mdao.geometry.faces.skins import FaceShape, vector_areas
 from mam_mdao.geometry.shapes import Shape
 
-# A point may be this far from its face: so many elements or, if that is more, this share of the diagonal.
-_FAR_ELEMENTS = 2
-_FAR_SHARE = 0.02
-_TIE = 1e-5  # of the diagonal; two faces that are this equally near leave the choice open
-_PIECE = 0.5  # elements; the rim of a region is followed by triangles of this size
+# The largest distance of a point from its face is the greater of these: in elements, and as a fraction of the diagonal.
+_MAX_DISTANCE_ELEMENTS = 2
+_MAX_DISTANCE_FRACTION = 0.02
+_TIE_TOLERANCE = 1e-5  # of the diagonal; a point is ambiguous if its distances to two faces differ by less
+_RIM_EDGE = 0.5  # elements; triangles of this size approximate the rim of a region
 
 
 class NoSuchFace(ValueError):
-    """Its message follows the key of a region."""
+    """The region selects no face. The caller puts the region's key in front of the message."""
 
 
 def face_at(facets: Facets, wanted: NearestFace, size: float, is_hole: bool) -> FaceShape:
@@ -36,23 +36,23 @@ def face_at(facets: Facets, wanted: NearestFace, size: float, is_hole: bool) -> 
     numbers = np.flatnonzero(patches == patches[triangle]) if hole is None else hole
     face = facets.face(numbers)
     is_in_hole = face.is_hole and np.array_equal(point, np.clip(point, *face.bounds))
-    if distance > max(_FAR_ELEMENTS * size, _FAR_SHARE * facets.diagonal) and not is_in_hole:
+    if distance > max(_MAX_DISTANCE_ELEMENTS * size, _MAX_DISTANCE_FRACTION * facets.diagonal) and not is_in_hole:
         raise NoSuchFace(
             f".surface.at: the point is {distance:.4g} mm from the nearest face of the design space, at "
             f"({', '.join(f'{round(x, 4) + 0:g}' for x in place)}); give a point on the face, or check its unit"
         )
     others = np.setdiff1d(every, numbers)
-    if len(others) and nearest(others)[0] < distance + _TIE * facets.diagonal:
+    if len(others) and nearest(others)[0] < distance + _TIE_TOLERANCE * facets.diagonal:
         raise NoSuchFace(".surface.at: the point is as near to one face as to another; move it onto one, off its edges")
     if hole is None and (is_hole or wanted.hole):
-        raise _no_hole(".bearing" if is_hole else ".surface.hole")
+        raise _not_a_hole_error(".bearing" if is_hole else ".surface.hole")
     return face
 
 
 def face_within(facets: Facets, shape: Shape, size: float, is_hole: bool) -> FaceShape:
     """The surface in a region or, for a pin, the walls of the holes in it."""
     patch = Patch.beside(shape, size, facets.vertices, facets.faces)
-    pieces, numbers = halved(facets.triangles, _PIECE * size, patch)
+    pieces, numbers = subdivide(facets.triangles, _RIM_EDGE * size, patch)
     inside = patch.touches(pieces.mean(axis=1), facets.normals[numbers]) & (facets.areas[numbers] > 0)
     if patch.gap > size or not inside.any():
         raise NoSuchFace(": no face of the design space lies in the region; use `surface = { at = [x, y, z] }`")
@@ -67,7 +67,7 @@ def face_within(facets: Facets, shape: Shape, size: float, is_hole: bool) -> Fac
     if len(touched):
         face = facets.face(touched).pieces(triangles, np.searchsorted(touched, np.append(whole, numbers[partial])))
     if face is None or (is_hole and not face.is_hole):
-        raise _no_hole(".bearing")
+        raise _not_a_hole_error(".bearing")
     return face
 
 
@@ -83,7 +83,7 @@ def _in_holes(facets: Facets, numbers: np.ndarray, inside: np.ndarray) -> np.nda
     return walls[numbers]
 
 
-def _no_hole(key: str) -> NoSuchFace:
+def _not_a_hole_error(key: str) -> NoSuchFace:
     return NoSuchFace(
         f"{key}: the face there is no hole, as it does not go round an axis; choose the whole wall of a hole, "
         f"or remove {key.rpartition('.')[2]}"

@@ -1,4 +1,4 @@
-"""The shapes that the regions of a case stand for."""
+"""Builds the shapes of a case's regions."""
 
 from functools import cache
 
@@ -16,12 +16,12 @@ from mam_mdao.geometry.shapes import BoxShape, CylinderShape, MeshShape, Shape, 
 
 
 def reach_beyond(bounds: np.ndarray, others: np.ndarray) -> float:
-    """How far one box (2, 3) sticks out of another."""
+    """How far the box `bounds` (2, 3) extends beyond the box `others`."""
     return float(((bounds - others) * [[-1], [1]]).max())
 
 
-def room_facets(outline: Shape, removed: list[Shape]) -> Facets | None:
-    """The surface of the design space. There is none if a shape that makes it is not closed."""
+def _design_space_facets(outline: Shape, removed: list[Shape]) -> Facets | None:
+    """The surface of the design space. None if it needs a boolean operation on a shape that is not closed."""
     solids = [shape.solid() for shape in (outline, *removed)]
     if all(solid is not None for solid in solids):
         return Facets(*mesh_of(union_of(solids[:1]) - union_of(solids[1:])))
@@ -29,13 +29,13 @@ def room_facets(outline: Shape, removed: list[Shape]) -> Facets | None:
 
 
 class Regions:
-    """The shapes of a case's regions. Those that are faces come last, since the others make the faces."""
+    """The shapes of a case's regions. Faces are resolved last, since they depend on the other regions."""
 
     def __init__(self, case: Case, bounds: np.ndarray, size: float) -> None:
         self._case = case
         self._size = size
         self._tables = {key: getattr(case, key) for key in ("solid", "void", "support", "load", "mass")}
-        self._plain = {
+        self._explicit = {
             key: {
                 index: shape_of(case, f"{key}.{index}", region, bounds, size if key in ("solid", "void") else 0)
                 for index, region in enumerate(regions)
@@ -44,33 +44,35 @@ class Regions:
             for key, regions in self._tables.items()
         }
 
-    def plain(self, *keys: str) -> list[Shape]:
-        return [shape for key in keys or self._plain for shape in self._plain[key].values()]
+    def explicit_shapes(self, *keys: str) -> list[Shape]:
+        return [shape for key in keys or self._explicit for shape in self._explicit[key].values()]
 
-    def beyond(self, outline: Shape) -> dict[int, Shape]:
-        """The solid regions that stick out of the design space."""
-        solids = self._plain["solid"].items()
+    def solids_beyond(self, outline: Shape) -> dict[int, Shape]:
+        """The solid regions that extend beyond the design space."""
+        solids = self._explicit["solid"].items()
         return {index: each for index, each in solids if reach_beyond(each.bounds, outline.bounds) > self._size / 2}
 
-    def on(self, outline: Shape, cuts: list[Shape]) -> dict[str, list[Shape]]:
-        """All of them, by the name of their table."""
-        facets = cache(lambda: room_facets(outline, cuts + self.plain("void")))
+    def all_shapes(self, outline: Shape, cuts: list[Shape]) -> dict[str, list[Shape]]:
+        """The shapes of all regions, by the name of their table."""
+        facets = cache(lambda: _design_space_facets(outline, cuts + self.explicit_shapes("void")))
         shapes: dict[str, list[Shape]] = {key: [] for key in self._tables}
         for key, regions in self._tables.items():
             for index, region in enumerate(regions):
-                plain = self._plain[key].get(index)
+                explicit = self._explicit[key].get(index)
                 try:
-                    shapes[key].append(plain if plain and not _is_face(region) else self._face(region, plain, facets()))
+                    shapes[key].append(
+                        explicit if explicit and not _is_face(region) else self._face(region, explicit, facets())
+                    )
                 except NoSuchFace as error:
                     raise InputError(f"{self._case.source}: {key}.{index}{error}") from None
         return shapes
 
-    def _face(self, region: Region, plain: Shape | None, facets: Facets | None) -> Shape:
+    def _face(self, region: Region, explicit: Shape | None, facets: Facets | None) -> Shape:
         if facets is None:
-            raise NoSuchFace(": the design space has no faces, as one of its files is no closed solid; export it again")
+            raise NoSuchFace(": the design space has no faces, since one of its files is not closed; export it again")
         is_pin = isinstance(region, Load) and region.bearing
-        if plain:
-            return face_within(facets, plain, self._size, is_pin)
+        if explicit:
+            return face_within(facets, explicit, self._size, is_pin)
         assert region.surface
         face = face_at(facets, region.surface, self._size, is_pin)
         if type(region) is not Region:
@@ -80,7 +82,7 @@ class Regions:
 
 
 def _is_face(region: Region) -> bool:
-    """Whether what acts on a region needs the true normals."""
+    """Whether the load or support needs the surface normals of its region."""
     if isinstance(region, Load):
         return region.bearing or region.pressure is not None
     return isinstance(region, Support) and region.slides

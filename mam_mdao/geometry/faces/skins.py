@@ -1,4 +1,4 @@
-"""Regions that are faces of the design space, and the skins under them."""
+"""Regions that are faces of the design space, and the layers of material (skins) under those faces."""
 
 from functools import cached_property
 from typing import Self
@@ -10,16 +10,14 @@ from skimage.measure import marching_cubes
 
 from mam_mdao.geometry.shapes import Shape, solid_from
 
-_WALL = 0.15  # the mean sine by which the wall of a hole may lean, as a draft makes it
-_WIDEST_GAP = np.radians(150)  # between the normals around a hole; a triangular one has 120°
-_BLOCK = (
-    6  # of the lattice that a skin is traced on; its distance is found only in blocks that the skin's rim may cross
-)
-_MOST_POINTS = 3e7
+_MAX_WALL_DRAFT = 0.15  # the mean sine of the angle between a hole's wall and its axis
+_MAX_NORMAL_GAP = np.radians(150)  # between the normals around a hole; a triangular hole has 120°
+_BLOCK = 6  # lattice points along a block; exact distances are computed only in blocks near the skin's boundary
+_MAX_LATTICE_POINTS = 3e7  # a skin that needs more gets no mesh
 
 
 def cross(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    """Of vectors (n, 3), without the copies that `np.cross` makes."""
+    """The cross product of vectors (n, 3), without the copies that `np.cross` makes."""
     product = np.empty(first.shape)
     for i in range(3):
         np.multiply(first[:, i - 2], second[:, i - 1], out=product[:, i])
@@ -28,7 +26,7 @@ def cross(first: np.ndarray, second: np.ndarray) -> np.ndarray:
 
 
 def lengths(vectors: np.ndarray) -> np.ndarray:
-    """Along the last axis. For short vectors it is several times as fast as `np.linalg.norm`."""
+    """The norms along the last axis. For short vectors this is several times as fast as `np.linalg.norm`."""
     return np.sqrt(np.einsum("...i,...i->...", vectors, vectors))
 
 
@@ -48,7 +46,7 @@ def barycentric(triangles: np.ndarray, points: np.ndarray) -> np.ndarray:
 
 
 class FaceShape(Shape):
-    """Triangles (n, 3, 3) that face out of the material. `normals` are those of the smooth face at their corners."""
+    """Triangles (n, 3, 3) that face out of the material. `normals` are the smooth face's vertex normals."""
 
     def __init__(self, triangles: np.ndarray, normals: np.ndarray) -> None:
         self.triangles = triangles
@@ -72,7 +70,7 @@ class FaceShape(Shape):
         return None
 
     def normals_at(self, points: np.ndarray) -> np.ndarray:
-        """Of the smooth face, where it is nearest to each point. Those of a round hole all meet its axis."""
+        """The smooth face's normal nearest to each point. The normals of a round hole all intersect its axis."""
         return self._normals_on(*self._nearest(points)) if len(points) else np.empty((0, 3))
 
     def closest_with_normals(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -88,13 +86,13 @@ class FaceShape(Shape):
         return unit(np.einsum("nc,nci->ni", weights, self.normals.take(numbers, axis=0)))
 
     def pieces(self, triangles: np.ndarray, numbers: np.ndarray) -> Self:
-        """Some of it: `triangles` that each lie in one of its own."""
+        """A part of the face, made of `triangles` that each lie in the face's triangle with the index in `numbers`."""
         normals = self._normals_on(np.repeat(numbers, 3), triangles.reshape(-1, 3))
         return type(self)(triangles, normals.reshape(-1, 3, 3))
 
     @property
     def pressed(self) -> np.ndarray:
-        """The force of a unit pressure on it, and the moment about its `centre`."""
+        """The resultant force of a unit pressure on the face, and its moment about `centre`."""
         arms = self.triangles.mean(axis=1) - self.centre
         return -np.concatenate([self._vector_areas.sum(axis=0), np.cross(arms, self._vector_areas).sum(axis=0)])
 
@@ -104,22 +102,22 @@ class FaceShape(Shape):
 
     @property
     def axis(self) -> np.ndarray:
-        """The direction that its normals have the least of: for the wall of a hole, the hole's."""
+        """The direction that is most nearly perpendicular to all normals. For the wall of a hole, this is its axis."""
         axis = self._frame[:, 0]
         return axis * np.sign(axis[np.abs(axis).argmax()])
 
     @property
     def is_hole(self) -> bool:
-        """Whether it is a wall that runs along an axis, goes round it, and faces it."""
+        """Whether the face is parallel to an axis, surrounds that axis, and faces towards it."""
         along, *across = (self._vector_areas @ self._frame).T
         turns = np.sort(np.arctan2(*across)[self._areas > 1e-6 * self._areas.max()])
-        goes_round = np.diff(turns, append=turns[0] + 2 * np.pi).max() < _WIDEST_GAP
+        goes_round = np.diff(turns, append=turns[0] + 2 * np.pi).max() < _MAX_NORMAL_GAP
         enclosed = np.vdot(self._vector_areas, self.triangles.mean(axis=1) - self.centre)
-        return bool(np.abs(along).sum() < _WALL * self.area and goes_round and enclosed < 0)
+        return bool(np.abs(along).sum() < _MAX_WALL_DRAFT * self.area and goes_round and enclosed < 0)
 
 
 class SkinShape(Shape):
-    """All within `depth` of a face. Its `bounds` end at those of the design space, whose elements have this `size`."""
+    """The points within `depth` of a face, clipped to the design space's `bounds`. `size` is the element size."""
 
     def __init__(self, face: FaceShape, depth: float, size: float, bounds: np.ndarray) -> None:
         self.face = face
@@ -140,7 +138,7 @@ class SkinShape(Shape):
         pitch = self._pitch
         low = self.bounds[0] - 1.37 * pitch  # no plane of the lattice lies on a face that was drawn in round numbers
         blocks = np.ceil((self.bounds[1] + 2 * pitch - low) / pitch / _BLOCK).astype(int)
-        if blocks.prod() * _BLOCK**3 > _MOST_POINTS:
+        if blocks.prod() * _BLOCK**3 > _MAX_LATTICE_POINTS:
             return None
 
         def within(indices: np.ndarray) -> np.ndarray:

@@ -11,12 +11,12 @@ from mam_mdao.case.regions import CREASE_ANGLE
 from mam_mdao.geometry.faces.features import Facets
 from mam_mdao.geometry.files.reading import read_shape, size_warnings
 
-_ELEMENTS = 40_000
-_LISTED = 30
+_TARGET_ELEMENTS = 40_000  # sets the suggested element size
+_MAX_LISTED = 30
 
 
 class Draft:
-    """The start of a case whose file will lie in `folder`."""
+    """The draft of a case file for the geometry file `part`, to be saved in `folder`."""
 
     def __init__(self, part: Path, folder: Path, unit: str | None, body: int | str | None) -> None:
         self.name = part.stem
@@ -24,7 +24,7 @@ class Draft:
         self.facets = Facets(self.shape.vertices, self.shape.faces)
         self.patches = self.facets.patches(CREASE_ANGLE)
         self.volume = self.shape.volume()
-        self.size = float(f"{(self.volume / _ELEMENTS) ** (1 / 3):.2g}")
+        self.size = float(f"{(self.volume / _TARGET_ELEMENTS) ** (1 / 3):.2g}")
         self.digits = max(4 - int(np.log10(self.size)), 0)
         self.sides = " × ".join(f"{side:.5g}" for side in np.ptp(self.shape.bounds, axis=0))
         self.warnings = self.shape.notes + size_warnings(part, self.shape)
@@ -48,7 +48,7 @@ class Draft:
         if body is not None:
             lines.append(f"body = {_quoted(body)}")
         elif len(self.shape.bodies) > 1:
-            for number, each in enumerate(self.shape.bodies[:_LISTED]):
+            for number, each in enumerate(self.shape.bodies[:_MAX_LISTED]):
                 low, high = map(self._point, each["bounds_mm"])
                 lines.append(f"# body = {number}  # {_quoted(each['name'])}, from {low} to {high}")
         return lines
@@ -60,7 +60,7 @@ class Draft:
 
     def _holes(self) -> list[str]:
         lines = []
-        for number, hole in enumerate(self.facets.holes[:_LISTED]):
+        for number, hole in enumerate(self.facets.holes[:_MAX_LISTED]):
             lines += [
                 "",
                 f"# {self.hole_text(number)}, around {self._point((hole.start + hole.end) / 2)}.",
@@ -74,7 +74,7 @@ class Draft:
 
     def _faces(self) -> list[str]:
         lines = []
-        for number, flat in enumerate(self._flats[:_LISTED], 1):
+        for number, flat in enumerate(self._flats[:_MAX_LISTED], 1):
             at = self._point(self.facets.point_on(flat.triangles))
             lines += [
                 "",
@@ -87,7 +87,7 @@ class Draft:
         return lines
 
     def _angle(self, triangles: np.ndarray) -> str:
-        """The key that keeps a flat face from running on over a fillet."""
+        """The key that keeps the selection of a flat face from extending over a fillet."""
         return ", angle = 0.5" if (self.patches == self.patches[triangles[0]]).sum() > len(triangles) else ""
 
     def text(self) -> str:

@@ -1,1 +1,1 @@
-"""Reading STL, 3MF, OBJ and STEP files into closed solids."""
+"""Reading STL, OBJ, PLY, 3MF and STEP files into closed solids, and writing STL."""

@@ -1,4 +1,4 @@
-"""The triangles in a geometry file, as it has them."""
+"""Parsing a geometry file into triangles, before any repair."""
 
 import io
 import zipfile
@@ -9,14 +9,14 @@ from typing import Any
 import numpy as np
 
 from mam_mdao.errors import InputError
-from mam_mdao.geometry.contents import Contents, Piece, refuse_triangles
-from mam_mdao.geometry.files.stl import stated_triangles, stl_solids
+from mam_mdao.geometry.contents import Contents, Piece, check_triangle_count
+from mam_mdao.geometry.files.stl import binary_triangle_count, stl_solids
 from mam_mdao.geometry.files.threemf import read_threemf
 from mam_mdao.runtime import limits
 from mam_mdao.runtime.resources import usable_memory
 
 _KINDS = {".stl": "STL", ".obj": "OBJ", ".ply": "PLY", ".3mf": "3MF", ".step": "STEP", ".stp": "STEP"}
-_BYTES_PER_BYTE = 15  # of a text format, while it is parsed
+_MEMORY_PER_TEXT_BYTE = 15  # peak memory of parsing a text format
 
 
 def read_file(path: Path) -> Contents:
@@ -24,40 +24,40 @@ def read_file(path: Path) -> Contents:
     if kind is None:
         raise InputError(f"{path} is not of a known format; export the shape as STL, OBJ, PLY, 3MF or STEP")
     try:
-        contents = _parsed(path, _bytes_within_limits(path, kind), kind)
+        contents = _parse(path, _bytes_within_limits(path, kind), kind)
     except (InputError, MemoryError):
         raise
     except OSError as error:
         raise InputError(f"{path} cannot be read: {error.strerror}; a case's paths are relative to its file") from None
-    except Exception:  # the parsers raise whatever they run into
+    except Exception:  # the parsers raise many types of exception for a malformed file
         contents = Contents()
     pieces = [piece for piece in contents.pieces if len(piece.triangles)]
     if not pieces:
         raise InputError(f"{path} holds no solid: it is empty, cut short or not {kind}; export it again")
     if not all(np.isfinite(piece.triangles).all() for piece in pieces):
         raise InputError(f"{path} has coordinates that are not finite; export it again")
-    refuse_triangles(path, sum(len(piece.triangles) for piece in pieces))
+    check_triangle_count(path, sum(len(piece.triangles) for piece in pieces))
     return Contents(pieces, contents.millimetres)
 
 
 def _bytes_within_limits(path: Path, kind: str) -> bytes:
     size, what = path.stat().st_size, "is"
     with path.open("rb") as file:
-        count = stated_triangles(file.read(84), size) if kind == "STL" else None
+        count = binary_triangle_count(file.read(84), size) if kind == "STL" else None
         if kind == "3MF":
             with zipfile.ZipFile(file) as archive:
                 size, what = sum(member.file_size for member in archive.infolist()), "unpacks to"
-    refuse_triangles(path, count or 0)
-    most = min(limits.GEOMETRY_BYTES, usable_memory() / (1 if count else _BYTES_PER_BYTE))
-    if size > most:
+    check_triangle_count(path, count or 0)
+    max_size = min(limits.GEOMETRY_BYTES, usable_memory() / (1 if count else _MEMORY_PER_TEXT_BYTE))
+    if size > max_size:
         raise InputError(
-            f"{path} {what} {size / 1e9:.3g} GB, over the limit of {most / 1e9:.2g} GB on this machine; "
+            f"{path} {what} {size / 1e9:.3g} GB, over the limit of {max_size / 1e9:.2g} GB on this machine; "
             "export it as binary STL, or with a coarser tolerance"
         )
     return path.read_bytes()
 
 
-def _parsed(path: Path, raw: bytes, kind: str) -> Contents:
+def _parse(path: Path, raw: bytes, kind: str) -> Contents:
     if kind == "STL":
         return Contents([Piece(name, triangles) for name, triangles in stl_solids(raw)])
     return read_threemf(path, raw) if kind == "3MF" else _read_scene(path, raw, kind)
@@ -76,7 +76,7 @@ def _read_scene(path: Path, raw: bytes, kind: str) -> Contents:
     scene = trimesh.load_scene(io.BytesIO(raw), **options)
     placed = [(node, *scene.graph[node]) for node in scene.graph.nodes_geometry]
     placed = [each for each in placed if isinstance(scene.geometry[each[2]], trimesh.Trimesh)]
-    refuse_triangles(path, sum(len(scene.geometry[name].faces) for _, _, name in placed))
+    check_triangle_count(path, sum(len(scene.geometry[name].faces) for _, _, name in placed))
     pieces = []
     for _, matrix, name in placed:
         mesh = scene.geometry[name]
@@ -86,7 +86,7 @@ def _read_scene(path: Path, raw: bytes, kind: str) -> Contents:
 
 
 def _plain_obj_lines(text: str) -> Iterator[str]:
-    """Without comments, and with each face as its vertices counted from the start.
+    """The lines of an OBJ file without comments, and with negative vertex indices made positive.
 
     A negative index counts back from its own line, where trimesh would count from the end of the file.
     """
@@ -101,7 +101,7 @@ def _plain_obj_lines(text: str) -> Iterator[str]:
 
 
 def _step_as_glb(path: Path, raw: bytes) -> bytes:
-    """In metres, whatever the unit of the file, and with its own axes."""
+    """Tessellate a STEP file. The result is in metres, whatever the file's unit, and keeps the file's axes."""
     try:
         import cascadio
     except ImportError:
@@ -109,6 +109,6 @@ def _step_as_glb(path: Path, raw: bytes) -> bytes:
             f'{path}: reading STEP takes the extra `step`; run pip install ".[step]" in the folder of mam-mdao, '
             "or export the shape as 3MF or STL"
         ) from None
-    if b"END-ISO-10303-21" not in raw[-4096:].upper():  # the reader would make what it can of a file that is cut short
+    if b"END-ISO-10303-21" not in raw[-4096:].upper():  # the reader would silently accept a truncated file
         raise ValueError("not a whole STEP file")
     return cascadio.load(raw, tol_linear=0.002, tol_angular=0.1, tol_relative=True, use_parallel=False)

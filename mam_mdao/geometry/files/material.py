@@ -1,4 +1,4 @@
-"""Which pieces of a file would be printed, and what its negative volumes leave of them."""
+"""Selects the pieces of a file that would be printed, and subtracts its negative volumes from them."""
 
 from collections import Counter
 from collections.abc import Callable
@@ -13,7 +13,7 @@ from mam_mdao.errors import InputError
 from mam_mdao.geometry.contents import Item, Piece, Role
 from mam_mdao.geometry.shapes import MeshShape, mesh_of, union_of
 
-_LISTED = 8
+_MAX_LISTED = 8
 
 
 def is_named(name: str | None, wanted: str) -> bool:
@@ -21,7 +21,7 @@ def is_named(name: str | None, wanted: str) -> bool:
 
 
 def named_pieces(pieces: list[Piece], name: str) -> list[Piece]:
-    """Those whose mesh has the name; failing that, those that are shown under it, or are part of an object that is."""
+    """The pieces whose mesh has this name or, if there are none, those whose displayed name or parent object has."""
     found = [piece for piece in pieces if is_named(piece.own_name, name)]
     return found or [piece for piece in pieces if any(is_named(each, name) for each in (piece.name, *piece.groups))]
 
@@ -29,7 +29,7 @@ def named_pieces(pieces: list[Piece], name: str) -> list[Piece]:
 def material_of(
     path: Path, pieces: list[Piece], body: int | str | None, joined: Callable[[list[Piece]], MeshShape]
 ) -> tuple[list[Piece], list[str]]:
-    """The pieces to print, and warnings. A `body` that names only others, such as a modifier, takes those."""
+    """The pieces to print, and warnings. A modifier or other non-material piece is used only if `body` names it."""
     named = named_pieces(pieces, body) if isinstance(body, str) else []
     if named and all(piece.role is not Role.MATERIAL for piece in named):
         return named, []
@@ -41,7 +41,7 @@ def material_of(
         solid = shape.solid()
         if solid is None:
             raise InputError(
-                f"{path}: {piece.name!r} is no closed solid, so its negative volumes cannot be cut; "
+                f"{path}: {piece.name!r} is not a closed solid, so its negative volumes cannot be cut; "
                 "repair it in the slicer, or export the part from there as STL"
             )
         return solid
@@ -50,37 +50,39 @@ def material_of(
     negatives = [piece for piece in pieces if piece.role is Role.NEGATIVE]
     material = []
     for piece in (piece for piece in pieces if piece.role is Role.MATERIAL):
-        if cutters := [cutter_of(each) for each in negatives if each.item == piece.item and _may_meet(each, piece)]:
+        if cutters := [
+            cutter_of(each) for each in negatives if each.item == piece.item and _bounds_overlap(each, piece)
+        ]:
             vertices, faces = mesh_of(solid_of(piece) - union_of(cutters))
             piece = replace(piece, triangles=vertices[faces])
         material += [piece] if len(piece.triangles) else []
     others: Counter[Role] = Counter(piece.role for piece in pieces if piece.role is not Role.MATERIAL)
     if not material:
         raise InputError(
-            f"{path} has nothing to print, only {_counted(others)}; "
+            f"{path} has nothing to print, only {_format_counts(others)}; "
             "make one a part in the slicer, or give its name as the body"
         )
     del others[Role.NEGATIVE]
     if others and body is None:
-        notes.append(f"{path}: left out, as no material of the part: {_counted(others)}")
+        notes.append(f"{path}: left out, since they are not part of the material: {_format_counts(others)}")
     return material, notes
 
 
-def _may_meet(first: Piece, second: Piece) -> bool:
+def _bounds_overlap(first: Piece, second: Piece) -> bool:
     lows, highs = ([extreme(each.triangles, axis=(0, 1)) for each in (first, second)] for extreme in (np.min, np.max))
     return bool((np.maximum(*lows) < np.minimum(*highs)).all())
 
 
-def _counted(roles: Counter[Role]) -> str:
+def _format_counts(roles: Counter[Role]) -> str:
     return ", ".join(f"{count} × {role.value}" for role, count in roles.items())
 
 
-def several_objects(path: Path, items: list[Item]) -> list[str]:
-    """A warning, if there is more than one."""
+def multiple_object_warnings(path: Path, items: list[Item]) -> list[str]:
+    """A warning if the part consists of more than one object."""
     if len(items) < 2:
         return []
     names = [repr(item.name) for item in sorted(items, key=lambda item: item.number)]
-    listed = ", ".join(names if len(names) <= _LISTED else [*names[:_LISTED], "..."])
+    listed = ", ".join(names if len(names) <= _MAX_LISTED else [*names[:_MAX_LISTED], "..."])
     plates = len({item.plate for item in items} - {None})
     where = f" on {plates} plates" if plates > 1 else ""
     return [

@@ -1,4 +1,4 @@
-"""A geometry file as the solid that a person would see in it, in mm."""
+"""Reads a geometry file as a closed solid in mm, with its bodies and cavities."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -9,24 +9,24 @@ from mam_mdao.case.units import millimetres_per
 from mam_mdao.errors import InputError
 from mam_mdao.geometry.contents import Piece
 from mam_mdao.geometry.files.formats import read_file
-from mam_mdao.geometry.files.material import is_named, material_of, named_pieces, several_objects
-from mam_mdao.geometry.files.repair import Shells, repaired, vector_areas
+from mam_mdao.geometry.files.material import is_named, material_of, multiple_object_warnings, named_pieces
+from mam_mdao.geometry.files.repair import Shells, repair_mesh, vector_areas
 from mam_mdao.geometry.graphs import indices_by_label
 from mam_mdao.geometry.shapes import MeshShape
 from mam_mdao.geometry.voxelize import contains
 
-_WIDEST_GAP = 1 / 3  # of a shell's area: a box without its lid is a solid, and a tube or a bowl is not
-_METRES_BELOW, _INCHES_BELOW = 1.0, 20.0  # the longest side, as a bare number
+_MAX_GAP_FRACTION = 1 / 3  # of a shell's area; a box without a lid is closed, and a tube or a bowl is refused
+_METRES_BELOW, _INCHES_BELOW = 1.0, 20.0  # a longest side below these suggests another unit than mm
 
 
 def read_shape(path: Path, unit: str | None = None, body: int | str | None = None) -> MeshShape:
-    """The solid in `path`, or one `body` of it. `unit` is for a format that has none. Its `notes` are warnings."""
+    """The solid in `path`, or one `body` of it. `unit` applies if the file has none. Warnings are in `notes`."""
     contents = read_file(path)
     stated = None if unit is None else millimetres_per(unit)
     scale = contents.millimetres or stated or 1.0
     pieces = [replace(piece, triangles=piece.triangles * scale) for piece in contents.pieces]
-    material, notes = material_of(path, pieces, body, lambda some: _joined(path, some, None))
-    shape = _joined(path, material, body)
+    material, notes = material_of(path, pieces, body, lambda some: _build_shape(path, some, None))
+    shape = _build_shape(path, material, body)
     if stated and not np.isclose(stated, scale) and path.suffix.lower() == ".3mf":
         notes.append(f"{path} carries its own unit, which is used in place of {unit!r}")
     shape.notes = list(dict.fromkeys(shape.notes + notes))
@@ -34,28 +34,28 @@ def read_shape(path: Path, unit: str | None = None, body: int | str | None = Non
     return shape
 
 
-def _joined(path: Path, pieces: list[Piece], body: int | str | None) -> MeshShape:
+def _build_shape(path: Path, pieces: list[Piece], body: int | str | None) -> MeshShape:
     notes = []
-    shells = repaired([piece.triangles for piece in pieces])
+    shells = repair_mesh([piece.triangles for piece in pieces])
     vertices = shells.vertices
     faces = [shells.faces[each] for each in indices_by_label(shells.shell)]
     corners = [vertices[each.ravel()] for each in faces]
     bounds = np.array([(each.min(axis=0), each.max(axis=0)) for each in corners]).reshape(-1, 2, 3)
     areas = [vector_areas(vertices, each) for each in faces]
     volume = np.array([np.vdot(area, at[::3] - at[0]) / 3 for area, at in zip(areas, corners, strict=True)])
-    solid = (shells.gap <= _WIDEST_GAP) & (np.abs(volume) > 1e-9 * np.ptp(bounds, axis=1).max(axis=1) ** 3)
+    solid = (shells.gap <= _MAX_GAP_FRACTION) & (np.abs(volume) > 1e-9 * np.ptp(bounds, axis=1).max(axis=1) ** 3)
     surface = np.array([np.linalg.norm(area, axis=1).sum() for area in areas])
     if not solid.any() or surface[~solid].sum() > surface[solid].sum():
         raise InputError(f"{path}: the surface encloses nothing: it is flat, or wide open; export a closed solid")
     if not solid.all():
         notes.append(f"{path}: {(~solid).sum()} open sheet(s) enclose nothing, and are left out")
     if shells.gap[solid].max() > 1e-6:
-        notes.append(f"{path}: the surface has gaps of up to {shells.gap[solid].max():.2%} of its area, closed flat")
+        notes.append(f"{path}: the surface has gaps of up to {shells.gap[solid].max():.2%} of its area, now filled")
 
-    owner = _owners(path, shells, faces, bounds, volume, solid, notes)
+    owner = _find_owners(path, shells, faces, bounds, volume, solid, notes)
     bodies = [index for index in np.flatnonzero(solid) if owner[index] == index]
     sources = [pieces[shells.part[index]] for index in bodies]
-    chosen = _choose(path, body, sources, bounds[bodies], notes) if body is not None else range(len(bodies))
+    chosen = _select_bodies(path, body, sources, bounds[bodies], notes) if body is not None else range(len(bodies))
     kept = np.flatnonzero(solid & np.isin(owner, [bodies[number] for number in chosen]))
     shape = MeshShape(
         vertices,
@@ -69,12 +69,12 @@ def _joined(path: Path, pieces: list[Piece], body: int | str | None) -> MeshShap
     ]
     shape.notes = notes
     shape.objects = list(dict.fromkeys(item for number in chosen if (item := sources[number].item)))
-    shape.notes += several_objects(path, shape.objects)
+    shape.notes += multiple_object_warnings(path, shape.objects)
     return shape
 
 
 def size_warnings(path: Path, shape: MeshShape) -> list[str]:
-    """Whether a file that was read as mm, for want of a unit, is too small for that to be likely."""
+    """A warning if a file without a unit was read as mm, and is implausibly small."""
     longest = np.ptp(shape.bounds, axis=0).max()
     if shape.unit_is_known or longest >= _INCHES_BELOW:
         return []
@@ -82,7 +82,7 @@ def size_warnings(path: Path, shape: MeshShape) -> list[str]:
     return [f'{path} is only {longest:.4g} mm long, so it may be drawn in {name}; give its unit, "{unit}" or "mm"']
 
 
-def _owners(
+def _find_owners(
     path: Path,
     shells: Shells,
     faces: list[np.ndarray],
@@ -91,9 +91,9 @@ def _owners(
     solid: np.ndarray,
     notes: list[str],
 ) -> np.ndarray:
-    """For each shell, the body that it is a cavity of, or else itself.
+    """For each shell, the index of the body whose cavity it is, or its own index if it is a body.
 
-    A shell inside a body is a cavity, unless both are cleanly wound outwards: then it is one body within another.
+    A shell inside a body is a cavity, unless both are consistently oriented outwards; then both are bodies.
     """
     owner, outward = np.arange(len(faces)), (volume > 0) & ~shells.mixed
     by_size = np.array([index for index in np.argsort(-np.abs(volume), kind="stable") if solid[index]])
@@ -115,7 +115,9 @@ def _owners(
     return owner
 
 
-def _choose(path: Path, body: int | str, sources: list[Piece], bounds: np.ndarray, notes: list[str]) -> list[int]:
+def _select_bodies(
+    path: Path, body: int | str, sources: list[Piece], bounds: np.ndarray, notes: list[str]
+) -> list[int]:
     names = [piece.name for piece in sources]
     if isinstance(body, int):
         chosen = [body] if body in range(len(names)) else []
@@ -125,8 +127,8 @@ def _choose(path: Path, body: int | str, sources: list[Piece], bounds: np.ndarra
         alike = [number for number, name in enumerate(names) if is_named(name, body)]
         if len({sources[number] for number in alike}) > 1:
             notes.append(
-                f"{path}: the bodies {_listed(alike)} are all named {body!r}, and this takes {_listed(chosen)}; "
-                "give a number to take one"
+                f"{path}: the bodies {_format_numbers(alike)} are all named {body!r}, and this takes "
+                f"{_format_numbers(chosen)}; give a number to take one"
             )
     if not chosen:
         listed = [
@@ -137,5 +139,5 @@ def _choose(path: Path, body: int | str, sources: list[Piece], bounds: np.ndarra
     return chosen
 
 
-def _listed(numbers: list[int]) -> str:
+def _format_numbers(numbers: list[int]) -> str:
     return ", ".join(map(str, numbers[:20]))

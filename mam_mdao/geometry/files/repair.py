@@ -1,4 +1,4 @@
-"""From triangles as they were saved to closed shells, each wound one way."""
+"""Mesh repair: from unconnected triangles to closed, consistently oriented shells."""
 
 from dataclasses import dataclass
 
@@ -7,7 +7,7 @@ from scipy.spatial import KDTree
 
 from mam_mdao.geometry.graphs import components
 
-_STEPS = 2**21 - 1  # vertices closer than the size of the file over this are one
+_MERGE_RESOLUTION = 2**21 - 1  # vertices are merged if they are closer than the part's size divided by this
 
 
 @dataclass(frozen=True, eq=False)
@@ -16,19 +16,19 @@ class Shells:
     faces: np.ndarray
     shell: np.ndarray  # for each face, numbered in the order of the file
     part: np.ndarray  # for each shell, the part of the file that it came from
-    mixed: np.ndarray  # for each shell, whether some of its faces had to be turned
-    gap: np.ndarray  # for each shell, the area that was added to close it, over its own
+    mixed: np.ndarray  # for each shell, whether some of its faces had to be flipped
+    gap: np.ndarray  # for each shell, the area that was added to close it, as a fraction of its own area
 
 
-def repaired(parts: list[np.ndarray]) -> Shells:
-    """Merge vertices, drop duplicate faces, turn the faces that disagree with their neighbours, and close gaps."""
-    vertices, faces, part = _indexed(parts)
-    faces, part, two_sided = _distinct(faces, part)
+def repair_mesh(parts: list[np.ndarray]) -> Shells:
+    """Merge vertices, drop duplicate faces, flip inconsistently oriented faces, and close gaps."""
+    vertices, faces, part = _merge_vertices(parts)
+    faces, part, two_sided = _unique_faces(faces, part)
     edges = _Edges(faces)
     if edges.open.any():
-        faces, part, again = _distinct(_welded(vertices, faces, edges)[faces], part, two_sided)
+        faces, part, again = _unique_faces(_weld_boundaries(vertices, faces, edges)[faces], part, two_sided)
         two_sided, edges = again, _Edges(faces)
-    if two_sided.any():  # a wall between two bodies, which both have; a closed shell that has two sides stays
+    if two_sided.any():  # remove walls that two bodies share, but keep closed double-sided shells
         patch = edges.patches()
         ends = np.bincount(patch, (edges.count > 2).any(axis=1)) > 0
         keep = ~(ends & (np.bincount(patch, ~two_sided) == 0))[patch]
@@ -36,13 +36,13 @@ def repaired(parts: list[np.ndarray]) -> Shells:
         edges = _Edges(faces)
 
     area = np.linalg.norm(vector_areas(vertices, faces), axis=1)
-    turned = edges.disagreeing(area)
-    faces = np.where(turned[:, None], faces[:, ::-1], faces)
-    edges = _Edges(faces) if turned.any() else edges
+    flipped = edges.misoriented(area)
+    faces = np.where(flipped[:, None], faces[:, ::-1], faces)
+    edges = _Edges(faces) if flipped.any() else edges
     shell = edges.shells()
     own_area, first = np.bincount(shell, area), np.unique(shell, return_index=True)[1]
-    mixed = np.bincount(shell, turned) > 0
-    vertices, caps, cap_shell, gap = _caps(vertices, edges, shell)
+    mixed = np.bincount(shell, flipped) > 0
+    vertices, caps, cap_shell, gap = _fill_holes(vertices, edges, shell)
     return Shells(
         vertices,
         np.vstack([faces, caps]),
@@ -59,12 +59,12 @@ def vector_areas(vertices: np.ndarray, faces: np.ndarray) -> np.ndarray:
     return np.cross(vertices[faces[:, 1]] - first, vertices[faces[:, 2]] - first) / 2
 
 
-def _indexed(parts: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Parts keep their own vertices, so that bodies that touch stay apart."""
+def _merge_vertices(parts: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The vertices, the faces and each face's part. Parts share no vertices, so that touching bodies stay apart."""
     vertices, faces, count = [], [], 0
     for triangles in parts:
         corners = triangles.reshape(-1, 3)
-        low, step = corners.min(axis=0), max(np.ptp(corners, axis=0).max(), 1e-300) / _STEPS
+        low, step = corners.min(axis=0), max(np.ptp(corners, axis=0).max(), 1e-300) / _MERGE_RESOLUTION
         keys = np.rint((corners - low) / step).astype(np.int64) @ np.array([1 << 42, 1 << 21, 1])
         _, first, index = np.unique(keys, return_index=True, return_inverse=True)
         vertices.append(corners[first])
@@ -73,11 +73,11 @@ def _indexed(parts: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray, np.ndarra
     return np.vstack(vertices), np.vstack(faces), np.repeat(np.arange(len(parts)), [len(each) for each in parts])
 
 
-def _distinct(
+def _unique_faces(
     faces: np.ndarray, part: np.ndarray, two_sided: np.ndarray | None = None
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """One of each face, wound as most of its copies are; and whether as many were wound each way."""
-    sign = np.sign(faces - np.roll(faces, 1, axis=1)).prod(axis=1)  # zero where two corners are one
+    """The distinct faces, each oriented as most of its copies; their parts; and whether each is double-sided."""
+    sign = np.sign(faces - np.roll(faces, 1, axis=1)).prod(axis=1)  # zero where two corners coincide
     ordered = np.sort(faces, axis=1)
     order = np.lexsort((ordered[:, 2], ordered[:, 0] << 32 | ordered[:, 1]))
     order = order[sign[order] != 0]
@@ -90,7 +90,7 @@ def _distinct(
 
 
 class _Edges:
-    """The sides of the faces, (faces, 3), grouped by the edge that they lie on."""
+    """The half-edges of the faces, (faces, 3), grouped by edge."""
 
     def __init__(self, faces: np.ndarray) -> None:
         self.start, self.end = faces, np.roll(faces, -1, axis=1)
@@ -104,16 +104,16 @@ class _Edges:
         self._pairs = order[self.count.ravel()[order] == 2].reshape(-1, 2).T
 
     def patches(self) -> np.ndarray:
-        """Faces joined by edges that have just two."""
+        """A label for each face. Faces are connected across manifold edges, which have exactly two faces."""
         return components(len(self.start), *self._pairs // 3)
 
-    def disagreeing(self, area: np.ndarray) -> np.ndarray:
-        """The faces that are wound against most of their patch."""
+    def misoriented(self, area: np.ndarray) -> np.ndarray:
+        """The faces whose orientation is opposite to most of their patch, by area."""
         count, (first, second) = len(area), self._pairs // 3
         clash = self.rising[self._pairs[0]] == self.rising[self._pairs[1]]
         if not clash.any():
             return np.zeros(count, bool)
-        # Each face stands twice, as it is and turned; a patch then falls into its two possible windings.
+        # Each face has two nodes, unflipped and flipped. A patch then splits into its two possible orientations.
         winding = components(
             2 * count, np.append(first, first + count), np.append(second + count * clash, second + count * ~clash)
         )
@@ -122,7 +122,7 @@ class _Edges:
         return (own < other) | ((own == other) & (winding[:count] > winding[count:]))
 
     def unmatched(self, group: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """One side for each edge that a group of faces crosses more often one way than back, and by how much."""
+        """One half-edge for each edge whose half-edges in a group of faces do not cancel, and their net count."""
         sides = np.flatnonzero(self.count.ravel() != 2)
         keys = group[sides // 3].astype(np.int64) << 32 | self.edge[sides]
         _, first, index = np.unique(keys, return_index=True, return_inverse=True)
@@ -130,7 +130,7 @@ class _Edges:
         return sides[first][net != 0], net[net != 0]
 
     def shells(self) -> np.ndarray:
-        """A closed patch is a shell; open ones that share a vertex on their rims are one together."""
+        """The shell of each face. A closed patch is a shell, and so are open patches that share boundary vertices."""
         patch = self.patches()
         sides, _ = self.unmatched(patch)
         count = patch.max(initial=-1) + 1
@@ -138,8 +138,8 @@ class _Edges:
         return np.unique(joined[patch], return_inverse=True)[1]
 
 
-def _welded(vertices: np.ndarray, faces: np.ndarray, edges: _Edges) -> np.ndarray:
-    """For each vertex, the one that stands for it: those on rims are one if far closer than the rim's edges."""
+def _weld_boundaries(vertices: np.ndarray, faces: np.ndarray, edges: _Edges) -> np.ndarray:
+    """The vertex that replaces each vertex. Boundary vertices merge if much closer than their edges are long."""
     start, end = edges.start[edges.open], edges.end[edges.open]
     reach = np.full(len(vertices), 0.01 * np.ptp(vertices, axis=0).max())
     np.minimum.at(
@@ -152,8 +152,8 @@ def _welded(vertices: np.ndarray, faces: np.ndarray, edges: _Edges) -> np.ndarra
     return np.unique(label, return_index=True)[1][label]
 
 
-def _caps(vertices: np.ndarray, edges: _Edges, shell: np.ndarray) -> tuple[np.ndarray, ...]:
-    """A fan over each rim: the vertices with the fans' centres, the new faces, their shells, and each shell's gap."""
+def _fill_holes(vertices: np.ndarray, edges: _Edges, shell: np.ndarray) -> tuple[np.ndarray, ...]:
+    """Fill each boundary loop with a fan. Returns all vertices, the new faces, their shells, and each shell's gap."""
     sides, net = edges.unmatched(shell)
     sides, backward = np.repeat(sides, np.abs(net)), np.repeat(net < 0, np.abs(net))
     start, end = edges.start.flat[sides], edges.end.flat[sides]

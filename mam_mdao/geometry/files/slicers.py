@@ -1,4 +1,4 @@
-"""What slicers add to a 3MF file: the names that they show, their plates, and the volumes that are no material."""
+"""The slicer settings in a 3MF file: displayed names, plates, and volumes that are not material."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -37,10 +37,10 @@ class Volume:
 
 
 class Project:
-    """By the ids of the root model's objects. It is empty for a file that no slicer saved."""
+    """The slicer's settings, by the ids of the root model's objects. Empty if no slicer saved the file."""
 
     def __init__(self, tree: Callable[[str], Any]) -> None:
-        """`tree` gives the XML of a member of the archive, or None."""
+        """`tree` returns the XML of a member of the archive, or None."""
         self.names: dict[str, str | None] = {}
         self.volumes: dict[str, list[Volume]] = {}
         self.plates: dict[tuple[str, int], str] = {}  # by the id, and the number of the copy

@@ -10,18 +10,18 @@ _END = re.compile(rb"(?i)\bend\s*solid")
 _VERTEX = re.compile(rb"(?i)\bvertex\s+(\S+\s+\S+\s+\S+)")
 
 
-def stated_triangles(head: bytes, size: int) -> int | None:
-    """The count in a binary STL file, from its first bytes and its length; None if the file is not one.
+def binary_triangle_count(head: bytes, size: int) -> int | None:
+    """The triangle count of a binary STL file, from its first bytes and its size; None if the file is not binary.
 
-    The word "solid" decides nothing: many binary files start with it.
+    A leading "solid" does not indicate an ASCII file: many binary files start with it too.
     """
     count = int.from_bytes(head[80:84], "little")
     return count if count and 0 <= size - 84 - _RECORD.itemsize * count < _RECORD.itemsize else None
 
 
 def stl_solids(raw: bytes) -> list[tuple[str, np.ndarray]]:
-    """The name and the triangles (n, 3, 3) of each solid. Raises ValueError if the file is not whole."""
-    if count := stated_triangles(raw, len(raw)):
+    """The name and the triangles (n, 3, 3) of each solid. Raises ValueError if the file is truncated."""
+    if count := binary_triangle_count(raw, len(raw)):
         return [("", np.frombuffer(raw, _RECORD, count, 84)["corners"].astype(float))]
     if raw.startswith((b"\xff\xfe", b"\xfe\xff")):
         raw = raw.decode("utf-16").encode()

@@ -1,4 +1,4 @@
-"""The build of a 3MF file, by the core specification and its production extension.
+"""Reads the build of a 3MF file, following the core specification and its production extension.
 
 trimesh drops items that lie in other model parts. Neither it nor lib3mf knows a slicer's volumes, which are ranges of
 a mesh's triangles or components that only the slicer's own settings tell apart.
@@ -18,13 +18,13 @@ from lxml import etree
 
 from mam_mdao.case.units import millimetres_per
 from mam_mdao.errors import InputError
-from mam_mdao.geometry.contents import Contents, Item, Piece, Role, refuse_triangles
+from mam_mdao.geometry.contents import Contents, Item, Piece, Role, check_triangle_count
 from mam_mdao.geometry.files.slicers import Project, Volume, cura_role
 
 _PATH = "{http://schemas.microsoft.com/3dmanufacturing/production/2015/06}path"
 _TYPES = {"support": Role.SUPPORT, "solidsupport": Role.SUPPORT, "other": Role.MODIFIER}
-# Extensions that give an object another shape than that of its triangles.
-_UNREAD = {
+# Extensions that give an object a shape other than that of its triangles.
+_UNSUPPORTED = {
     "beamlattice": "a beam lattice",
     "booleanshape": "a boolean operation",
     "displacementmesh": "a displacement map",
@@ -50,12 +50,12 @@ class _Object:
     role: Role | None
     triangles: np.ndarray  # (n, 3, 3), in the unit of the root model
     components: list[_Link]
-    unread: str | None
+    unsupported: str | None
 
 
 def read_threemf(path: Path, raw: bytes) -> Contents:
     package = _Package(path, zipfile.ZipFile(io.BytesIO(raw)))
-    refuse_triangles(path, sum(package.count(link.key) for link in package.build))
+    check_triangle_count(path, sum(package.count(link.key) for link in package.build))
     copies: Counter[Key] = Counter()
     items = {}
     for number, link in enumerate(package.build):
@@ -65,14 +65,14 @@ def read_threemf(path: Path, raw: bytes) -> Contents:
         items[link] = Item(number, name or own.own_name, package.project.plates.get((link.key[1], copies[link.key])))
         copies[link.key] += 1
     pieces: list[Piece] = []
-    for link in _in_order(package.build):
+    for link in _in_body_order(package.build):
         whole = Piece(items[link].name, np.empty(0), Role.MATERIAL if link.is_printed else Role.UNPRINTED, items[link])
         pieces += package.pieces(link.key, link.matrix, whole, Volume())
     return Contents(pieces, package.unit)
 
 
-def _in_order(links: list[_Link]) -> list[_Link]:
-    """As stored cases number the bodies: the copies of an object together, and all but the first reversed."""
+def _in_body_order(links: list[_Link]) -> list[_Link]:
+    """The order in which case files number the bodies: grouped by object, and reversed after the first."""
     ranks = {key: rank for rank, key in enumerate(dict.fromkeys(link.key for link in links))}
     grouped = sorted(links, key=lambda link: ranks[link.key])
     return grouped[:1] + grouped[:0:-1]
@@ -111,25 +111,27 @@ class _Package:
         return "3d/3dmodel.model"
 
     def _read(self, part: str, model: Any) -> list[_Link]:
-        """Take in the objects of a model part, and give its build."""
+        """Read the objects of a model part, and return its build items."""
         scale = millimetres_per(model.get("unit")) / self.unit if model.get("unit") else 1.0
         for element in model.iterfind("{*}resources/{*}object"):
             key = part, element.get("id")
             components = [self._link(each, part, scale) for each in element.iterfind("{*}components/{*}component")]
             for link in components:
                 self._parents.setdefault(link.key, element.get("name"))
-            unread = [what for tag, what in _UNREAD.items() if next(element.iter(f"{{*}}{tag}"), None) is not None]
+            unsupported = [
+                what for tag, what in _UNSUPPORTED.items() if next(element.iter(f"{{*}}{tag}"), None) is not None
+            ]
             self.objects[key] = _Object(
                 name=element.get("name"),
-                own_name=self._distinct(element.get("name", self._parents.get(key) or key[1])),
+                own_name=self._unique_name(element.get("name", self._parents.get(key) or key[1])),
                 role=cura_role(element) or _TYPES.get(element.get("type")),
                 triangles=_triangles(element) * scale,
                 components=components,
-                unread=unread[0] if unread else None,
+                unsupported=unsupported[0] if unsupported else None,
             )
         return [self._link(each, part, scale) for each in model.iterfind("{*}build/{*}item")]
 
-    def _distinct(self, name: str) -> str:
+    def _unique_name(self, name: str) -> str:
         from trimesh.util import unique_name
 
         self._names.add(name := unique_name(name, self._names))
@@ -146,12 +148,14 @@ class _Package:
         return _Link((part, element.get("objectid")), matrix, element.get("printable") not in ("0", "false"))
 
     def count(self, key: Key) -> int:
-        """The triangles of an object, without making its copies. An object that cannot be read is refused here."""
+        """The number of triangles in an object, without expanding its instances. Refuses an unsupported object."""
         if key not in self.objects:
             raise InputError(f"{self._path} refers to an object {key[1]} that {key[0]} lacks; export it again")
         own = self.objects[key]
-        if own.unread:
-            raise InputError(f"{self._path}: {own.own_name!r} has {own.unread}, which is not read; export it as a mesh")
+        if own.unsupported:
+            raise InputError(
+                f"{self._path}: {own.own_name!r} has {own.unsupported}, which is not read; export it as a mesh"
+            )
         if key not in self._counts:
             self._counts[key] = max(len(own.triangles) + sum(self.count(link.key) for link in own.components), 1)
         return self._counts[key]
@@ -160,7 +164,7 @@ class _Package:
         return (self.project.names.get(key[1]) if key[0] == self._root else None) or self.objects[key].name
 
     def pieces(self, key: Key, matrix: np.ndarray, parent: Piece, shown: Volume) -> Iterator[Piece]:
-        """Those of an object, which takes from its `parent` what neither it nor the slicer says."""
+        """The pieces of an object. Properties that neither the object nor the slicer sets come from `parent`."""
         own = self.objects[key]
         volumes = self.project.volumes.get(key[1], []) if key[0] == self._root else []
         if len(volumes) == 1 and self.name_of(key):  # the slicer then shows the object alone
@@ -189,7 +193,7 @@ class _Package:
         for link in own.components:
             found = next((volume for volume in unused if volume.component == link.key[1]), None)
             of_component[link] = unused.pop(unused.index(found)) if found else Volume()
-        for link in _in_order(own.components):
+        for link in _in_body_order(own.components):
             yield from self.pieces(link.key, link.matrix @ matrix, whole, of_component[link])
 
 

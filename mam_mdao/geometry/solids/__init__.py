@@ -1,1 +1,1 @@
-"""Cutting and measuring closed surfaces."""
+"""Cutting closed solids along a grid, and measuring their surfaces."""

@@ -1,10 +1,10 @@
-"""Where a surface is sharply concave, and so concentrates stress."""
+"""Finds the sharp concave edges of a surface, which concentrate stress."""
 
 import numpy as np
 
 from mam_mdao.geometry.balls import ball_sums
 
-_FLAT = 0.02  # radians
+_FLAT_ANGLE = 0.02  # radians; an edge with a smaller dihedral angle counts as flat
 
 
 class Creases:
@@ -19,14 +19,14 @@ class Creases:
         edge = vertices[ends[halves[:, 0], 1]] - start
         length = np.linalg.norm(edge, axis=1)
         angle = np.arctan2((np.cross(second, first) * edge).sum(axis=1), length * (first * second).sum(axis=1))
-        concave = angle > _FLAT
+        concave = angle > _FLAT_ANGLE
         self._start = start[concave]
         self._edge = edge[concave]
         self._length = length[concave]
         self._angle = angle[concave]
 
     def sharper_than(self, turn: float, size: float) -> np.ndarray:
-        """Points at which the surface turns inwards by more than an angle, within a ball that is `size` wide.
+        """Points at which the surface turns inwards by more than the angle `turn`, within a ball that is `size` wide.
 
         A square crease turns by π/2, and a fillet by about `size` over its radius.
         """

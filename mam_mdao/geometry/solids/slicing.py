@@ -19,7 +19,7 @@ class Boundary:
     Attributes
     ----------
     points
-        (n, 3), in cubes.
+        (n, 3), in units of the voxel size.
     starts, ends, faces
         For each edge its two points and its face, around whose normal it runs.
     sides
@@ -37,13 +37,13 @@ class Boundary:
 
     @classmethod
     def of_mesh(cls, vertices: np.ndarray, triangles: np.ndarray) -> Self:
-        """It bounds region 0."""
+        """The boundary of a closed mesh, whose inside is region 0."""
         count = len(triangles)
         edges = triangles.ravel(), triangles[:, [1, 2, 0]].ravel(), np.arange(3 * count) // 3
         return cls(vertices, *edges, np.tile([0, -1], (count, 1)), np.full(count, ON_SURFACE, np.int8))
 
     def renumbered(self, numbers: np.ndarray) -> Self:
-        """With these numbers for its regions. Those that get −1 are left out."""
+        """The boundary with new numbers for its regions. Regions that get −1 are left out."""
         sides = np.append(numbers, -1)[self.sides]
         is_kept = (sides[:, 0] >= 0) | (sides[:, 1] >= 0)
         edges = np.flatnonzero(is_kept[self.faces])
@@ -57,18 +57,18 @@ class Boundary:
 
 @dataclass(frozen=True, eq=False)
 class _Split:
-    """Things that each become a run of pieces, one for each slab from its first to its last."""
+    """The numbering of the pieces of faces or regions. Each item has one piece in every slab that it spans."""
 
-    wholes: np.ndarray  # of each piece
+    wholes: np.ndarray  # the item of each piece
     slabs: np.ndarray
-    shifts: np.ndarray  # for each thing, the number of a piece less its slab
+    shifts: np.ndarray  # for each item, the number of a piece minus its slab
 
     @classmethod
-    def of(cls, count: int, things: np.ndarray, slabs: np.ndarray) -> Self:
+    def of(cls, count: int, items: np.ndarray, slabs: np.ndarray) -> Self:
         first = np.full(count, slabs.max())
         last = np.full(count, slabs.min() - 1)
-        np.minimum.at(first, things, slabs)
-        np.maximum.at(last, things, slabs)
+        np.minimum.at(first, items, slabs)
+        np.maximum.at(last, items, slabs)
         counts = np.maximum(last - first + 1, 0)
         shifts = np.cumsum(counts) - counts - first
         wholes = np.repeat(np.arange(count), counts)
@@ -76,7 +76,7 @@ class _Split:
 
 
 def sliced(boundary: Boundary, axis: int, offset: float) -> tuple[Boundary, np.ndarray, np.ndarray]:
-    """Cut where the coordinate plus `offset` is whole. Also gives the old region and the slab of each new region."""
+    """Cut where the coordinate plus `offset` is an integer. Also returns each new region's old region and slab."""
     slab = np.floor(boundary.points[:, axis] + offset).astype(np.int64)
     from_slab = slab[boundary.starts]
     faces = _Split.of(len(boundary.axes), boundary.faces, from_slab)
@@ -137,7 +137,7 @@ def _crossings(
     edge: np.ndarray,
     below: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The points with the new ones, and the one at which each `edge` among `ends` (2, n) leaves the slab `below`."""
+    """The old and new points, and the point at which each `edge` among `ends` (2, n) leaves the slab `below`."""
     low, high = np.where(slab[ends[0]] < slab[ends[1]], ends, ends[::-1])
     pairs, pair = np.unique(low * len(points) + high, return_inverse=True)
     low, high = np.divmod(pairs, len(points))

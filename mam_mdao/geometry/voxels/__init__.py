@@ -1,1 +1,1 @@
-"""The design space and its regions as voxels."""
+"""The design space and its regions as voxels, and measures of voxel fields layer by layer."""

@@ -1,4 +1,4 @@
-"""Whether a grid fits, found before it is allocated. This module loads no large library."""
+"""Estimates whether a grid fits in memory, before it is allocated. This module loads no large library."""
 
 import math
 from dataclasses import dataclass
@@ -7,29 +7,29 @@ from typing import Any
 from mam_mdao.case.schema import Case
 from mam_mdao.errors import InputError
 from mam_mdao.runtime import limits
-from mam_mdao.runtime.resources import free_addresses, usable_memory
+from mam_mdao.runtime.resources import free_address_space, usable_memory
 
 _BYTES_PER_CELL = 200  # of the bounding grid: the multigrid solver's vectors
 _BYTES_PER_ELEMENT = 1500  # of the design space: the model, its derivatives and the optimizer
-_BYTES_TO_MESH = 100  # for each cube; under MPI, every process meshes the whole grid once
+_BYTES_TO_MESH = 100  # for each voxel; under MPI, every process meshes the whole grid once
 _BYTES_PER_CASE = 400  # for each element and load case
 _BYTES_TO_CHECK = 30_000  # for each element, where the part fills much of its design space
-_MOST_TO_CHECK = 1e9  # beyond this, the check takes larger cubes
-_MOST_TO_POLISH = 1.5e9
-_LIBRARIES = 0.5e9  # with their compiled kernels
-_LIBRARIES_ADDRESSES = 1e9
+_MAX_CHECK_BYTES = 1e9  # beyond this, verification uses larger cells
+_MAX_POLISH_BYTES = 1.5e9
+_LIBRARY_BYTES = 0.5e9  # the memory of the libraries, with their compiled kernels
+_LIBRARY_ADDRESS_BYTES = 1e9  # the address space that they take
 
 
 def refuse_too_fine_box(case: Case, processes: int = 1) -> None:
-    """The same refusal as meshing would give, seconds sooner, where no file has to be read for it."""
+    """Refuse too fine a grid on a box domain early, before the large libraries are loaded."""
     if case.domain.box and case.domain.element_size:
-        reserved = _LIBRARIES if free_addresses() == math.inf else _LIBRARIES_ADDRESSES
+        reserved = _LIBRARY_BYTES if free_address_space() == math.inf else _LIBRARY_ADDRESS_BYTES
         refuse_too_fine(case, case.domain.box, case.domain.element_size, None, reserved, processes)
 
 
 @dataclass(frozen=True)
-class _Need:
-    """Of a run in a box with these sides, by the size of its elements."""
+class _MemoryEstimate:
+    """The memory that a run needs in a box with these sides, as a function of the element size."""
 
     case: Case
     sides: Any
@@ -38,15 +38,16 @@ class _Need:
     def cells(self, size: float) -> float:
         return math.prod(float(side) / size + 1 for side in self.sides)
 
-    def least(self, size: float, filled: float) -> float:
+    def minimum(self, size: float, filled: float) -> float:
         per_element = _BYTES_PER_ELEMENT + _BYTES_PER_CASE * len(self.case.load_cases)
         return self.cells(size) * max((_BYTES_PER_CELL + filled * per_element) / self.processes, _BYTES_TO_MESH)
 
     def likely(self, size: float, filled: float) -> float:
-        """With the check of the part. That depends on the part, so it is no ground for a refusal."""
-        in_the_rounds = self.case.design.projection and self.case.design.local_strength  # and else after the run
-        check = min(self.cells(size) * filled * _BYTES_TO_CHECK, _MOST_TO_POLISH if in_the_rounds else _MOST_TO_CHECK)
-        return self.least(size, filled) + check if in_the_rounds else max(self.least(size, filled), check)
+        """The memory including verification. That depends on the part, so this estimate gives only a warning."""
+        # The part is verified either between continuation steps, or only after the optimizer has freed its memory.
+        during_run = self.case.design.projection and self.case.design.local_strength
+        check = min(self.cells(size) * filled * _BYTES_TO_CHECK, _MAX_POLISH_BYTES if during_run else _MAX_CHECK_BYTES)
+        return self.minimum(size, filled) + check if during_run else max(self.minimum(size, filled), check)
 
     def advice(self, size: float, filled: float, memory: float) -> str:
         longest = float(max(self.sides))
@@ -63,31 +64,31 @@ def _key(case: Case) -> str:
 def refuse_too_fine(
     case: Case, sides: Any, size: float, filled: float | None, reserved: float = 0, processes: int = 1
 ) -> None:
-    """`filled` is the share of the grid that is elements. Until that is known, only the grid itself is counted.
+    """Raise InputError if the grid is too large, and suggest an element size that fits.
 
-    `reserved` bytes are yet to be taken by other things, and count against the size that is suggested.
-    `processes` share the run.
+    `filled` is the fraction of the voxels that are elements; if it is None, only the grid itself is counted.
+    `reserved` bytes are subtracted from the free memory for the suggestion. `processes` share the run.
     """
     memory = usable_memory()
-    need = _Need(case, sides, processes)
-    if need.cells(size) > limits.GRID_CELLS:
-        cause = f"makes a grid of {need.cells(size):.3g} cubes, over the limit of {limits.GRID_CELLS:,}"
-    elif (least := need.least(size, filled or 0)) > memory:
+    estimate = _MemoryEstimate(case, sides, processes)
+    if estimate.cells(size) > limits.GRID_CELLS:
+        cause = f"makes a grid of {estimate.cells(size):.3g} voxels, over the limit of {limits.GRID_CELLS:,}"
+    elif (least := estimate.minimum(size, filled or 0)) > memory:
         cause = f"needs at least {least / 1e9:.3g} GB of memory, and {memory / 1e9:.1f} GB is free"
     else:
         return
-    advice = need.advice(size, filled or 1, max(memory - reserved, memory / 4))
+    advice = estimate.advice(size, filled or 1, max(memory - reserved, memory / 4))
     raise InputError(f"{case.source}: {_key(case)}: an element size of {size:g} mm {cause}; {advice}")
 
 
 def memory_warnings(case: Case, sides: Any, size: float, filled: float, processes: int = 1) -> list[str]:
-    """For a grid that fits, while the check of its part may not."""
+    """A warning if the optimization fits in memory, but the verification of its part may not."""
     memory = usable_memory()
-    need = _Need(case, sides, processes)
-    if need.likely(size, filled) <= memory:
+    estimate = _MemoryEstimate(case, sides, processes)
+    if estimate.likely(size, filled) <= memory:
         return []
     return [
-        f"{_key(case)}: with its checks, a run may need {need.likely(size, filled) / 1e9:.2g} GB of memory, and "
+        f"{_key(case)}: with its checks, a run may need {estimate.likely(size, filled) / 1e9:.2g} GB of memory, and "
         f"{memory / 1e9:.2g} GB is free; a part that cannot be checked does not hold; "
-        + need.advice(size, filled, memory)
+        + estimate.advice(size, filled, memory)
     ]

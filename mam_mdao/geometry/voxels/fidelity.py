@@ -1,4 +1,4 @@
-"""What of a solid a grid is too coarse to show."""
+"""Finds the features of a solid that a grid is too coarse to resolve."""
 
 import numpy as np
 from manifold3d import Manifold
@@ -12,8 +12,11 @@ from mam_mdao.geometry.shapes import mesh_of
 _SAMPLES = 100_000
 
 
-def losses(solid: Manifold, grid: Grid, cells: np.ndarray) -> list[str]:
-    """A point of the surface with no true cube near it is on a lost wall; with no false one, in a lost hole or gap."""
+def lost_feature_warnings(solid: Manifold, grid: Grid, cells: np.ndarray) -> list[str]:
+    """Warnings about walls, holes and gaps that the voxels `cells` miss.
+
+    A surface point with no solid voxel nearby is on a lost wall. One with no empty voxel nearby is in a lost hole.
+    """
     vertices, faces = mesh_of(solid)
     if not len(faces):
         return []
@@ -28,7 +31,7 @@ def losses(solid: Manifold, grid: Grid, cells: np.ndarray) -> list[str]:
         if len(lost) * areas[-1] / _SAMPLES > 2 * grid.size**2:  # more than the tip of a sharp corner
             place = ", ".join(f"{value:.4g}" for value in lost[len(lost) // 2])
             found.append(f"{what} near ({place}) mm")
-    # A small hole through a thin plate is near both kinds of cube, and shows only in the Euler number.
+    # A small hole through a thin plate is near both kinds of voxel, and shows only in the Euler number.
     if not found and all(euler_number(padded, connectivity) != 1 - solid.genus() for connectivity in (1, 3)):
         found.append("a small hole or a thin link")
     return [f"the grid of {grid.size:g} mm loses {what}; use smaller elements if it matters" for what in found]

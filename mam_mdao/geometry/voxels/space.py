@@ -1,4 +1,4 @@
-"""A case's design space and regions, as shapes and as cubes."""
+"""A case's design space and regions, as shapes and as voxels."""
 
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -13,26 +13,20 @@ from mam_mdao.geometry.faces.regions import Regions, reach_beyond, read_region, 
 from mam_mdao.geometry.faces.skins import SkinShape
 from mam_mdao.geometry.files.reading import size_warnings
 from mam_mdao.geometry.grid import Grid
-from mam_mdao.geometry.shapes import (
-    BoxShape,
-    MeshShape,
-    Shape,
-    UnionShape,
-    union_of,
-)
+from mam_mdao.geometry.shapes import BoxShape, MeshShape, Shape, UnionShape, union_of
 from mam_mdao.geometry.voxels.budget import memory_warnings, refuse_too_fine
-from mam_mdao.geometry.voxels.fidelity import losses
+from mam_mdao.geometry.voxels.fidelity import lost_feature_warnings
 
-_CLIPPED = 0.01  # of a solid region; less comes from the facets of a file
-_FURTHEST = 1e5  # elements from the origin; single precision then keeps a hundredth of one
+_MAX_CLIPPED_FRACTION = 0.01  # of a solid region; a smaller loss may be due to tessellation, and gives no warning
+_MAX_COORDINATE = 1e5  # elements from the origin; single precision then resolves a hundredth of an element
 
 
 @dataclass(frozen=True, eq=False)
 class DesignSpace:
     grid: Grid
-    domain: np.ndarray  # the cubes that are elements
-    solid: np.ndarray  # those that are always material
-    void: np.ndarray  # those that never are
+    domain: np.ndarray  # the voxels that are elements
+    solid: np.ndarray  # the elements that are always material
+    void: np.ndarray  # the elements that are never material
     outline: Shape
     cuts: list[Shape]
     solids: list[Shape]
@@ -44,7 +38,7 @@ class DesignSpace:
 
     @property
     def allowed(self) -> np.ndarray:
-        """The cubes that may be material."""
+        """The voxels that may be material."""
         return self.domain & ~self.void
 
     @cached_property
@@ -52,22 +46,22 @@ class DesignSpace:
         return self.outline.solid()
 
     def __getstate__(self) -> dict[str, Any]:
-        """A Manifold cannot be pickled, and is made again when it is needed."""
+        """A Manifold cannot be pickled, and is rebuilt on demand."""
         return {name: value for name, value in vars(self).items() if name not in ("exact_outline", "_kept_regions")}
 
     def warnings(self) -> list[str]:
-        """About the files, about regions that are clipped, and about what the grid is too coarse to show."""
+        """Warnings about the files, clipped regions, and features that the grid is too coarse to resolve."""
         solid = self.exact_outline
         if solid is None:
             return self.remarks + self._clipped_boundary()
         found = self.remarks + self._clipped_solids(solid) + self._clipped_boundary()
-        return found + losses(solid - _solid_union(self.cuts), self.grid, self.domain)
+        return found + lost_feature_warnings(solid - _solid_union(self.cuts), self.grid, self.domain)
 
     def _clipped_solids(self, outline: Manifold) -> list[str]:
         found = []
         for index, shape in enumerate(self.solids):
             solid = None if isinstance(shape, SkinShape) else shape.solid()
-            if solid is not None and (lost := (solid - outline).volume() / solid.volume()) > _CLIPPED:
+            if solid is not None and (lost := (solid - outline).volume() / solid.volume()) > _MAX_CLIPPED_FRACTION:
                 found.append(f"solid.{index}: {lost:.0%} of it lies outside the design space, and is left out")
         return found
 
@@ -86,7 +80,7 @@ class DesignSpace:
         return [region if self.exact_outline is None else region ^ self.exact_outline for region in regions]
 
     def solid_shares(self, part: Manifold) -> list[float]:
-        """For each solid region, how much a part has of what the design space, its cuts and its voids leave of it."""
+        """The fraction of each solid region that `part` contains, once cuts, voids and the outside are removed."""
         return [(each ^ part).volume() / each.volume() if each.volume() else 1.0 for each in self._kept_regions]
 
 
@@ -97,7 +91,7 @@ def _solid_union(shapes: list[Shape]) -> Manifold:
 def design_space(case: Case, processes: int = 1) -> DesignSpace:
     """Lay the grid over the design space of `case`, and find its solid and void elements.
 
-    A grid is refused if a run on it would not fit the memory of so many `processes`.
+    A grid is refused if a run on it would not fit the memory of this number of `processes`.
     """
     outline: Shape
     remarks = list(case.notes)
@@ -131,9 +125,9 @@ def design_space(case: Case, processes: int = 1) -> DesignSpace:
     refuse_too_fine(case, np.ptp(outline.bounds, axis=0), size, float(domain.mean()), processes=processes)
 
     regions = Regions(case, _bounds_after_cuts(outline.bounds, grid, domain), size)
-    for shape in (outline, *cuts, *regions.plain()):
+    for shape in (outline, *cuts, *regions.explicit_shapes()):
         remarks += shape.notes if isinstance(shape, MeshShape) else []
-    if beyond := regions.beyond(outline):
+    if beyond := regions.solids_beyond(outline):
         remarks += [f"solid.{index}: it reaches beyond the design space, which grows to take it in" for index in beyond]
         outline = UnionShape([outline, *beyond.values()])
         refuse_too_fine(case, np.ptp(outline.bounds, axis=0), size, None, processes=processes)
@@ -141,7 +135,7 @@ def design_space(case: Case, processes: int = 1) -> DesignSpace:
         domain = outline.cells(grid) & ~_union([cut.cells(grid) for cut in cuts], grid)
         refuse_too_fine(case, np.ptp(outline.bounds, axis=0), size, float(domain.mean()), processes=processes)
     remarks += memory_warnings(case, np.ptp(outline.bounds, axis=0), size, float(domain.mean()), processes)
-    shapes = regions.on(outline, cuts)
+    shapes = regions.all_shapes(outline, cuts)
     solid = _select(case, "solid", shapes["solid"], grid, domain)
     void = _select(case, "void", shapes["void"], grid, domain)
     return DesignSpace(
@@ -162,7 +156,7 @@ def design_space(case: Case, processes: int = 1) -> DesignSpace:
 
 def _refuse_far(case: Case, bounds: np.ndarray, size: float) -> None:
     corner = bounds[np.abs(bounds).argmax(axis=0), range(3)]
-    if np.abs(corner).max() > max(_FURTHEST * size, 10 * np.ptp(bounds, axis=0).max()):
+    if np.abs(corner).max() > max(_MAX_COORDINATE * size, 10 * np.ptp(bounds, axis=0).max()):
         raise InputError(
             f"{case.source}: domain.file: its coordinates reach ({', '.join(f'{each:.6g}' for each in corner)}) mm, "
             f"too far from the origin for the seven digits of an STL file to hold elements of {size:g} mm; "
