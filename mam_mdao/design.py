@@ -49,7 +49,7 @@ class DesignVariables:
         power = model.value("design_power") + model.value("power_offset")
         speed = model.value("design_speed") + model.value("speed_offset")
         added = {name: model.value(name).copy() for name in _added_variables(model.structure)}
-        setting = model.value("design_setting").copy() if model.structure.case.machine.setting else None
+        setting = model.value("design_setting").copy() if model.structure.case.machine.settings else None
         touch_up = np.zeros(len(power), np.int8)
         return cls(model.value("design_density").copy(), power, speed, touch_up, added, setting=setting)
 

@@ -6,7 +6,7 @@ import pytest
 from helpers import PAPER, beam, odd, random_problem
 
 import mam_mdao
-from mam_mdao.process import melt_pool
+from mam_mdao.case.machines.electron_beam import melt_pool
 
 pytestmark = pytest.mark.usefixtures("rough_check")
 

@@ -8,11 +8,10 @@ from mam_mdao.calibration import selection
 from mam_mdao.calibration.power_law import KEYS, LawFit, fit_law
 from mam_mdao.calibration.table import LASER_WIDTH, Measurements
 from mam_mdao.case.loading import case_from_dict
-from mam_mdao.case.presets import MATERIALS
-from mam_mdao.case.process import Machine
+from mam_mdao.case.machines.laser import LaserMachine
+from mam_mdao.case.machines.window import REFERENCE_POWER, REFERENCE_SPEED
 from mam_mdao.case.schema import Case
 from mam_mdao.errors import InputError
-from mam_mdao.process import window
 
 ANY_DOMAIN = {"domain": {"box": [1, 1, 1], "element_size": 1}}
 WINDOW_KEYS = ("layer_height", "hatch_spacing", "keyhole_ratio", "depth_from")
@@ -30,8 +29,9 @@ def fit_laser(data: Measurements, case: Case, depth_from: str | None) -> dict[st
         )
     preset = case_from_dict(ANY_DOMAIN | {"machine": {"preset": "laser"}, "material": {"preset": case.material.preset}})
     own = case.machine
-    if own.preset != "laser":
-        own = preset.machine.model_copy(update=own.model_dump(include={"layer_height"}, exclude_unset=True))
+    if not isinstance(own, LaserMachine):
+        layer = own.model_dump(include={"layer_height"}, exclude_unset=True)
+        own = LaserMachine.model_validate(preset.machine.model_dump() | layer)
     fits = _fit_laws(data, tracks, own)
     keys = {"preset": "laser"} | {name: fit.law.model_dump() for name, fit in fits.items()}
     if fits:
@@ -39,14 +39,14 @@ def fit_laser(data: Measurements, case: Case, depth_from: str | None) -> dict[st
     keys |= {key: getattr(own, key) for key in WINDOW_KEYS if getattr(own, key) != getattr(preset.machine, key)}
     if depth_from:
         keys["depth_from"] = depth_from
-    machine = Machine.model_validate(own.model_dump(exclude={"setting"}) | keys)
+    machine = LaserMachine.model_validate(own.model_dump(exclude={"setting"}) | keys)
 
     material: dict[str, Any] = case.material.model_dump(include={"preset"}, exclude_unset=True)
     if data.tests.any():
         material["yield_strength"] = float(data.values["strength"][data.tests].min())
     margins = {f"{name}.{key}": margin for name, fit in fits.items() for key, margin in fit.margins.items()}
     origins = {f"{name}.{key}": key in fit.margins for name, fit in fits.items() for key in KEYS}
-    unused = [key for key, fitted in origins.items() if not fitted and not own.is_calibrated]
+    unused = [key for key, fitted in origins.items() if not fitted and not own.window]
     origins |= dict.fromkeys(("power", "speed"), bool(tracks.any()))
     origins |= {"yield_strength": bool(data.tests.any())}
     origins |= {key: False for key in WINDOW_KEYS if not (key == "depth_from" and depth_from)}
@@ -72,12 +72,12 @@ def fit_laser(data: Measurements, case: Case, depth_from: str | None) -> dict[st
     }
 
 
-def _fit_laws(data: Measurements, tracks: np.ndarray, own: Machine) -> dict[str, LawFit]:
+def _fit_laws(data: Measurements, tracks: np.ndarray, own: LaserMachine) -> dict[str, LawFit]:
     """Both laws, or none if there are only tensile tests and the case has none."""
-    if not tracks.any() and not own.is_calibrated:
+    if not tracks.any() and not own.window:
         return {}
     settings = np.column_stack([data.values["power"], data.values["speed"]])[tracks]
-    logarithms = np.log(settings / [window.REFERENCE_POWER, window.REFERENCE_SPEED])
+    logarithms = np.log(settings / [REFERENCE_POWER, REFERENCE_SPEED])
     spans = np.ptp(logarithms, axis=0) if tracks.any() else np.zeros(2)
     fits = {}
     for size in ("width", "depth"):
@@ -96,7 +96,7 @@ def _fit_laws(data: Measurements, tracks: np.ndarray, own: Machine) -> dict[str,
     return fits
 
 
-def _range_and_tracks(data: Measurements, tracks: np.ndarray, own: Machine) -> dict[str, Any]:
+def _range_and_tracks(data: Measurements, tracks: np.ndarray, own: LaserMachine) -> dict[str, Any]:
     if not tracks.any():
         return own.model_dump(mode="json", include={"power", "speed", "tracks", "failed_tracks"})
     rows = np.column_stack([data.values[name] for name in ("power", "speed", "width", "depth")])
@@ -109,18 +109,17 @@ def _range_and_tracks(data: Measurements, tracks: np.ndarray, own: Machine) -> d
     }
 
 
-def _fastest(machine: Machine) -> dict[str, float] | None:
-    setting = window.fastest(machine) if machine.is_calibrated else None
+def _fastest(machine: LaserMachine) -> dict[str, float] | None:
+    setting = machine.window.fastest() if machine.window else None
     if setting is None:
         return None
-    assert machine.hatch_spacing
     power, speed = setting
     return {"power_w": power, "speed_mm_s": speed, "rate_mm3_s": speed * machine.hatch_spacing * machine.layer_height}
 
 
-def _warnings(data: Measurements, case: Case, machine: Machine, margins: dict[str, float | None]) -> list[str]:
+def _warnings(data: Measurements, case: Case, machine: LaserMachine, margins: dict[str, float | None]) -> list[str]:
     warnings = []
-    if machine.is_calibrated and case.machine.setting:
+    if machine.window and case.machine.settings:
         warnings.append("the case's [[machine.setting]] tables fix the rate; remove them before it names this file")
     if vague := [key for key, margin in margins.items() if "exponent" in key and (margin is None or margin > _VAGUE)]:
         warnings.append(f"the tracks hardly determine {', '.join(vague)}; add more, over a wider range")
@@ -128,7 +127,7 @@ def _warnings(data: Measurements, case: Case, machine: Machine, margins: dict[st
     if len(widths) and np.median(widths) > 4 * LASER_WIDTH:
         warnings.append(f"tracks {np.median(widths):.3g} mm wide are not those of a powder bed; check the unit")
     for alloy in map(selection.alloy_name, selection.values_of(data.sheets, "alloy")):
-        if alloy in MATERIALS["laser"] and alloy != case.material.preset:
+        if alloy in LaserMachine.materials and alloy != case.material.preset:
             warnings.append(
                 f"the tracks are of {alloy}, but the layer height and the strength are those of "
                 f"{case.material.preset}; add --set material.preset={alloy}"

@@ -7,13 +7,12 @@ import numpy as np
 from scipy import optimize, stats
 
 from mam_mdao.calibration.table import Measurements
-from mam_mdao.case.process import Material
+from mam_mdao.case.machines.electron_beam import melt_pool
+from mam_mdao.case.material import Material
 from mam_mdao.case.schema import Case
 from mam_mdao.errors import InputError
-from mam_mdao.process import melt_pool
 
 UNITS = {"a1": "in^3/(W*min)", "a2": "in^3/min", "a3": "MPa*um^0.5", "a4": "MPa"}
-_CUBIC_INCH_PER_MINUTE = 25.4**3 / 60  # in mm³/s
 _FEWEST = 3  # measurements, for any coefficient
 _TOLERANCES = {"xtol": 1e-14, "ftol": 1e-14, "gtol": 1e-14}
 
@@ -59,7 +58,7 @@ def fit_paper(data: Measurements, case: Case, absorptivity: float) -> dict[str, 
     speed = data.values["speed"]
     area = np.where(np.isnan(data.values["area"]), np.pi / 8 * data.values["width"] ** 2, data.values["area"])
     tracks = data.tracks("width", "area")
-    rate = area[tracks] * speed[tracks] / _CUBIC_INCH_PER_MINUTE
+    rate = area[tracks] * speed[tracks] / melt_pool.CUBIC_INCH_PER_MINUTE
     melt = _fit_melt(absorptivity * power[tracks], rate, np.array([case.material.a1, case.material.a2]))
     strength = _fit_strength(data, melt, absorptivity, np.array([case.material.a3, case.material.a4]))
     free = dict(zip(UNITS, (*melt.free, *strength.free), strict=True))

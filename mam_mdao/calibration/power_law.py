@@ -5,13 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import stats
 
-from mam_mdao.case.process import PowerLaw
+from mam_mdao.case.machines.window import MAX_EXPONENT, PowerLaw
 
 KEYS = ("size", "power_exponent", "speed_exponent")
 _LEAST_SPAN = 0.05  # of a setting's logarithm; over less, an exponent would be fitted to the scatter
 _WIDEST_MARGIN = 1.0  # of an exponent; they are of this order, so beyond it the case's is the better guess
 _CORRELATED = 0.95  # beyond it the tracks lie along one line, and vague exponents would mislead far from that line
-_STEEPEST = 5.0  # the exponent that a case accepts
 _SIZES = (1e-6, 1e6)  # mm; beyond them the reference setting is too far from the tracks to mean anything
 
 
@@ -51,7 +50,7 @@ def fit_law(settings: np.ndarray, sizes: np.ndarray, own: PowerLaw | None, spans
     given = np.array([0, own.power_exponent, own.speed_exponent] if own else [0, 0, 0], dtype=float)
     while True:
         values, margins, residuals = _least_squares(rows, np.log(sizes), free, given)
-        vague = np.abs(values) > _STEEPEST
+        vague = np.abs(values) > MAX_EXPONENT
         if own or together:
             vague |= ~(margins <= _WIDEST_MARGIN)
         vague &= free & [False, True, True]

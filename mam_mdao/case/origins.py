@@ -2,13 +2,12 @@
 
 from typing import Any
 
-from mam_mdao.case.presets import CAVEAT, MATERIALS, preset_values, with_presets
-from mam_mdao.case.process import Costs, Machine, Material
+from mam_mdao.case.machines import MACHINES
+from mam_mdao.case.material import Material
+from mam_mdao.case.presets import CAVEAT, preset_values, with_presets
 from mam_mdao.case.reference import key_units
-from mam_mdao.case.schema import Case
+from mam_mdao.case.schema import Case, Costs
 from mam_mdao.case.tables import Table
-
-_TABLES: dict[str, type[Table]] = {"machine": Machine, "material": Material, "costs": Costs}
 
 
 def preset_rows(machine: str, material: str) -> list[dict[str, Any]]:
@@ -16,7 +15,8 @@ def preset_rows(machine: str, material: str) -> list[dict[str, Any]]:
     data = with_presets({"machine": {"preset": machine}, "material": {"preset": material}})
     values = preset_values(machine, material)
     rows = []
-    for name, table in _TABLES.items():
+    tables: dict[str, type[Table]] = {"machine": MACHINES[machine], "material": Material, "costs": Costs}
+    for name, table in tables.items():
         for key, value, unit in key_units(table.model_validate(data.get(name, {})), f"{name}."):
             if each := values.get(key):
                 row = {"key": key, "value": value, "unit": unit, "source": each.source, "note": each.note}
@@ -25,10 +25,11 @@ def preset_rows(machine: str, material: str) -> list[dict[str, Any]]:
 
 
 def presets_document() -> dict[str, Any]:
-    """That of `mam presets --json`. A material lists the values that differ with it."""
+    """The document of `mam presets --json`. Each material lists the values that depend on it."""
     machines = []
     materials = []
-    for machine, own in MATERIALS.items():
+    for machine, table in MACHINES.items():
+        own = table.materials
         rows = {material: preset_rows(machine, material) for material in own}
         material, first = next(iter(rows.items()))
         machines.append({"name": machine, "values": [row for row in first if row["key"] not in own[material]]})
@@ -39,8 +40,8 @@ def presets_document() -> dict[str, Any]:
 
 
 def kept_presets(case: Case) -> list[dict[str, Any]]:
-    """The `preset_rows` whose value the case has, and uses."""
-    own = {key: value for name in _TABLES for key, value, _ in key_units(getattr(case, name), f"{name}.")}
+    """The `preset_rows` whose values the case keeps and uses."""
+    own = {key: value for key, value, _ in key_units(case)}
     unused = unused_keys(case)
     rows = preset_rows(case.machine.preset, case.material.preset)
     return [row for row in rows if own.get(row["key"]) == row["value"] and row["key"] not in unused]
@@ -48,14 +49,7 @@ def kept_presets(case: Case) -> list[dict[str, Any]]:
 
 def unused_keys(case: Case) -> set[str]:
     """The dotted keys that have a value, but no effect on this case."""
-    machine = case.machine
     unused = {f"{table}.{key}" for table, keys in case.foreign_keys.items() for key in keys}
     if case.material.yield_strength:
         unused |= {"material.a3", "material.a4"}
-    if machine.setting or machine.is_calibrated:
-        unused.add("machine.volume_rate")
-    if machine.setting and all(each.yield_strength for each in machine.setting):
-        unused.add("material.yield_strength")
-    if machine.preset == "laser" and not machine.is_calibrated:
-        unused |= {"machine.hatch_spacing", "machine.keyhole_ratio", "machine.depth_from", "machine.speed"}
-    return unused
+    return unused | case.machine.unused_keys()

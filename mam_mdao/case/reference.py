@@ -1,4 +1,4 @@
-"""The JSON Schema of a case file, and its keys as a Markdown page. Both come from the classes that check a case."""
+"""The JSON Schema of a case file, and its keys as a Markdown page. Both come from the classes that validate a case."""
 
 from collections.abc import Iterable, Iterator
 from typing import Any, get_args
@@ -6,6 +6,9 @@ from typing import Any, get_args
 from pydantic import BaseModel
 
 from mam_mdao.case.discipline import discipline_class, installed_disciplines
+from mam_mdao.case.machines import DEFAULT_MACHINE, MACHINES
+from mam_mdao.case.machines.base import Machine
+from mam_mdao.case.presets import material_presets
 from mam_mdao.case.schema import Case
 from mam_mdao.case.units import in_unit
 
@@ -20,17 +23,20 @@ _TABLES = {
     "`[[acceleration]]`": "Acceleration",
     "`[design]`": "Design",
     "`[material]`": "Material",
-    "`[machine]`": "Machine",
     "`yield_strength`, as a table": "Strengths",
-    "`[[machine.setting]]`": "Setting",
-    "`machine.melt_width`, `machine.melt_depth`": "PowerLaw",
     "`[costs]`": "Costs",
+    "`[machine]`": "Machine",
 }
 
 
 def json_schema(disciplines: list[str] | None = None) -> dict[str, Any]:
-    """With the keys of these disciplines, or of all that are installed."""
+    """The schema with the keys of these disciplines, or of all that are installed."""
     schema = Case.model_json_schema()
+    schema["$defs"]["Material"]["properties"]["preset"]["enum"] = material_presets()
+    # The presets fill in the keys without a default, and `preset` itself may come from `machine.file`.
+    schema["properties"]["machine"]["anyOf"] = schema["properties"]["machine"].pop("oneOf")
+    for machine in MACHINES.values():
+        schema["$defs"][machine.__name__].pop("required", None)
     names = installed_disciplines() if disciplines is None else disciplines
     for name in names:
         table = discipline_class(name).model_json_schema()
@@ -44,19 +50,27 @@ def json_schema(disciplines: list[str] | None = None) -> dict[str, Any]:
 
 def keys_page(disciplines: list[str]) -> str:
     schema = json_schema(disciplines)
-    tables = schema["$defs"] | {"Case": schema}
+    tables = schema["$defs"] | {"Case": schema, "Machine": Machine.model_json_schema() | {"required": []}}
+    tables["Machine"]["properties"]["preset"]["default"] = DEFAULT_MACHINE
+    titles = dict(_TABLES)
+    bases = dict.fromkeys(("Support", "Load", "Mass"), "Region")
+    for preset, machine in MACHINES.items():
+        titles[f'`[machine]` with `preset = "{preset}"`'] = machine.__name__
+        titles |= {title: table.__name__ for title, table in machine.nested_tables.items()}
+        bases[machine.__name__] = "Machine"
+    titles |= {f'`[[discipline]]` with `use = "{name}"`': name for name in disciplines}
     lines = [
         "# Keys of a case file",
         "",
         "`mam schema --markdown` writes this page. A bare number is in the unit shown; symbols are those of",
         "[the model](model.md). The defaults are the electron beam's; `mam presets` lists [the laser's](laser.md).",
     ]
-    for title, name in (_TABLES | {f'`[[discipline]]` with `use = "{name}"`': name for name in disciplines}).items():
+    for title, name in titles.items():
         lines += ["", f"## {title}", "", "| key | unit | default | meaning |", "| --- | --- | --- | --- |"]
-        inherited = tables["Region"]["properties"] if name in ("Support", "Load", "Mass") else ()
+        inherited = tables[bases[name]]["properties"] if name in bases else ()
         for key, field in tables[name]["properties"].items():
             if "description" in field and key not in inherited:
-                default = "required" if key in tables[name].get("required", ()) else _shown(field.get("default"))
+                default = "required" if key in tables[name].get("required", ()) else _formatted(field.get("default"))
                 lines.append(f"| `{key}` | {_unit(field)} | {default} | {field['description']} |")
     return "\n".join([*lines, ""])
 
@@ -85,9 +99,9 @@ def _unit(field: dict[str, Any]) -> str:
     return f"`{field['unit']}`" if field.get("unit") else next(filter(None, nested), "")
 
 
-def _shown(default: Any) -> str:
+def _formatted(default: Any) -> str:
     if isinstance(default, list):
-        return f"[{', '.join(map(_shown, default))}]" if default else ""
+        return f"[{', '.join(map(_formatted, default))}]" if default else ""
     if isinstance(default, bool | str):
         return f"`{str(default).lower()}`"
     return "" if default is None else f"{default:.7g}"

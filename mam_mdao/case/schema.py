@@ -7,23 +7,25 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, PrivateAttr, SerializeAsAny, field_validator, model_validator
 
+from mam_mdao.case import likely
 from mam_mdao.case.discipline import Discipline, checked_discipline
-from mam_mdao.case.presets import MATERIALS, with_presets
-from mam_mdao.case.process import KEYS_OF, Costs, Machine, Material
+from mam_mdao.case.machines import DEFAULT_MACHINE, MACHINES, AnyMachine, machine_with_key, preset_of
+from mam_mdao.case.material import Material
+from mam_mdao.case.presets import with_presets
 from mam_mdao.case.regions import Acceleration, Axes, Domain, Load, Mass, Region, Support
 from mam_mdao.case.tables import AnyCase, BeamPower, Length, Number, Table
 from mam_mdao.case.units import in_unit
 from mam_mdao.errors import InputError
-from mam_mdao.process import melt_pool, window
 from mam_mdao.runtime import limits
+from mam_mdao.runtime.suggestions import meant
 
 CASE_FORMAT = 1
 _ADDITIONS = ("projection", "local_strength", "fit_beads", "round_corners")
 _PAPER_DEFAULTS = {"volume_fraction": 0.4} | dict.fromkeys((*_ADDITIONS, "polish"), False)
 
 
-def _spelled(name: str) -> str:
-    """Names that differ only in letter case, or in spaces around them, are one load case."""
+def _normalized(name: str) -> str:
+    """The form in which names of load cases are compared: letter case and outer spaces do not count."""
     return name.strip().casefold()
 
 
@@ -32,36 +34,36 @@ class Design(Table):
         default="printable", description="sets the defaults below"
     )
     volume_fraction: Number = Field(default=1.0, gt=0, le=1, description="`f`, an upper bound; 0.4 with `paper`")
-    safety_factor: Number = Field(default=2.0, gt=0, description="`k`, on yield")
+    safety_factor: Number = Field(default=2.0, gt=0, description="`k`, against yielding")
     buckling_factor: Annotated[Number, Field(gt=0)] | None = Field(
-        default=None, description="the least linear buckling factor; the safety factor when absent"
+        default=None, description="the minimum linear buckling factor; the safety factor when absent"
     )
     min_frequency: Annotated[float, in_unit("Hz"), Field(gt=0)] | None = Field(
-        default=None, description="the least first natural frequency"
+        default=None, description="the minimum first natural frequency"
     )
     filter_radius: Length | None = Field(default=None, description="`r`; 2.5 elements with `projection`, 1.5 without")
     penalty: Number = Field(default=3.0, ge=1, le=10, description="`p`, the SIMP exponent")
     initial_power: BeamPower = Field(
-        default=2000.0, description="where power starts, and stays in studies that do not free it"
+        default=2000.0, description="the initial power, which stays fixed in studies that do not optimize power"
     )
-    free_speed: bool = Field(default=False, description="make speed a variable wherever power is one")
-    projection: bool = Field(default=True, description="drive the design to black and white; off with `paper`")
+    free_speed: bool = Field(default=False, description="optimize the speed wherever power is optimized")
+    projection: bool = Field(default=True, description="project the densities towards 0 and 1; off with `paper`")
     local_strength: bool = Field(
-        default=True, description="bound the stress in place of the compliance; off with `paper`"
+        default=True, description="constrain the stress instead of the compliance; off with `paper`"
     )
     fit_beads: bool = Field(default=True, description="no bead wider than its wall; off with `paper`")
     round_corners: bool = Field(default=True, description="keep material out of square inner corners; off with `paper`")
-    polish: bool = Field(default=True, description="move the surface once the topology is found; off with `paper`")
-    min_wall: Length | None = Field(default=None, description="the thinnest member")
+    polish: bool = Field(default=True, description="optimize the surface's shape after the topology; off with `paper`")
+    min_wall: Length | None = Field(default=None, description="the minimum thickness of a member")
     overhang_angle: Annotated[float, in_unit("degree"), Field(ge=15, le=75)] | None = Field(
-        default=None, description="the shallowest overhang, measured from the build plate"
+        default=None, description="the flattest allowed underside, measured from the build plate"
     )
     symmetry: Axes | None = Field(default=None, description='mirror planes by their normals, such as `"y"` or `"xy"`')
     min_melt_layers: Annotated[Number, Field(gt=0)] | None = Field(
-        default=None, description="the least melt depth, in layers: against lack of fusion"
+        default=None, description="the minimum melt depth, in layers: against lack of fusion"
     )
     max_melt_layers: Annotated[Number, Field(gt=0)] | None = Field(
-        default=None, description="the greatest melt depth, in layers: against overheating"
+        default=None, description="the maximum melt depth, in layers: against overheating"
     )
 
     @property
@@ -70,9 +72,17 @@ class Design(Table):
 
     @model_validator(mode="before")
     @classmethod
-    def _formulation_defaults(cls, data: Any) -> Any:
+    def _fill_formulation_defaults(cls, data: Any) -> Any:
         paper = isinstance(data, dict) and str(data.get("formulation")).strip().lower() == "paper"
         return _PAPER_DEFAULTS | data if paper else data
+
+
+class Costs(Table):
+    labor: Annotated[float, in_unit("USD/h")] = Field(default=26.0, ge=0, description="`c_labor`")
+    electricity: Annotated[float, in_unit("USD/kWh", likely.ELECTRICITY_PRICE)] = Field(
+        default=0.03, ge=0, description="`c_elec`"
+    )
+    reject_rate: Number = Field(default=0.035, ge=0, lt=1, description="`R`")
 
 
 class Case(Table):
@@ -89,7 +99,7 @@ class Case(Table):
     acceleration: tuple[Acceleration, ...] = ()
     design: Design = Design()
     material: Material = Material()
-    machine: Machine = Machine()
+    machine: AnyMachine = MACHINES[DEFAULT_MACHINE].model_validate({})
     costs: Costs = Costs()
     discipline: tuple[Annotated[SerializeAsAny[Discipline], BeforeValidator(checked_discipline)], ...] = ()
     _source: str = PrivateAttr("case")
@@ -118,7 +128,7 @@ class Case(Table):
         if not added:
             return self
         try:
-            return self.model_copy(update={"discipline": self._each_once(self.discipline + added)})
+            return self.model_copy(update={"discipline": self._check_unique(self.discipline + added)})
         except ValueError as error:
             raise InputError(f"disciplines: {error}") from None
 
@@ -133,24 +143,24 @@ class Case(Table):
         names = [each.case for each in self.load] + [each.case for each in self.acceleration if each.case is not None]
         first: dict[str, str] = {}
         for name in names or ["default"][: len(self.acceleration)]:
-            first.setdefault(_spelled(name), name)
+            first.setdefault(_normalized(name), name)
         return list(first.values())
 
     def accelerations_in(self, load_case: str) -> list[bool]:
         """For each acceleration, whether it acts in a load case."""
-        return [each.case is None or _spelled(each.case) == _spelled(load_case) for each in self.acceleration]
+        return [each.case is None or _normalized(each.case) == _normalized(load_case) for each in self.acceleration]
 
     @property
     def support_sets(self) -> dict[tuple[int, ...], list[int]]:
-        """The numbers of the load cases, by those of the supports that hold in them."""
+        """For each set of supports that act together, the load cases in which they act. Both are given as indices."""
         sets: dict[tuple[int, ...], list[int]] = {}
         for number, name in enumerate(self.load_cases):
-            acts = [_spelled(name) in map(_spelled, each.cases or [name]) for each in self.support]
+            acts = [_normalized(name) in map(_normalized, each.cases or [name]) for each in self.support]
             sets.setdefault(tuple(index for index, does in enumerate(acts) if does), []).append(number)
         return sets
 
     def only(self, supports: Iterable[int], load_cases: Iterable[int]) -> Self:
-        """The case with one of its `support_sets`."""
+        """The case reduced to one of its `support_sets`."""
         names = [self.load_cases[number] for number in load_cases]
         accelerations = [
             each.model_copy(update={"case": name})
@@ -172,16 +182,14 @@ class Case(Table):
 
     def power_range(self, speed: float) -> tuple[float, float]:
         """The powers at `speed` that the machine has and, by the paper's process map, the melt depth allows."""
-        return melt_pool.power_range(self, speed) if self._has_papers_map else self.machine.power
-
-    @property
-    def _has_papers_map(self) -> bool:
-        return self.machine.preset == "ebm" and not self.own_process_map
+        if self.own_process_map:
+            return self.machine.power
+        return self.machine.power_range(self.material, self.bead_window, speed)
 
     @property
     def foreign_keys(self) -> dict[str, set[str]]:
         """By table, the keys that belong to the process of another machine."""
-        return next(keys for preset, keys in KEYS_OF.items() if preset != self.machine.preset)
+        return _foreign_keys(self.machine.preset)
 
     def to_dict(self) -> dict[str, Any]:
         """The case with every default filled in, as `case_from_dict` reads it."""
@@ -189,19 +197,24 @@ class Case(Table):
 
     @model_validator(mode="before")
     @classmethod
-    def _filled_from_presets(cls, data: Any) -> Any:
-        return with_presets(data) if isinstance(data, dict) else data
+    def _fill_from_presets(cls, data: Any) -> Any:
+        if not isinstance(data, dict):
+            return data
+        data = with_presets(data)
+        if isinstance(data.get("machine"), dict):
+            data["machine"] = _without_foreign_keys(data["machine"])
+        return data
 
     @field_validator("format")
     @classmethod
-    def _readable(cls, number: int) -> int:
+    def _check_format(cls, number: int) -> int:
         if number != CASE_FORMAT:
             raise ValueError(f"this release reads format {CASE_FORMAT}, not {number}; upgrade mam-mdao")
         return number
 
     @field_validator("discipline")
     @classmethod
-    def _each_once(cls, disciplines: tuple[Discipline, ...]) -> tuple[Discipline, ...]:
+    def _check_unique(cls, disciplines: tuple[Discipline, ...]) -> tuple[Discipline, ...]:
         for names in ([each.replaces for each in disciplines], [each.name.lower() for each in disciplines]):
             for name in filter(None, names):
                 if names.count(name) > 1:
@@ -210,13 +223,13 @@ class Case(Table):
 
     @field_validator("load")
     @classmethod
-    def _one_spelling(cls, loads: tuple[Load, ...]) -> tuple[Load, ...]:
+    def _unify_case_names(cls, loads: tuple[Load, ...]) -> tuple[Load, ...]:
         first: dict[str, str] = {}
-        names = [first.setdefault(_spelled(load.case), load.case) for load in loads]
+        names = [first.setdefault(_normalized(load.case), load.case) for load in loads]
         return tuple(load.model_copy(update={"case": name}) for load, name in zip(loads, names, strict=True))
 
     @model_validator(mode="after")
-    def _knows_its_load_cases(self) -> Self:
+    def _check_load_cases(self) -> Self:
         names = self.load_cases
         if len(names) > limits.LOAD_CASES:
             raise ValueError(
@@ -224,7 +237,7 @@ class Case(Table):
             )
         for index, support in enumerate(self.support):
             for name in support.cases or ():
-                if names and _spelled(name) not in map(_spelled, names):
+                if names and _normalized(name) not in map(_normalized, names):
                     raise ValueError(
                         f"support.{index}.cases: there is no load case {name!r}; "
                         f"use one of {', '.join(map(repr, names))}, or add a load with that name"
@@ -232,27 +245,45 @@ class Case(Table):
         return self
 
     @model_validator(mode="after")
-    def _suits_its_machine(self) -> Self:
-        machine = self.machine
-        other = next(preset for preset in KEYS_OF if preset != machine.preset)
-        if self.material.preset not in MATERIALS[machine.preset]:
-            raise ValueError(f'material.preset: {self.material.preset} needs machine.preset = "{other}"; add that')
-        for name, keys in self.foreign_keys.items():
-            for key in sorted(keys & getattr(self, name).model_dump(exclude_defaults=True).keys()):
-                raise ValueError(
-                    f'{name}.{key}: it belongs to machine.preset = "{other}", and this is "{machine.preset}"; '
-                    "change the preset, or leave the key out"
-                )
-        if machine.preset == "laser" and None in (machine.volume_rate, self.material.yield_strength):
-            raise ValueError("machine: the laser's presets fill in tables only; give material and machine as dicts")
-        return self
-
-    @model_validator(mode="after")
-    def _is_possible(self) -> Self:
+    def _check_process(self) -> Self:
+        for table, keys in self.foreign_keys.items():
+            if given := keys & getattr(self, table).model_dump(exclude_defaults=True).keys():
+                raise _foreign_key_error(table, min(given), self.machine.preset)
         if self.material.void_modulus >= self.material.youngs_modulus:
             raise ValueError("material.void_modulus: it must be far below material.youngs_modulus")
-        if self._has_papers_map:
-            melt_pool.refuse_impossible(self)
-        if self.machine.is_calibrated and (problem := window.why_empty(self.machine)):
-            raise ValueError(problem)
+        self.machine.check(self.material, self.bead_window, self.own_process_map is not None)
         return self
+
+
+def _foreign_keys(preset: str) -> dict[str, set[str]]:
+    own = MACHINES[preset].own_keys()
+    foreign: dict[str, set[str]] = {}
+    for machine in MACHINES.values():
+        for table, keys in machine.own_keys().items():
+            if others := keys - own.get(table, set()):
+                foreign.setdefault(table, set()).update(others)
+    return foreign
+
+
+def _without_foreign_keys(machine: dict[str, Any]) -> dict[str, Any]:
+    """The table `[machine]` without the keys of other processes, which it may have only at their defaults."""
+    preset = preset_of(machine)
+    foreign = _foreign_keys(preset).get("machine", set())
+    for key in sorted(machine.keys() - foreign - MACHINES[preset].model_fields.keys()):
+        if (near := meant(key, [*MACHINES[preset].model_fields, *foreign])) in foreign:
+            raise ValueError(
+                f"machine.{key}: unknown key; did you mean {near!r}? "
+                f'That needs machine.preset = "{machine_with_key("machine", near)}"'
+            )
+    for key in sorted(foreign & machine.keys()):
+        defaults = [each.model_fields[key].default for each in MACHINES.values() if key in each.model_fields]
+        if machine[key] not in (None, [], *defaults):
+            raise _foreign_key_error("machine", key, preset)
+    return {key: value for key, value in machine.items() if key not in foreign}
+
+
+def _foreign_key_error(table: str, key: str, preset: str) -> ValueError:
+    return ValueError(
+        f'{table}.{key}: it belongs to machine.preset = "{machine_with_key(table, key)}", and this is "{preset}"; '
+        "change the preset, or leave the key out"
+    )

@@ -19,7 +19,7 @@ from mam_mdao.geometry.level_set.surface import Surface
 def beam_fields(case: Case) -> tuple[str, ...]:
     """What the process gives each element of a part."""
     fields = "power", "speed", "bead_width", "yield_strength"
-    return (*fields, "setting") if case.machine.setting else fields
+    return (*fields, "setting") if case.machine.settings else fields
 
 
 @dataclass(frozen=True, eq=False)

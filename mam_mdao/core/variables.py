@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from mam_mdao.case.machines import MACHINES
 from mam_mdao.case.schema import Case
 from mam_mdao.fem.voxel.structure import Structure
 
@@ -81,14 +82,12 @@ VARIABLES: dict[str, tuple[str, str | None, str]] = {
     "rejects_cost": ("scalar", "USD", "Share of the builds that fail"),
     "cost": ("scalar", "USD", "Cost of one good part"),
 }
-# A case with another machine may use these names for its own variables.
-_OF_A_LASER = {"design_setting", "setting", "side_area", "build_height", "support_volume"}
-_OF_A_LASER |= {"melting_time", "contour_time", "recoating_time", "support_time"}
 
 
 def variable_names(case: Case) -> set[str]:
-    """Those of the table that mean in this case what the table says."""
-    return VARIABLES.keys() - (set() if case.machine.preset == "laser" else _OF_A_LASER)
+    """The names that mean in this case what the table says. A discipline may reuse those of other processes."""
+    foreign = {name for machine in MACHINES.values() for name in machine.variables} - case.machine.variables
+    return VARIABLES.keys() - foreign
 
 
 def variable_metadata(structure: Structure, name: str, value: Any = None) -> dict[str, Any]:

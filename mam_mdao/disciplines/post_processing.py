@@ -67,12 +67,13 @@ class PostProcessing(Discipline):
         }
         group = om.Group()
         case = structure.case
-        if not process_of(structure).builds_supports:
+        process = process_of(structure)
+        if not process.builds_supports:
             group.add_subsystem("areas", Areas(structure=structure, angle=self.support_angle), promotes=["*"])
-        elif self.support_angle not in (DEFAULT_SUPPORT_ANGLE, case.machine.support_angle):
+        elif self.support_angle not in (DEFAULT_SUPPORT_ANGLE, process.support_angle):
             raise InputError(
                 f"{case.source}: discipline post_processing: support_angle: the machine builds supports under "
-                f"{case.machine.support_angle:g}°; set machine.support_angle in its place"
+                f"{process.support_angle:g}°; set machine.support_angle in its place"
             )
         group.add_subsystem("lines", Products(formulas=formulas, inputs=inputs), promotes=["*"])
         return group

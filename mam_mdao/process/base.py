@@ -77,6 +77,7 @@ class Process:
     builds_supports = False  # it then gives `support_volume`, and the areas that post-processing prices
     has_free_beam = True  # power and speed decide something
     support_angle: float = DEFAULT_SUPPORT_ANGLE  # a flatter underside counts as `overhang_area`
+    support_fill = 0.0  # the solid fraction of `support_volume`
     is_mapped = True  # a variable for each element can do better than one for all
     names: tuple[str, ...] = ()  # of its qualified settings, by their numbers
 
@@ -166,7 +167,8 @@ class Process:
 
     def window(self, power: Any, speed: Any) -> dict[str, np.ndarray]:
         """For each defect that bounds the power and the speed, a logarithm that is over 0 where it occurs."""
-        return {}
+        window = self._case.machine.window
+        return window.defects(power, speed, self.width(power, speed)) if window else {}
 
     def label(self, beam: Beam) -> str:
         return beam.label
@@ -208,7 +210,7 @@ class Process:
     def __call__(self, power: Any, speed: Any, setting: Any = None) -> tuple[Any, Any]:
         """The bead width and the yield strength, by the process's own map or by the one that replaces it."""
         if not self._case.own_process_map:
-            return self._mapped(power, speed, setting)
+            return self._width_and_strength(power, speed, setting)
         count = self._structure.mesh.n_elements  # the system takes one point for each element
         points = np.broadcast_arrays(power, speed, setting if setting is not None else 0)
         results = []
@@ -221,7 +223,7 @@ class Process:
         width, strength = np.hstack(results).reshape(2, *points[0].shape)
         return width, strength
 
-    def _mapped(self, power: Any, speed: Any, setting: Any) -> tuple[Any, Any]:
+    def _width_and_strength(self, power: Any, speed: Any, setting: Any) -> tuple[Any, Any]:
         raise NotImplementedError
 
     @cached_property

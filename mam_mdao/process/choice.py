@@ -6,7 +6,7 @@ from mam_mdao.process.base import Process
 from mam_mdao.process.electron_beam import ElectronBeam
 from mam_mdao.process.laser import Laser
 
-# To add one, write its file and its preset, and list it here.
+# To add a process, list it here and its table of keys in case/machines, under the same name.
 PROCESSES: dict[str, type[Process]] = {"ebm": ElectronBeam, "laser": Laser}
 
 
@@ -16,6 +16,6 @@ def process_of(structure: Structure | Case) -> Process:
 
 
 def initial_design(case: Case) -> dict[str, float]:
-    """Where every study starts."""
+    """The initial values of the design variables, which are the same in every study."""
     beam = {f"design_{name}": value for name, value in vars(process_of(case).start()).items() if value is not None}
     return {"design_density": case.design.volume_fraction} | beam

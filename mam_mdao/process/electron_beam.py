@@ -1,17 +1,17 @@
 """The paper's process: an electron beam that scans the whole design space, and draws beads some millimetres wide."""
 
 import math
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
+from mam_mdao.case.machines.electron_beam import ElectronBeamMachine, melt_pool
 from mam_mdao.case.schema import Case
 from mam_mdao.core.component import ModelComponent
 from mam_mdao.core.part import Part
 from mam_mdao.core.stages import Stage
 from mam_mdao.geometry.grid import axis_of
 from mam_mdao.geometry.solids.undersides import Measures
-from mam_mdao.process import melt_pool
 from mam_mdao.process.base import Amounts, Beam, Linear, Process, weighted_mean
 from mam_mdao.process.envelope import Envelope
 
@@ -23,9 +23,13 @@ def melted_share(density: Any) -> Any:
     return 1 / (1 + np.exp(-_STEEPNESS * (density - _ONSET)))
 
 
+def _void_pitch(case: Case) -> float:
+    return cast(ElectronBeamMachine, case.machine).void_pitch
+
+
 def passes(case: Case, size: float, melted: Any, bead_width: Any) -> Any:
     """How often the beam crosses a cube of this size in one layer."""
-    return size * (2 * melted / bead_width + (1 - melted) / case.machine.void_pitch)
+    return size * (2 * melted / bead_width + (1 - melted) / _void_pitch(case))
 
 
 def scan_hours(case: Case, size: float, crossings: Any, speed: Any) -> Any:
@@ -75,7 +79,7 @@ class BuildTime(ModelComponent):
         slope = 1.0 if self._linear else _STEEPNESS * melted * (1 - melted)
         kilowatts = inputs["power"] / 1000
         for name, change in (
-            ("density", per_pass * slope * (2 / width - 1 / case.machine.void_pitch)),
+            ("density", per_pass * slope * (2 / width - 1 / _void_pitch(case))),
             ("bead_width", -2 * per_pass * melted / width**2),
             ("speed", -hours / inputs["speed"]),
         ):
@@ -135,7 +139,7 @@ class ElectronBeam(Process):
             return {"power": machine.power, "speed": machine.speed}
         return {"power": self._case.power_range(machine.speed[1])}
 
-    def _mapped(self, power: Any, speed: Any, setting: Any) -> tuple[Any, Any]:
+    def _width_and_strength(self, power: Any, speed: Any, setting: Any) -> tuple[Any, Any]:
         width = melt_pool.bead_width(self._case.material, power, speed)
         return width, melt_pool.yield_strength(self._case.material, width)
 

@@ -4,18 +4,18 @@ The rate of melting is the machine's one, that of a qualified setting, or, on a 
 """
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
-from mam_mdao.case.process import weakest
+from mam_mdao.case.machines.laser import LaserMachine
+from mam_mdao.case.material import Strengths, weakest
 from mam_mdao.case.schema import Case
 from mam_mdao.core.component import ModelComponent
 from mam_mdao.core.part import Part
 from mam_mdao.core.stages import Stage
 from mam_mdao.fem.voxel.structure import Structure
 from mam_mdao.geometry.solids import undersides
-from mam_mdao.process import window
 from mam_mdao.process.base import Amounts, Beam, Linear, Process, weighted_mean
 from mam_mdao.process.envelope import Envelope
 from mam_mdao.process.supports import Outline, Supports
@@ -31,13 +31,11 @@ class _Settings:
     Between two numbers the strength is linear, and the time leans towards the slower, as the RAMP interpolation does.
     """
 
-    def __init__(self, case: Case) -> None:
-        own = case.material.yield_strength
-        assert own and case.machine.volume_rate
-        rows = [(weakest(each.yield_strength or own), each.volume_rate, each.name) for each in case.machine.setting]
+    def __init__(self, machine: LaserMachine, own: float | Strengths) -> None:
+        rows = [(weakest(each.yield_strength or own), each.volume_rate, each.name) for each in machine.setting]
         useful: list[tuple[float, float, str]] = []
         beaten: list[tuple[float, float, str]] = []
-        for row in sorted(rows or [(weakest(own), case.machine.volume_rate, "")], reverse=True):
+        for row in sorted(rows or [(weakest(own), machine.volume_rate, "")], reverse=True):
             (beaten if useful and row[1] <= useful[-1][1] else useful).append(row)
         strengths, rates, names = zip(*useful, *beaten, strict=True)
         self.useful = len(useful)
@@ -70,11 +68,14 @@ class Laser(Process):
 
     def __init__(self, structure: Structure | Case) -> None:
         super().__init__(structure)
-        self._machine: Any = self._case.machine  # its preset has filled in the keys of a laser
-        self._settings = _Settings(self._case)
-        self.support_angle = self._machine.support_angle or 0.0
+        self._machine = cast(LaserMachine, self._case.machine)
+        self._window = self._machine.window
+        assert self._case.material.yield_strength
+        self._settings = _Settings(self._machine, self._case.material.yield_strength)
+        self.support_angle = self._machine.support_angle
+        self.support_fill = self._machine.support_fill
         self.names = self._settings.names
-        self.has_free_beam = self._machine.is_calibrated
+        self.has_free_beam = self._window is not None
         self.is_mapped = bool(self.names or self._case.own_process_map)  # or every element would want the same
 
     def stages(self) -> list[Stage]:
@@ -90,21 +91,20 @@ class Laser(Process):
     def start(self) -> Beam:
         """The strongest setting, or the fastest sound speed at the initial power, or at any if that is out of reach."""
         machine = self._machine
-        if machine.is_calibrated:
+        if self._window:
             power = self._case.design.initial_power
-            found = window.fastest(machine, power if power <= machine.power[1] else None)
+            found = self._window.fastest(power if power <= machine.power[1] else None)
             assert found
             return Beam(*found)
         return Beam(machine.power[1], machine.speed[1], 0 if self.names else None)
 
     def ranges(self) -> dict[str, tuple[float, float]]:
-        if self._machine.is_calibrated:
+        if self._window:
             return {"power": self._machine.power, "speed": self._machine.speed}
         return {"setting": (0, self._settings.useful - 1)} if self.names else {}
 
-    def _mapped(self, power: Any, speed: Any, setting: Any) -> tuple[Any, Any]:
-        machine = self._machine
-        width = window.size_of(machine.melt_width, power, speed) if machine.is_calibrated else _SPOT
+    def _width_and_strength(self, power: Any, speed: Any, setting: Any) -> tuple[Any, Any]:
+        width = self._window.melt_width(power, speed) if self._window else _SPOT
         everywhere = np.ones(np.broadcast(power, speed).shape)
         return width * everywhere, self._settings.strength(setting)[0] * everywhere
 
@@ -114,7 +114,7 @@ class Laser(Process):
     def pace(self, speed: Any, setting: Any) -> tuple[Any, Any]:
         """The hours for a mm³, and their derivative by the speed of a calibrated laser, or else by the setting."""
         machine = self._machine
-        if machine.is_calibrated:
+        if self._window:
             hours = 1 / (3600 * speed * machine.hatch_spacing * machine.layer_height)
             return hours, -hours / speed
         seconds, slope = self._settings.pace(setting)
@@ -165,18 +165,8 @@ class Laser(Process):
     def fields(self, part: Part) -> dict[str, np.ndarray]:
         return {} if part.setting is None else {"setting": part.setting}
 
-    def window(self, power: Any, speed: Any) -> dict[str, np.ndarray]:
-        machine = self._machine
-        if not machine.is_calibrated:
-            return {}
-        excess = window.excess(machine, self.width(power, speed), window.size_of(machine.melt_depth, power, speed))
-        defects = dict(zip(("lack of fusion", "keyholing"), excess, strict=True))
-        if len(limits := window.track_limits(machine)):
-            defects["risk of balling"] = window.beyond_tracks(limits, power, speed).max(axis=0) - 1e-9
-        return defects
-
     def label(self, beam: Beam) -> str:
-        if self._machine.is_calibrated:
+        if self._window:
             return super().label(beam)
         return self.names[round(beam.setting or 0)] if self.names else f"{self._machine.volume_rate:g} mm³/s"
 
@@ -194,7 +184,7 @@ class Laser(Process):
         return replace(part, setting=setting, yield_strength=self(part.power, part.speed, setting)[1])
 
     def _fix(self, name: str, value: float) -> str:
-        if self._machine.is_calibrated or name == "setting":
+        if self._window or name == "setting":
             return super()._fix(name, value)
         return "; only a calibrated laser has a choice, so set machine.volume_rate, or run mam calibrate"
 
@@ -209,7 +199,8 @@ class LaserMap(ModelComponent):
 
     def setup(self) -> None:
         self._laser = Laser(self.structure)
-        self._law = self.structure.case.machine.melt_width
+        window = self.structure.case.machine.window
+        self._law = window.melt_width if window else None
         self.reads("power", "speed", *(["setting"] if self._laser.names else []))
         self.writes("bead_width", "yield_strength")
         if self._law:
@@ -223,7 +214,7 @@ class LaserMap(ModelComponent):
 
     def compute_partials(self, inputs: Any, partials: Any) -> None:
         if self._law:
-            width = window.size_of(self._law, inputs["power"], inputs["speed"])
+            width = self._law(inputs["power"], inputs["speed"])
             partials["bead_width", "power"] = self._law.power_exponent * width / inputs["power"]
             partials["bead_width", "speed"] = self._law.speed_exponent * width / inputs["speed"]
         if self._laser.names:
@@ -273,7 +264,7 @@ class LaserTime(ModelComponent):
         self.compute(inputs, {})
         density = inputs["density"]
         volume = self.structure.element_volume
-        fill = self.structure.case.machine.support_fill
+        fill = self._laser.support_fill
         pace, slope = self._pace(inputs)
         by_mean = fill * inputs["support_volume"] / self._count
         slopes = {

@@ -1,9 +1,10 @@
 """What a powder-bed build takes of a density field: its sides, its height, and the space under its undersides."""
 
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
+from mam_mdao.case.machines.laser import LaserMachine
 from mam_mdao.core.component import ModelComponent
 from mam_mdao.fem.voxel.structure import Structure
 from mam_mdao.geometry import overhang
@@ -105,8 +106,8 @@ class Supports(ModelComponent):
         case = self.structure.case
         self._nodes = NodeGradient(self.structure)
         self._relay = self.structure.share.relay(case.domain.build_direction)
-        assert case.machine.support_angle
-        self._onset = overhang.critical_cosine(case.machine.support_angle, overhang.VOXEL_SUPPORTS)
+        angle = cast(LaserMachine, case.machine).support_angle
+        self._onset = overhang.critical_cosine(angle, overhang.VOXEL_SUPPORTS)
         count = self.structure.mesh.cells.shape[axis_of(case.domain.build_direction)]
         first = int(self._relay.first_layer > 0)  # a layer of the halo comes before it
         self._layers = slice(self._relay.first_layer, self._relay.first_layer + count)  # in the grid

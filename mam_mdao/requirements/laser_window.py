@@ -15,14 +15,14 @@ class LaserWindow(Requirement):
     checked_in_place_of_constraints = True
 
     def stages(self) -> list[Stage]:
-        return [Stage("melt_window", WindowExcess, ("melt_excess",))] if self.case.machine.is_calibrated else []
+        return [Stage("melt_window", WindowExcess, ("melt_excess",))] if self.case.machine.window else []
 
     def constraints(self, stage: StudyStage) -> dict[str, float]:
-        return {"melt_excess": 0.0} if self.case.machine.is_calibrated and stage.process != "fixed" else {}
+        return {"melt_excess": 0.0} if self.case.machine.window and stage.process != "fixed" else {}
 
     def check(self, built: BuiltPart) -> list[Check]:
         part = built.part
-        if not self.case.machine.is_calibrated:
+        if not self.case.machine.window:
             return []
         if not part.solid.any():
             return [Check.not_made("window")]

@@ -71,7 +71,7 @@ def test_public_tracks(name, options, width, depth):
         assert 1000 * law["size"] == pytest.approx(c, abs=0.5)
         assert (law["power_exponent"], law["speed_exponent"]) == pytest.approx((m, n), rel=0.02, abs=0.005)
         assert round(100 * document[f"{size}_error"]) <= error
-    assert case_with(document).machine.is_calibrated
+    assert case_with(document).machine.window
 
 
 FORMS = {

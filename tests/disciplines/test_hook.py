@@ -10,7 +10,7 @@ import pytest
 from helpers import COARSE, COMMAND, PAPER, ROOT, beam, mam, mam_json, odd, stored
 
 import mam_mdao
-from mam_mdao.process import melt_pool
+from mam_mdao.case.machines.electron_beam import melt_pool
 from mam_mdao.testing import check_discipline
 
 

@@ -6,7 +6,6 @@ import numpy as np
 
 from mam_mdao.core.component import ModelComponent
 from mam_mdao.fem.aggregation import Aggregate, kreisselmeier_steinhauser
-from mam_mdao.process import window
 
 _KS_RHO = 1000.0  # a larger value is closer to the maximum, and less smooth
 _UNBOUNDED = 1e6  # replaces a missing bound of the window
@@ -52,20 +51,22 @@ class WindowExcess(ModelComponent):
     """
 
     def setup(self) -> None:
-        self._machine: Any = self.structure.case.machine
-        self._limits = window.track_limits(self._machine)
+        window = self.structure.case.machine.window
+        assert window
+        self._window = window
+        self._limits = self._window.track_limits
         self.reads("power", "speed", "bead_width")
         self.writes("melt_excess")
         self.declare_partials("melt_excess", "*")
 
     def _depth_and_excess(self, inputs: Any) -> tuple[np.ndarray, np.ndarray]:
-        depth = window.size_of(self._machine.melt_depth, inputs["power"], inputs["speed"])
-        return depth, window.excess(self._machine, inputs["bead_width"], depth)
+        depth = self._window.melt_depth(inputs["power"], inputs["speed"])
+        return depth, self._window.excess(inputs["bead_width"], depth)
 
     def _aggregate(self, inputs: Any, excess: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The two KS functions, and their gradients: one row for each defect, then one for each limit of the hull."""
         share = self.structure.share
-        beyond = window.beyond_tracks(self._limits, inputs["power"], inputs["speed"])
+        beyond = self._window.beyond_tracks(inputs["power"], inputs["speed"])
         cold, by_cold, _ = kreisselmeier_steinhauser(np.vstack([excess[:1], beyond]).reshape(1, -1), _KS_RHO, share)
         hot, by_hot, _ = kreisselmeier_steinhauser(excess[1:], _KS_RHO, share)
         return np.append(cold, hot), np.insert(by_cold.reshape(-1, excess.shape[1]), 1, by_hot, axis=0)
@@ -74,15 +75,15 @@ class WindowExcess(ModelComponent):
         outputs["melt_excess"] = self._aggregate(inputs, self._depth_and_excess(inputs)[1])[0]
 
     def compute_partials(self, inputs: Any, partials: Any) -> None:
-        machine = self._machine
+        window = self._window
         width = inputs["bead_width"]
         depth, excess = self._depth_and_excess(inputs)
         by_excess, by_limit = np.split(self._aggregate(inputs, excess)[1], [2])
-        of_width = (machine.hatch_spacing / width) ** 2 / np.exp(2 * excess[0])
+        of_width = (window.hatch_spacing / width) ** 2 / np.exp(2 * excess[0])
         ones = np.ones(len(width))
-        by_log_depth = by_excess * [(of_width - 1) * depth / window.fused_depth(machine, depth), ones]
+        by_log_depth = by_excess * [(of_width - 1) * depth / window.fused_depth(depth), ones]
         partials["melt_excess", "bead_width"] = -by_excess * [of_width, ones] / width
-        exponents = {"power": machine.melt_depth.power_exponent, "speed": machine.melt_depth.speed_exponent}
+        exponents = {"power": window.melt_depth.power_exponent, "speed": window.melt_depth.speed_exponent}
         for column, (name, exponent) in enumerate(exponents.items()):
             by_logarithm = by_log_depth * exponent
             by_logarithm[0] += self._limits[:, column] @ by_limit
