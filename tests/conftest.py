@@ -25,12 +25,12 @@ def _quiet_blas():
 
 @pytest.fixture
 def rough_check(monkeypatch):
-    """Checks parts on a few large cubes, for tests of other things that would spend most of their time there."""
+    """Checks parts on a few large cubes, for tests that would otherwise spend most of their time there."""
     monkeypatch.setattr("mam_mdao.fem.cells.analysis._MAX_CELLS", 400)
     monkeypatch.setattr("mam_mdao.fem.cells.octree.HALVINGS", 0)
 
 
 @pytest.fixture
 def unpolished(monkeypatch):
-    """For tests of other things whose case is not theirs to change. Polishing would double their time."""
+    """Switches polishing off, for tests that cannot change their case. Polishing would double their time."""
     monkeypatch.setattr("mam_mdao.optimize.running._Run._polishes", lambda *_: False)

@@ -1,1 +1,1 @@
-"""Linear elasticity on a grid of cubes: the element, the mesh, supports and loads, and the solvers."""
+"""Linear elasticity: `voxel` for topology optimization, `cells` for the exported part, and what the two share."""

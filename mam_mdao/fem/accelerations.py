@@ -1,4 +1,4 @@
-"""The pull of a case's accelerations on a mass."""
+"""The body forces of a case's accelerations."""
 
 import numpy as np
 
@@ -12,12 +12,12 @@ def accelerations(case: Case) -> np.ndarray:
     return np.reshape([each.vector for each in case.acceleration], (-1, 3))
 
 
-def acting(case: Case) -> np.ndarray:
-    """(load cases, accelerations): the force on 1 kg for each unit of an acceleration, which is zero in other cases."""
+def force_per_acceleration(case: Case) -> np.ndarray:
+    """(load cases, accelerations): the force on 1 kg per unit acceleration; zero where that does not act."""
     shape = len(case.load_cases), len(case.acceleration)
     return _NEWTONS * np.reshape([case.accelerations_in(name) for name in case.load_cases], shape)
 
 
 def body_force_per_mass(case: Case) -> np.ndarray:
     """(load cases, 3): the force of the accelerations on 1 kg."""
-    return acting(case) @ accelerations(case)
+    return force_per_acceleration(case) @ accelerations(case)

@@ -12,12 +12,12 @@ VON_MISES = np.ones(6)
 def stress_weights(case: Case) -> np.ndarray:
     """The weights of the deviator's squared xx, yy, zz, xy, xz and yz in the equivalent stress. Von Mises has ones.
 
-    The equivalent stress is held against the lower of the two strengths. Hill's criterion is taken as the same in all
-    directions of a layer, and shear between layers as that of the lower strength. Settings whose strengths differ in
-    their ratio share the most cautious weights.
+    The equivalent stress is compared with the lower of the two strengths. Hill's criterion is taken as isotropic within
+    a layer, and the shear strength between layers follows from the lower strength. If the machine's settings differ in
+    the ratio of their strengths, the most conservative weights apply.
     """
-    own = case.material.yield_strength
-    strengths = [each.yield_strength or own for each in case.machine.setting] or [own]
+    default = case.material.yield_strength
+    strengths = [each.yield_strength or default for each in case.machine.setting] or [default]
     up = axis_of(case.domain.build_direction)
     return np.max([_hill(each, up) if isinstance(each, Strengths) else VON_MISES for each in strengths], axis=0)
 

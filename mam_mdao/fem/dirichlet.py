@@ -1,4 +1,4 @@
-"""What a set of supports does to the nodes of a mesh, and the rigid motions that it leaves free."""
+"""The Dirichlet conditions of a set of supports, and the rigid-body motions that they leave free."""
 
 from dataclasses import dataclass, field
 from typing import Self
@@ -10,15 +10,17 @@ from mam_mdao.case.schema import Case
 from mam_mdao.fem.spreading import rigid_motions
 from mam_mdao.geometry.faces.skins import FaceShape
 
-_PARALLEL = 0.02  # two normals at a node count as one if they are within about 11°, which this eigenvalue stands for
-_SLIP = 0.03  # a motion is free if no more than this share of it is across the faces that slide: they are faceted
+_PARALLEL_EIGENVALUE = 0.02  # two normals at a node count as one if they are within about 11°, which gives this value
+_SLIP_TOLERANCE = (
+    0.03  # sliding faces are faceted, so a motion is free if at most this fraction of it is normal to them
+)
 
 
 @dataclass(frozen=True, eq=False)
 class DirichletConditions:
-    """`fixed` (nodes, 3) marks the axes that are held, except at the nodes that are `sliding` along a slanted face.
+    """`fixed` (nodes, 3) marks the constrained axes, except at the nodes that are `sliding` along a slanted face.
 
-    Each of those has a matrix (3, 3) in `projectors`, which keeps the directions in which it can move.
+    Each sliding node has a matrix (3, 3) in `projectors`, which projects onto the directions in which it can move.
     """
 
     fixed: np.ndarray
@@ -27,45 +29,45 @@ class DirichletConditions:
 
     @classmethod
     def of(cls, fixed: np.ndarray, nodes: np.ndarray, normals: np.ndarray) -> Self:
-        """With `nodes`, which may repeat, held along their `normals` too."""
+        """From the `fixed` axes, and `nodes` that are also constrained along their `normals`. Nodes may repeat."""
         sliding, which = np.unique(nodes, return_inverse=True)
         normals = normals * ~fixed[nodes]
         held = np.zeros((len(sliding), 3, 3))
         np.add.at(held, which, normals[:, :, None] * normals[:, None])
         values, vectors = np.linalg.eigh(held + fixed[sliding, None] * np.eye(3))
-        projectors = (vectors * (values < _PARALLEL)[:, None]) @ vectors.transpose(0, 2, 1)
-        is_square = np.abs(projectors * (1 - np.eye(3))).max(axis=(1, 2), initial=0) < 1e-5
+        projectors = (vectors * (values < _PARALLEL_EIGENVALUE)[:, None]) @ vectors.transpose(0, 2, 1)
+        is_aligned = np.abs(projectors * (1 - np.eye(3))).max(axis=(1, 2), initial=0) < 1e-5
         fixed = fixed.copy()
-        fixed[sliding] = is_square[:, None] & (np.diagonal(projectors, axis1=1, axis2=2) < 0.5)
-        return cls(fixed, sliding[~is_square], projectors[~is_square])
+        fixed[sliding] = is_aligned[:, None] & (np.diagonal(projectors, axis1=1, axis2=2) < 0.5)
+        return cls(fixed, sliding[~is_aligned], projectors[~is_aligned])
 
     @property
     def touched(self) -> np.ndarray:
-        """A mask of the nodes that are held in any direction."""
+        """A mask of the nodes that are constrained in any direction."""
         mask = np.array(self.fixed.any(axis=1))
         mask[self.sliding] = True
         return mask
 
     def free(self, vectors: np.ndarray) -> np.ndarray:
-        """Displacements or forces (..., nodes, 3), without what is held."""
+        """Displacements or forces (..., nodes, 3), with the constrained components set to zero."""
         free = vectors * ~self.fixed
         free[..., self.sliding, :] = np.einsum("nij,...nj->...ni", self.projectors, free[..., self.sliding, :])
         return free
 
     def projectors_at(self, nodes: np.ndarray) -> np.ndarray:
-        """(..., 3, 3), for any nodes."""
+        """(..., 3, 3): the projectors onto the free directions of any nodes."""
         projectors = ~self.fixed[nodes][..., None] * np.eye(3)
         slides = np.isin(nodes, self.sliding)
         projectors[slides] = self.projectors[np.searchsorted(self.sliding, nodes[slides])]
         return projectors
 
     def only(self, nodes: np.ndarray) -> Self:
-        """For a mesh of these nodes, which are in rising order."""
+        """The conditions for a mesh of these nodes, which are in ascending order."""
         kept = np.isin(self.sliding, nodes)
         return type(self)(self.fixed[nodes], np.searchsorted(nodes, self.sliding[kept]), self.projectors[kept])
 
-    def with_still(self, nodes: np.ndarray) -> Self:
-        """With the nodes in a mask held in every direction."""
+    def with_fixed(self, nodes: np.ndarray) -> Self:
+        """The conditions with the nodes in a mask fixed in every direction too."""
         kept = ~nodes[self.sliding]
         return type(self)(self.fixed | nodes[:, None], self.sliding[kept], self.projectors[kept])
 
@@ -73,8 +75,8 @@ class DirichletConditions:
 def conditions_on(
     case: Case, points: np.ndarray, nodes: list[np.ndarray], faces: list[FaceShape | None]
 ) -> list[DirichletConditions]:
-    """For each load case, on a mesh with these `points`. Each support has its `nodes`, and may have a face."""
-    holds: dict[int, DirichletConditions] = {}
+    """The conditions of each load case on a mesh with these `points`, from the `nodes` and face of each support."""
+    by_case: dict[int, DirichletConditions] = {}
     for acting, load_cases in case.support_sets.items():
         fixed = np.zeros(points.shape, bool)
         sliding = [np.empty(0, int)]
@@ -84,44 +86,46 @@ def conditions_on(
             if case.support[index].slides and (face := faces[index]):
                 sliding.append(nodes[index])
                 normals.append(face.normals_at(points[nodes[index]]))
-        holds |= dict.fromkeys(load_cases, DirichletConditions.of(fixed, np.concatenate(sliding), np.vstack(normals)))
-    return [holds[number] for number in sorted(holds)]
+        by_case |= dict.fromkeys(load_cases, DirichletConditions.of(fixed, np.concatenate(sliding), np.vstack(normals)))
+    return [by_case[number] for number in sorted(by_case)]
 
 
 def as_conditions(fixed: np.ndarray | DirichletConditions) -> DirichletConditions:
     return fixed if isinstance(fixed, DirichletConditions) else DirichletConditions(fixed)
 
 
-def by_element(projectors: np.ndarray) -> np.ndarray:
+def element_projectors(projectors: np.ndarray) -> np.ndarray:
     """(n, 24, 24) from the projectors (n, 8, 3, 3) of the corners of some elements."""
     return np.einsum("naij,ab->naibj", projectors, np.eye(8)).reshape(-1, 24, 24)
 
 
 def free_motions(positions: np.ndarray, held: np.ndarray) -> list[str]:
-    """The rigid motions that points still allow, where `held` (n, 3, 3) projects onto what is held at each."""
+    """Names the free rigid-body motions of points, where `held` (n, 3, 3) projects onto the constrained directions."""
     offsets = positions - positions.mean(axis=0)
     motions = rigid_motions(offsets / max(np.abs(offsets).max(), 1e-6))
-    is_square = ~(held * (1 - np.eye(3))).any(axis=(1, 2))
+    is_aligned = ~(held * (1 - np.eye(3))).any(axis=(1, 2))
 
     def gram(matrices: np.ndarray) -> np.ndarray:
         return matrices.reshape(-1, matrices.shape[-1]).T @ matrices.reshape(-1, matrices.shape[-1])
 
-    values, vectors = np.linalg.eigh(gram(held[is_square] @ motions[is_square]))
+    values, vectors = np.linalg.eigh(gram(held[is_aligned] @ motions[is_aligned]))
     free = vectors[:, values < 1e-9]
-    if free.size and not is_square.all():
-        slanted = motions[~is_square] @ free
-        shares, vectors = eigh(gram(held[~is_square] @ slanted), gram(slanted) + 1e-9 * np.eye(free.shape[1]))
-        free = np.linalg.qr(free @ vectors[:, shares < _SLIP**2])[0]
+    if free.size and not is_aligned.all():
+        slanted = motions[~is_aligned] @ free
+        fractions, vectors = eigh(gram(held[~is_aligned] @ slanted), gram(slanted) + 1e-9 * np.eye(free.shape[1]))
+        free = np.linalg.qr(free @ vectors[:, fractions < _SLIP_TOLERANCE**2])[0]
     if not free.size:
         return []
-    axes, turns, mixes = np.linalg.svd(free[3:])
-    count = int((turns > 0.05).sum())
+    axes, rotations, mixes = np.linalg.svd(free[3:])
+    count = int((rotations > 0.05).sum())
     slides = np.linalg.qr(free[:3] @ mixes[count:].T)[0]
-    return [f"slide along {name}" for name in _names(slides)] + [f"turn about {x}" for x in _names(axes[:, :count])]
+    return [f"slide along {name}" for name in _direction_names(slides)] + [
+        f"turn about {x}" for x in _direction_names(axes[:, :count])
+    ]
 
 
-def _names(basis: np.ndarray) -> list[str]:
-    """For directions that span the same space as the columns of `basis`; axes, as far as it has any."""
+def _direction_names(basis: np.ndarray) -> list[str]:
+    """Names of directions that span the same space as the columns of `basis`, with coordinate axes where possible."""
     is_axis = np.linalg.norm(basis, axis=1) > 0.999
     names = [name for name, has in zip("xyz", is_axis, strict=True) if has]
     for direction in np.linalg.svd(basis * ~is_axis[:, None])[0].T[: basis.shape[1] - len(names)]:

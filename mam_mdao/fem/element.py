@@ -1,4 +1,4 @@
-"""The trilinear cube, as matrices. Corner `4a + 2b + c` lies at (a, b, c), and carries x, y and z in turn."""
+"""The trilinear hexahedron. Corner `4a + 2b + c` lies at (a, b, c), and has the unknowns x, y and z."""
 
 import itertools
 
@@ -14,13 +14,13 @@ def lame(poisson_ratio: float) -> tuple[float, float]:
 
 def stiffness_matrix(size: float, poisson_ratio: float) -> np.ndarray:
     """k0 (24, 24) for a Young's modulus of 1, from 2×2×2 Gauss points."""
-    bulk, shear = lame(poisson_ratio)
+    lam, mu = lame(poisson_ratio)
     signs = 2 * CORNERS - 1
     matrix = np.zeros((8, 3, 8, 3))
     for point in signs / np.sqrt(3):
         factors = (1 + signs * point) / 2
         gradients = signs / size * factors.prod(axis=1, keepdims=True) / factors
-        matrix += bulk * np.einsum("ai,bj->aibj", gradients, gradients)
-        matrix += shear * np.einsum("aj,bi->aibj", gradients, gradients)
-        matrix += shear * np.einsum("ak,bk,ij->aibj", gradients, gradients, np.eye(3))
+        matrix += lam * np.einsum("ai,bj->aibj", gradients, gradients)
+        matrix += mu * np.einsum("aj,bi->aibj", gradients, gradients)
+        matrix += mu * np.einsum("ak,bk,ij->aibj", gradients, gradients, np.eye(3))
     return matrix.reshape(24, 24) * size**3 / 8

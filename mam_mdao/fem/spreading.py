@@ -1,4 +1,4 @@
-"""How a load is spread over the points of its region. The model, the check and the decks all spread it so."""
+"""Distributes a load over the points of its region, for the model, the check and the exported solver decks."""
 
 import numpy as np
 from scipy import sparse
@@ -8,9 +8,9 @@ from mam_mdao.case.schema import Case
 from mam_mdao.fem.accelerations import body_force_per_mass
 from mam_mdao.geometry.faces.skins import FaceShape, unit
 
-_COVERED = 0.9  # of a face under pressure; a part with less of it does not take the load
-_UNPUSHED = 0.05  # nor does a hole whose wall leaves more than this share of a pin's force to friction
-_STEPS = 20
+_MIN_FACE_COVERAGE = 0.9  # of a face under pressure; a part with less of the face cannot carry the load
+_MAX_FRICTION = 0.05  # of a pin's force; a hole that would need more friction than this cannot carry it
+_MAX_CONTACT_STEPS = 20  # of the search for the side of a hole that a pin touches
 
 # (4, 3, 6): how a point moves under each translation and rotation, by the factors 1, x, y and z.
 _RIGID = np.zeros((4, 3, 6))
@@ -29,13 +29,13 @@ def wrench(points: np.ndarray, forces: np.ndarray) -> np.ndarray:
 
 
 def load_shares(positions: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """(n, 3, 6): share a force by `weights`, and a moment as a rigid turn about their centroid would."""
+    """(n, 3, 6): distributes a force by `weights`, and a moment as a rigid rotation about their centroid would."""
     weights = weights / weights.sum()
     factors = np.insert((positions - weights @ positions).round(9), 0, 1, axis=1)
     weighted = weights[:, None] * factors
-    turns = _RIGID[:, :, 3:]
-    inertia = np.einsum("pq,pia,qib->ab", weighted.T @ factors, turns, turns)
-    return np.tensordot(weighted, np.dstack([_RIGID[:, :, :3], turns @ np.linalg.pinv(inertia, rtol=1e-10)]), 1)
+    rotations = _RIGID[:, :, 3:]
+    inertia = np.einsum("pq,pia,qib->ab", weighted.T @ factors, rotations, rotations)
+    return np.tensordot(weighted, np.dstack([_RIGID[:, :, :3], rotations @ np.linalg.pinv(inertia, rtol=1e-10)]), 1)
 
 
 def takes_moment(positions: np.ndarray, shares: np.ndarray, moment: np.ndarray) -> bool:
@@ -45,17 +45,17 @@ def takes_moment(positions: np.ndarray, shares: np.ndarray, moment: np.ndarray) 
 
 
 def inertia(shares: np.ndarray, is_remote: bool, motions: np.ndarray) -> np.ndarray:
-    """The forces (k, n, 3) on its points that 1 kg needs to follow `motions` of them: at its own point, or spread."""
+    """The forces (k, n, 3) on some points that 1 kg needs to follow their `motions`. It is remote or distributed."""
     if is_remote:
         return np.einsum("nij,kj->kni", shares[:, :, :3], np.einsum("nij,kni->kj", shares[:, :, :3], motions))
     return shares[:, :1, 0] * motions
 
 
 class Spread:
-    """The load or the mass of `table`, on `points` that stand for `areas` and may lie on a `face`.
+    """The load or the mass of `table`, on `points` that represent `areas` and may lie on a `face`.
 
-    The forces are given at those points or, with `onto`, at others: it holds their positions, and a matrix whose
-    columns share out each point's force among them. The resultant is exact either way.
+    The forces are given at those points or, with `onto`, at others. `onto` has their positions, and a matrix whose
+    columns distribute each point's force among them. The resultant is exact either way.
     """
 
     def __init__(
@@ -72,7 +72,7 @@ class Spread:
         self._face = face
         self._positions = onto[0] if onto else points
         self._transfer = onto[1] if onto else None
-        weights = self._moved(areas)
+        weights = self._transferred(areas)
         self._even = load_shares(self._positions, weights)
         self._middle = self._even[:, 0, 0] @ self._positions
         self.centre = areas @ points / areas.sum()  # of the region
@@ -80,15 +80,15 @@ class Spread:
         self.is_pin = isinstance(table, Load) and table.bearing
         if face and self.is_pin:
             inward = -face.normals_at(points)
-            self._pushes = unit(inward - np.outer(inward @ face.axis, face.axis))
+            self._pressure_directions = unit(inward - np.outer(inward @ face.axis, face.axis))
 
-    def _moved(self, values: np.ndarray) -> np.ndarray:
+    def _transferred(self, values: np.ndarray) -> np.ndarray:
         if self._transfer is None:
             return values
         return (self._transfer @ values.reshape(len(values), -1)).reshape(-1, *values.shape[1:])
 
     def _balanced(self, forces: np.ndarray, wrenches: np.ndarray, about: np.ndarray) -> np.ndarray:
-        """`forces` (positions, 3, k), with what they lack of `wrenches` (6, k) about a point spread evenly."""
+        """`forces` (positions, 3, k), corrected evenly so that their resultants about a point are `wrenches` (6, k)."""
         wanted = wrenches.copy()
         wanted[3:] += np.cross(about - self._middle, wrenches[:3], axis=0)
         found = np.tensordot(rigid_motions(self._positions - self._middle), forces, ([0, 1], [0, 1]))
@@ -97,45 +97,45 @@ class Spread:
     def shares(self, force: np.ndarray) -> np.ndarray:
         """(positions, 3, 6): the forces for each unit of the force and the moment.
 
-        Those of a pin depend on the direction of its `force`, and are the derivative there too.
+        For a pin they depend on the direction of its `force`, and are also the derivative at that force.
         """
         if not (self.is_pin or self._table.point or self._transfer is not None):
             return self._even
         shares = self._even.copy()
         if self.is_pin:
-            shares[:, :, :3] = self._moved(self._pushed(force))
+            shares[:, :, :3] = self._transferred(self._bearing_forces(force))
         return self._balanced(shares, np.eye(6), self.point)
 
-    def _pushed(self, force: np.ndarray) -> np.ndarray:
-        """(points, 3, 3): a pressure that goes with the cosine to one direction, and is zero where that is negative.
+    def _bearing_forces(self, force: np.ndarray) -> np.ndarray:
+        """(points, 3, 3): a pressure proportional to the cosine to one direction, and zero where that is negative.
 
         In a round hole that direction is the force's. In any other it is the one that gives the force as resultant.
         """
         direction = force
-        weighted = np.zeros_like(self._pushes)
+        weighted = np.zeros_like(self._pressure_directions)
         inverse = np.zeros((3, 3))
-        for _ in range(_STEPS):
+        for _ in range(_MAX_CONTACT_STEPS):
             before = weighted
-            weighted = self._pushes * (self._areas * (self._pushes @ direction > 0))[:, None]
+            weighted = self._pressure_directions * (self._areas * (self._pressure_directions @ direction > 0))[:, None]
             if np.array_equal(weighted, before):
                 break
-            inverse = np.linalg.pinv(weighted.T @ self._pushes, rtol=1e-4)
+            inverse = np.linalg.pinv(weighted.T @ self._pressure_directions, rtol=1e-4)
             direction = inverse @ force
-        return weighted[:, :, None] * (self._pushes @ inverse)[:, None]
+        return weighted[:, :, None] * (self._pressure_directions @ inverse)[:, None]
 
     def pressed(self) -> np.ndarray | None:
         """(positions, 3): the forces of a unit pressure, if the load has a pressure."""
         if not (self._face and isinstance(self._table, Load) and self._table.pressure is not None):
             return None
-        forces = self._moved(-self._areas[:, None] * self._face.facet_normals_at(self._points))
+        forces = self._transferred(-self._areas[:, None] * self._face.facet_normals_at(self._points))
         return self._balanced(forces[:, :, None], self._face.pressed[:, None], self._face.centre)[:, :, 0]
 
     def by_load_case(self, case: Case) -> dict[int, np.ndarray]:
-        """The forces (positions, 3) of a load as its table has it, or the weight of a mass, in each case with any."""
+        """The forces (positions, 3) of the load, or the weight of the mass, in each load case where it acts."""
         table = self._table
         if isinstance(table, Mass):
             shares = table.mass * self.shares(np.zeros(3))[:, :, :3]
-            return {number: shares @ pull for number, pull in enumerate(body_force_per_mass(case)) if any(pull)}
+            return {number: shares @ per_kg for number, per_kg in enumerate(body_force_per_mass(case)) if any(per_kg)}
         forces = np.tensordot(self.shares(np.array(table.force)), table.force + table.moment, 1)
         pressed = self.pressed()
         return {case.load_cases.index(table.case): forces if pressed is None else forces + table.pressure * pressed}
@@ -149,13 +149,15 @@ class Spread:
         return all(takes_moment(self._positions, self._even, moment) for moment in moments)
 
     @property
-    def has_its_face(self) -> bool:
-        """Whether enough of the face is there for a pressure or a pin to push on."""
+    def covers_face(self) -> bool:
+        """Whether enough of the face is there for a pressure or a pin to act on."""
         load = self._table
         if not (self._face and isinstance(load, Load)):
             return True
-        if load.pressure and self._areas.sum() < _COVERED * self._face.area:
+        if load.pressure and self._areas.sum() < _MIN_FACE_COVERAGE * self._face.area:
             return False
         force = np.array(load.force)
-        left = np.cross(self._face.axis, force - self._pushed(force).sum(axis=0) @ force) if self.is_pin else 0
-        return bool(np.linalg.norm(left) <= _UNPUSHED * np.linalg.norm(force))
+        friction = (
+            np.cross(self._face.axis, force - self._bearing_forces(force).sum(axis=0) @ force) if self.is_pin else 0
+        )
+        return bool(np.linalg.norm(friction) <= _MAX_FRICTION * np.linalg.norm(force))

@@ -3,10 +3,10 @@ from typing import Any
 import numpy as np
 
 from mam_mdao.core.component import ModelComponent, by_case
-from mam_mdao.structure.loads import Loaded
+from mam_mdao.structure.loads import LoadInputs
 
 
-class Compliance(ModelComponent, Loaded):
+class Compliance(ModelComponent, LoadInputs):
     """c = fᵀu for each load case (equation 14), and their sum.
 
     Inputs: `displacement` and, with a pressure or an acceleration, `nodal_force` (load cases × nodes × 3); `force` and

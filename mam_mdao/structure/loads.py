@@ -3,14 +3,14 @@ from typing import Any
 import numpy as np
 
 from mam_mdao.core.component import ModelComponent, by_case
-from mam_mdao.fem.accelerations import acting
+from mam_mdao.fem.accelerations import force_per_acceleration
 from mam_mdao.fem.voxel.applied import (
     applied_loads,
     distributed_loads,
     has_distributed_loads,
     load_inputs,
     pressure_forces,
-    weights,
+    weight_forces,
 )
 from mam_mdao.fem.voxel.boundary import Boundary
 from mam_mdao.structure.simp import fading
@@ -19,8 +19,8 @@ from mam_mdao.structure.simp import fading
 class Loads(ModelComponent):
     """f = Σ p ∫ −n dA + (ρ V x g(x̃) + Σ m) a: the pressures, and the weights of the part and of its carried masses.
 
-    An element weighs what its density x does. That fades out, by g, with the density x̃ that gives it its stiffness, so
-    that the void does not sag. Without a projection the two are one.
+    An element's weight is proportional to its density x. The factor g fades it out with the density x̃ that sets its
+    stiffness, so that the void does not sag. Without a projection, x̃ is x.
 
     Inputs: `pressure` (loads). With an acceleration also `acceleration` (accelerations × 3), `carried_mass` (masses),
     `density` and, with a projection, `eroded_density` (elements).
@@ -31,26 +31,30 @@ class Loads(ModelComponent):
     def setup(self) -> None:
         structure = self.structure
         case = structure.case
-        self._stated = distributed_loads(case)
-        self._acting = acting(case)
+        self._case_values = distributed_loads(case)
+        self._force_per_acceleration = force_per_acceleration(case)
         self._mass = case.material.density * structure.element_volume
-        self._stiff = "eroded_density" if case.design.projection else "density"
-        self._densities = list(dict.fromkeys(["density", self._stiff])) if case.acceleration else []
-        self.reads(*self._densities, **{name: x for name, x in load_inputs(case).items() if name in self._stated})
+        self._stiffness_density = "eroded_density" if case.design.projection else "density"
+        self._densities = list(dict.fromkeys(["density", self._stiffness_density])) if case.acceleration else []
+        self.reads(*self._densities, **{name: x for name, x in load_inputs(case).items() if name in self._case_values})
         self.writes("nodal_force")
 
     def _value(self, vector: Any, name: str) -> np.ndarray:
-        return vector[name] if name in vector else 0 * self._stated[name]
+        return vector[name] if name in vector else 0 * self._case_values[name]
 
     def _weights(self, own: np.ndarray, carried: np.ndarray, acceleration: np.ndarray) -> np.ndarray:
-        return weights(self.structure.mesh, self.structure.boundary, own, carried, self._acting @ acceleration)
+        return weight_forces(
+            self.structure.mesh, self.structure.boundary, own, carried, self._force_per_acceleration @ acceleration
+        )
 
     def _own_mass(self, inputs: Any) -> tuple[np.ndarray, dict[str, np.ndarray]]:
-        """That of each element, and its slope by each density."""
-        kept, slope = fading(inputs[self._stiff])
-        slopes = {"density": self._mass * kept}
-        slopes[self._stiff] = slopes.get(self._stiff, 0) + self._mass * inputs["density"] * slope
-        return self._mass * inputs["density"] * kept, slopes
+        """The mass of each element, and its derivative with respect to each density."""
+        factor, derivative = fading(inputs[self._stiffness_density])
+        derivatives = {"density": self._mass * factor}
+        derivatives[self._stiffness_density] = (
+            derivatives.get(self._stiffness_density, 0) + self._mass * inputs["density"] * derivative
+        )
+        return self._mass * inputs["density"] * factor, derivatives
 
     @by_case
     def compute(self, inputs: Any, outputs: Any) -> None:
@@ -67,15 +71,17 @@ class Loads(ModelComponent):
         if mode == "fwd":
             d_outputs["nodal_force"] += self._forward(inputs, d_inputs)
             return
-        for name, slope in self._reverse(inputs, d_outputs["nodal_force"]).items():
+        for name, derivative in self._reverse(inputs, d_outputs["nodal_force"]).items():
             if name in d_inputs:
-                d_inputs[name] += slope
+                d_inputs[name] += derivative
 
     def _forward(self, inputs: Any, d_inputs: Any) -> np.ndarray:
         change = pressure_forces(self.structure.boundary, self._value(d_inputs, "pressure"))
         if self._densities:
-            own, slopes = self._own_mass(inputs)
-            d_own = sum((slope * d_inputs[name] for name, slope in slopes.items() if name in d_inputs), 0 * own)
+            own, derivatives = self._own_mass(inputs)
+            d_own = sum(
+                (derivative * d_inputs[name] for name, derivative in derivatives.items() if name in d_inputs), 0 * own
+            )
             change += self._weights(d_own, self._value(d_inputs, "carried_mass"), inputs["acceleration"])
             change += self._weights(own, self._value(inputs, "carried_mass"), self._value(d_inputs, "acceleration"))
         return change
@@ -87,20 +93,24 @@ class Loads(ModelComponent):
         found = {"pressure": structure.share.sum(np.array(work))}
         if not self._densities:
             return found
-        own, slopes = self._own_mass(inputs)
-        pull = self._acting @ inputs["acceleration"]
-        by_own = structure.mesh.sum_at_elements(np.einsum("cni,ci->n", seed, pull)) / 8
-        moved = np.zeros((1 + len(boundary.masses), *pull.shape))  # the work of a unit pull on the part, and on 1 kg
-        moved[0] = structure.mesh.sum_at_nodes(own) / 8 @ seed
+        own, derivatives = self._own_mass(inputs)
+        per_kg = self._force_per_acceleration @ inputs["acceleration"]
+        by_own = structure.mesh.sum_at_elements(np.einsum("cni,ci->n", seed, per_kg)) / 8
+        unit_work = np.zeros(
+            (1 + len(boundary.masses), *per_kg.shape)
+        )  # the work of 1 N/kg on the part, and on each kg
+        unit_work[0] = structure.mesh.sum_at_nodes(own) / 8 @ seed
         for index, mass in enumerate(boundary.masses, 1):
-            moved[index] = np.einsum("nij,cni->cj", mass.shares[:, :, :3], seed[:, mass.nodes])
-        moved = structure.share.sum(moved)
-        found["carried_mass"] = np.tensordot(moved[1:], pull, 2)
-        found["acceleration"] = self._acting.T @ np.tensordot([1, *self._value(inputs, "carried_mass")], moved, 1)
-        return found | {name: slope * by_own for name, slope in slopes.items()}
+            unit_work[index] = np.einsum("nij,cni->cj", mass.shares[:, :, :3], seed[:, mass.nodes])
+        unit_work = structure.share.sum(unit_work)
+        found["carried_mass"] = np.tensordot(unit_work[1:], per_kg, 2)
+        found["acceleration"] = self._force_per_acceleration.T @ np.tensordot(
+            [1, *self._value(inputs, "carried_mass")], unit_work, 1
+        )
+        return found | {name: derivative * by_own for name, derivative in derivatives.items()}
 
 
-class Loaded:
+class LoadInputs:
     """For a component that reads all the loads: `force` and `moment`, and `nodal_force` where the case has one."""
 
     structure: Any
@@ -108,23 +118,25 @@ class Loaded:
 
     def read_loads(self) -> None:
         case = self.structure.case
-        self._stated = dict(zip(("force", "moment"), applied_loads(case), strict=True))
-        self.reads(*["nodal_force"][: has_distributed_loads(case)], **(self._stated if case.load else {}))
+        self._case_values = dict(zip(("force", "moment"), applied_loads(case), strict=True))
+        self.reads(*["nodal_force"][: has_distributed_loads(case)], **(self._case_values if case.load else {}))
 
     def _boundary_at(self, inputs: Any) -> Boundary:
-        return self.structure.boundary.at(inputs["force"] if "force" in inputs else self._stated["force"])
+        return self.structure.boundary.at(inputs["force"] if "force" in inputs else self._case_values["force"])
 
     def forces(self, inputs: Any, values: Any) -> np.ndarray:
-        """(cases, nodes, 3) without what falls on a support, for `values` that are the `inputs` or a change of them."""
+        """(cases, nodes, 3) with constrained components zero, for `values` that are the `inputs` or their change."""
         boundary = self._boundary_at(inputs)
-        forces = boundary.forces(*(values[name] if name in values else 0 * each for name, each in self._stated.items()))
+        forces = boundary.forces(
+            *(values[name] if name in values else 0 * each for name, each in self._case_values.items())
+        )
         return forces + boundary.free(values["nodal_force"]) if "nodal_force" in values else forces
 
     def add_work(self, inputs: Any, d_inputs: Any, displacement: np.ndarray) -> None:
         """The transpose of `forces`."""
         boundary = self._boundary_at(inputs)
         work = self.structure.share.sum(boundary.work(displacement))
-        for name, own in zip(self._stated, np.hsplit(work, 2), strict=True):
+        for name, own in zip(self._case_values, np.hsplit(work, 2), strict=True):
             if name in d_inputs:
                 d_inputs[name] += own
         if "nodal_force" in d_inputs:

@@ -4,13 +4,13 @@ import numpy as np
 
 from mam_mdao.core.component import ModelComponent
 
-_FAINT = 0.15  # the density at which half of the stress, the mass and the weight is left out
+_HALF_FADED_DENSITY = 0.15  # the density at which half of the stress, the mass and the weight is left out
 
 
 def fading(density: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """x⁶ / (x⁶ + 0.15⁶), and its slope. It falls faster than the stiffness, so the void neither sags nor has modes."""
-    total = density**6 + _FAINT**6
-    return density**6 / total, 6 * density**5 * _FAINT**6 / total**2
+    """x⁶ / (x⁶ + 0.15⁶), and its derivative. It falls faster than the stiffness, so void has no sag and no modes."""
+    total = density**6 + _HALF_FADED_DENSITY**6
+    return density**6 / total, 6 * density**5 * _HALF_FADED_DENSITY**6 / total**2
 
 
 class Simp(ModelComponent):

@@ -8,21 +8,24 @@ from mam_mdao.fem.dirichlet import DirichletConditions
 from mam_mdao.fem.voxel.applied import has_distributed_loads
 from mam_mdao.fem.voxel.choice import SOLVERS
 from mam_mdao.fem.voxel.products import internal_forces, mutual_energy
-from mam_mdao.fem.voxel.several import solver_for
 from mam_mdao.fem.voxel.solver import TIGHT, Solver
-from mam_mdao.structure.loads import Loaded
+from mam_mdao.fem.voxel.support_sets import solver_for
+from mam_mdao.structure.loads import LoadInputs
 
-_LOOSER_ADJOINT = 3  # than the state, in following a step: its error only bends the next step
+_ADJOINT_TOLERANCE_FACTOR = (
+    3  # relative to the state's step tolerance; an adjoint's error only perturbs the next design step
+)
+_MAX_ADJOINT_GUESSES = 8  # each saves iterations, and takes the memory of a displacement field
 
 
 class StateSolver:
-    """What a run controls of the stage `state`. For a replacement that solves in its own way, that is nothing."""
+    """A run's controls of the stage `state`. They do nothing for a replacement that has its own solver."""
 
     def set_tolerances(self, state: float, adjoint: float) -> None:
         """Set the relative residuals of an iterative solver."""
 
     def follow_steps(self, share: float) -> None:
-        """Let an iterative solve end once its error is this share of the change since the last."""
+        """Let an iterative solve end once its error is this fraction of the change since the last solve."""
 
     def leave_out_void(self) -> None:
         """Let a loose solve skip the void, for a model in which nothing depends on the strain there."""
@@ -35,7 +38,7 @@ class StateSolver:
         return {}
 
     def restore(self, saved: dict[str, Any]) -> None:
-        """Go on from a snapshot."""
+        """Continue from a snapshot."""
 
     @property
     def solver_name(self) -> str:
@@ -47,11 +50,11 @@ class StateSolver:
         return 0
 
 
-class State(OnStructure, Loaded, StateSolver, om.ImplicitComponent):
-    """R = K(E) u − f for each load case, and R = u where a support holds it.
+class State(OnStructure, LoadInputs, StateSolver, om.ImplicitComponent):
+    """R = K(E) u − f for each load case, and R = u at the constrained degrees of freedom.
 
     One factorization for each set of supports serves its load cases and adjoints, and is kept while E stays the same.
-    An adjoint whose right side is a multiple of f, as that of compliance, is that multiple of u and takes no solve.
+    An adjoint whose right-hand side is a multiple of f, as for compliance, is that multiple of u and takes no solve.
 
     Inputs: `youngs_modulus` (elements); `force` and `moment` (loads × 3); and with a pressure or an acceleration,
     `nodal_force` (load cases × nodes × 3).
@@ -83,15 +86,15 @@ class State(OnStructure, Loaded, StateSolver, om.ImplicitComponent):
         self.reads("youngs_modulus")
         self.read_loads()
         self.writes("displacement")
-        self._modulus = np.empty(0)  # what the solver was last updated with
+        self._modulus = np.empty(0)  # of the solver's last update
         self._solution: Any = None
-        self._solved_to: float | None = None  # its tolerance, as long as it is for this modulus
-        self._forces: Any = None  # its forces, on the loaded nodes
-        self._adjoints: dict[int, np.ndarray] = {}  # guesses, by their turn after a linearization
-        self._turn = 0
+        self._solved_to: float | None = None  # the solution's tolerance; None once the modulus has changed
+        self._forces: Any = None  # the solution's forces, on the loaded nodes
+        self._adjoints: dict[int, np.ndarray] = {}  # guesses, by their order after a linearization
+        self._adjoint_index = 0
 
-    def _new_solver(self, hold: DirichletConditions, cases: int) -> Solver:
-        solver = self.structure.share.solver(self.options["solver"], self._mesh, hold, self._poisson_ratio, cases)
+    def _new_solver(self, conditions: DirichletConditions, cases: int) -> Solver:
+        solver = self.structure.share.solver(self.options["solver"], self._mesh, conditions, self._poisson_ratio, cases)
         self._solvers.append(solver)
         return solver
 
@@ -99,7 +102,7 @@ class State(OnStructure, Loaded, StateSolver, om.ImplicitComponent):
         free = self._boundary.free
         return free(internal_forces(self._mesh, self._poisson_ratio, modulus, free(displacement)))
 
-    def _held(self, vectors: np.ndarray) -> np.ndarray:
+    def _constrained(self, vectors: np.ndarray) -> np.ndarray:
         return vectors - self._boundary.free(vectors)
 
     def _prepare(self, modulus: np.ndarray) -> None:
@@ -119,9 +122,9 @@ class State(OnStructure, Loaded, StateSolver, om.ImplicitComponent):
         for solver in self._solvers:
             solver.void_modulus = self.structure.case.material.void_modulus
 
-    def _solved(self, forces: np.ndarray, guess: np.ndarray | None, tolerance: float, looser: float = 1) -> np.ndarray:
+    def _solved(self, forces: np.ndarray, guess: np.ndarray | None, tolerance: float, factor: float = 1) -> np.ndarray:
         for solver in self._solvers:
-            solver.step_tolerance = looser * self._step_tolerance
+            solver.step_tolerance = factor * self._step_tolerance
         return self.solver.solve(forces, guess, tolerance)
 
     @property
@@ -145,7 +148,7 @@ class State(OnStructure, Loaded, StateSolver, om.ImplicitComponent):
             "tolerance": self._solved_to,
             "solver": self.solver.snapshot(),
             "forces": self._forces,
-            "adjoints": {str(turn): guess for turn, guess in self._adjoints.items()},
+            "adjoints": {str(index): guess for index, guess in self._adjoints.items()},
         }
 
     def restore(self, saved: dict[str, Any]) -> None:
@@ -156,17 +159,17 @@ class State(OnStructure, Loaded, StateSolver, om.ImplicitComponent):
             self._prepare(saved["modulus"])
             self.solver.restore(saved["solver"])
         self._solution = saved.get("solution")
-        self._adjoints = {int(turn): guess for turn, guess in saved.get("adjoints", {}).items()}
+        self._adjoints = {int(index): guess for index, guess in saved.get("adjoints", {}).items()}
         self._solved_to = saved.get("tolerance")
         self._forces = saved.get("forces")
-        if "loads" in saved:  # as format 1 first had it
+        if "loads" in saved:  # early checkpoints of format 1 store the loads instead
             self._forces = self._boundary.forces(*saved["loads"].reshape(2, -1, 3))[:, self._loaded]
 
     @by_case
     def apply_nonlinear(self, inputs: Any, outputs: Any, residuals: Any) -> None:
         displacement = outputs["displacement"]
         unbalanced = self._stiffness_times(inputs["youngs_modulus"], displacement) - self.forces(inputs, inputs)
-        residuals["displacement"] = self.solver.averaged(unbalanced) + self._held(displacement)
+        residuals["displacement"] = self.solver.averaged(unbalanced) + self._constrained(displacement)
 
     @by_case
     def solve_nonlinear(self, inputs: Any, outputs: Any) -> None:
@@ -186,7 +189,7 @@ class State(OnStructure, Loaded, StateSolver, om.ImplicitComponent):
 
     def linearize(self, inputs: Any, outputs: Any, partials: Any) -> None:
         self._prepare(inputs["youngs_modulus"].real)
-        self._turn = 0
+        self._adjoint_index = 0
 
     @by_case
     def apply_linear(
@@ -197,7 +200,7 @@ class State(OnStructure, Loaded, StateSolver, om.ImplicitComponent):
         seed = d_residuals["displacement"]
         if "displacement" in d_outputs:
             source, target = (d_outputs["displacement"], seed) if mode == "fwd" else (seed, d_outputs["displacement"])
-            target += self._stiffness_times(inputs["youngs_modulus"], source) + self._held(source)
+            target += self._stiffness_times(inputs["youngs_modulus"], source) + self._constrained(source)
         if mode == "fwd":
             if "youngs_modulus" in d_inputs:
                 seed += self._stiffness_times(d_inputs["youngs_modulus"], outputs["displacement"])
@@ -207,7 +210,7 @@ class State(OnStructure, Loaded, StateSolver, om.ImplicitComponent):
             cases = [case for case in range(len(seed)) if seed[case].any()]
             some = cases if len(cases) < len(seed) else slice(None)
             left, right = (self._boundary.free(each)[some] for each in (seed, outputs["displacement"]))
-            void = self._solvers[0].void_modulus  # where it is left out, the modulus has no slope
+            void = self._solvers[0].void_modulus  # omitted elements get a zero derivative
             stiff = np.flatnonzero(inputs["youngs_modulus"].real > void) if void else slice(None)
             d_inputs["youngs_modulus"][stiff] += mutual_energy(self._mesh, self._poisson_ratio, left, right, stiff)
         self.add_work(inputs, d_inputs, -seed)
@@ -218,14 +221,16 @@ class State(OnStructure, Loaded, StateSolver, om.ImplicitComponent):
         right, solution = source["displacement"], target["displacement"]
         multiples = [self._multiple_of_load(case, forces) for case, forces in enumerate(right)]
         if None in multiples:
-            guess = self._adjoints.get(self._turn)
-            solution[:] = solved = self._solved(right, guess, self.options["adjoint_tolerance"], _LOOSER_ADJOINT)
-            if self._turn < 8:
-                self._adjoints[self._turn] = solved
-            self._turn += 1
+            guess = self._adjoints.get(self._adjoint_index)
+            solution[:] = solved = self._solved(
+                right, guess, self.options["adjoint_tolerance"], _ADJOINT_TOLERANCE_FACTOR
+            )
+            if self._adjoint_index < _MAX_ADJOINT_GUESSES:
+                self._adjoints[self._adjoint_index] = solved
+            self._adjoint_index += 1
         else:
             np.multiply(np.array(multiples)[:, None, None], self._solution, out=solution)
-        solution += self._held(right)
+        solution += self._constrained(right)
 
     def _multiple_of_load(self, case: int, right: np.ndarray) -> float | None:
         if self._solved_to is None:

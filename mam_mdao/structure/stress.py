@@ -9,7 +9,7 @@ class Stress(ModelComponent):
     """The von Mises stress of solid material at each element's strain, or Hill's with two yield strengths.
 
     It is the power mean (Σ σ⁸ / 8)^(1/8) over the centres of the element's eight octants. A member one element thick
-    bends with no stress at its centre, and an optimizer would find that out.
+    bends with no stress at its centre, and an optimizer would exploit that.
 
     Inputs: `displacement` (load cases × nodes × 3).
 

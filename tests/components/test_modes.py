@@ -38,15 +38,15 @@ def assert_totals_agree(problem):
             problem.run_model()
             ends.append(np.concatenate([problem[name] for name in RESPONSES]))
         problem[variable] = start
-        slopes = [(totals[name, variable] @ direction.ravel()).item() for name in RESPONSES]
-        assert slopes == pytest.approx((ends[0] - ends[1]) / (2 * step), rel=1e-4, abs=1e-8), variable
+        derivatives = [(totals[name, variable] @ direction.ravel()).item() for name in RESPONSES]
+        assert derivatives == pytest.approx((ends[0] - ends[1]) / (2 * step), rel=1e-4, abs=1e-8), variable
 
 
 def test_the_totals_agree_with_central_differences():
     assert_totals_agree(random_problem(odd(LIMITS), mode="rev"))
 
 
-def test_they_do_so_where_modes_repeat():
+def test_the_totals_agree_where_modes_repeat():
     assert_totals_agree(at_density(column(12, buckling_factor=2, min_frequency=500), 0.7))
 
 
@@ -69,7 +69,7 @@ def test_the_void_has_no_modes_of_its_own():
         assert all(around[name] < bar[name] + 0.1 for name in RESPONSES)
 
 
-def test_they_are_in_the_model_only_where_the_case_names_them():
+def test_the_constraints_are_in_the_model_only_where_the_case_names_them():
     def posed(overrides):
         problem = mam_mdao.build_problem(beam(overrides), optimizer="mma")
         problem.setup(mode="rev")

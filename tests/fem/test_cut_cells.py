@@ -90,8 +90,8 @@ def test_a_pin_in_a_tube_inside_one_cube_is_a_body_of_its_own():
         assert (len(halves), halves.bodies().max(), halves.rims.sum()) == (48, 1, 0)
 
 
-def test_the_solve_undoes_the_stiffness_for_more_loads_than_go_side_by_side():
-    """The block is thick enough for fronts that are eliminated in several turns."""
+def test_the_solve_inverts_the_stiffness_for_more_loads_than_one_pass_takes():
+    """The block is thick enough for fronts that are eliminated in several blocks."""
     tree = Octree(cut(Manifold.cube([5.5, 5.3, 5.1]), np.zeros(3), 1.0))
     elements = CutElements(tree, 1000.0, 0.3)
     points = tree.lows[::7] + 0.05
@@ -125,10 +125,10 @@ def test_crowded_samples_are_merged_unless_that_makes_a_line_of_them(width, is_m
 
 
 @pytest.mark.parametrize("share", [0.03, 0.55, 1])
-def test_any_share_of_the_fronts_among_branches_solves_the_same_equations(share, monkeypatch):
+def test_any_split_of_the_fronts_into_branches_solves_the_same_equations(share, monkeypatch):
     monkeypatch.setattr(
-        "mam_mdao.fem.cells.multifrontal.solver._LARGE", 0
-    )  # stacks are handed back as soon as they can be
+        "mam_mdao.fem.cells.multifrontal.solver._LARGE_FACTORS", 0
+    )  # stacks are freed as soon as they can be
     monkeypatch.setattr("mam_mdao.fem.cells.multifrontal.solver._SMALL_BRANCH", share)
     tree = Octree(cut(Manifold.cube([9, 5, 4]), np.zeros(3), 1.0))
     elements = CutElements(tree, 1000.0, 0.3)

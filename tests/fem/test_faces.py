@@ -31,7 +31,7 @@ def test_the_resultant_of_a_pressure_on_a_slanted_face_is_exact(size):
     assert depths.max() < 1.5 * size
 
 
-def test_a_box_around_a_slanted_face_is_said_to_freeze_the_part():
+def test_a_box_around_a_slanted_face_warns_that_the_part_must_stay_solid():
     structure = on_wedge(3, load=[{"box": {"min": [0, 0, 0], "max": [60, 12, 30]}, "force": [0, 0, -9]}])
     assert any("100% of the elements touch a load" in note for note in structure.notes)
 
@@ -111,6 +111,6 @@ def test_a_shaft_is_no_hole():
         discretize(case_from_dict({"domain": domain, "support": [{"face": "z-"}], "load": [load]}))
 
 
-def test_gravity_in_the_wrong_unit_is_doubted():
+def test_gravity_in_the_wrong_unit_gives_a_warning():
     notes = discretize(every_load({"acceleration.0.vector": [0, 0, -9.81]})).notes
     assert any("acceleration.0: it is only 0.001 g" in note for note in notes)

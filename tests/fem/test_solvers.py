@@ -146,7 +146,7 @@ def test_a_load_in_the_void_is_not_dropped():
     assert np.vdot(forces, solver.solve(forces, tolerance=1e-5)) == pytest.approx(np.vdot(forces, expected), rel=1e-3)
 
 
-def test_a_solve_that_follows_the_step_ends_sooner_with_a_small_share_of_it():
+def test_a_step_tolerance_ends_the_solve_sooner_with_an_error_small_against_the_step():
     mesh, fixed, forces, before = truss()
     after = truss(seed=1)[3]
     guess, expected = (solved("multigrid", mesh, fixed, forces, each)[0] for each in (before, after))

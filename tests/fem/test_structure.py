@@ -73,7 +73,7 @@ def test_what_cannot_be_analysed_is_refused(overrides, message):
         discretize(beam(overrides))
 
 
-def test_a_loose_piece_without_a_load_is_held_still():
+def test_a_loose_piece_without_a_load_is_fixed():
     structure = discretize(beam({"domain.cut": [WALL], "load": [box([18, 0, 0], [18, 8, 16]) | {"force": [1, 0, 0]}]}))
     assert structure.boundary.fixed[structure.mesh.node_positions()[:, 0] > 21].all()
     assert "held by no support" in structure.notes[0]

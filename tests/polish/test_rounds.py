@@ -62,7 +62,7 @@ def test_a_rod_responds_to_an_offset_as_beam_theory_says():
 def test_the_total_derivatives(monkeypatch):
     monkeypatch.setattr("mam_mdao.fem.cells.moving.modes._ModeNorm.tolerance", 1e-7)
     monkeypatch.setattr(
-        "mam_mdao.fem.cells.multifrontal.solver._KEPT_AS", np.float64
+        "mam_mdao.fem.cells.multifrontal.solver._FACTOR_DTYPE", np.float64
     )  # differences would show the rounding
     tip = ROD["load"][0]["box"]
     moving, _ = round_of(

@@ -19,7 +19,7 @@ from mam_mdao.runtime.kernels import compiled
 PAIRS = ((0, 0), (1, 1), (2, 2), (0, 1), (0, 2), (1, 2))  # the order of a stress's components
 
 _POWERS = 6  # along each axis, in the moments of a quadratic cell
-_PLANAR = 40  # room for the products of two powers, in whole tiles
+_PLANAR = 40  # workspace for the products of two powers, in whole tiles
 _LANES = 8  # and for the third
 _sums = tile_product(_PLANAR, _LANES)
 
@@ -30,15 +30,15 @@ class Basis:
     Attributes
     ----------
     factors
-        (functions, 3). Along each axis, 0 and 1 are the lines that are 1 at either end, and n ≥ 2 is an integrated
-        Legendre polynomial, which is zero at both.
+        (functions, 3). Along each axis, 0 and 1 are the linear functions that are 1 at either end, and n ≥ 2 is an
+        integrated Legendre polynomial, which is zero at both.
     values, derivatives
         The functions (functions, monomials) and their derivatives (3, functions, monomials), as the coefficients of
         the monomials whose exponents are `factors`.
     steps
         (monomials, 2): each but the first is an earlier one times the coordinate along an axis.
     exponents
-        (moments, 3): the moments that the tables need, by rising total degree.
+        (moments, 3): the moments that the tables need, by ascending total degree.
     """
 
     def __init__(self, degree: int) -> None:
@@ -71,7 +71,7 @@ class Basis:
         return padded[np.ix_(self.factors[:, axis], self.factors[:, axis])]
 
     def numbers(self, exponents: np.ndarray) -> np.ndarray:
-        """The places of moments (..., 3) among `exponents`."""
+        """The indices of the moments with these exponents (..., 3)."""
         return self._number[tuple(np.moveaxis(exponents, -1, 0))]
 
     def monomials(self, points: np.ndarray) -> np.ndarray:
@@ -84,7 +84,7 @@ class Basis:
         return found.T
 
     def _table(self, left: np.ndarray, right: np.ndarray, count: int) -> np.ndarray:
-        """(count, functions, functions): what each of the first moments adds to ∫ left · right dV."""
+        """(count, functions, functions): the coefficient of each of the first `count` moments in ∫ left · right dV."""
         moment = self.numbers(self.factors[:, None] + self.factors)
         return left @ (moment == np.arange(count)[:, None, None]).astype(float) @ right.T
 
@@ -110,7 +110,7 @@ class Basis:
 
     @cached_property
     def on_octants(self) -> np.ndarray:
-        """(8, functions, functions): each function in the basis of an eighth of the cube, in the order of `CORNERS`."""
+        """(8, functions, functions): each function in the basis of each octant, in the order of `CORNERS`."""
         points = np.array(list(itertools.product(np.linspace(-1, 1, self.degree + 1), repeat=3)))
         fit = np.linalg.pinv(self.values @ self.monomials(points).T)
         return np.array([self.values @ self.monomials(points / 2 + corner - 0.5).T @ fit for corner in CORNERS])
@@ -129,10 +129,10 @@ class Basis:
         second = (1 - first) * np.tile((1 + inner) / 2, count)
         weights = np.outer(outer_weights, inner_weights).ravel() / 8
         rule = np.column_stack([first, second, -weights])  # a tile subtracts
-        room = aligned(_PLANAR * _LANES), aligned(len(rule) * _PLANAR), aligned(len(rule) * _LANES)
+        workspace = aligned(_PLANAR * _LANES), aligned(len(rule) * _PLANAR), aligned(len(rule) * _LANES)
         a, b, c = self.exponents.T
         found = np.empty((len(ranges), len(self.exponents)))
-        _integrate(triangles, ranges, rule, (_POWERS * a + b) * _LANES + c, found, *room)
+        _integrate(triangles, ranges, rule, (_POWERS * a + b) * _LANES + c, found, *workspace)
         found /= c + 1
         return found
 
@@ -145,10 +145,10 @@ def basis(degree: int) -> Basis:
 @cache
 def stiffness_table(poisson_ratio: float) -> np.ndarray:
     """(moments, pairs, 3, 3): the upper triangle of a quadratic cell's blocks, row by row, for a modulus of 1."""
-    bulk, shear = lame(poisson_ratio)
+    lam, mu = lame(poisson_ratio)
     products = basis(2)._gradients()
-    table = bulk * products + shear * products.swapaxes(0, 1)
-    table[range(3), range(3)] += shear * np.trace(products)
+    table = lam * products + mu * products.swapaxes(0, 1)
+    table[range(3), range(3)] += mu * np.trace(products)
     rows, columns = np.triu_indices(len(basis(2)))
     return np.ascontiguousarray(table.transpose(2, 3, 4, 0, 1)[:, rows, columns])
 
@@ -162,10 +162,10 @@ def strain_table() -> np.ndarray:
 @cache
 def stress_table(poisson_ratio: float) -> np.ndarray:
     """(functions, 3, monomials, 6): the stress of each quadratic function along each axis, for a modulus of 1."""
-    bulk, shear = lame(poisson_ratio)
+    lam, mu = lame(poisson_ratio)
     gradient = np.einsum("ai,jfm->famij", np.eye(3), basis(2).derivatives)
-    stress = shear * np.stack([gradient[..., i, j] + gradient[..., j, i] for i, j in PAIRS], axis=-1)
-    stress[..., :3] += bulk * np.trace(gradient, axis1=3, axis2=4)[..., None]
+    stress = mu * np.stack([gradient[..., i, j] + gradient[..., j, i] for i, j in PAIRS], axis=-1)
+    stress[..., :3] += lam * np.trace(gradient, axis1=3, axis2=4)[..., None]
     return stress
 
 
@@ -178,9 +178,9 @@ def _integrate(
     found: np.ndarray,
     sums: np.ndarray,
     planar: np.ndarray,
-    upright: np.ndarray,
+    vertical: np.ndarray,
 ) -> None:
-    """Sum xᵃ yᵇ zᶜ⁺¹ over the shadow that each triangle casts along z."""
+    """Sum xᵃ yᵇ zᶜ⁺¹ over the projection of each triangle along z."""
     for cell in range(len(ranges)):
         for n in range(uint64(ranges[cell, 0]), uint64(ranges[cell, 1])):
             x1 = triangles[n, 1, 0] - triangles[n, 0, 0]
@@ -189,24 +189,24 @@ def _integrate(
             x2 = triangles[n, 2, 0] - triangles[n, 0, 0]
             y2 = triangles[n, 2, 1] - triangles[n, 0, 1]
             z2 = triangles[n, 2, 2] - triangles[n, 0, 2]
-            shadow = x1 * y2 - y1 * x2
-            if shadow == 0:
+            projected = x1 * y2 - y1 * x2
+            if projected == 0:
                 continue
             for point in range(len(rule)):
                 x = triangles[n, 0, 0] + rule[point, 0] * x1 + rule[point, 1] * x2
                 y = triangles[n, 0, 1] + rule[point, 0] * y1 + rule[point, 1] * y2
                 z = triangles[n, 0, 2] + rule[point, 0] * z1 + rule[point, 1] * z2
                 of_x = 1.0
-                of_z = shadow * rule[point, 2]
+                of_z = projected * rule[point, 2]
                 for a in range(_POWERS):
                     of_z *= z
-                    upright[_LANES * point + a] = of_z
+                    vertical[_LANES * point + a] = of_z
                     of_y = 1.0
                     for b in range(_POWERS):
                         planar[_PLANAR * point + _POWERS * a + b] = of_x * of_y
                         of_y *= y
                     of_x *= x
-            _sums(sums, 0, planar, 0, 1, _PLANAR, upright, 0, len(rule), 1.0)
+            _sums(sums, 0, planar, 0, 1, _PLANAR, vertical, 0, len(rule), 1.0)
         for moment in range(len(wanted)):
             found[cell, moment] = sums[uint64(wanted[moment])]
             sums[uint64(wanted[moment])] = 0.0

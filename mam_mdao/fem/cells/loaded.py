@@ -18,16 +18,16 @@ from mam_mdao.geometry.faces.skins import FaceShape
 from mam_mdao.geometry.shapes import mesh_of
 from mam_mdao.geometry.solids.cutting import Cells, cut
 
-# A support is as stiff as a layer of the material that is this share of a cube thick. A stiffer one would lock the
-# cells that a curved support cuts.
-_BEDDING = 0.02
+# A support is as stiff as a layer of the material whose thickness is this fraction of a cube. A stiffer one would
+# lock the cells that a curved support cuts.
+_SUPPORT_LAYER = 0.02
 # The thin facets of a hole give hundreds of samples to each element. Those in a box of this many elements are merged.
-_MERGED = 0.15
+_MERGING_BOX = 0.15
 
 
 @dataclass(frozen=True, eq=False)
-class Touch:
-    """A contact, and the points that stand for it, with the area and the cell of each."""
+class ContactPoints:
+    """A contact and its quadrature points, with the area and the cell of each."""
 
     contact: Contact
     points: np.ndarray
@@ -36,7 +36,7 @@ class Touch:
     face: FaceShape | None
 
     def held(self, support: Support) -> np.ndarray:
-        """(points, 3, 3): projects onto the directions that a support holds here."""
+        """(points, 3, 3): projects onto the directions that a support constrains here."""
         if support.slides and self.face:
             normals = self.face.normals_at(self.points)
             return normals[:, :, None] * normals[:, None]
@@ -48,7 +48,7 @@ class Applied:
     """A load or a carried mass."""
 
     table: Load | Mass
-    touch: Touch
+    touch: ContactPoints
     centre: np.ndarray  # of its contact
     forces: dict[int, np.ndarray]  # (points, 3), by the number of the load case
     shares: np.ndarray | None  # (points, 3, 6), of a mass
@@ -58,18 +58,18 @@ class Applied:
 class LoadedCells:
     case: Case
     cells: Octree
-    supports: list[Touch]
+    supports: list[ContactPoints]
     applied: list[Applied]  # the loads, and then the masses
-    clamped: np.ndarray  # (cases, supports, 6): what goes straight to each, with its moment about the origin
-    loose: list[int]  # the loads and the masses that the cells cannot take
+    clamped: np.ndarray  # (cases, supports, 6): the force and moment (about the origin) that bypass the cells
+    loose: list[int]  # the loads and the masses that the cells cannot carry
 
     def springs(self) -> list[Springs]:
-        """For each support."""
-        bedding = self.case.material.youngs_modulus / (_BEDDING * self.cells.size)
+        """The springs of each support."""
+        foundation_modulus = self.case.material.youngs_modulus / (_SUPPORT_LAYER * self.cells.size)
         springs = []
         for support, touch in zip(self.case.support, self.supports, strict=True):
-            stiffness = bedding * touch.areas[:, None, None] * touch.held(support)
-            # Half the memory, where rounding cannot turn a spring towards a direction that is free.
+            stiffness = foundation_modulus * touch.areas[:, None, None] * touch.held(support)
+            # Single precision halves the memory, but its rounding would constrain a sliding support's free directions.
             springs.append(
                 Springs(touch.cells, touch.points, stiffness.astype(float if support.slides else np.float32))
             )
@@ -77,11 +77,11 @@ class LoadedCells:
 
 
 class LoadedSolid:
-    """A part among the regions of a case whose supports hold in all its load cases. The masses follow the `loads`.
+    """A part with the regions of a case whose supports act in all its load cases. The masses follow the `loads`.
 
-    Material inside a support that fixes every direction cannot move. It is cut away, and the face that this leaves is
-    held in its place, since a polynomial cannot be still in one part of a cell only. Its weight, and any load that
-    falls on it, go straight to the support.
+    Material inside a support that fixes every direction cannot move. It is cut away, and the cut face is fixed
+    instead, since a polynomial cannot be zero in only one part of a cell. The weight of that material, and any load on
+    it, go directly to the support.
     """
 
     def __init__(self, case: Case, solid: Manifold, supports: list[Patch], loads: list[Patch]) -> None:
@@ -108,11 +108,11 @@ class LoadedSolid:
             samples = patch.on_surface(triangles[np.unique(beside)])
             return samples.only(self._clamp_at(samples.points) >= 0)
 
-        self._lost = for_each_region(loads, clamped)
-        self._all_held: tuple[Cells, Octree, list[Touch]] | None = None  # left by `held_cells` for `on_whole`
+        self._clamped_samples = for_each_region(loads, clamped)
+        self._all_held: tuple[Cells, Octree, list[ContactPoints]] | None = None  # left by `held_cells` for `on_whole`
 
     def _free(self) -> Manifold:
-        """The solid without the clamps."""
+        """The solid without the clamped material."""
         free = self._solid
         for patch in self._clamps.values():
             free -= patch.shape.solid()
@@ -126,26 +126,26 @@ class LoadedSolid:
         return numbers
 
     def held_cells(self, origin: np.ndarray, size: float) -> tuple[Cells | None, list[int]]:
-        """The cells of the bodies that the supports leave no rigid motion, and the loads that act on any other."""
+        """The cells of the fully constrained bodies, and the loads that act on any other body."""
         every_load = list(range(len(self._loads)))
         free = self._free()
         if free.is_empty():
             return None, every_load
         cells = cut(free, origin, size)
         tree = Octree(cells)
-        supports = _touches(tree, self._supports)
+        supports = _contact_points(tree, self._supports)
         bodies = cells.bodies()
         touched = bodies[np.concatenate([touch.cells for touch in supports])]
         points = np.vstack([touch.points for touch in supports]) / size
         fixed = np.vstack([touch.held(table) for table, touch in zip(self._case.support, supports, strict=True)])
-        still = [
+        constrained = [
             body for body in np.unique(touched) if not free_motions(points[touched == body], fixed[touched == body])
         ]
-        held = np.isin(bodies, still)
+        held = np.isin(bodies, constrained)
         if held.all():
             self._all_held = cells, tree, supports
             return cells, []
-        loose = [index for index, touch in enumerate(_touches(tree, self._loads)) if not held[touch.cells].all()]
+        loose = [index for index, touch in enumerate(_contact_points(tree, self._loads)) if not held[touch.cells].all()]
         return (cells.only(held), loose) if held.any() else (None, every_load)
 
     def on_whole(self, cells: Cells) -> LoadedCells:
@@ -154,47 +154,51 @@ class LoadedSolid:
         self._all_held = None
         return self.on(*found[1:]) if found and found[0] is cells else self.on(Octree(cells))
 
-    def on(self, cells: Octree, supports: list[Touch] | None = None) -> LoadedCells:
+    def on(self, cells: Octree, supports: list[ContactPoints] | None = None) -> LoadedCells:
         case = self._case
         applied = []
         clamped = self._weights.copy()
         loose = []
-        for index, (table, touch) in enumerate(zip(case.load + case.mass, _touches(cells, self._loads), strict=True)):
-            lost = self._lost[index]
-            points = np.vstack([touch.points, lost.points])
-            areas = np.concatenate([touch.areas * (self._clamp_at(touch.points) < 0), lost.areas])
+        for index, (table, touch) in enumerate(
+            zip(case.load + case.mass, _contact_points(cells, self._loads), strict=True)
+        ):
+            bypassing = self._clamped_samples[index]
+            points = np.vstack([touch.points, bypassing.points])
+            areas = np.concatenate([touch.areas * (self._clamp_at(touch.points) < 0), bypassing.areas])
             spread = Spread(table, points, areas, touch.face) if areas.any() else None
-            if spread is None or not spread.takes_moments or not spread.has_its_face:
+            if spread is None or not spread.takes_moments or not spread.covers_face:
                 loose.append(index)
                 continue
             count = len(touch.cells)
             forces = spread.by_load_case(case)
-            clamp = self._clamp_at(lost.points)
+            clamp = self._clamp_at(bypassing.points)
             for number, each in forces.items():
                 for support in self._clamps:
-                    clamped[number, support] += wrench(lost.points[clamp == support], each[count:][clamp == support])
+                    clamped[number, support] += wrench(
+                        bypassing.points[clamp == support], each[count:][clamp == support]
+                    )
             shares = spread.shares(np.zeros(3))[:count] if isinstance(table, Mass) else None
             applied.append(Applied(table, touch, spread.centre, {n: x[:count] for n, x in forces.items()}, shares))
-        return LoadedCells(case, cells, supports or _touches(cells, self._supports), applied, clamped, loose)
+        return LoadedCells(case, cells, supports or _contact_points(cells, self._supports), applied, clamped, loose)
 
 
-def _weight(solid: Manifold, pull: np.ndarray) -> np.ndarray:
-    """(cases, 6): its force, and its moment about the origin, under a `pull` (cases, 3) on each mm³."""
+def _weight(solid: Manifold, body_force: np.ndarray) -> np.ndarray:
+    """(cases, 6): the force and the moment about the origin of a `body_force` (cases, 3) in N/mm³."""
     vertices, faces = mesh_of(solid)
     volumes = np.linalg.det(vertices[faces]) / 6
-    return np.hstack([volumes.sum() * pull, np.cross(volumes @ vertices[faces].sum(axis=1) / 4, pull)])
+    return np.hstack([volumes.sum() * body_force, np.cross(volumes @ vertices[faces].sum(axis=1) / 4, body_force)])
 
 
-def _touches(cells: Octree, patches: list[Patch]) -> list[Touch]:
+def _contact_points(cells: Octree, patches: list[Patch]) -> list[ContactPoints]:
     triangles, owner = cells.surface
 
-    def touch(patch: Patch) -> Touch:
+    def touch(patch: Patch) -> ContactPoints:
         contact = patch.contact(triangles)
         samples = contact.samples
         if not len(samples) or samples.triangles[0] < 0:
-            return Touch(contact, samples.points, samples.areas, cells.locate(samples.points), patch.face)
+            return ContactPoints(contact, samples.points, samples.areas, cells.locate(samples.points), patch.face)
         facing = np.rint(2 * unit_normals(triangles.take(samples.triangles, axis=0))).astype(np.int64) + 2
-        fewer = merged(samples, _MERGED * patch.size, 125 * owner[samples.triangles] + facing @ [25, 5, 1])
-        return Touch(contact, fewer.points, fewer.areas, owner[fewer.triangles], patch.face)
+        fewer = merged(samples, _MERGING_BOX * patch.size, 125 * owner[samples.triangles] + facing @ [25, 5, 1])
+        return ContactPoints(contact, fewer.points, fewer.areas, owner[fewer.triangles], patch.face)
 
     return for_each_region(patches, touch)

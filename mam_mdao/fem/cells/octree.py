@@ -1,9 +1,9 @@
 """Cells of several sizes, and the shape functions that join them.
 
-Where cells are halved, the functions of the smaller ones are laid over those of the larger. They are zero on the rim of
-the halved region, so the displacement is continuous, and a function whose cells are all halved is dropped. What the
-smaller functions can do is then taken out of the larger ones. This truncated hierarchical basis spans the same
-space, and leaves each cell with little more than 20 functions.
+Where cells are halved, the functions of the smaller ones are added to those of the larger. They are zero on the edge
+of the halved region, so the displacement is continuous, and a function whose cells are all halved is dropped. The
+components that the smaller functions represent are then removed from the larger ones. This truncated hierarchical basis
+spans the same space, and leaves each cell with little more than 20 functions.
 """
 
 from collections.abc import Callable
@@ -25,7 +25,7 @@ class Octree:
     Attributes
     ----------
     functions
-        (20 leaves, functions): from the coefficients of the functions to those of each leaf's own basis.
+        (20 leaves, functions): from the coefficients of the functions to those of each leaf's local basis.
     lows, sizes
         The lower corner (leaves, 3) and the edge of each leaf's cube, in mm.
     triangles, owner, outer
@@ -71,7 +71,7 @@ class Octree:
     def locate(self, points: np.ndarray, among: int = 64) -> np.ndarray:
         """The leaf of each point inside the solid. Of several in one cube, it is the one with the nearest middle.
 
-        It is sought `among` so many of the nearest.
+        Only the `among` nearest leaves are searched.
         """
         count = np.bincount(self.owner)
         middles = np.add.reduceat(self.triangles.mean(axis=1), np.cumsum(count) - count) / count[:, None]
@@ -84,28 +84,28 @@ class Octree:
 
 def _functions(levels: list[Cells], is_leaf: list[np.ndarray]) -> sparse.csr_array:
     count = len(QUADRATIC)
-    to_cells = _chosen(_numbered(levels[0], is_leaf[0]).ravel())
+    to_cells = _selection_matrix(_function_numbers(levels[0], is_leaf[0]).ravel())
     to_leaves = [to_cells[np.repeat(is_leaf[0], count)]]
     for level, kept in zip(levels[1:], is_leaf[1:], strict=True):
-        own = _numbered(level, kept)
+        own = _function_numbers(level, kept)
         blocks = _FROM_PARENT[level.cubes % 2 @ [4, 2, 1]] * (own < 0)[:, :, None]
         shape = own.size, to_cells.shape[0]
         inherited = sparse.bsr_array((blocks, level.parents, np.arange(len(level) + 1)), shape).tocsr()
         inherited.eliminate_zeros()
-        to_cells = sparse.hstack([inherited @ to_cells, _chosen(own.ravel())], "csr")
+        to_cells = sparse.hstack([inherited @ to_cells, _selection_matrix(own.ravel())], "csr")
         to_leaves.append(to_cells[np.repeat(kept, count)])
     for each in to_leaves:
         each.resize(each.shape[0], to_cells.shape[1])
     return sparse.vstack(to_leaves, "csr")
 
 
-def _chosen(numbers: np.ndarray) -> sparse.csr_array:
-    """Each row has a 1 in the column of its number, unless that is −1."""
+def _selection_matrix(numbers: np.ndarray) -> sparse.csr_array:
+    """A matrix in which each row has a 1 in the column of its number, unless that is −1."""
     rows = np.flatnonzero(numbers >= 0)
     return sparse.csr_array((np.ones(len(rows)), (rows, numbers[rows])), (len(numbers), numbers.max() + 1))
 
 
-def _numbered(cells: Cells, is_leaf: np.ndarray) -> np.ndarray:
+def _function_numbers(cells: Cells, is_leaf: np.ndarray) -> np.ndarray:
     """(cells, 20): the number of each function of each cell of one level, or −1.
 
     Cells share a function only where material joins them, so the two sides of a gap move freely.

@@ -1,7 +1,7 @@
 """The product of two small matrices in the processor's registers, for Numba kernels.
 
 BLAS copies its operands into panels first, which for the fronts of a slender part takes as long as the arithmetic.
-The kernels keep theirs in panels to begin with. Arrays are flat and of one precision, and nothing checks bounds.
+The kernels here store their operands in panels already. Arrays are flat and of one precision, with no bounds checks.
 """
 
 import math
@@ -18,8 +18,8 @@ def tile_product(rows: int, width: int, ahead: int = 0) -> Any:
     """A function `(c, at_c, a, at_a, row_step, depth_step, b, at_b, depth, scale)` that kernels can call.
 
     It sets C to `scale` (C − A B). C (rows, width) and B (depth, width) are contiguous from their places in `c` and
-    `b`, and A (rows, depth) has the two steps. If A comes from main memory, the entries that lie so far `ahead` of
-    it are fetched meanwhile, 16 in each step.
+    `b`, and A (rows, depth) has the two steps. If A comes from main memory, the entries that lie this far `ahead` of
+    it are prefetched, 16 in each step.
     """
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
@@ -40,8 +40,8 @@ def tile_product(rows: int, width: int, ahead: int = 0) -> Any:
 
         for_sums = 8192 if "+avx512f" in context.codegen().magic_tuple()[2] else 2048  # half of the registers' bits
         at_once = math.gcd(rows, for_sums // (width * number.bitwidth))
-        with cgutils.for_range(builder, index(rows // at_once)) as turn:
-            some = [builder.add(builder.mul(turn.index, index(at_once)), index(row)) for row in range(at_once)]
+        with cgutils.for_range(builder, index(rows // at_once)) as block:
+            some = [builder.add(builder.mul(block.index, index(at_once)), index(row)) for row in range(at_once)]
             sums = [cgutils.alloca_once_value(builder, builder.load(row_of(c, at_c, row), align=4)) for row in some]
             with cgutils.for_range(builder, depth) as step:
                 right = builder.load(row_of(b, at_b, step.index), align=4)
@@ -70,8 +70,8 @@ def tile_product(rows: int, width: int, ahead: int = 0) -> Any:
         depth: Any,
         scale: Any,
     ) -> Any:
-        whole = types.intp
-        return types.none(c, whole, a, whole, whole, whole, b, whole, whole, c.dtype), generate
+        integer = types.intp
+        return types.none(c, integer, a, integer, integer, integer, b, integer, integer, c.dtype), generate
 
     return product
 
@@ -84,6 +84,6 @@ def _prefetch(builder: Any, pointer: Any) -> None:
 
 
 def aligned(count: int, dtype: type = np.float64) -> np.ndarray:
-    """Zeros that start on a line of the cache."""
-    spare: np.ndarray = np.zeros(count + 16, dtype)
-    return spare[-spare.ctypes.data % 64 // spare.itemsize :][:count]
+    """Zeros that start on a cache line."""
+    padded: np.ndarray = np.zeros(count + 16, dtype)
+    return padded[-padded.ctypes.data % 64 // padded.itemsize :][:count]

@@ -15,18 +15,18 @@ from mam_mdao.fem.voxel.boundary import Boundary, NodalLoad, conditions_of
 from mam_mdao.fem.voxel.choice import make_solver
 from mam_mdao.fem.voxel.mesh import Mesh
 from mam_mdao.fem.voxel.selection import Selection
-from mam_mdao.fem.voxel.several import solver_for
 from mam_mdao.fem.voxel.stress import VonMises
+from mam_mdao.fem.voxel.support_sets import solver_for
 
 _TOLERANCE = 1e-7
 
 
 @dataclass(frozen=True, eq=False)
 class Analysis:
-    mesh: Mesh  # the bodies that the supports hold
-    fixed: np.ndarray  # (nodes, 3): the axes that are held in every load case
+    mesh: Mesh  # the bodies that are fully constrained
+    fixed: np.ndarray  # (nodes, 3): the axes that are fixed in every load case
     forces: np.ndarray  # (cases, nodes, 3)
-    counted: np.ndarray  # the elements that touch no loaded or supported node
+    counted: np.ndarray  # the elements whose stress counts; see `fem.exclusion`
     stress: np.ndarray  # (cases, elements): von Mises at the centres
     utilization: np.ndarray  # the same over the allowable stress, and zero where not counted
     compliance: np.ndarray  # (cases,)
@@ -52,14 +52,14 @@ def analyse(
     solver: str = "auto",
     masses: Sequence[Selection] = (),
 ) -> tuple[Analysis | None, list[int]]:
-    """Analyse `part`, whose yield `strength` is given on its grid. Also lists the loads that no support takes in full.
+    """Analyse `part`, whose yield `strength` is given on its grid. Also lists the loads that are not fully carried.
 
     With `sharing`, the design space, each load keeps the nodes and shares that it has there; without, the part's own
     nodes share it. There is no analysis if some load is not carried at all. The masses are numbered after the loads.
     """
     held = part.cells
-    for hold in dict.fromkeys(conditions_of(case, part, supports)):
-        bodies = Bodies(part, part.cells, hold)
+    for conditions in dict.fromkeys(conditions_of(case, part, supports)):
+        bodies = Bodies(part, part.cells, conditions)
         held = held & np.isin(bodies.labels, bodies.held)
     mesh = part if held.sum() == part.n_elements else Mesh(part.grid, held)
     sharing = sharing or part
@@ -80,13 +80,13 @@ def analyse(
         conditions_of(case, mesh, supports), nodal[: len(loads)], len(case.load_cases), nodal[len(loads) :]
     )
     forces = all_forces(case, mesh, boundary, np.ones(mesh.n_elements))
-    linear = solver_for(boundary, lambda hold, cases: make_solver(solver, mesh, hold, material.poisson_ratio, cases))
+    linear = solver_for(boundary, lambda each, cases: make_solver(solver, mesh, each, material.poisson_ratio, cases))
     linear.update(np.full(mesh.n_elements, material.youngs_modulus))
     displacement = linear.solve(forces, tolerance=_TOLERANCE)
     stress = VonMises(mesh, material.youngs_modulus, material.poisson_ratio, weights=stress_weights(case))(displacement)
     counted = counted_elements(mesh, boundary)
     utilization = stress * (counted * case.design.safety_factor / strength[mesh.cells])
-    moved = np.array([np.linalg.norm(displacement[load.case, load.nodes], axis=1).max() for load in boundary.loads])
+    largest = np.array([np.linalg.norm(displacement[load.case, load.nodes], axis=1).max() for load in boundary.loads])
     compliance = np.einsum("cni,cni->c", forces, displacement)
-    fixed = np.logical_and.reduce([hold.fixed for hold in boundary.conditions])
-    return Analysis(mesh, fixed, forces, counted, stress, utilization, compliance, moved, boundary.conditions), loose
+    fixed = np.logical_and.reduce([each.fixed for each in boundary.conditions])
+    return Analysis(mesh, fixed, forces, counted, stress, utilization, compliance, largest, boundary.conditions), loose

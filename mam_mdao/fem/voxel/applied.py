@@ -39,7 +39,7 @@ def load_inputs(case: Case) -> dict[str, np.ndarray]:
 
 
 def pressure_forces(boundary: Boundary, pressure: np.ndarray) -> np.ndarray:
-    """(cases, nodes, 3)."""
+    """(cases, nodes, 3), from the pressure of each load."""
     forces = np.zeros((boundary.n_cases, *boundary.conditions[0].fixed.shape), pressure.dtype)
     for load, value in zip(boundary.loads, pressure, strict=True):
         if load.pressed is not None:
@@ -47,27 +47,31 @@ def pressure_forces(boundary: Boundary, pressure: np.ndarray) -> np.ndarray:
     return forces
 
 
-def weights(mesh: Mesh, boundary: Boundary, own: np.ndarray, carried: np.ndarray, pull: np.ndarray) -> np.ndarray:
-    """(cases, nodes, 3), of the `own` mass of each element and of each `carried` one, under a body force per mass."""
-    forces = (mesh.sum_at_nodes(own)[:, None] / 8 * pull[:, None]).astype(np.result_type(own, carried, pull))
+def weight_forces(
+    mesh: Mesh, boundary: Boundary, own: np.ndarray, carried: np.ndarray, force_per_kg: np.ndarray
+) -> np.ndarray:
+    """(cases, nodes, 3): the weight of each element's `own` mass and of each `carried` mass."""
+    forces = (mesh.sum_at_nodes(own)[:, None] / 8 * force_per_kg[:, None]).astype(
+        np.result_type(own, carried, force_per_kg)
+    )
     for nodal, mass in zip(boundary.masses, carried, strict=True):
-        forces[:, nodal.nodes] += mass * np.einsum("nij,cj->cni", nodal.shares[:, :, :3], pull)
+        forces[:, nodal.nodes] += mass * np.einsum("nij,cj->cni", nodal.shares[:, :, :3], force_per_kg)
     return forces
 
 
 def all_forces(case: Case, mesh: Mesh, boundary: Boundary, material: np.ndarray) -> np.ndarray:
-    """(cases, nodes, 3) with the elements in the mask `material` solid. What falls on a support is dropped."""
+    """(cases, nodes, 3) with the elements in the mask `material` solid. Constrained components are zero."""
     forces = boundary.forces(*applied_loads(case))
     if has_distributed_loads(case):
         values = distributed_loads(case)
         own = material * case.material.density * mesh.grid.size**3
         forces += boundary.free(pressure_forces(boundary, values["pressure"]))
-        forces += boundary.free(weights(mesh, boundary, own, values["carried_mass"], body_force_per_mass(case)))
+        forces += boundary.free(weight_forces(mesh, boundary, own, values["carried_mass"], body_force_per_mass(case)))
     return forces
 
 
 def load_resultants(case: Case, shapes: list[Shape]) -> np.ndarray:
-    """(loads, 3): the force of each load with that of its pressure. `shapes` are their regions."""
+    """(loads, 3): the force of each load including that of its pressure. `shapes` are their regions."""
     forces = applied_loads(case)[0]
     for index, (load, shape) in enumerate(zip(case.load, shapes, strict=True)):
         if load.pressure and isinstance(shape, FaceShape):
@@ -76,7 +80,7 @@ def load_resultants(case: Case, shapes: list[Shape]) -> np.ndarray:
 
 
 def resultants(case: Case, shapes: list[Shape], volume: float) -> list[list[float]]:
-    """The force of all that acts in each load case, on a part of this volume."""
+    """The resultant force of each load case, on a part of this volume."""
     forces = body_force_per_mass(case) * (case.material.density * volume + sum(each.mass for each in case.mass))
     for load, force in zip(case.load, load_resultants(case, shapes), strict=True):
         forces[case.load_cases.index(load.case)] += force

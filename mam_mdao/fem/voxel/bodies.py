@@ -1,6 +1,6 @@
-"""The bodies of a set of cubes, and whether the supports hold them.
+"""The connected bodies of a set of voxels, and whether the supports constrain them.
 
-A body is joined by faces. Cubes that share only an edge or a corner hinge, and carry nothing in a real part.
+A body is joined by faces. Voxels that share only an edge or a corner form a hinge, which a real part cannot have.
 """
 
 import numpy as np
@@ -14,16 +14,16 @@ from mam_mdao.fem.voxel.mesh import Mesh
 class Bodies:
     def __init__(self, mesh: Mesh, cells: np.ndarray, fixed: np.ndarray | DirichletConditions) -> None:
         """The bodies of `cells`, which are some of the mesh's, under one set of supports."""
-        hold = as_conditions(fixed)
+        conditions = as_conditions(fixed)
         self._mesh = mesh
         self.labels, self.count = ndimage.label(cells)
         self._padded = np.pad(self.labels, 1)
-        nodes = np.flatnonzero(hold.touched)
+        nodes = np.flatnonzero(conditions.touched)
         around = self.at(nodes)
-        self.freedoms: dict[int, list[str]] = {}  # of each body that touches a support
+        self.freedoms: dict[int, list[str]] = {}  # the free rigid-body motions of each body that touches a support
         for body in np.setdiff1d(around, 0):
             own = nodes[(around == body).any(axis=1)]
-            self.freedoms[int(body)] = free_motions(mesh.node_positions(own), np.eye(3) - hold.projectors_at(own))
+            self.freedoms[int(body)] = free_motions(mesh.node_positions(own), np.eye(3) - conditions.projectors_at(own))
         self.held = [body for body, freedoms in self.freedoms.items() if not freedoms]
 
     def at(self, nodes: np.ndarray) -> np.ndarray:
@@ -32,5 +32,5 @@ class Bodies:
         return np.column_stack([self._padded[tuple(np.array(indices) + corner[:, None])] for corner in CORNERS])
 
     def holds(self, nodes: np.ndarray) -> np.ndarray:
-        """Whether each node lies on a body that the supports hold."""
+        """Whether each node lies on a fully constrained body."""
         return np.asarray(np.isin(self.at(nodes), self.held).any(axis=1))

@@ -10,14 +10,14 @@ from mam_mdao.case.regions import Load, Mass
 from mam_mdao.case.schema import Case
 from mam_mdao.errors import InputError
 from mam_mdao.fem.dirichlet import DirichletConditions, conditions_on
-from mam_mdao.fem.spreading import Spread, load_shares, takes_moment
+from mam_mdao.fem.spreading import Spread
 from mam_mdao.fem.voxel.mesh import Mesh
 from mam_mdao.fem.voxel.selection import Selection
 
 
 @dataclass(frozen=True, eq=False)
 class NodalLoad:
-    """A force and a moment, spread over nodes. That of a carried mass has no load case, and −1 for it."""
+    """A force and a moment, spread over nodes. For a carried mass, `case` is −1."""
 
     case: int
     nodes: np.ndarray
@@ -28,12 +28,8 @@ class NodalLoad:
     is_carried: bool = True  # whether the nodes can take its moments
 
     @classmethod
-    def spread(cls, case: int, mesh: Mesh, nodes: np.ndarray, weights: np.ndarray) -> Self:
-        return cls(case, nodes, load_shares(mesh.node_positions(nodes), weights))
-
-    @classmethod
     def of(cls, case: Case, table: Load | Mass, selection: Selection, mesh: Mesh, weights: np.ndarray) -> Self:
-        """On selected nodes that `mesh` has. Off a face they share it by `weights`, one for each."""
+        """On the selected nodes that `mesh` has. Unless the region is a face, the load is distributed by `weights`."""
         nodes = selection.nodes(mesh)
         positions = mesh.node_positions(nodes)
         if samples := selection.samples:
@@ -50,14 +46,11 @@ class NodalLoad:
             is_carried=spread.takes_moments,
         )
 
-    def carries(self, mesh: Mesh, moment: np.ndarray) -> bool:
-        return takes_moment(mesh.node_positions(self.nodes), self.shares, moment)
-
     def at(self, force: np.ndarray) -> Self:
         return replace(self, shares=self.pin.shares(force)[self.rows]) if self.pin else self
 
     def only(self, kept: np.ndarray, nodes: np.ndarray) -> Self:
-        """Its forces on the nodes in the mask `kept`, for a mesh that has these `nodes` in rising order."""
+        """Its forces on the nodes in the mask `kept`, for a mesh that has these `nodes` in ascending order."""
         pressed = None if self.pressed is None else self.pressed[kept]
         renumbered = np.searchsorted(nodes, self.nodes[kept])
         return replace(self, nodes=renumbered, shares=self.shares[kept], pressed=pressed, rows=kept)
@@ -73,8 +66,8 @@ class Boundary:
 
     Attributes
     ----------
-    holds
-        One for each load case. Load cases with the same supports have the same object.
+    conditions
+        Those of each load case. Load cases with the same supports have the same object.
     """
 
     def __init__(
@@ -88,15 +81,15 @@ class Boundary:
         self.loads = loads
         self.n_cases = n_cases
         self.masses = list(masses)
-        self._turned: tuple[bytes, Boundary] | None = None
+        self._for_force: tuple[bytes, Boundary] | None = None
 
     @property
     def cases_by_conditions(self) -> dict[DirichletConditions, list[int]]:
-        return {hold: [case for case, its in enumerate(self.conditions) if its is hold] for hold in self.conditions}
+        return {each: [n for n, other in enumerate(self.conditions) if other is each] for each in self.conditions}
 
     @property
     def fixed(self) -> np.ndarray:
-        """(nodes, 3): the degrees of freedom that are held, where that is all there is to say of the supports."""
+        """(nodes, 3): the fixed degrees of freedom. Raises InputError if they do not describe the supports fully."""
         if len(self.cases_by_conditions) > 1 or len(self.conditions[0].sliding):
             raise InputError(
                 "support: a discipline reads `boundary.fixed`, but these supports differ by load case or slide along "
@@ -105,22 +98,22 @@ class Boundary:
         return self.conditions[0].fixed
 
     def at(self, force: np.ndarray) -> "Boundary":
-        """With each bearing load on the side of its hole that `force` (loads, 3) pushes."""
+        """With each bearing load on the side of its hole that `force` (loads, 3) presses on."""
         if not any(load.pin for load in self.loads):
             return self
-        if self._turned is None or self._turned[0] != force.real.tobytes():
+        if self._for_force is None or self._for_force[0] != force.real.tobytes():
             loads = [load.at(own) for load, own in zip(self.loads, force.real, strict=True)]
-            self._turned = force.real.tobytes(), Boundary(self.conditions, loads, self.n_cases, self.masses)
-        return self._turned[1]
+            self._for_force = force.real.tobytes(), Boundary(self.conditions, loads, self.n_cases, self.masses)
+        return self._for_force[1]
 
     def free(self, vectors: np.ndarray) -> np.ndarray:
-        """Displacements or forces (cases, nodes, 3), without what the supports hold."""
+        """Displacements or forces (cases, nodes, 3), with the constrained components set to zero."""
         if len(self.cases_by_conditions) == 1:
             return self.conditions[0].free(vectors)
-        return np.array([hold.free(each) for hold, each in zip(self.conditions, vectors, strict=True)])
+        return np.array([own.free(each) for own, each in zip(self.conditions, vectors, strict=True)])
 
     def forces(self, force: np.ndarray, moment: np.ndarray) -> np.ndarray:
-        """(cases, nodes, 3) from each load's force and moment (loads, 3). What falls on a support is dropped."""
+        """(cases, nodes, 3) from each load's force and moment (loads, 3). Constrained components are zero."""
         forces = np.zeros((self.n_cases, *self.conditions[0].fixed.shape), np.result_type(force, moment))
         for load, wrench in zip(self.loads, np.hstack([force, moment]), strict=True):
             forces[load.case, load.nodes] += self.conditions[load.case].only(load.nodes).free(load.shares @ wrench)
@@ -142,11 +135,11 @@ class Boundary:
         return mask
 
     def supported(self) -> np.ndarray:
-        """(sets of supports, nodes): masks of the nodes that each holds."""
-        return np.array([hold.touched for hold in self.cases_by_conditions])
+        """(sets of supports, nodes): masks of the nodes that each constrains."""
+        return np.array([each.touched for each in self.cases_by_conditions])
 
 
 def conditions_of(case: Case, mesh: Mesh, supports: list[Selection]) -> list[DirichletConditions]:
-    """For each load case."""
+    """The Dirichlet conditions of each load case."""
     nodes = [selection.nodes(mesh) for selection in supports]
     return conditions_on(case, mesh.node_positions(), nodes, [selection.face for selection in supports])

@@ -11,13 +11,13 @@ from mam_mdao.fem.voxel.solver import Solver
 from mam_mdao.runtime.resources import usable_memory
 
 SOLVERS = ("auto", "direct", "multigrid", "petsc")
-_CROSSOVER = 1e8  # rows × bandwidth², above which multigrid is clearly the faster (docs/performance.md)
+_CROSSOVER = 1e8  # rows × bandwidth², above which multigrid is clearly faster (docs/performance.md)
 
 
 def make_solver(
     name: str, mesh: Mesh, fixed: np.ndarray | DirichletConditions, poisson_ratio: float, cases: int = 1
 ) -> Solver:
-    """The solver of that name; `auto` takes the direct one where it is the faster and fits."""
+    """The solver of that name; `auto` takes the direct solver where it is faster and fits in memory."""
     if name not in SOLVERS:
         raise InputError(f"solver: {name!r} is not one of {', '.join(SOLVERS)}")
     if name == "petsc":

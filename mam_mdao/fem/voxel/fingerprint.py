@@ -1,4 +1,4 @@
-"""A short text that tells meshed cases apart."""
+"""Digests that identify a meshed case and its data files."""
 
 import hashlib
 import json
@@ -12,10 +12,10 @@ from mam_mdao.geometry.voxels.space import DesignSpace
 
 
 def fingerprint(case: Case, space: DesignSpace, selections: list[Selection]) -> str:
-    """From the values, the elements and the selected nodes, wherever the files lie and whatever the case is named.
+    """A digest of the values, the elements and the selected nodes. File paths and the case's name do not count.
 
     Only values that differ from their defaults count, so that a key added by a later release changes nothing.
-    Polishing comes after all that a checkpoint or a first stage has, so it does not count either.
+    `design.polish` does not count either, since it has no effect on a checkpoint or on an earlier stage.
     """
     values = case.model_dump(mode="json", exclude_defaults=True, exclude={"name": True, "design": {"polish"}})
     if not values.get("design"):
@@ -36,7 +36,7 @@ def _without_paths(value: Any) -> Any:
 
 
 def data_digest(case: Case) -> str | None:
-    """From the contents of the disciplines' data files, if they have any."""
+    """A digest of the contents of the disciplines' data files, if they have any."""
     digests = []
     for discipline in case.discipline:
         for path in discipline.data_files():

@@ -1,4 +1,4 @@
-"""The geometric stiffness of trilinear cubes, from the stress at each one's centre, and its derivatives."""
+"""The geometric stiffness of the voxels, from the stress at their centres, and its derivatives."""
 
 import numpy as np
 from numba import prange
@@ -10,7 +10,7 @@ from mam_mdao.runtime.kernels import threaded
 
 
 class GeometricStiffness:
-    """It is linear in the stress (elements, 6), whose components are in the order of `PAIRS`."""
+    """K_σ is linear in the stress (elements, 6), whose components are in the order of `PAIRS`."""
 
     def __init__(self, mesh: Mesh, poisson_ratio: float) -> None:
         self._nodes = mesh.element_nodes()
@@ -19,13 +19,13 @@ class GeometricStiffness:
         order = np.argsort(linear.factors @ [4, 2, 1])
         table = np.tensordot(linear.whole[: linear.geometric.shape[1]], linear.geometric, (0, 1))
         self._table = np.ascontiguousarray(table[:, order][:, :, order] * mesh.grid.size / 2)
-        bulk, shear = lame(poisson_ratio)
+        lam, mu = lame(poisson_ratio)
         gradient = np.einsum("ik,aj->ijak", np.eye(3), (2 * CORNERS - 1) / (4 * mesh.grid.size))
-        stress = shear * (gradient + gradient.swapaxes(0, 1)) + bulk * np.multiply.outer(np.eye(3), np.trace(gradient))
+        stress = mu * (gradient + gradient.swapaxes(0, 1)) + lam * np.multiply.outer(np.eye(3), np.trace(gradient))
         self._stress = np.array([stress[pair] for pair in PAIRS]).reshape(6, 24)
 
     def stress(self, displacement: np.ndarray) -> np.ndarray:
-        """For a Young's modulus of 1, from one displacement (nodes, 3)."""
+        """The stress for a Young's modulus of 1, from one displacement (nodes, 3)."""
         return displacement[self._nodes].reshape(-1, 24) @ self._stress.T
 
     def stress_transposed(self, seed: np.ndarray) -> np.ndarray:
@@ -34,14 +34,14 @@ class GeometricStiffness:
         return np.column_stack([np.bincount(self._nodes.ravel(), along, self._n_nodes) for along in corners.T])
 
     def product(self, stress: np.ndarray, vectors: np.ndarray) -> np.ndarray:
-        """With `vectors` (count, nodes, 3)."""
+        """The product of K_σ with `vectors` (count, nodes, 3)."""
         size = np.abs(stress).max(axis=1)
         found = np.zeros(vectors.shape)
         _product(self._nodes, np.flatnonzero(size > 1e-14 * size.max()), self._table, stress, vectors, found)
         return found
 
     def energy(self, vectors: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        """(elements, 6): the derivative of Σ weight · φᵀ K_σ φ by the stress."""
+        """(elements, 6): the derivative of Σ weight · φᵀ K_σ φ with respect to the stress."""
         outer = np.zeros((len(self._nodes), 8, 8))
         for vector, weight in zip(vectors, weights, strict=True):
             corners = vector[self._nodes]

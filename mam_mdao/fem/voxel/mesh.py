@@ -1,4 +1,4 @@
-"""The elements and nodes of a set of cubes."""
+"""The elements and nodes of a set of voxels."""
 
 import numpy as np
 
@@ -7,7 +7,7 @@ from mam_mdao.geometry.grid import Grid
 
 
 def cells_at_nodes(mask: np.ndarray) -> np.ndarray:
-    """How many true cubes of `mask` touch each node of its grid."""
+    """How many true voxels of `mask` touch each node of its grid."""
     count = np.zeros(tuple(side + 1 for side in mask.shape), np.uint8)
     for corner in CORNERS:
         count[tuple(slice(at, at + side) for at, side in zip(corner, mask.shape, strict=True))] += mask

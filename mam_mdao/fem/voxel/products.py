@@ -6,14 +6,14 @@ import numpy as np
 from numba import prange
 
 from mam_mdao.fem.voxel.mesh import Mesh
-from mam_mdao.fem.voxel.modes import mode_forces, mode_stiffness, to_corners, to_modes
+from mam_mdao.fem.voxel.modal_basis import mode_forces, mode_stiffness, to_corners, to_modes
 from mam_mdao.runtime.kernels import compiled, inlined, threaded
 
 THREADED_ELEMENTS = 16_000
 
 
 def internal_forces(mesh: Mesh, poisson_ratio: float, modulus: np.ndarray, displacement: np.ndarray) -> np.ndarray:
-    """K(modulus) · displacement, with no regard to supports. Either may be complex."""
+    """K(modulus) · displacement, without supports. Either may be complex."""
     if np.iscomplexobj(modulus):
         real, imaginary = (internal_forces(mesh, poisson_ratio, p, displacement) for p in (modulus.real, modulus.imag))
         return real + 1j * imaginary
@@ -39,7 +39,7 @@ def mutual_energy(
 
 
 def topology(mesh: Mesh) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """What `corner_nodes` needs of a mesh."""
+    """The arrays of a mesh that `corner_nodes` needs."""
     return mesh.first_corner, mesh.corner_offsets, mesh.node_at
 
 

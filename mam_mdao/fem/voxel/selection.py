@@ -15,20 +15,22 @@ from mam_mdao.geometry.grid import Grid, nearest_cubes
 from mam_mdao.geometry.shapes import Shape
 
 _SAMPLE_SIDE = 0.7  # elements
-_SLIGHT = 0.1  # of the most area that any node has; one with less is left out, or a face would spread past its rim
-_FAR = 2.0  # elements; a face that is further from every cube is on a feature that the grid does not show
+_MIN_NODAL_AREA = 0.1  # of the largest nodal area; a node with less is left out, or a face would spread past its edge
+_MAX_FACE_DISTANCE = (
+    2.0  # elements; a face that is further from every voxel is on a feature that the grid does not resolve
+)
 
 
 @dataclass(frozen=True, eq=False)
 class Selection:
-    places: np.ndarray  # flat indices into the grid's nodes, so that they hold for any mesh on that grid
+    places: np.ndarray  # flat indices into the grid's nodes, so that they are valid for any mesh on that grid
     distance: float  # from the region to the nearest node; zero when there are nodes in it
     face: FaceShape | None = None
     samples: Samples | None = None  # of that face
     transfer: Any = None  # sparse (places, samples): how the nodes share the force on each sample
 
     def only(self, kept: np.ndarray) -> Self:
-        """The places in a mask."""
+        """The selection of only the places in a mask."""
         return replace(self, places=self.places[kept], transfer=self.transfer[kept] if self.face else None)
 
     def nodes(self, mesh: Mesh) -> np.ndarray:
@@ -40,7 +42,7 @@ class Selection:
 def select_nodes(mesh: Mesh, shape: Shape, material: np.ndarray | None = None) -> Selection:
     """The nodes in `shape`, or else those within one element that are the nearest to some point of it.
 
-    Those of a face are on the surface of the cubes in the mask `material`, which are all of the mesh's by default.
+    The nodes of a face are on the surface of the voxels in the mask `material`; by default, of the whole mesh.
     """
     if isinstance(shape, FaceShape):
         return _under_face(mesh.grid, mesh.cells if material is None or not material.any() else material, shape)
@@ -60,24 +62,24 @@ def select_nodes(mesh: Mesh, shape: Shape, material: np.ndarray | None = None) -
 
 
 def _under_face(grid: Grid, cells: np.ndarray, face: FaceShape) -> Selection:
-    """Each sample of the face goes to the nearest cube's outer corners, by their shape functions."""
+    """Each sample of the face goes to the nearest voxel's outer corners, by their shape functions."""
     samples = sampled(face.triangles, _SAMPLE_SIDE * grid.size)
-    cubes = np.transpose(nearest_cubes(grid, cells, samples.points))
-    local = (samples.points - grid.origin) / grid.size - cubes
+    voxels = np.transpose(nearest_cubes(grid, cells, samples.points))
+    local = (samples.points - grid.origin) / grid.size - voxels
     within = np.clip(local, 1e-6, 1 - 1e-6)
     distance = np.linalg.norm(local - within, axis=1).min()
-    if distance > _FAR:
+    if distance > _MAX_FACE_DISTANCE:
         return Selection(np.empty(0, int), float(distance * grid.size))
     touching = cells_at_nodes(cells)
-    corners = np.ravel_multi_index(tuple(np.moveaxis(cubes[:, None] + CORNERS, 2, 0)), touching.shape)
+    corners = np.ravel_multi_index(tuple(np.moveaxis(voxels[:, None] + CORNERS, 2, 0)), touching.shape)
     weights = np.where(CORNERS, within[:, None], 1 - within[:, None]).prod(axis=2)
     weights *= np.where(touching.ravel()[corners] < 8, 1, 1e-30)
     places, rows = np.unique(corners, return_inverse=True)
 
-    def shared_out(weights: np.ndarray) -> sparse.csr_array:
+    def transfer_matrix(weights: np.ndarray) -> sparse.csr_array:
         shares = weights / np.maximum(weights.sum(axis=1, keepdims=True), 1e-300)
         return sparse.csr_array((shares.ravel(), (rows.ravel(), np.repeat(np.arange(len(samples)), 8))))
 
-    areas = shared_out(weights) @ samples.areas
-    kept = areas > _SLIGHT * areas.max()
-    return Selection(places, 0.0, face, samples, shared_out(weights * kept[rows.reshape(-1, 8)])).only(kept)
+    areas = transfer_matrix(weights) @ samples.areas
+    kept = areas > _MIN_NODAL_AREA * areas.max()
+    return Selection(places, 0.0, face, samples, transfer_matrix(weights * kept[rows.reshape(-1, 8)])).only(kept)

@@ -1,7 +1,7 @@
-"""The elements that this process holds, and how it reaches the others.
+"""The elements that this process holds, and its communication with other processes.
 
-Components ask their share for every sum and every neighbour, and never whether it is the whole mesh. Here it is;
-`parallel.subdomain` gives the same answers for a part of one.
+Components use their share for every reduction and for every neighbour, so they need not know whether the mesh is
+split. The classes here are the serial versions, and `parallel.subdomain` has the distributed ones.
 """
 
 from collections.abc import Callable
@@ -20,13 +20,13 @@ T = TypeVar("T")
 
 
 class Halo:
-    """A box of cubes around a process's own. `cells` marks its elements, and `start` is its first cube in the grid."""
+    """A box of voxels around those of a process. `cells` marks its elements, and `start` is its first voxel."""
 
     def __init__(self, cells: np.ndarray) -> None:
         self.cells, self.start = cells, np.zeros(3, int)
 
     def extend(self, values: np.ndarray) -> np.ndarray:
-        """From the own elements to all in the box."""
+        """From values on this process's elements to values on all elements in the box."""
         return values
 
     def collect(self, values: np.ndarray) -> np.ndarray:
@@ -34,7 +34,7 @@ class Halo:
         return values
 
     def own(self, values: np.ndarray) -> np.ndarray:
-        """Of all elements in the box, the own."""
+        """From values on all elements in the box, those on this process's elements."""
         return values
 
     def place(self, values: np.ndarray) -> np.ndarray:
@@ -43,7 +43,7 @@ class Halo:
 
 
 class Relay:
-    """Hands a layer on to the shares above and below, for work that goes from layer to layer. Here there are none."""
+    """Passes a layer to the processes above and below, for a sweep through the layers. In serial there are none."""
 
     first_layer = 0  # of this share, counted from the build plate
 
@@ -70,14 +70,14 @@ class Share:
         self.cells, self.start, self.shape = cells, np.zeros(3, int), np.array(cells.shape)
         self.n_elements = int(cells.sum())  # of all processes
         along = [np.flatnonzero(cells.any(axis=tuple({0, 1, 2} - {axis}))) for axis in range(3)]
-        self.occupied = np.array([(indices[0], indices[-1]) for indices in along]).T  # the first and last cubes in use
+        self.occupied = np.array([(indices[0], indices[-1]) for indices in along]).T  # the first and last voxels in use
 
     def sum(self, value: T) -> T:
-        """From a sum over the own elements, that over all."""
+        """The global sum, from a sum over this process's elements."""
         return value
 
     def max(self, value: T) -> T:
-        """From a maximum over the own elements, that over all."""
+        """The global maximum, from a maximum over this process's elements."""
         return value
 
     def any(self, answer: Any) -> bool:
@@ -89,7 +89,7 @@ class Share:
         return make_solver(name, mesh, fixed, poisson_ratio, cases)
 
     def products(self, variables: dict[str, dict[str, Any]]) -> Any:
-        """What holds the partials of a component with these inputs and outputs, where OpenMDAO cannot; or None."""
+        """A store for the partials of a component with these variables, or None if OpenMDAO can store them."""
         return None
 
     def from_whole(self, structure: Any, work: Callable[[Any], T]) -> T:
@@ -103,7 +103,7 @@ class Share:
         return Halo(self.cells)
 
     def reader(self, cubes: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
-        """From a value for each own element, to those at any `cubes` (n, 3) of the grid; zero where no element is."""
+        """A function from this process's element values to those at voxel indices (n, 3); zero outside the mesh."""
         places = np.ravel_multi_index(tuple(cubes.T), self.cells.shape)
         return lambda values: spread(self.cells, values).ravel()[places]
 

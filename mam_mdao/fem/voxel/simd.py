@@ -1,7 +1,7 @@
 """Eight-lane vectors for Numba kernels.
 
-LLVM does not vectorize a stencil of fifty loads and stores by itself, so the kernels say it outright. These are plain
-LLVM vectors, which it maps to whatever the processor has. Arrays are flat and contiguous, and nothing checks bounds.
+LLVM does not vectorize a stencil of fifty loads and stores by itself, so the kernels are explicit. These are plain
+LLVM vectors, which it maps to whatever the processor has. Arrays are flat and contiguous, and have no bounds checks.
 """
 
 import operator
@@ -119,7 +119,7 @@ def _shuffle(indices: list[int]) -> Any:
 evens = _shuffle(list(range(0, 2 * LANES, 2)))
 odds = _shuffle(list(range(1, 2 * LANES, 2)))
 shifted = _shuffle(list(range(LANES - 1, 2 * LANES - 1)))  # the first's last lane, then the second's first seven
-interleaved = _shuffle([lane // 2 + lane % 2 * LANES for lane in range(LANES)])  # the two lower halves, in turn
+interleaved = _shuffle([lane // 2 + lane % 2 * LANES for lane in range(LANES)])  # the two lower halves, alternating
 
 
 _FUSING = ["contract", "nsz"]

@@ -1,4 +1,4 @@
-"""What every linear solver offers."""
+"""The interface of the linear solvers."""
 
 from abc import ABC, abstractmethod
 from typing import Any
@@ -12,27 +12,29 @@ TIGHT = 1e-9  # a relative residual at which an iterative solve is as good as a 
 
 
 class Solver(ABC):
-    """Solves K(modulus) u = f on the free degrees of freedom of a mesh. `fixed` holds the others, or marks them."""
+    """Solves K(modulus) u = f on the free degrees of freedom of a mesh. `fixed` is the conditions, or a mask."""
 
     name: str
-    resumes_from_guesses = True  # whether the displacements in a checkpoint fit the solver that goes on from it
-    void_modulus = 0.0  # a loose solve may leave out the elements that have it, and whose strain nothing then reads
-    step_tolerance = 0.0  # an iterative solve may also end at this share of its guess's error, in the norm of energy
+    resumes_from_guesses = (
+        True  # whether the displacements in a checkpoint can be used by the solver that resumes from it
+    )
+    void_modulus = 0.0  # a loose solve may omit the elements with this modulus; their strain is then undefined
+    step_tolerance = 0.0  # an iterative solve may also end at this fraction of its guess's error, in the energy norm
 
     def __init__(self, mesh: Mesh, fixed: np.ndarray | DirichletConditions, poisson_ratio: float) -> None:
         self.mesh = mesh
-        self.hold = as_conditions(fixed)
-        self.fixed = self.hold.fixed
+        self.conditions = as_conditions(fixed)
+        self.fixed = self.conditions.fixed
         self.poisson_ratio = poisson_ratio
         self.updates = 0  # factorizations, or rebuilt preconditioners
         self.iterations = 0  # of an iterative solver, summed over its solves
 
     def averaged(self, nodal: np.ndarray) -> np.ndarray:
-        """`nodal` (cases, nodes, 3) with the mean at each node that stands in several shares."""
+        """`nodal` (cases, nodes, 3) with the mean at each node that several processes have."""
         return nodal
 
     def snapshot(self) -> dict[str, Any]:
-        """What `restore` needs for a new solver to go on as this one would."""
+        """What `restore` needs for a new solver to continue exactly as this one would."""
         return {"updates": self.updates}
 
     def restore(self, saved: dict[str, Any]) -> None:
@@ -44,7 +46,7 @@ class Solver(ABC):
 
     @abstractmethod
     def release(self) -> None:
-        """Give up the memory that `update` took, until it is called again."""
+        """Free the memory that `update` took, until it is called again."""
 
     @abstractmethod
     def solve(self, forces: np.ndarray, guess: np.ndarray | None = None, tolerance: float = TIGHT) -> np.ndarray:

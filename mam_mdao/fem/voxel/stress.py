@@ -12,11 +12,11 @@ from mam_mdao.fem.voxel.products import THREADED_ELEMENTS, corner_nodes, gather_
 from mam_mdao.runtime.kernels import compiled, inlined, summing, threaded
 
 CENTRE = np.zeros((1, 3))
-OCTANTS = CORNERS - 0.5  # the centres of an element's eight children, which also see it bend
+OCTANTS = CORNERS - 0.5  # the centres of an element's eight children, where bending shows too
 
 
 class VonMises:
-    """For each case and element, the mean to the eighth power of the stress at one or eight `points` (from −1 to 1).
+    """For each case and element, the power mean (exponent 8) of the stress at one or eight `points` (from −1 to 1).
 
     `weights` are those of `stress_weights`.
     """
@@ -30,7 +30,7 @@ class VonMises:
         weights: np.ndarray = VON_MISES,
     ) -> None:
         self._mesh = mesh
-        # The kernels take the two together, and always eight points, which the compiler puts side by side.
+        # The kernels take points and weights in one array, and always eight points, which the compiler vectorizes.
         self._points = np.hstack([np.resize(points, (8, 3)), np.tile(weights, (8, 1))]).T.ravel()
         self._scale = 2 * lame(poisson_ratio)[1] * modulus / (4 * mesh.grid.size)
 
@@ -63,7 +63,7 @@ class VonMises:
 
 
 @inlined
-def _slopes(m: Any, x: float, y: float, z: float) -> Any:
+def _derivatives(m: Any, x: float, y: float, z: float) -> Any:
     return (
         m[4] + y * m[6] + z * (m[5] + y * m[7]),
         m[2] + x * m[6] + z * (m[3] + x * m[7]),
@@ -72,8 +72,8 @@ def _slopes(m: Any, x: float, y: float, z: float) -> Any:
 
 
 @summing
-def _add_slopes(m: Any, x: float, y: float, z: float, dx: float, dy: float, dz: float) -> Any:
-    """`m` plus the transpose of `_slopes`."""
+def _add_derivatives(m: Any, x: float, y: float, z: float, dx: float, dy: float, dz: float) -> Any:
+    """`m` plus the transpose of `_derivatives`."""
     return (
         0.0,
         m[1] + dz,
@@ -90,7 +90,7 @@ def _add_slopes(m: Any, x: float, y: float, z: float, dx: float, dy: float, dz: 
 def _deviator(modes: Any, points: np.ndarray, point: int) -> Any:
     """The weighted deviatoric strain xx, yy, zz, xy, xz, yz at a point, and its squared norm."""
     x, y, z = points[point], points[point + 8], points[point + 16]
-    u, v, w = _slopes(modes[0], x, y, z), _slopes(modes[1], x, y, z), _slopes(modes[2], x, y, z)
+    u, v, w = _derivatives(modes[0], x, y, z), _derivatives(modes[1], x, y, z), _derivatives(modes[2], x, y, z)
     mean = (u[0] + v[1] + w[2]) * (1 / 3)
     e = u[0] - mean, v[1] - mean, w[2] - mean, 0.5 * (u[1] + v[0]), 0.5 * (u[2] + w[0]), 0.5 * (v[2] + w[1])
     a = e[0] * points[point + 24], e[1] * points[point + 32], e[2] * points[point + 40]
@@ -101,7 +101,7 @@ def _deviator(modes: Any, points: np.ndarray, point: int) -> Any:
 
 
 @summing
-def _mean_of_eighths(modes: Any, points: np.ndarray) -> float:
+def _mean_eighth_power(modes: Any, points: np.ndarray) -> float:
     total = 0.0
     for point in range(8):
         total += _deviator(modes, points, point)[1] ** 4
@@ -111,16 +111,16 @@ def _mean_of_eighths(modes: Any, points: np.ndarray) -> float:
 @summing
 def _gradient(modes: Any, points: np.ndarray) -> Any:
     """The derivative of an element's stress with respect to its modes."""
-    mean = _mean_of_eighths(modes, points)
+    mean = _mean_eighth_power(modes, points)
     factor = 1.5 * np.sqrt(np.sqrt(np.sqrt(mean))) / (8 * mean) if mean > 1e-290 else 0.0
     u = v = w = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
     for point in range(8):
         x, y, z = points[point], points[point + 8], points[point + 16]
         e, square = _deviator(modes, points, point)
         f = factor * square**3
-        u = _add_slopes(u, x, y, z, f * e[0], f * e[3], f * e[4])
-        v = _add_slopes(v, x, y, z, f * e[3], f * e[1], f * e[5])
-        w = _add_slopes(w, x, y, z, f * e[4], f * e[5], f * e[2])
+        u = _add_derivatives(u, x, y, z, f * e[0], f * e[3], f * e[4])
+        v = _add_derivatives(v, x, y, z, f * e[3], f * e[1], f * e[5])
+        w = _add_derivatives(w, x, y, z, f * e[4], f * e[5], f * e[2])
     return u, v, w
 
 
@@ -131,7 +131,7 @@ def _stress(
     for element in prange(len(first)):
         nodes = corner_nodes(first[element], offsets, node_at)
         for case in range(len(u)):
-            out[case, element] = np.sqrt(np.sqrt(np.sqrt(_mean_of_eighths(gather_modes(u, case, nodes), points))))
+            out[case, element] = np.sqrt(np.sqrt(np.sqrt(_mean_eighth_power(gather_modes(u, case, nodes), points))))
 
 
 @compiled
@@ -147,11 +147,11 @@ def _forward(
     for element in range(len(first)):
         nodes = corner_nodes(first[element], offsets, node_at)
         for case in range(len(u)):
-            gradient, moved = _gradient(gather_modes(u, case, nodes), points), gather_modes(change, case, nodes)
+            gradient, change_modes = _gradient(gather_modes(u, case, nodes), points), gather_modes(change, case, nodes)
             out[case, element] = 0.0
             for axis in range(3):
                 for mode in range(8):
-                    out[case, element] += gradient[axis][mode] * moved[axis][mode]
+                    out[case, element] += gradient[axis][mode] * change_modes[axis][mode]
 
 
 @threaded(THREADED_ELEMENTS)

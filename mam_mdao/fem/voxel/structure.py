@@ -11,9 +11,9 @@ from mam_mdao.case.schema import Case
 from mam_mdao.errors import InputError
 from mam_mdao.fem.voxel.bodies import Bodies
 from mam_mdao.fem.voxel.boundary import Boundary, NodalLoad, conditions_of
+from mam_mdao.fem.voxel.diagnostics import load_warnings, missing_inputs, support_problems, zero_load_cases
 from mam_mdao.fem.voxel.fingerprint import fingerprint
 from mam_mdao.fem.voxel.mesh import Mesh
-from mam_mdao.fem.voxel.problems import doubts, idle, missing, unheld
 from mam_mdao.fem.voxel.selection import Selection, select_nodes
 from mam_mdao.fem.voxel.share import Share, T
 from mam_mdao.geometry.grid import spread
@@ -23,7 +23,7 @@ from mam_mdao.geometry.voxels.space import DesignSpace, design_space
 
 
 class BoundaryError(InputError):
-    """The design space is sound, but its supports or loads are not."""
+    """The design space is valid, but its supports or loads are not."""
 
     def __init__(self, source: str, problems: list[str]) -> None:
         super().__init__("\n".join(f"{source}: {problem}" for problem in problems))
@@ -36,7 +36,7 @@ class BoundaryError(InputError):
 
 @dataclass(frozen=True, eq=False)
 class Structure:
-    """A case on its grid of cubes. Every component takes one, and a discipline's `system` is given it.
+    """A case on its voxel grid. Every component takes one, and so does a discipline's `system`.
 
     Elements and nodes are in the C order of their grid indices: `array[structure.mesh.cells]` takes the
     elements' values from an array on the grid.
@@ -54,9 +54,9 @@ class Structure:
     density_ceiling
         The upper bound of the density variables.
     boundary
-        The `holds` of the supports in each load case, and the nodes of each load and mass with their shares.
+        The `conditions` of the supports in each load case, and the nodes of each load and mass with their shares.
     share
-        Its `sum` and `max` turn a figure of this process's elements into that of all, which matters under MPI.
+        Its `sum` and `max` reduce a value over all processes, which matters under MPI.
     space, supports, loads, masses
         The design space with its exact shapes, and the nodes that each support, load and mass selects. A structure
         that is split under MPI has none of these.
@@ -87,7 +87,7 @@ class Structure:
         return self.share.ranks
 
     def from_whole(self, work: Callable[["Structure"], T]) -> T:
-        """What `work` makes of the whole structure, which is meshed anew if this is a part of one."""
+        """The result of `work` on the whole structure, which is meshed again if this one is split under MPI."""
         return self.share.from_whole(self, work)
 
     @property
@@ -120,8 +120,8 @@ def discretize(case: Case, space: DesignSpace | None = None) -> Structure:
     space = space or design_space(case)
     mesh = Mesh(space.grid, space.domain)
     material = space.allowed
-    problems = missing(case)
-    notes = space.warnings() + doubts(case)
+    problems = missing_inputs(case)
+    notes = space.warnings() + load_warnings(case)
     supports = _select(mesh, material, "support", space.supports, problems, notes)
     loads = _select(mesh, material, "load", space.loads, problems, notes)
     masses = _select(mesh, material, "mass", space.masses, problems, notes)
@@ -130,20 +130,20 @@ def discretize(case: Case, space: DesignSpace | None = None) -> Structure:
 
     boundary = Boundary(
         conditions_of(case, mesh, supports),
-        _nodal(case, "load", mesh, material, loads, notes),
+        _nodal_loads(case, "load", mesh, material, loads, notes),
         len(case.load_cases),
-        _nodal(case, "mass", mesh, material, masses, notes),
+        _nodal_loads(case, "mass", mesh, material, masses, notes),
     )
-    if problems := unheld(case, mesh, material, boundary) or idle(case, mesh, material, boundary):
+    if problems := support_problems(case, mesh, material, boundary) or zero_load_cases(case, mesh, material, boundary):
         raise BoundaryError(case.source, list(dict.fromkeys(problems)))
 
-    for hold, load_cases in boundary.cases_by_conditions.items():
-        pieces = Bodies(mesh, space.domain, hold)
+    for conditions, load_cases in boundary.cases_by_conditions.items():
+        pieces = Bodies(mesh, space.domain, conditions)
         if loose := pieces.count - len(pieces.held):  # these would leave the stiffness matrix singular
             notes.append(f"{loose} piece(s) of the design space are held by no support and carry no load")
-            still = hold.with_still(mesh.elements_at_nodes(np.isin(pieces.labels, pieces.held)) == 0)
+            extended = conditions.with_fixed(mesh.elements_at_nodes(np.isin(pieces.labels, pieces.held)) == 0)
             for number in load_cases:
-                boundary.conditions[number] = still
+                boundary.conditions[number] = extended
     solid = space.solid[space.domain]
     void = space.void[space.domain]
     if case.design.projection:
@@ -166,15 +166,15 @@ def discretize(case: Case, space: DesignSpace | None = None) -> Structure:
         solid=solid,
         void=void,
         at_boundary=touching,
-        density_ceiling=_ceiling(space, solid | touching) if case.design.round_corners else 1.0,
+        density_ceiling=_density_ceiling(space, solid | touching) if case.design.round_corners else 1.0,
         notes=notes,
         fingerprint=fingerprint(case, space, supports + loads + masses),
         share=Share(mesh.cells),
     )
 
 
-def _ceiling(space: DesignSpace, needed: np.ndarray) -> np.ndarray | float:
-    """0 in square inner corners, which the filter then rounds off: no grid shows their unbounded stress."""
+def _density_ceiling(space: DesignSpace, needed: np.ndarray) -> np.ndarray | float:
+    """0 in square inner corners, which the filter then rounds off. No grid resolves their singular stress."""
     corners = inner_corners(space.allowed) & ~ndimage.maximum_filter(spread(space.domain, needed), 5)
     return 1.0 - corners[space.domain] if corners.any() else 1.0
 
@@ -197,10 +197,10 @@ def _select(
     return selections
 
 
-def _nodal(
+def _nodal_loads(
     case: Case, key: str, mesh: Mesh, material: np.ndarray, selections: list[Selection], notes: list[str]
 ) -> list[NodalLoad]:
-    """For the loads or the masses. Their `selections` lose the nodes that lie in a void region."""
+    """The nodal loads or masses. Nodes in a void region are removed from the `selections`."""
     in_material = mesh.elements_at_nodes(material) > 0
     weights = mesh.elements_at_nodes()
     for index, selection in enumerate(selections):

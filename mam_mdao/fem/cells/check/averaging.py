@@ -1,6 +1,6 @@
 """The measure of stress: its mean over the surface within half an element of a point.
 
-A mean over the surface sees bending in full, and it stays finite at a crease, where the peak has no limit.
+A mean over the surface captures the full bending stress, and stays finite at a crease, where the peak is singular.
 """
 
 import numpy as np
@@ -21,7 +21,7 @@ class SurfaceMeans(Groups):
         self._radius = _RADIUS * size
 
     def in_balls(self, values: np.ndarray, counted: np.ndarray) -> np.ndarray:
-        """The means of `values` (n, cases, points). The points that are `counted` in a case are averaged apart."""
+        """The means of `values` (n, cases, points). The `counted` and the excluded points are averaged separately."""
         means = np.empty(values.shape)
         alike = np.array([next(n for n, other in enumerate(counted) if np.array_equal(own, other)) for own in counted])
         for first in np.unique(alike):

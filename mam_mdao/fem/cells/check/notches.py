@@ -6,8 +6,8 @@ from scipy.spatial import KDTree
 from mam_mdao.geometry.solids.creases import Creases
 from mam_mdao.geometry.solids.cutting import Cells
 
-# How far the surface turns inwards within a cube, in radians, and how far from there cubes are halved. All the
-# functions of the cube at the tip of a cleft must go, so there its neighbours are halved too.
+# How far the surface turns inwards within a cube, in radians, and how far from there cubes are halved. At the tip
+# of a sharp notch all functions of the coarse cube must be replaced, so its neighbours are halved too.
 _REACH_BY_TURN = {0.7: 1.0, 2.0: 1.5}
 
 

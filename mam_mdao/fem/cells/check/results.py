@@ -29,7 +29,7 @@ class SurfaceAnalysis:
     compliance, displacement
         For each load case the work of its loads, and for each load how far any point of it moves.
     reactions
-        (cases, supports, 3): the force of each support on the part, which is zero where it does not hold.
+        (cases, supports, 3): the force of each support on the part, which is zero where it does not act.
     contact_stress, contact_utilization
         (cases, supports): the mean stress over each support's contact, and its ratio to the allowable stress.
     contacts

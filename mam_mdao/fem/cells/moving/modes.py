@@ -29,7 +29,7 @@ class _ModeNorm:
         raise NotImplementedError
 
     def _partials(self, squares: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
-        """Of Σ weight φᵀ A φ by the moments and the displacements, from each cell's Σ weight φ φᵀ (cells, 20, 20)."""
+        """∂(Σ w φᵀ A φ) / ∂(moments, displacements), from each cell's Σ w φ φᵀ (cells, 20, 20)."""
         raise NotImplementedError
 
     def _modes(self, harmless: float = -np.inf) -> Modes:

@@ -98,7 +98,7 @@ class MovingSolid(CellState):
 def moving_solids(
     case: Case, envelope: Manifold, fill: Fill, supports: list[Patch], loads: list[Patch], budget: float
 ) -> list[MovingSolid]:
-    """One for each set of supports, on cubes so large that a solve takes at most the fraction `budget` of a check's.
+    """One solid for each set of supports, on cubes so large that a solve takes at most `budget` times a check's work.
 
     The `envelope` is all that the surface can reach. The masses follow the `loads`.
     """

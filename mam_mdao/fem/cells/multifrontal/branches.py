@@ -11,7 +11,7 @@ from mam_mdao.runtime.kernels import side_by_side
 
 @dataclass(frozen=True)
 class Branch:
-    """Fronts that are eliminated in one go: a whole subtree, or the one front that joins two `children`."""
+    """Fronts that are eliminated as one task: a whole subtree, or the one front that joins two `children`."""
 
     fronts: range
     children: tuple["Branch", ...] = ()
@@ -25,29 +25,29 @@ class Branch:
         return [*(each for child in self.children for each in child.with_descendants()), self]
 
 
-def branched(first_child: np.ndarray, is_leaf: np.ndarray, work: np.ndarray, share: float) -> Branch:
-    """The root of branches that each have at most a `share` of the work. The heavier child of each comes first.
+def split_into_branches(first_child: np.ndarray, is_leaf: np.ndarray, work: np.ndarray, fraction: float) -> Branch:
+    """The root of a tree whose leaves have at most a `fraction` of the work each. The heavier child comes first.
 
     The fronts are in the order of elimination.
     """
     done = np.append(0, np.cumsum(work))
-    return _branch(range(len(work)), np.where(is_leaf, -1, first_child), done, share * done[-1])
+    return _branch(range(len(work)), np.where(is_leaf, -1, first_child), done, fraction * done[-1])
 
 
-def _branch(fronts: range, first_child: np.ndarray, done: np.ndarray, most: float) -> Branch:
+def _branch(fronts: range, first_child: np.ndarray, done: np.ndarray, max_work: float) -> Branch:
     def weight(some: range) -> float:
         return done[some.stop] - done[some.start]
 
     top = fronts[-1]
-    if first_child[top] < 0 or weight(fronts) <= most:
+    if first_child[top] < 0 or weight(fronts) <= max_work:
         return Branch(fronts)
     halves = range(fronts.start, first_child[top] + 1), range(first_child[top] + 1, top)
-    children = (_branch(half, first_child, done, most) for half in sorted(halves, key=weight, reverse=True))
+    children = (_branch(half, first_child, done, max_work) for half in sorted(halves, key=weight, reverse=True))
     return Branch(range(top, top + 1), tuple(children))
 
 
-def upwards(root: Branch, work: Callable[[Branch], None]) -> None:
-    """`work` on every branch after its children. The thread that finishes the last of them goes on to the parent."""
+def traverse_upwards(root: Branch, work: Callable[[Branch], None]) -> None:
+    """Do `work` on every branch after its children. The thread that finishes the last child does the parent."""
     branches = root.with_descendants()
     parents = {child: each for each in branches for child in each.children}
     has_one_left: set[Branch] = set()

@@ -15,8 +15,8 @@ from mam_mdao.runtime.kernels import compiled
 PANEL = 16
 RIGHT_HAND_SIDES = 8  # right-hand sides in one pass over the factors
 TILE = 8  # rows
-_DEPTH = 192  # rows that are eliminated at once; so many of a panel stay in the first cache
-_OF_CELL = 20  # functions
+_DEPTH = 192  # rows that are eliminated at once; this many rows of a panel fit the L1 cache
+_FUNCTIONS_PER_CELL = 20  # functions
 
 FRONT = np.dtype(
     [
@@ -40,7 +40,7 @@ _values_row = tile_product(1, RIGHT_HAND_SIDES)
 
 
 def entries(size: np.ndarray, rows: np.ndarray) -> np.ndarray:
-    """How many the first rows of fronts take."""
+    """The number of stored entries in the first `rows` of fronts of these sizes."""
     panels = -(-size // PANEL)
     whole = np.minimum(rows // PANEL, panels)
     return PANEL**2 * whole * (whole + 1) // 2 + PANEL * rows * (panels - whole)
@@ -64,7 +64,7 @@ def eliminate(
 ) -> bool:
     """Factorize the fronts from `first` to before `last`, whose cells have these `blocks`. False if one is singular.
 
-    `starts`, `places` and `weights` are the sparse rows that give each cell's own basis in terms of the functions.
+    `starts`, `places` and `weights` are the sparse rows that give each cell's local basis in terms of the functions.
     `columns` has the place of each column's first entry in a front.
     """
     block = 0
@@ -77,9 +77,9 @@ def eliminate(
         for row in range(size):
             local[uint64(unknowns[uint64(front.first_unknown + row)])] = row
 
-        # Each entry goes to the upper triangle, and stands for its mirror image too.
-        for a in range(_OF_CELL * front.first_cell, _OF_CELL * (front.first_cell + front.cells)):
-            for b in range(a, a - a % _OF_CELL + _OF_CELL):
+        # Each entry goes to the upper triangle, and represents its transpose too.
+        for a in range(_FUNCTIONS_PER_CELL * front.first_cell, _FUNCTIONS_PER_CELL * (front.first_cell + front.cells)):
+            for b in range(a, a - a % _FUNCTIONS_PER_CELL + _FUNCTIONS_PER_CELL):
                 for p in range(starts[uint64(a)], starts[uint64(a + 1)]):
                     for q in range(starts[uint64(b)], starts[uint64(b + 1)]):
                         weight = weights[uint64(p)] * weights[uint64(q)] * (0.5 if a == b else 1.0)
@@ -138,22 +138,27 @@ def eliminate(
 
 @compiled
 def substitute(
-    fronts: np.ndarray, is_up: bool, unknowns: np.ndarray, factors: np.ndarray, values: np.ndarray, work: np.ndarray
+    fronts: np.ndarray,
+    is_forward: bool,
+    unknowns: np.ndarray,
+    factors: np.ndarray,
+    values: np.ndarray,
+    work: np.ndarray,
 ) -> None:
-    """Forward (`is_up`) or back substitution through some fronts, in `values` (unknowns, RIGHT_HAND_SIDES).
+    """Forward or back substitution through some fronts, in `values` (unknowns, RIGHT_HAND_SIDES).
 
-    On the way down, a tile may start above a front's first row. So `work` and `factors` start with a spare one.
+    In back substitution a tile may start above a front's first row, so `work` and `factors` start with a spare tile.
     """
     lanes = RIGHT_HAND_SIDES
     start = TILE * lanes
     for step in range(len(fronts)):
-        front = fronts[step if is_up else len(fronts) - 1 - step]
+        front = fronts[step if is_forward else len(fronts) - 1 - step]
         own = front.own
         for row in range(front.size):
             source = lanes * unknowns[uint64(front.first_unknown + row)]
             for lane in range(lanes):
                 work[uint64(start + lanes * row + lane)] = values[uint64(source + lane)]
-        if is_up:
+        if is_forward:
             panel = front.first_factor
             for left in range(0, front.size, PANEL):
                 for i in range(left, left + PANEL, TILE):
@@ -183,7 +188,7 @@ def substitute(
                 known = start + lanes * left
                 for i in range(min(left, own) - TILE, -TILE, -TILE):
                     _tile_down(work, start + lanes * i, factors, panel + PANEL * i, PANEL, 1, work, known, PANEL, 1.0)
-        for row in range(front.size if is_up else own):
+        for row in range(front.size if is_forward else own):
             target = lanes * unknowns[uint64(front.first_unknown + row)]
             for lane in range(lanes):
                 values[uint64(target + lane)] = work[uint64(start + lanes * row + lane)]

@@ -1,10 +1,10 @@
 """A multifrontal Cholesky factorization.
 
-Cells that hold only a sliver of material make the matrix too ill-conditioned for multigrid, and do no harm here. An
+Cells with only a sliver of material make the matrix too ill-conditioned for multigrid, but not for a direct solver. An
 optimized part is slender, so its separators are small.
 
-The factors are computed in double precision and kept in single, which halves their memory and the time of a solve. That
-costs a solve 1e-7 times the square root of the condition number, and not times the number itself.
+The factors are computed in double precision and kept in single, which halves their memory and the time of a solve. The
+error of a solve is then 1e-7 times the square root of the condition number, and not times the number itself.
 """
 
 import itertools
@@ -15,21 +15,21 @@ import numpy as np
 from scipy import sparse
 
 from mam_mdao.errors import SolveError
-from mam_mdao.fem.cells.multifrontal.branches import Branch, branched, upwards
-from mam_mdao.fem.cells.multifrontal.dissection import dissected
+from mam_mdao.fem.cells.multifrontal.branches import Branch, split_into_branches, traverse_upwards
+from mam_mdao.fem.cells.multifrontal.dissection import nested_dissection
 from mam_mdao.fem.cells.multifrontal.fronts import FRONT, PANEL, RIGHT_HAND_SIDES, TILE, eliminate, entries, substitute
 from mam_mdao.fem.cells.octree import QUADRATIC, Octree
 from mam_mdao.fem.cells.tiles import aligned
 from mam_mdao.runtime.kernels import side_by_side
 from mam_mdao.runtime.resources import discard, trim_heap
 
-_KEPT_AS = np.float32
+_FACTOR_DTYPE = np.float32
 _BATCH = 200  # cells whose matrices are made at once; more fall out of the cache
-_TO_ASSEMBLE = 1e6  # a cell takes as long as so many operations
-# Shares of the work. Small branches leave small stacks when the last factors come in, but each takes fresh memory.
+_ASSEMBLY_OPERATIONS = 1e6  # assembling a cell takes as long as this many operations
+# Fractions of the work. Small branches lower the peak memory of the stacks, but each must allocate new pages.
 _SMALL_BRANCH = 0.15
-_HALF = 0.55
-_LARGE = 50_000_000  # entries of the factors; from so many on, memory is worth handing back around each branch
+_HALF_BRANCH = 0.55
+_LARGE_FACTORS = 50_000_000  # entries of the factors; above this, memory is returned to the system after each branch
 
 # For some cells, the blocks (cells, 210, 3, 3) of the upper triangles of their matrices, row by row.
 Matrices = Callable[[np.ndarray], np.ndarray]
@@ -43,7 +43,7 @@ class FrontalSolver:
         count = len(QUADRATIC)
         centres = (2 * (cells.lows - cells.lows.min(axis=0)) + cells.sizes[:, None]) / cells.sizes.min()
         functions = sparse.csr_array((to_cells.data, to_cells.indices, to_cells.indptr[::count]))
-        fronts = dissected(np.rint(centres).astype(np.int64), functions)
+        fronts = nested_dissection(np.rint(centres).astype(np.int64), functions)
         self._cells = np.concatenate([front.cells for front in fronts])
         self._order = np.concatenate([front.own for front in fronts])
         in_order = to_cells[(count * self._cells[:, None] + np.arange(count)).ravel()]
@@ -64,8 +64,10 @@ class FrontalSolver:
         self._length = int(self._fronts["end_of_factor"][-1])
         operations = (size**3 - (size - own) ** 3) / 3
         cells_of = self._fronts["cells"]
-        share = _SMALL_BRANCH if self._length > _LARGE else _HALF
-        self._root = branched(self._fronts["first_child"], cells_of > 0, operations + _TO_ASSEMBLE * cells_of, share)
+        fraction = _SMALL_BRANCH if self._length > _LARGE_FACTORS else _HALF_BRANCH
+        self._root = split_into_branches(
+            self._fronts["first_child"], cells_of > 0, operations + _ASSEMBLY_OPERATIONS * cells_of, fraction
+        )
         sides = np.array([front.depth % 2 for front in fronts])
         self._height = 0
         self._stacks = {each: self._stack(each.fronts, sides) for each in self._root.with_descendants()}
@@ -73,37 +75,36 @@ class FrontalSolver:
         self._columns = entries(columns - columns % PANEL, columns) + columns % PANEL
         self._halves = [self._fronts[each.whole] for each in self._root.children]
         self._top = self._fronts[self._root.fronts.start :]
-        self._shared, self._rows = self._rows_apart()
-        self.precision = _KEPT_AS
-        self._factors = np.empty(0, _KEPT_AS)
+        self._shared, self._rows = self._separate_rows()
+        self.precision = _FACTOR_DTYPE
+        self._factors = np.empty(0, _FACTOR_DTYPE)
         heights = sorted(each.stop - each.start for each in self._stacks.values())
-        in_memory = heights[-2 * numba.get_num_threads() :] if self._length > _LARGE else heights
+        in_memory = heights[-2 * numba.get_num_threads() :] if self._length > _LARGE_FACTORS else heights
         self.bytes = self._factors.itemsize * self._length + 8 * sum(in_memory)
-        self.operations = float(operations.sum())
 
     def _link(self) -> np.ndarray:
-        """Give each front its size and its first child. Gives the unknowns of all in turn."""
+        """Set the size and the first child of each front. Returns the unknowns of all fronts, concatenated."""
         fronts = self._fronts
         edges = self._starts[len(QUADRATIC) * np.append(fronts["first_cell"], len(self._cells))]
         ranks = np.argsort(self._order)[self._places // 3]
         members = []
-        left_over: list[tuple[int, np.ndarray]] = []
+        orphans: list[tuple[int, np.ndarray]] = []
         for number, (own, cells) in enumerate(fronts[["own", "cells"]].tolist()):
             listed = ranks[edges[number] : edges[number + 1]]
             if not cells:
-                second = left_over.pop()[1]
-                fronts["first_child"][number], first = left_over.pop()
+                second = orphans.pop()[1]
+                fronts["first_child"][number], first = orphans.pop()
                 listed = np.concatenate([first, second])
             listed = np.sort(listed)
             members.append(np.append(listed[:1], listed[1:][listed[1:] != listed[:-1]]))
-            left_over.append((number, members[-1][own // 3 :]))
+            orphans.append((number, members[-1][own // 3 :]))
         fronts["size"] = [3 * len(each) for each in members]
         return (3 * self._order[np.concatenate(members), None] + np.arange(3)).ravel().astype(np.int32)
 
     def _stack(self, branch: range, sides: np.ndarray) -> slice:
-        """Put each front of a branch on one of its two stacks, so that it never lies on its children.
+        """Put each front of a branch on one of its two stacks, so that it never overlaps its children.
 
-        Gives the place of both. The last front lies at its end.
+        Returns the range of memory of both stacks. The last front lies at its end.
         """
         fronts = self._fronts[branch.start : branch.stop]
         sides = sides[branch] == sides[branch[-1]]
@@ -122,7 +123,7 @@ class FrontalSolver:
         fronts["first_entry"] = start + np.where(sides, height - ends, ends - lengths)
         return slice(start, self._height)
 
-    def _rows_apart(self) -> tuple[np.ndarray, np.ndarray]:
+    def _separate_rows(self) -> tuple[np.ndarray, np.ndarray]:
         """The unknowns that both halves add to in a solve, and `_unknowns` with spare rows for them in one half."""
         if not self._halves:
             return self._unknowns[:0], self._unknowns
@@ -136,26 +137,26 @@ class FrontalSolver:
         return shared, rows
 
     def factorize(self, matrices: Matrices) -> None:
-        if self._length > _LARGE:
+        if self._length > _LARGE_FACTORS:
             trim_heap()
         if not len(self._factors):
-            self._factors = aligned(self._length, _KEPT_AS)
+            self._factors = aligned(self._length, _FACTOR_DTYPE)
         stack = aligned(self._height)
 
         def work(branch: Branch) -> None:
             self._eliminate(branch.fronts, matrices, stack)
-            if self._length > _LARGE:  # only its last front is of further use
+            if self._length > _LARGE_FACTORS:  # only its last front is of further use
                 discard(stack[self._stacks[branch].start : self._fronts["first_entry"][branch.fronts[-1]]])
                 for child in branch.children:
                     discard(stack[self._stacks[child]])
                 trim_heap()
 
-        upwards(self._root, work)
+        traverse_upwards(self._root, work)
 
     def _eliminate(self, branch: range, matrices: Matrices, stack: np.ndarray) -> None:
         fronts = self._fronts
         of_cells = self._starts, self._places, self._weights
-        room = (
+        workspace = (
             stack,
             self._columns,
             np.empty(3 * len(self._order), np.int64),
@@ -165,22 +166,22 @@ class FrontalSolver:
         for first, last in itertools.pairwise([branch.start, *breaks, branch.stop]):
             start = fronts["first_cell"][first]
             blocks = matrices(self._cells[start : start + fronts["cells"][first:last].sum()]).ravel()
-            if not eliminate(fronts, first, last, self._unknowns, *of_cells, blocks, self._factors, *room):
+            if not eliminate(fronts, first, last, self._unknowns, *of_cells, blocks, self._factors, *workspace):
                 raise SolveError("the stiffness matrix is singular: some of the part hangs on an edge or a point")
 
     def release(self) -> None:
         """Free the factors."""
-        self._factors = np.empty(0, _KEPT_AS)
+        self._factors = np.empty(0, _FACTOR_DTYPE)
 
     def solve(self, forces: np.ndarray) -> np.ndarray:
-        """The displacements for `forces` (count, functions, 3), in the precision of those."""
+        """The displacements for `forces` (count, functions, 3), in the precision of the forces."""
         if not len(self._factors):
             raise ValueError("there are no factors")
-        moved = np.empty(forces.shape, forces.dtype)
+        displacements = np.empty(forces.shape, forces.dtype)
         count = 3 * len(self._order)
         for first in range(0, len(forces), RIGHT_HAND_SIDES):
             some = forces[first : first + RIGHT_HAND_SIDES].reshape(-1, count)
-            values = np.zeros((count + len(self._shared), RIGHT_HAND_SIDES), _KEPT_AS)
+            values = np.zeros((count + len(self._shared), RIGHT_HAND_SIDES), _FACTOR_DTYPE)
             values[:count, : len(some)] = some.T
             self._substitute(self._halves, True, values)
             values[self._shared] += values[count:]
@@ -188,13 +189,13 @@ class FrontalSolver:
             self._substitute([self._top], False, values)
             values[count:] = values[self._shared]
             self._substitute(self._halves, False, values)
-            moved.reshape(-1, count)[first : first + RIGHT_HAND_SIDES] = values[:count, : len(some)].T
-        return moved
+            displacements.reshape(-1, count)[first : first + RIGHT_HAND_SIDES] = values[:count, : len(some)].T
+        return displacements
 
-    def _substitute(self, groups: list[np.ndarray], is_up: bool, values: np.ndarray) -> None:
+    def _substitute(self, groups: list[np.ndarray], is_forward: bool, values: np.ndarray) -> None:
         def work(fronts: np.ndarray) -> None:
-            room = aligned(RIGHT_HAND_SIDES * len(self._columns), _KEPT_AS)
-            substitute(fronts, is_up, self._rows, self._factors, values.ravel(), room)
+            workspace = aligned(RIGHT_HAND_SIDES * len(self._columns), _FACTOR_DTYPE)
+            substitute(fronts, is_forward, self._rows, self._factors, values.ravel(), workspace)
 
         side_by_side(work, groups)
 

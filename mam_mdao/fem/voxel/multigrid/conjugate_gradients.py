@@ -19,11 +19,10 @@ from mam_mdao.geometry.grid import spread
 from mam_mdao.runtime.resources import blas_threads
 
 _BATCH = 2  # cases solved together; more would add memory and no speed
-_AS_SOFT = (
-    1 + 1e-7
-)  # times the void's modulus. Stiffer elements have a stress that counts, and need their displacements
-_NEGLIGIBLE = 1e-3  # of the tolerance; void that is softer than this against the stiffest element can be left out
-_LOOSEST = 0.01  # the residual that a solve must reach even after a long step; above it, a hinge may be yet to be found
+# Times the void's modulus. A stiffer element has a stress that counts, so its displacements are needed.
+_VOID_THRESHOLD = 1 + 1e-7
+_NEGLIGIBLE_VOID = 1e-3  # times the tolerance; void whose relative stiffness is below this can be left out
+_MAX_RESIDUAL = 0.01  # even after a long design step; above this, the solve may not yet have resolved a hinge
 
 
 class _LoadInVoidError(Exception):
@@ -33,8 +32,8 @@ class _LoadInVoidError(Exception):
 class MultigridSolver(Solver):
     """A loose solve leaves out the void, whose nodes keep their displacements in the scaled guess.
 
-    One that stalls, or whose loads lie in the void, is repeated with all elements, and then with the cycle in double
-    precision. It raises SolveError if that fails too.
+    A solve that stalls, or whose loads lie in the void, is repeated with all elements, and then with the cycle in
+    double precision. If that fails too, it raises SolveError.
     """
 
     name = "multigrid"
@@ -51,9 +50,9 @@ class MultigridSolver(Solver):
         self._nodes = layout.places_of(mesh.has_node, self._axes)
         self._elements = layout.places_of(mesh.cells, self._axes)
         node, axis = np.nonzero(self.fixed[:, self._axes])
-        places = self._nodes[self.hold.sliding].astype(np.int64)
+        places = self._nodes[self.conditions.sliding].astype(np.int64)
         order = np.argsort(places)
-        sliding = Sliding(places[order], self.hold.projectors[np.ix_(order, self._axes, self._axes)])
+        sliding = Sliding(places[order], self.conditions.projectors[np.ix_(order, self._axes, self._axes)])
         held = np.sort(axis * layout.size + self._nodes[node])
         self._operator = FineOperator(layout, held, poisson_ratio, np.float64, sliding)
         self._batch = min(cases, _BATCH)
@@ -63,7 +62,9 @@ class MultigridSolver(Solver):
     def release(self) -> None:
         self._vectors: list[np.ndarray] = []  # the solution, the residual, the direction, and K times it
         self._cycle: Any = None
-        self._with_void: bool | None = None  # whether the cycle has it; None until it is built for the modulus
+        self._with_void: bool | None = (
+            None  # whether the cycle includes the void; None until it is built for the modulus
+        )
 
     def snapshot(self) -> dict[str, Any]:
         return super().snapshot() | {"double": self._precision is np.float64}
@@ -78,7 +79,7 @@ class MultigridSolver(Solver):
         stiffest = modulus.max()
         self._stiffness = stiffest * self.mesh.grid.size  # the operators work with a modulus and an edge of 1
         self._modulus = modulus / stiffest
-        self._void = _AS_SOFT * self.void_modulus / stiffest
+        self._void = _VOID_THRESHOLD * self.void_modulus / stiffest
         self._needs_void = bool(self._modulus.min() > self._void)  # there is none to leave out, or a solve has failed
         self._with_void = None
 
@@ -104,7 +105,7 @@ class MultigridSolver(Solver):
 
     def _solve_batch(self, forces: np.ndarray, tolerance: float, displacement: np.ndarray) -> None:
         while True:
-            with_void = self._needs_void or self._void > _NEGLIGIBLE * tolerance
+            with_void = self._needs_void or self._void > _NEGLIGIBLE_VOID * tolerance
             try:
                 self._prepare(with_void)
                 return self._iterate(forces, tolerance, displacement)
@@ -130,7 +131,7 @@ class MultigridSolver(Solver):
         )
         cases = np.flatnonzero(norms)
         curvature, errors, unbalanced, gain, gains = np.zeros((5, len(forces)))
-        multiple = np.zeros(len(forces))  # the best one of each guess
+        multiple = np.zeros(len(forces))  # the best multiple of each guess
         is_kept = np.zeros(len(forces), bool)
         limit = self.single_precision_limit if self._precision is np.float32 else self.double_precision_limit
 
@@ -139,17 +140,17 @@ class MultigridSolver(Solver):
             operator.project(cases, direction)  # the cycle has rounded it
             operator.sweep(cases, PRODUCT, residual[0], direction, residual, product)
             curvature[cases] = operator.energies
-            for case, slope in zip(cases, operator.works, strict=True):
-                length = slope / curvature[case] if curvature[case] > 0 else 0.0
+            for case, descent in zip(cases, operator.works, strict=True):
+                length = descent / curvature[case] if curvature[case] > 0 else 0.0
                 square, unbalanced[case] = vectors.advance(
                     chunks, length, direction[case], product[case], solution[case], residual[case], top.residual[case]
                 )
                 errors[case] = square**0.5
-                gain[case] = length * slope if iteration else 0.0
+                gain[case] = length * descent if iteration else 0.0
                 if not iteration:
                     multiple[case] = length * norms[case] / self._stiffness
-            gains += gain  # of energy since the guess. The last is about what is left to gain
-            is_near = (errors <= _LOOSEST) & (gain < self.step_tolerance**2 * gains)
+            gains += gain  # of energy since the guess; the last gain estimates the remaining error
+            is_near = (errors <= _MAX_RESIDUAL) & (gain < self.step_tolerance**2 * gains)
             cases = cases[~((errors <= tolerance) | is_near)[cases]]
             if not iteration:  # a guess that is the solution keeps its last digits
                 is_kept = (errors <= tolerance) & (np.abs(multiple - 1) < 1e-13)
@@ -157,10 +158,10 @@ class MultigridSolver(Solver):
                 break
             self.iterations += 1
             self._cycle.apply(cases)
-            for case in cases:  # the flexible form, which a preconditioner that rounds calls for
+            for case in cases:  # the flexible form, since the preconditioner has rounding errors
                 conjugate = iteration > 0 and curvature[case] > 0
-                keep = -vectors.dot(chunks, top.solution[case], product[case]) / curvature[case] if conjugate else 0.0
-                vectors.turn(chunks, keep, top.solution[case], direction[case])
+                beta = -vectors.dot(chunks, top.solution[case], product[case]) / curvature[case] if conjugate else 0.0
+                vectors.update_direction(chunks, beta, top.solution[case], direction[case])
         if len(cases):
             raise SolveError(
                 f"the multigrid solver did not converge: its relative residual is {errors.max():.1e} after {iteration} "
@@ -177,7 +178,7 @@ class MultigridSolver(Solver):
             displacement[case] *= work / (work - unbalanced[case])
 
     def _start(self, case: int, forces: np.ndarray, guess: np.ndarray, tolerance: float) -> float:
-        """Lay out one case, with the forces that no support takes scaled to a norm of 1, and return their norm."""
+        """Pack one load case, with its unconstrained forces scaled to a norm of 1, and return their norm."""
         used = LANES * (len(self._layout.chunks) + 1)
         solution, residual, direction = (vector[case, :, :used] for vector in self._vectors[:3])
         solution[:] = residual[:] = direction[:] = 0

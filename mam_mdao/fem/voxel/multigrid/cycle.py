@@ -13,13 +13,13 @@ from mam_mdao.fem.voxel.multigrid.transfer import Transfer
 from mam_mdao.fem.voxel.simd import LANES, load, splat, store
 from mam_mdao.runtime.kernels import threaded
 
-_DEGREES = (3, 2, 3)  # of the smoother, from the finest level down; the last holds for the rest
+_DEGREES = (3, 2, 3)  # of the smoother, from the finest level down; the last applies to all further levels
 _VISITS = (1, 1, 2)  # coarse corrections for each visit of the level above: a V at the top, a W below
 _FACTOR_WORK = 4000  # the coarsest level is the first whose rows × bandwidth² is under this, for each fine element
 
 
 class Level:
-    """It improves `solution` for the right side `residual`."""
+    """One level of the hierarchy. Its smoother improves `solution` for the right-hand side `residual`."""
 
     def __init__(self, operator: FineOperator | StencilOperator, cases: int, dtype: type) -> None:
         self.operator = operator
@@ -27,7 +27,7 @@ class Level:
         self.solution, self.residual, self.spare = (operator.layout.vector(cases, dtype) for _ in range(3))
 
     def sweep(self, cases: np.ndarray, terms: Terms) -> None:
-        """From `solution` into `spare`."""
+        """Apply the operator's sweep to `solution`, with the result in `spare`."""
         self.operator.sweep(cases, terms, self.weights, self.solution, self.residual, self.spare)
 
     def smooth(self, cases: np.ndarray, degree: int, from_zero: bool = False) -> None:
@@ -70,7 +70,7 @@ class Cycle:
         self._coarsest = CoarsestSolver(operator)
 
     def update(self, modulus: np.ndarray, cells: np.ndarray | None = None) -> None:
-        """Rebuild every level for `modulus`, given at the places of the finest. It is zero outside the `cells`."""
+        """Rebuild every level for `modulus`, given at the places of the finest. It must be zero outside the `cells`."""
         self._fine.modulus[:] = modulus
         cells = self._fine.layout.cells if cells is None else cells
         for level in self._levels[:-1]:

@@ -8,7 +8,7 @@ import numpy as np
 from numba import prange
 
 from mam_mdao.fem.element import CORNERS, stiffness_matrix
-from mam_mdao.fem.voxel.modes import mode_forces, mode_stiffness, to_edges, to_modes
+from mam_mdao.fem.voxel.modal_basis import mode_forces, mode_stiffness, to_edges, to_modes
 from mam_mdao.fem.voxel.multigrid.layout import THREADED_CHUNKS, Layout, aligned_zeros
 from mam_mdao.fem.voxel.multigrid.sweep import Operator, Terms, splat_terms, swept
 from mam_mdao.fem.voxel.simd import LANES, load, reciprocal, shifted, splat, store
@@ -26,7 +26,7 @@ class Sliding:
 
 
 class FineOperator(Operator):
-    """K on cubes of edge 1. `fixed` lists the held degrees of freedom, each as axis × size + place."""
+    """K on voxels of edge 1. `fixed` lists the fixed degrees of freedom, each as axis × size + place."""
 
     def __init__(
         self, layout: Layout, fixed: np.ndarray, poisson_ratio: float, dtype: type, sliding: Sliding | None = None
@@ -43,7 +43,7 @@ class FineOperator(Operator):
         self._chunks = np.empty(0, int)  # the layout's, when it was last arranged
 
     def _arrange(self) -> None:
-        """Follow the layout. Each thread gets whole planes with about as many chunks, and two to add up forces in."""
+        """Adapt to the layout. Each thread gets whole planes with similar work, and two planes of force buffers."""
         layout = self.layout
         if self._chunks is layout.chunks:
             return
@@ -64,7 +64,7 @@ class FineOperator(Operator):
         return type(self)(self.layout, self.fixed, self._poisson_ratio, dtype, self.sliding)
 
     def project(self, cases: np.ndarray, vector: np.ndarray) -> None:
-        """Take out of the listed cases what the supports hold."""
+        """Set the constrained components of the listed cases to zero."""
         self._arrange()
         for case in cases:
             own = vector[case]
@@ -75,7 +75,7 @@ class FineOperator(Operator):
     def sweep(
         self, cases: np.ndarray, terms: Terms, weights: np.ndarray, x: np.ndarray, b: np.ndarray, out: np.ndarray
     ) -> None:
-        """It leaves xᵀ K x and xᵀ b of each listed case in `energies` and `works`."""
+        """Also stores xᵀ K x and xᵀ b of each listed case in `energies` and `works`."""
         layout = self.layout
         self._arrange()
         sums = np.zeros((2, len(cases), layout.n_planes, LANES), x.dtype)
@@ -139,7 +139,7 @@ def _sweep(
     out: np.ndarray,
     sums: np.ndarray,
 ) -> None:
-    """Plane by plane. Once the elements on both sides of a plane are done, its `forces` are used up and cleared."""
+    """Plane by plane. Once the elements on both sides of a plane are done, its `forces` are consumed and cleared."""
     length = x.shape[2]
     widest = forces.shape[3]
     for slab in prange(len(slabs) - 1):
@@ -150,7 +150,7 @@ def _sweep(
         for listed in range(len(cases)):
             base = 3 * length * cases[listed]
             for i in range(first - 1, end + 1):
-                # From where a node of this plane, or of the next, stands in a vector to where its force does.
+                # Offsets from a node's place in a vector to that of its force, for this plane and the next.
                 near = (6 * np.int64(slab) + 3 * (i & 1)) * widest - LANES * (starts[1, i] + 1)
                 far = (6 * np.int64(slab) + 3 - 3 * (i & 1)) * widest - LANES * (starts[1, i + 1] + 1)
                 carry_u = carry_v = carry_w = (zero, zero, zero, zero)  # before a gap, the last lane has no element

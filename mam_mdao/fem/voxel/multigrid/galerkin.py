@@ -1,4 +1,4 @@
-"""The coarse stiffness matrices Pᵀ K P. They see thin members and supports that a coarse mesh would miss."""
+"""The coarse stiffness matrices Pᵀ K P. They represent thin members and supports that a coarse mesh would miss."""
 
 import itertools
 from typing import Any
@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numba import prange
 
-from mam_mdao.fem.dirichlet import DirichletConditions, by_element
+from mam_mdao.fem.dirichlet import DirichletConditions, element_projectors
 from mam_mdao.fem.element import CORNERS
 from mam_mdao.fem.voxel.multigrid.fine import FineOperator
 from mam_mdao.fem.voxel.multigrid.stencil import BLOCK, CHUNK, NEIGHBOURS, THREADED_STENCILS, StencilOperator
@@ -40,16 +40,16 @@ class ElementCoarsening:
         # Elements at supports lose rows and columns, in a few patterns that each get a table of their own.
         held = np.zeros((3, layout.size), bool)
         held.reshape(-1)[fine.fixed] = True
-        hold = DirichletConditions(held.T, fine.sliding.places, fine.sliding.projectors)
-        around = np.unique(np.append(fine.fixed % layout.size, hold.sliding)[:, None] - fine.corner_offsets)
+        conditions = DirichletConditions(held.T, fine.sliding.places, fine.sliding.projectors)
+        around = np.unique(np.append(fine.fixed % layout.size, conditions.sliding)[:, None] - fine.corner_offsets)
         self._held = around[np.isin(around, layout.places_of(layout.cells, np.arange(3)), kind="table")]
         i, j, k = layout.indices(self._held)
         corners = self._held[:, None] + fine.corner_offsets
         child = 4 * (i % 2) + 2 * (j % 2) + k % 2
-        kinds = hold.fixed[corners].reshape(-1, 24) @ 2 ** np.arange(24) * 8 + child
-        kinds = np.where(np.isin(corners, hold.sliding).any(axis=1), -1 - np.arange(len(kinds)), kinds)
+        kinds = conditions.fixed[corners].reshape(-1, 24) @ 2 ** np.arange(24) * 8 + child
+        kinds = np.where(np.isin(corners, conditions.sliding).any(axis=1), -1 - np.arange(len(kinds)), kinds)
         _, first, self._pattern = np.unique(kinds, return_index=True, return_inverse=True)
-        masked = by_element(hold.projectors_at(corners[first])) @ interpolation[child[first]]
+        masked = element_projectors(conditions.projectors_at(corners[first])) @ interpolation[child[first]]
         self._patterns = masked.transpose(0, 2, 1) @ fine.element @ masked
         self._parents = coarse.layout.places(i // 2, j // 2, k // 2)
         self._parent_offsets = CORNERS @ np.array([coarse.layout.plane, coarse.layout.row, 1])
@@ -60,24 +60,24 @@ class ElementCoarsening:
         modulus[self._held] = 0
         _from_elements(self._transfer.twins, self._fine.corner_offsets, modulus, self._table, coarse.entries)
         modulus[self._held] = held
-        _add_held(
+        _add_constrained(
             self._parents, self._parent_offsets, coarse.slots, held, self._pattern, self._patterns, coarse.entries
         )
 
 
 def _stencil_terms() -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """For fine row `a` around a coarse one and its neighbour `b`: which coarse rows gain, and what share."""
+    """For fine row `a` around a coarse one and its neighbour `b`: the coarse rows that it adds to, and the weights."""
     rows = NEIGHBOURS[1::3]
     counts = np.zeros((9, 9), np.int64)
     targets = np.zeros((9, 9, 4), np.int64)
-    shares = np.zeros((9, 9, 4))
+    weights = np.zeros((9, 9, 4))
     for a, b in itertools.product(range(9), repeat=2):
-        share = np.maximum(1 - np.abs((rows[a] + rows[b]) / 2 - rows), 0).prod(axis=1)
-        gaining = np.flatnonzero(share)
+        weight = np.maximum(1 - np.abs((rows[a] + rows[b]) / 2 - rows), 0).prod(axis=1)
+        gaining = np.flatnonzero(weight)
         counts[a, b] = len(gaining)
         targets[a, b, : len(gaining)] = gaining
-        shares[a, b, : len(gaining)] = share[gaining] * 0.5 ** np.abs(rows[a]).sum()
-    return counts, targets, shares
+        weights[a, b, : len(gaining)] = weight[gaining] * 0.5 ** np.abs(rows[a]).sum()
+    return counts, targets, weights
 
 
 _TERMS = _stencil_terms()
@@ -124,7 +124,7 @@ def _from_elements(twins: np.ndarray, o: np.ndarray, modulus: np.ndarray, table:
 
 
 @compiled
-def _add_held(
+def _add_constrained(
     parents: np.ndarray,
     offsets: np.ndarray,
     slots: np.ndarray,
@@ -161,7 +161,7 @@ def _from_stencil(
     fine: np.ndarray,
     counts: np.ndarray,
     targets: np.ndarray,
-    shares: np.ndarray,
+    weights: np.ndarray,
     out: np.ndarray,
 ) -> None:
     for chunk in prange(len(twins)):
@@ -182,7 +182,7 @@ def _from_stencil(
                     middle = level[1] + half * ((ahead[0] + back[2]) + (before + after))
                     values = half * (back[0] + before), middle, half * (ahead[2] + after)
                     for term in range(counts[a, b]):
-                        share = splat(out, shares[a, b, term])
+                        weight = splat(out, weights[a, b, term])
                         for along in range(3):
                             target = start + (3 * targets[a, b, term] + along) * BLOCK + entry
-                            store(out, target, load(out, target) + values[along] * share)
+                            store(out, target, load(out, target) + values[along] * weight)

@@ -1,4 +1,4 @@
-"""How one level of the hierarchy lies in memory."""
+"""The memory layout of one level of the hierarchy."""
 
 import numpy as np
 
@@ -18,7 +18,7 @@ def aligned_zeros(shape: tuple[int, ...], dtype: type) -> np.ndarray:
 
 
 def halved(cells: np.ndarray) -> np.ndarray:
-    """The cubes twice as large that hold any of these; at an odd count the last one overhangs."""
+    """The voxels twice as large that contain any of these; at an odd count the last one overhangs."""
     cells = np.pad(cells, [(0, side % 2) for side in cells.shape])
     for axis in range(3):
         turned = np.moveaxis(cells, axis, 0)
@@ -31,7 +31,7 @@ class Layout:
 
     A vector (cases, 3, length) holds only the `chunks`, the groups of eight places with a node in use, one after the
     other. So void and the space outside a free-form domain cost no time, and that space no memory. The first group of a
-    vector is zero, and stands for all that are left out. A lane without a node may hold anything finite in a
+    vector is zero, and represents all omitted groups. A lane without a node may hold anything finite in a
     displacement, and holds zero in a force.
 
     Attributes
@@ -43,7 +43,7 @@ class Layout:
     slots
         For each group of eight places, its group in a vector, or 0.
     length
-        That of a vector, with room for all the `cells`.
+        The length of a vector, with room for all the `cells`.
     """
 
     def __init__(self, cells: np.ndarray) -> None:
@@ -73,14 +73,14 @@ class Layout:
         self.slots[self.chunks // LANES] = 1 + np.arange(len(self.chunks))
 
     def stored(self, places: np.ndarray) -> np.ndarray:
-        """Where places stand in a vector."""
+        """The indices of places in a vector."""
         return LANES * self.slots[places >> 3] + (places & 7).astype(np.int32)
 
     def places(self, i: np.ndarray, j: np.ndarray, k: np.ndarray) -> np.ndarray:
         return (i + GHOSTS) * self.plane + (j + GHOSTS) * self.row + k
 
     def places_of(self, mask: np.ndarray, axes: np.ndarray) -> np.ndarray:
-        """Of the cubes or nodes in a mesh's `mask`, in its order. The layout's axis `a` is the mesh's `axes[a]`."""
+        """The places of the voxels or nodes in a mesh's `mask`. The layout's axis `a` is the mesh's `axes[a]`."""
         indices = np.ix_(*(np.arange(side, dtype=np.int32) for side in mask.shape))
         return self.places(*(indices[axis] for axis in axes))[mask]
 
@@ -88,7 +88,7 @@ class Layout:
         return places // self.plane - GHOSTS, places % self.plane // self.row - GHOSTS, places % self.row
 
     def coarsened(self) -> "Layout":
-        """The layout of cubes twice as large."""
+        """The layout of voxels twice as large."""
         return Layout(halved(self.cells))
 
     def vector(self, cases: int, dtype: type) -> np.ndarray:

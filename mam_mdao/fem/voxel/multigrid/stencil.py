@@ -11,7 +11,6 @@ from mam_mdao.fem.voxel.simd import LANES, absolute, load, reciprocal, splat, st
 from mam_mdao.runtime.kernels import threaded
 
 NEIGHBOURS = np.array(list(itertools.product((-1, 0, 1), repeat=3)))
-SELF = 13  # the index of (0, 0, 0) in NEIGHBOURS
 BLOCK = 9 * LANES  # the numbers that a chunk keeps for one neighbour
 CHUNK = 27 * BLOCK
 THREADED_STENCILS = 800  # chunks

@@ -36,7 +36,7 @@ class Operator(ABC):
     def sweep(
         self, cases: np.ndarray, terms: Terms, weights: np.ndarray, x: np.ndarray, b: np.ndarray, out: np.ndarray
     ) -> None:
-        """For the listed cases. `out` may be `b`, but not `x`."""
+        """Evaluate the `terms` for the listed cases. `out` may be `b`, but not `x`."""
 
     @abstractmethod
     def fill_relaxation(self, weights: np.ndarray) -> None:

@@ -9,7 +9,7 @@ from mam_mdao.fem.voxel.multigrid.layout import THREADED_CHUNKS, Layout
 from mam_mdao.fem.voxel.simd import LANES, evens, interleaved, load, odds, shifted, splat, store
 from mam_mdao.runtime.kernels import inlined, threaded
 
-_ROW_SHARES = np.outer([0.5, 1, 0.5], [0.5, 1, 0.5]).ravel()
+_ROW_WEIGHTS = np.outer([0.5, 1, 0.5], [0.5, 1, 0.5]).ravel()
 
 
 class Transfer:
@@ -19,7 +19,7 @@ class Transfer:
         self.update()
 
     def update(self) -> None:
-        """Follow the chunks that the two layouts have in use."""
+        """Adapt to the chunks that the two layouts have in use."""
         fine = self.fine
         coarse = self.coarse
         i, j, k = coarse.indices(coarse.chunks)
@@ -54,10 +54,10 @@ def _restrict(children: np.ndarray, cases: np.ndarray, fine: np.ndarray, coarse:
                 start = line * fine.shape[2]
                 last = low = high = splat(fine, 0)
                 for row in range(9):
-                    share = splat(fine, _ROW_SHARES[row])
-                    last = last + share * load(fine, start + children[chunk, row, 0])
-                    low = low + share * load(fine, start + children[chunk, row, 1])
-                    high = high + share * load(fine, start + children[chunk, row, 2])
+                    weight = splat(fine, _ROW_WEIGHTS[row])
+                    last = last + weight * load(fine, start + children[chunk, row, 0])
+                    low = low + weight * load(fine, start + children[chunk, row, 1])
+                    high = high + weight * load(fine, start + children[chunk, row, 2])
                 after = odds(low, high)
                 value = evens(low, high) + splat(fine, 0.5) * (shifted(last, after) + after)
                 store(coarse, line * coarse.shape[2] + LANES * (chunk + 1), value)

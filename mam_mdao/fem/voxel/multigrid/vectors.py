@@ -40,7 +40,7 @@ def advance(
     residual: np.ndarray,
     rounded: np.ndarray,
 ) -> tuple[float, float]:
-    """Step along `direction`, and copy the new residual to `rounded`. Gives its square, and its work."""
+    """Step along `direction`, and copy the new residual to `rounded`. Returns rᵀr and rᵀx."""
     sums = np.empty((2, _PARTS * LANES))
     _advance(chunks, length, direction, product, solution, residual, rounded, sums)
     return tuple(sums.sum(axis=1))
@@ -74,12 +74,16 @@ def _advance(
 
 
 @threaded(THREADED_CHUNKS)
-def turn(chunks: np.ndarray, keep: float, suggested: np.ndarray, direction: np.ndarray) -> None:
-    """direction = suggested + keep · direction."""
+def update_direction(chunks: np.ndarray, beta: float, preconditioned: np.ndarray, direction: np.ndarray) -> None:
+    """direction = preconditioned + beta · direction."""
     for chunk in prange(len(chunks)):
         for axis in range(3):
             at = axis * direction.shape[1] + LANES * (chunk + 1)
-            store(direction, at, convert(direction, load(suggested, at)) + splat(direction, keep) * load(direction, at))
+            store(
+                direction,
+                at,
+                convert(direction, load(preconditioned, at)) + splat(direction, beta) * load(direction, at),
+            )
 
 
 @threaded(LANES * THREADED_CHUNKS)

@@ -1,6 +1,6 @@
-"""The trilinear cube in its own modes, for the compiled kernels.
+"""The trilinear element in a modal basis, for the compiled kernels.
 
-A field on the cube is a sum of 1, z, y, yz, x, xz, xy and xyz (in that order, with x, y, z from −1 to 1). Sums and
+A field on the element is a sum of 1, z, y, yz, x, xz, xy and xyz (in that order, with x, y, z from −1 to 1). Sums and
 differences of the corner values give the coefficients, times 8, and in these modes k0 splits into blocks of at most
 3×3. A product with k0 then takes about 190 operations in place of 1,152. Everything here works on floats and on
 the vectors of `simd`.
@@ -16,8 +16,8 @@ from mam_mdao.runtime.kernels import inlined
 
 def mode_stiffness(size: float, poisson_ratio: float) -> np.ndarray:
     """The six numbers that make up k0 in the modes."""
-    bulk, shear = lame(poisson_ratio)
-    return size / 16 * np.array([bulk, shear, (bulk + 3 * shear) / 3, bulk / 3, shear / 3, (bulk + 4 * shear) / 9])
+    lam, mu = lame(poisson_ratio)
+    return size / 16 * np.array([lam, mu, (lam + 3 * mu) / 3, lam / 3, mu / 3, (lam + 4 * mu) / 9])
 
 
 @inlined
@@ -48,9 +48,9 @@ def to_corners(m: Any) -> Any:
 @inlined
 def mode_forces(u: Any, v: Any, w: Any, k: Any, zero: Any) -> Any:
     """k0 times the modes of the x, y and z displacement. `k` is `mode_stiffness`, times the modulus."""
-    bulk, shear, bend, couple, twist, warp = k
-    pressure, double = bulk * (u[4] + v[2] + w[1]), shear + shear
-    xy, xz, yz = shear * (u[2] + v[4]), shear * (u[1] + w[4]), shear * (v[1] + w[2])
+    lam, mu, bend, couple, twist, warp = k
+    pressure, double = lam * (u[4] + v[2] + w[1]), mu + mu
+    xy, xz, yz = mu * (u[2] + v[4]), mu * (u[1] + w[4]), mu * (v[1] + w[2])
     turn = u[3] + v[5] + w[6]
     return (
         (

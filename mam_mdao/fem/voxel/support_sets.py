@@ -11,16 +11,16 @@ from mam_mdao.fem.voxel.solver import TIGHT, Solver
 
 
 def solver_for(boundary: Boundary, make: Callable[[DirichletConditions, int], Solver]) -> Solver:
-    """A solver of all load cases. `make` gives one for a hold and so many cases."""
-    solvers = [(make(hold, len(cases)), cases) for hold, cases in boundary.cases_by_conditions.items()]
-    return solvers[0][0] if len(solvers) == 1 else _Several(solvers)
+    """A solver of all load cases. `make` gives one for some conditions and a number of load cases."""
+    solvers = [(make(conditions, len(cases)), cases) for conditions, cases in boundary.cases_by_conditions.items()]
+    return solvers[0][0] if len(solvers) == 1 else _SolverPerSupportSet(solvers)
 
 
-class _Several(Solver):
+class _SolverPerSupportSet(Solver):
     def __init__(self, solvers: list[tuple[Solver, list[int]]]) -> None:
         self._solvers = solvers
         self._first = solvers[0][0]
-        super().__init__(self._first.mesh, self._first.hold, self._first.poisson_ratio)
+        super().__init__(self._first.mesh, self._first.conditions, self._first.poisson_ratio)
         self.name = self._first.name
         self.resumes_from_guesses = self._first.resumes_from_guesses
 

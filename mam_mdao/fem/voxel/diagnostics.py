@@ -1,4 +1,4 @@
-"""What can be wrong with the supports and the loads of a case, as messages that name a key and a fix."""
+"""Finds faults in the supports and the loads of a case. Each message names a key and a fix."""
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from mam_mdao.fem.voxel.boundary import Boundary
 from mam_mdao.fem.voxel.mesh import Mesh
 
 
-def missing(case: Case) -> list[str]:
+def missing_inputs(case: Case) -> list[str]:
     problems = [] if case.support else ["support: there is no support; add a [[support]] table"]
     problems += [] if case.load_cases else ["load: there is no load; add a [[load]] table"]
     return problems + [
@@ -20,7 +20,7 @@ def missing(case: Case) -> list[str]:
     ]
 
 
-def doubts(case: Case) -> list[str]:
+def load_warnings(case: Case) -> list[str]:
     notes = [
         f"acceleration.{index}: it is only {size / GRAVITY:.2g} g, as bare numbers are in mm/s²; "
         'write "9.81 m/s^2" or "1 g" for gravity'
@@ -32,21 +32,21 @@ def doubts(case: Case) -> list[str]:
     return notes
 
 
-def unheld(case: Case, mesh: Mesh, material: np.ndarray, boundary: Boundary) -> list[str]:
-    """The rigid motions that some load case leaves free, and the loads that no support would take."""
+def support_problems(case: Case, mesh: Mesh, material: np.ndarray, boundary: Boundary) -> list[str]:
+    """The rigid motions that some load case leaves free, and the loads that no support would carry."""
     problems = []
-    for hold, numbers in boundary.cases_by_conditions.items():
-        bodies = Bodies(mesh, material, hold)
+    for conditions, numbers in boundary.cases_by_conditions.items():
+        bodies = Bodies(mesh, material, conditions)
         names = ", ".join(repr(case.load_cases[number]) for number in numbers)
         when = f" in load case {names}" if any(each.cases for each in case.support) else ""
-        if not hold.touched.any():
+        if not conditions.touched.any():
             problems.append(f"support: none holds{when}; add it to the `cases` of a support")
             continue
         acting = {f"load.{index}": load for index, load in enumerate(boundary.loads) if load.case in numbers}
         acting |= {f"mass.{index}": mass for index, mass in enumerate(boundary.masses)}
         loose = {key: load.nodes[~bodies.holds(load.nodes)] for key, load in acting.items()}
         if not bodies.held and not acting:
-            loose["acceleration"] = np.flatnonzero(hold.touched)
+            loose["acceleration"] = np.flatnonzero(conditions.touched)
         for key, nodes in loose.items():
             if free := next((bodies.freedoms[n] for n in np.unique(bodies.at(nodes)) if bodies.freedoms.get(n)), None):
                 problems.append(
@@ -67,7 +67,7 @@ def unheld(case: Case, mesh: Mesh, material: np.ndarray, boundary: Boundary) -> 
     return problems
 
 
-def idle(case: Case, mesh: Mesh, material: np.ndarray, boundary: Boundary) -> list[str]:
+def zero_load_cases(case: Case, mesh: Mesh, material: np.ndarray, boundary: Boundary) -> list[str]:
     scale = np.abs(applied_loads(case)).max(initial=0)
     return [
         f"load: the case {name!r} is zero in effect: its loads cancel, or act only on supports"
