@@ -13,7 +13,7 @@ from mam_mdao.runtime.folders import json_text, prepare_folder, write_files
 if TYPE_CHECKING:
     from mam_mdao.case import Case
 
-_READ = {
+_KEYS_THAT_ARE_READ = {
     "material": "preset file absorptivity a1 a2 a3 a4",
     "machine": "preset file power speed layer_height hatch_spacing keyhole_ratio depth_from melt_width melt_depth",
 }
@@ -21,7 +21,7 @@ _READ = {
 
 @click.command()
 @click.argument("files", metavar="CSV...", nargs=-1, required=True, type=options.PATH)
-@click.option("--case", "source", metavar="CASE", help="Take the process, and what the data leaves open, from a case.")
+@click.option("--case", "source", metavar="CASE", help="Take the process, and values not fitted, from a case.")
 @click.option(
     "--column",
     "columns",
@@ -34,10 +34,12 @@ _READ = {
 @click.option(
     "--depth-from",
     type=options.choice(("plate", "powder")),
-    help="The top of which a laser's depths were measured from.  [default: the case's, or powder]",
+    help="The surface that a laser's depths were measured from.  [default: the case's, or powder]",
 )
 @click.option(
-    "--absorptivity", type=float, help="The share of the beam that is absorbed.  [default: the case's, or 0.9]"
+    "--absorptivity",
+    type=float,
+    help="The fraction of the beam's power that is absorbed.  [default: the case's, or 0.9]",
 )
 @command
 @on_one_rank
@@ -84,7 +86,7 @@ def _pairs(option: str, texts: tuple[str, ...], form: str) -> dict[str, list[str
 
 
 def _case_of(texts: tuple[str, ...]) -> "Case | None":
-    """The presets with `--set` applied. A key or an alloy that only a laser has chooses the laser."""
+    """The presets with `--set` applied. A key or an alloy that only the laser has selects the laser preset."""
     from mam_mdao.calibration.laser import ANY_DOMAIN
     from mam_mdao.case.loading import case_from_dict, parse_override
     from mam_mdao.case.presets import MATERIALS
@@ -94,8 +96,8 @@ def _case_of(texts: tuple[str, ...]) -> "Case | None":
     for dotted in list(overrides):
         table, _, rest = dotted.partition(".")
         key = rest.partition(".")[0]
-        if key not in _READ.get(table, "").split():
-            raise InputError(f"--set {dotted}: calibrate does not read it; set it in the case that names the result")
+        if key not in _KEYS_THAT_ARE_READ.get(table, "").split():
+            raise InputError(f"--set {dotted}: calibrate does not read it; set it in the case that uses the fit")
         other_alloy = dotted == "material.preset" and str(overrides[dotted]).lower() not in MATERIALS["ebm"]
         if other_alloy or key in KEYS_OF["laser"].get(table, ()):
             overrides.setdefault("machine.preset", "laser")

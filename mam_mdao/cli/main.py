@@ -1,4 +1,4 @@
-"""The commands. Each imports what it needs when it runs, so that help and mistakes are quick."""
+"""The commands. Each imports its modules when it runs, so that help and usage errors appear quickly."""
 
 from typing import Any
 
@@ -10,9 +10,9 @@ from mam_mdao.runtime.ranks import launched_rank
 from mam_mdao.runtime.version import __version__
 
 
-class _Commands(click.Group):
+class _CommandGroup(click.Group):
     def invoke(self, context: click.Context) -> Any:
-        """With --json, a mistake on the command line is a document too."""
+        """With --json, a usage error is also printed as a JSON document."""
         as_json = "--json" in context.args
         try:
             return super().invoke(context)
@@ -22,7 +22,7 @@ class _Commands(click.Group):
             raise
 
 
-@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.group(cls=_CommandGroup, context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(__version__)
 def main() -> None:
     """Find the cheapest metal 3D-printed part that holds.

@@ -1,4 +1,4 @@
-"""The options that several commands take."""
+"""The options that combine commands take."""
 
 import contextlib
 import json
@@ -18,7 +18,7 @@ def choice(names: tuple[str, ...]) -> click.Choice[str]:
     return click.Choice(names, case_sensitive=False)
 
 
-def several(*options: Callable[[Any], Any]) -> Callable[[Any], Any]:
+def combine(*options: Callable[[Any], Any]) -> Callable[[Any], Any]:
     def decorate(function: Any) -> Any:
         for option in reversed(options):
             function = option(function)
@@ -28,7 +28,7 @@ def several(*options: Callable[[Any], Any]) -> Callable[[Any], Any]:
 
 
 def quantity(unit: str) -> Callable[..., float | None]:
-    """The callback of an option that takes a number of `unit`, or a quantity with its own."""
+    """The callback of an option that takes a number in `unit`, or a quantity with any compatible unit."""
 
     def convert(_: Any, __: Any, text: str | None) -> float | None:
         if text is None:
@@ -49,14 +49,14 @@ def _length_unit(_: Any, __: Any, unit: str | None) -> str | None:
 
 
 def _optimizer_options(_: Any, __: Any, pairs: tuple[str, ...]) -> dict[str, Any]:
-    """A value is read as JSON, such as 0.1, true or [0.01, 0.2], and else as text."""
+    """A value is read as JSON, such as 0.1, true or [0.01, 0.2], and otherwise as text."""
     options = {}
     for pair in pairs:
         key, _, text = (part.strip() for part in pair.partition("="))
         if not key or not text:
             raise click.BadParameter(f"{pair!r}: write KEY=VALUE, such as mu_init=0.1")
         options[key] = text
-        for spelling in (text, text.lower(), f"0{text}"):  # as in Python, True and .5 are taken too
+        for spelling in (text, text.lower(), f"0{text}"):  # Python's True and .5 are accepted too
             with contextlib.suppress(ValueError):
                 options[key] = json.loads(spelling)
                 break
@@ -80,21 +80,23 @@ setting_option = click.option(
 threads_option = click.option(
     "--threads", type=click.IntRange(min=1), help="Threads to use.  [default: every usable core]"
 )
-part_options = several(
+part_options = combine(
     click.argument("part", type=PATH),
-    click.option("--unit", callback=_length_unit, help="The unit of a file that carries none.  [default: mm]"),
+    click.option(
+        "--unit", callback=_length_unit, help="The length unit of a file that does not state one.  [default: mm]"
+    ),
     click.option(
         "--body",
         callback=lambda _, __, name: int(name) if name and name.isdecimal() else name,
         help="One body of the file, by name or number.",
     ),
 )
-solver_options = several(
+solver_options = combine(
     click.option("--solver", type=choice(SOLVERS), default="auto", show_default=True, help="The linear solver."),
     click.option("--petsc-options", metavar="TEXT", help='Passed to PETSc, such as "-ksp_monitor".'),
     threads_option,
 )
-run_options = several(
+run_options = combine(
     click.option("--optimizer", type=choice(OPTIMIZERS), default="auto", show_default=True, help="The optimizer."),
     click.option(
         "--optimizer-option",
@@ -110,8 +112,8 @@ run_options = several(
         "--coarse-levels",
         type=click.IntRange(0, 4),
         default=0,
-        help="First run this many coarser grids, each twice as coarse.",
+        help="First optimize on this many coarser grids, each with twice the element size of the next.",
     ),
-    click.option("--resume", is_flag=True, help="Go on from where an earlier run in this folder was stopped."),
+    click.option("--resume", is_flag=True, help="Continue the stopped run in this folder."),
     solver_options,
 )

@@ -16,7 +16,7 @@ from mam_mdao.runtime.folders import json_text, prepare_folder, write_files
 @command
 @on_one_rank
 def init(session: Session, part: Path, unit: str | None, body: int | str | None) -> int:
-    """Start a case from a geometry file: NAME.toml here, or case.toml in --out, and a page to pick its loads on."""
+    """Create a case from a geometry file (NAME.toml, or case.toml in --out), and a page for picking its loads."""
     from mam_mdao.geometry.faces.template import Draft
     from mam_mdao.output.picker.page import picker_page
 
@@ -38,7 +38,7 @@ def init(session: Session, part: Path, unit: str | None, body: int | str | None)
 @command
 @on_one_rank
 def check(session: Session, source: str) -> int:
-    """Validate a case and show what was understood; with --out, draw it in a report."""
+    """Validate a case and show its grid, supports and loads; with --out, draw them in a report."""
     case = session.load(source)
     from mam_mdao.geometry.voxels.space import design_space
 
@@ -49,11 +49,13 @@ def check(session: Session, source: str) -> int:
     if session.out:
         taken = any((session.out / name).exists() for name in ("result.json", "comparison.json", "sweep.json"))
         page = "check.html" if taken else "report.html"
-        session.keep({page: check_report(case, space, document), "check.json": json_text(document).encode()})
+        session.write_if_requested(
+            {page: check_report(case, space, document), "check.json": json_text(document).encode()}
+        )
         document["report"] = str(session.out / page)
     session.show(document, "check")
     for problem in document["problems"]:
-        session.complain(f"{case.source}: {problem}")
+        session.print_error(f"{case.source}: {problem}")
     return 2 if document["problems"] else 0
 
 
@@ -68,7 +70,7 @@ def cases(session: Session) -> int:
         {"name": name, "description": path.read_text("utf-8").partition("\n")[0].lstrip("# "), "path": str(path)}
         for name, path in bundled_cases().items()
     ]
-    session.keep({"cases.json": json_text({"cases": listed}).encode()})
+    session.write_if_requested({"cases.json": json_text({"cases": listed}).encode()})
     session.show({"cases": listed}, "cases")
     return 0
 
@@ -81,7 +83,7 @@ def presets(session: Session) -> int:
     from mam_mdao.case.origins import presets_document
 
     document = presets_document()
-    session.keep({"presets.json": json_text(document).encode()})
+    session.write_if_requested({"presets.json": json_text(document).encode()})
     session.show(document, "presets")
     return 0
 
@@ -98,7 +100,7 @@ def schema(session: Session, markdown: bool) -> int:
     name, text = (
         ("keys.md", keys_page(installed_disciplines())) if markdown else ("case.schema.json", json_text(json_schema()))
     )
-    session.keep({name: text.encode()})
+    session.write_if_requested({name: text.encode()})
     session.stdout.write(json_text({"markdown": text}) if markdown and session.as_json else text)
     return 0
 
@@ -123,11 +125,13 @@ def quote(session: Session, part: Path, direction: str | None, source: str | Non
     from mam_mdao.case.loading import parse_override
     from mam_mdao.output.quote import quote as quote_part
 
-    turned = [f"domain.build_direction={direction}"] if direction else []
+    direction_override = [f"domain.build_direction={direction}"] if direction else []
     if source:
-        document = quote_part(part, session.load(source, *turned), **settings)
+        document = quote_part(part, session.load(source, *direction_override), **settings)
     else:
-        document = quote_part(part, overrides=dict(map(parse_override, [*session.overrides, *turned])), **settings)
-    session.keep({"quote.json": json_text(document).encode()})
+        document = quote_part(
+            part, overrides=dict(map(parse_override, [*session.overrides, *direction_override])), **settings
+        )
+    session.write_if_requested({"quote.json": json_text(document).encode()})
     session.show(document, "quote")
     return 0

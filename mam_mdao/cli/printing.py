@@ -1,4 +1,4 @@
-"""The documents of the commands, as text for people."""
+"""The documents of the commands, as text for the terminal."""
 
 from pathlib import Path
 from typing import TextIO
@@ -44,19 +44,22 @@ def _result(console: Console, result: Document) -> None:
     _table(console, tables.reaction_rows(result))
     _table(console, tables.check_rows(result))
     _warnings(console, result)
-    console.print(f"{result['case']}: {tables.outcome(result)}")
+    console.print(f"{result['case']}: {tables.status_sentence(result)}")
     console.print(
         f"{tables.verdict(result)}: {built['cost']['total']:,.2f} USD, "
         f"{built['build_time_h']:.2f} h, {built['mass_kg']:.3f} kg.",
-        style="bold green" if tables.is_sound(result) else "bold red",
+        style="bold green" if tables.passes_all_checks(result) else "bold red",
     )
     if built["holds"]:
-        console.print(tables.scope(result))
+        console.print(tables.SCOPE)
 
 
 def _comparison(console: Console, document: Document) -> None:
+    """The table, and the warnings that apply to every study. The report has the other warnings."""
     _table(console, tables.comparison_rows(document))
-    for line in (*tables.power_map_sentence(document), *dict.fromkeys(map(tables.scope, document["studies"].values()))):
+    first, *others = (result["warnings"] for result in document["studies"].values())
+    _warnings(console, {"warnings": [each for each in first if all(each in other for other in others)]})
+    for line in (*tables.power_map_sentence(document), tables.SCOPE):
         console.print(line)
 
 
@@ -92,8 +95,8 @@ def _presets(console: Console, document: Document) -> None:
 
 def _init(console: Console, document: Document) -> None:
     console.print(
-        f"{tables.sides(document['bounds_mm'])}, {document['volume_mm3']:,.7g} mm³, with {len(document['holes'])} "
-        f"hole(s) and {len(document['faces'])} flat face(s)"
+        f"{tables.format_size(document['bounds_mm'])}, {document['volume_mm3']:,.7g} mm³, "
+        f"with {len(document['holes'])} hole(s) and {len(document['faces'])} flat face(s)"
     )
     _warnings(console, document)
     console.print(f"Written to {document['file']}; give it a support and a load, then run mam check on it")
@@ -103,8 +106,8 @@ def _init(console: Console, document: Document) -> None:
 def _quote(console: Console, document: Document) -> None:
     beads = f", with beads of {document['bead_width_mm']:.3g} mm" if document["bead_width_mm"] else ""
     console.print(
-        f"{document['part']}: {tables.sides(document['bounds_mm'])}, {document['volume_mm3']:,.7g} mm³ in an envelope "
-        f"of {document['envelope_mm3']:,.7g} mm³\n"
+        f"{document['part']}: {tables.format_size(document['bounds_mm'])}, {document['volume_mm3']:,.7g} mm³ "
+        f"in an envelope of {document['envelope_mm3']:,.7g} mm³\n"
         f"built along {document['build_direction']} at {document['setting']}{beads}"
     )
     _table(console, tables.cost_rows(["", "quote"], [document]))

@@ -19,10 +19,10 @@ folder_argument = click.argument("folder", metavar="DIR", type=options.PATH)
 @on_one_rank
 def report(session: Session, folder: Path, n2: bool) -> int:
     """Redraw the report of a run, a comparison or a sweep, into DIR or --out."""
-    try:
-        page = _page(folder, n2)
-    except (KeyError, TypeError, IndexError, AttributeError) as error:
-        raise InputError(f"{folder}: its files are damaged, or not of one result, at {error}; run it again") from None
+    from mam_mdao.output.stored import reporting_damage
+
+    with reporting_damage(folder):
+        page = _render_report(folder, n2)
     target = session.out or folder
     prepare_folder(target, "report.html", session.overwrite or target.resolve() == folder.resolve())
     write_files(target, {"report.html": page})
@@ -30,7 +30,7 @@ def report(session: Session, folder: Path, n2: bool) -> int:
     return 0
 
 
-def _page(folder: Path, n2: bool) -> bytes:
+def _render_report(folder: Path, n2: bool) -> bytes:
     from mam_mdao.output.report.n2 import stored_n2_diagram
     from mam_mdao.output.report.pages import comparison_page, result_page, sweep_page
     from mam_mdao.output.stored import StoredResult, load_result
@@ -44,14 +44,11 @@ def _page(folder: Path, n2: bool) -> bytes:
     if (folder / "sweep.json").exists():
         if n2:
             raise InputError(f"--n2: {folder} is a sweep; give the folder of one of its points")
-        document = read_document(folder / "sweep.json")
-        rows = [row for row in document["points"] if "cost_usd" in row]
-        return sweep_page(
-            document, ((row["label"], load_result(folder / row["folder"])) for row in rows), document["inputs"]
-        )
+        return sweep_page(read_document(folder / "sweep.json"), folder)
     if (folder / "comparison.json").exists():
         document = read_document(folder / "comparison.json")
         results = {study: load_result(folder / study) for study in document["studies"]}
+        document["studies"] = {study: result.document for study, result in results.items()}  # these are migrated
         return comparison_page(document, results, diagram(next(iter(results.values()))))
     result = load_result(folder)
     return result_page(result, diagram(result))
@@ -65,10 +62,13 @@ def _page(folder: Path, n2: bool) -> bytes:
     type=options.choice(("cubes", "tetrahedra")),
     default="cubes",
     show_default=True,
-    help="The optimizer's elements, or quadratic tetrahedra that follow part.stl.",
+    help="cubes: the voxels of the optimization. tetrahedra: a quadratic mesh of part.stl.",
 )
 @click.option(
-    "--size", metavar="LENGTH", callback=options.quantity("mm"), help="Of the tetrahedra.  [default: the element size]"
+    "--size",
+    metavar="LENGTH",
+    callback=options.quantity("mm"),
+    help="The edge length of the tetrahedra.  [default: the element size]",
 )
 @command
 @on_one_rank
@@ -80,12 +80,12 @@ def export(session: Session, folder: Path, kind: str, mesh: str, size: float | N
     target = session.out or folder
     name = f"part.{kind}"
     if mesh == "tetrahedra":
-        prepare_folder(target, name, session.overwrite)  # before the mesher takes its minutes
+        prepare_folder(target, name, session.overwrite)  # fail before meshing, which takes minutes
     elif size is not None:
-        raise InputError("--size: the cubes are those of the result; add --mesh tetrahedra")
+        raise InputError("--size: the voxels have the size of the result's elements; add --mesh tetrahedra")
     text = tetrahedral_deck(folder, size) if mesh == "tetrahedra" else inp_text(folder)
-    same = (target / name).is_file() and (target / name).read_bytes() == text.encode()
-    prepare_folder(target, name, session.overwrite or same)
+    is_unchanged = (target / name).is_file() and (target / name).read_bytes() == text.encode()
+    prepare_folder(target, name, session.overwrite or is_unchanged)
     write_files(target, {name: text.encode()})
     session.show({"file": str(target / name)}, "file")
     return 0

@@ -1,4 +1,4 @@
-"""What every command shares: its common options, its output, and how it fails."""
+"""The options, output and error handling that all commands share."""
 
 import contextlib
 import functools
@@ -17,7 +17,7 @@ import click
 
 from mam_mdao.cli import options
 from mam_mdao.cli.progress import Progress
-from mam_mdao.cli.streams import own_output
+from mam_mdao.cli.streams import reserved_stdout
 from mam_mdao.errors import InputError, SolveError
 from mam_mdao.parallel.failure import failing_together
 from mam_mdao.runtime.folders import claimed, json_text, prepare_folder, write_files
@@ -27,9 +27,9 @@ from mam_mdao.runtime.resources import share_one_heap
 if TYPE_CHECKING:
     from mam_mdao.case import Case
 
-UNBOUNDED = "design.volume_fraction=1"
+NO_VOLUME_LIMIT = "design.volume_fraction=1"
 _DEFAULT_FOLDER = Path("mam-results")
-_STOPPING = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGBREAK") if hasattr(signal, name)]
+_STOP_SIGNALS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGBREAK") if hasattr(signal, name)]
 
 
 @dataclass
@@ -47,15 +47,15 @@ class Session:
         return load_case(source, dict(parse_override(text) for text in (*self.overrides, *overrides)))
 
     def load_to_compare(self, source: str) -> "Case":
-        """`stiffest` is then one study among others, and goes on with a warning where it has no bound."""
+        """Load a case that has no volume limit so that `stiffest` warns of it, and does not stop the comparison."""
         case = self.load(source)
-        return self.load(source, UNBOUNDED) if case.design.volume_fraction == 1 else case
+        return self.load(source, NO_VOLUME_LIMIT) if case.design.volume_fraction == 1 else case
 
     @contextlib.contextmanager
     def output(self, name: str, reuse: bool | Callable[[Path], bool] = False) -> Iterator[Path]:
-        """The folder to write to, claimed before the work starts.
+        """The output folder, locked before the work starts.
 
-        Without --out it is a new one, or the last of this name if that is to be reused or overwritten.
+        Without --out it is a new numbered folder, or the latest one of this name if that is reused or overwritten.
         """
 
         def claim() -> Path:
@@ -72,26 +72,26 @@ class Session:
         with contextlib.ExitStack() as stack:
             yield self.ranks.on_first(claim)
 
-    def keep(self, files: dict[str, bytes]) -> None:
-        """Write files that are quick to make again, if there is an --out."""
+    def write_if_requested(self, files: dict[str, bytes]) -> None:
+        """Write the files if --out is given. They are quick to recreate, so existing ones are replaced."""
         if self.out:
             prepare_folder(self.out, "", overwrite=True)
             write_files(self.out, files)
 
     @contextlib.contextmanager
-    def watching(self) -> Iterator[dict[str, Any]]:
-        """The `progress` and `interrupted` of a run. One Ctrl-C or SIGTERM ends it in order, and a second at once."""
-        asked: list[float] = []
+    def run_callbacks(self) -> Iterator[dict[str, Any]]:
+        """`progress` and `interrupted` for a run. One Ctrl-C or SIGTERM stops it cleanly, and a second immediately."""
+        signal_times: list[float] = []
 
-        def ask(*_: object) -> None:
-            asked.append(time.monotonic())
-            if asked[-1] - asked[0] > 0.2:  # sooner, it is the same signal, sent to the process and to its group
+        def on_signal(*_: object) -> None:
+            signal_times.append(time.monotonic())
+            if signal_times[-1] - signal_times[0] > 0.2:  # otherwise one signal, sent to the process and to its group
                 raise KeyboardInterrupt
 
-        numbers = _STOPPING if threading.current_thread() is threading.main_thread() else ()
-        before = {number: signal.signal(number, ask) for number in numbers}
+        numbers = _STOP_SIGNALS if threading.current_thread() is threading.main_thread() else ()
+        before = {number: signal.signal(number, on_signal) for number in numbers}
         try:
-            yield {"progress": None if self.ranks.rank else Progress(), "interrupted": lambda: bool(asked)}
+            yield {"progress": None if self.ranks.rank else Progress(), "interrupted": lambda: bool(signal_times)}
         finally:
             for number, handler in before.items():
                 signal.signal(number, handler)
@@ -106,7 +106,7 @@ class Session:
 
             show(self.stdout, document, kind, folder)
 
-    def complain(self, message: str) -> None:
+    def print_error(self, message: str) -> None:
         for line in () if self.ranks.rank else message.splitlines():
             click.echo(f"error: {line}", err=True)
 
@@ -118,7 +118,7 @@ def exit_status(results: list[dict[str, Any]]) -> int:
 
 
 def on_one_rank(function: Callable[..., int]) -> Callable[..., int]:
-    """For a command that several ranks would only repeat."""
+    """Run a command on the first MPI rank only, because the others would repeat its work."""
 
     @functools.wraps(function)
     def wrapper(session: Session, **settings: Any) -> int:
@@ -134,11 +134,11 @@ def command(function: Callable[..., int]) -> Callable[..., None]:
     def wrapper(
         out: Path | None, overrides: tuple[str, ...], as_json: bool, overwrite: bool, debug: bool, **settings: Any
     ) -> None:
-        with own_output(is_strict=as_json) as stdout:
-            status = _status_after(function, Session(out, overrides, as_json, overwrite, stdout), settings, debug)
+        with reserved_stdout(is_strict=as_json) as stdout:
+            status = _run_command(function, Session(out, overrides, as_json, overwrite, stdout), settings, debug)
         sys.exit(status)
 
-    return options.several(
+    return options.combine(
         click.option("--out", type=options.PATH, metavar="DIR", help="The folder to write to."),
         click.option(
             "--set", "overrides", multiple=True, metavar="KEY=VALUE", help="Override a key of the case; repeatable."
@@ -151,21 +151,21 @@ def command(function: Callable[..., int]) -> Callable[..., None]:
     )(wrapper)
 
 
-def _status_after(function: Callable[..., int], session: Session, settings: dict[str, Any], debug: bool) -> int:
-    def tell_alone(error: BaseException) -> int:
-        _tell(session, error, debug, f"rank {session.ranks.rank}: ")
+def _run_command(function: Callable[..., int], session: Session, settings: dict[str, Any], debug: bool) -> int:
+    def report_on_this_rank(error: BaseException) -> int:
+        _report_error(session, error, debug, f"rank {session.ranks.rank}: ")
         return _status_of(error)
 
     try:
         share_one_heap()
         session.ranks = world()
-        with failing_together(session.ranks, tell_alone):
+        with failing_together(session.ranks, report_on_this_rank):
             return function(session, **settings)
     except (Exception, KeyboardInterrupt) as error:
         if debug and session.ranks.size == 1:
             raise
         if not launched_rank():
-            _tell(session, error, debug)
+            _report_error(session, error, debug)
         return _status_of(error)
 
 
@@ -179,18 +179,17 @@ def error_document(message: str) -> str:
     return json_text({"error": message, "problems": message.splitlines()})
 
 
-def _tell(session: Session, error: BaseException, debug: bool, where: str = "") -> None:
-    """Say what went wrong."""
+def _report_error(session: Session, error: BaseException, debug: bool, where: str = "") -> None:
     if isinstance(error, KeyboardInterrupt):
         return
     message = str(error)
     if isinstance(error, MemoryError):
-        message = "out of memory; use larger elements, or a machine with more"
+        message = "out of memory; use larger elements, or a machine with more memory"
     elif not isinstance(error, InputError | SolveError):
         message = f"{type(error).__name__}: {error}; run again with --debug for the traceback"
     if debug:
         traceback.print_exception(error)
-    replace(session, ranks=ALONE).complain(where + message)
+    replace(session, ranks=ALONE).print_error(where + message)
     if session.as_json:
         session.stdout.write(error_document(message))
         session.stdout.flush()

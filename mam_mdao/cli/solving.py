@@ -10,7 +10,7 @@ import click
 from mam_mdao.cli import options
 from mam_mdao.cli.session import Session, command, exit_status, on_one_rank
 from mam_mdao.errors import InputError
-from mam_mdao.runtime.folders import CHECKPOINT, json_text, prepare_folder, read_document, write_files
+from mam_mdao.runtime.folders import CHECKPOINT, json_text, prepare_folder, write_files
 from mam_mdao.runtime.ranks import ALONE, Ranks, world
 
 if TYPE_CHECKING:
@@ -25,9 +25,12 @@ if TYPE_CHECKING:
 @command
 def run(session: Session, source: str, study: str, **settings: Any) -> int:
     """Optimize a case."""
-    case, settings = session.load(source), _for_all_ranks(settings)
-    with session.output(f"{Path(source).stem}-{study}", settings["resume"]) as folder, session.watching() as watch:
-        document = _run_into(folder, session, world(), case, study, **settings, **watch)
+    case, settings = session.load(source), _solver_settings(settings)
+    with (
+        session.output(f"{Path(source).stem}-{study}", settings["resume"]) as folder,
+        session.run_callbacks() as callbacks,
+    ):
+        document = _run_into(folder, session, world(), case, study, **settings, **callbacks)
     session.show(document, "result", folder)
     return exit_status([document])
 
@@ -43,9 +46,9 @@ def run(session: Session, source: str, study: str, **settings: Any) -> int:
 @command
 def evaluate(session: Session, source: str, n2: bool, **settings: Any) -> int:
     """Analyse one design, without optimizing."""
-    case, settings = session.load(source), _for_all_ranks(settings)
+    case, settings = session.load(source), _solver_settings(settings)
     with session.output(f"{Path(source).stem}-evaluated") as folder:
-        world().on_first(lambda: _refuse_taken(folder, session.overwrite, resume=False))
+        world().on_first(lambda: _refuse_used_folder(folder, session.overwrite, resume=False))
         from mam_mdao.optimize.evaluation import evaluate as evaluate_design
 
         result = evaluate_design(case, **settings)
@@ -64,10 +67,10 @@ def evaluate(session: Session, source: str, n2: bool, **settings: Any) -> int:
 @command
 @on_one_rank
 def verify(session: Session, part: Path, source: str, **settings: Any) -> int:
-    """Check and cost an existing part. Exit status 3 says that it does not hold."""
+    """Check and cost an existing part. Exit status 3 means that it fails a check."""
     case = session.load(source)
     with session.output(f"{part.stem}-verified") as folder:
-        _refuse_taken(folder, session.overwrite, resume=False)
+        _refuse_used_folder(folder, session.overwrite, resume=False)
         if folder.resolve() == part.resolve().parent and part.name in ("part.stl", "part.3mf"):
             raise InputError(f"{folder}: the result would replace {part}; choose another folder")
         from mam_mdao.optimize.verifying import verify as verify_part
@@ -91,28 +94,30 @@ def verify(session: Session, part: Path, source: str, **settings: Any) -> int:
 @options.n2_option
 @command
 def compare(session: Session, source: str, studies: tuple[str, ...], n2: bool, **settings: Any) -> int:
-    """Run the studies and set them side by side."""
+    """Run several studies and compare them."""
     case, ranks, resume = session.load_to_compare(source), world(), settings["resume"]
     wanted = [study for study in options.STUDIES if study in studies or not studies]
-    # `sequential` goes on from `structure`, so they share a rank. With petsc, all ranks share every run.
+    # `sequential` continues from `structure`, so they share a rank. With petsc, all ranks share every run.
     chains = [["structure", "sequential"], *([study] for study in options.STUDIES[2:])]
     chains = [kept for chain in chains if (kept := [study for study in chain if study in wanted])]
-    team = ranks if settings["solver"] == "petsc" else ALONE
-    mine = [study for chain in (chains if team is ranks else chains[ranks.rank :: ranks.size]) for study in chain]
-    settings = _passed_on(settings) | {"threads": settings["threads"] or (1 if ranks.size > 1 else None)}
-    with session.output(f"{Path(source).stem}-compared", resume) as folder, session.watching() as watch:
+    run_ranks = ranks if settings["solver"] == "petsc" else ALONE
+    own_studies = [
+        study for chain in (chains if run_ranks is ranks else chains[ranks.rank :: ranks.size]) for study in chain
+    ]
+    settings = _apply_petsc_options(settings) | {"threads": settings["threads"] or (1 if ranks.size > 1 else None)}
+    with session.output(f"{Path(source).stem}-compared", resume) as folder, session.run_callbacks() as callbacks:
         ranks.on_first(lambda: prepare_folder(folder, "comparison.json", session.overwrite or resume))
         for study in wanted:
-            ranks.on_first(partial(_refuse_taken, folder / study, session.overwrite, resume))
+            ranks.on_first(partial(_refuse_used_folder, folder / study, session.overwrite, resume))
         done: dict[str, dict[str, Any]] = {}
-        for study in mine:
+        for study in own_studies:
             reused = study == "sequential" and done.get("structure", {}).get("status") in ("converged", "infeasible")
-            team.on_first(partial(prepare_folder, folder / study, "", overwrite=True))
+            run_ranks.on_first(partial(prepare_folder, folder / study, "", overwrite=True))
             first_stage = folder / "structure" if reused else None
             done[study] = _run_into(
-                folder / study, session, team, case, study, first_stage=first_stage, **settings, **watch
+                folder / study, session, run_ranks, case, study, first_stage=first_stage, **settings, **callbacks
             )
-            if team.any(watch["interrupted"]()):
+            if run_ranks.any(callbacks["interrupted"]()):
                 break
         ranks.meet()
         finished = set(ranks.sum(list(done)))
@@ -123,7 +128,7 @@ def compare(session: Session, source: str, studies: tuple[str, ...], n2: bool, *
     return 130 if len(finished) < len(wanted) else exit_status(list(document["studies"].values()))
 
 
-def save_comparison(folder: Path, studies: list[str], drawn_as_n2: "Case | None") -> dict[str, Any]:
+def save_comparison(folder: Path, studies: list[str], n2_case: "Case | None") -> dict[str, Any]:
     from mam_mdao.output.report.n2 import n2_diagram
     from mam_mdao.output.report.pages import comparison_page
     from mam_mdao.output.stored import load_result
@@ -131,29 +136,29 @@ def save_comparison(folder: Path, studies: list[str], drawn_as_n2: "Case | None"
 
     results = {study: load_result(folder / study) for study in studies}
     document = comparison({study: result.document for study, result in results.items()})
-    page = comparison_page(document, results, n2_diagram(drawn_as_n2, None) if drawn_as_n2 else None)
+    page = comparison_page(document, results, n2_diagram(n2_case, None) if n2_case else None)
     write_files(folder, {"report.html": page, "comparison.json": json_text(document).encode()})
     return document
 
 
-def _passed_on(settings: dict[str, Any]) -> dict[str, Any]:
-    """Without PETSc's options, which it reads from the environment when it starts."""
+def _apply_petsc_options(settings: dict[str, Any]) -> dict[str, Any]:
+    """Put PETSc's options in the environment, where it reads them at start-up, and return the other settings."""
     if settings["petsc_options"]:
         os.environ["PETSC_OPTIONS"] = f"{os.environ.get('PETSC_OPTIONS', '')} {settings['petsc_options']}"
     return {name: value for name, value in settings.items() if name != "petsc_options"}
 
 
-def _for_all_ranks(settings: dict[str, Any]) -> dict[str, Any]:
+def _solver_settings(settings: dict[str, Any]) -> dict[str, Any]:
     if world().size == 1:
-        return _passed_on(settings)
+        return _apply_petsc_options(settings)
     if settings["solver"] not in ("auto", "petsc"):
         raise InputError(
             f"solver: {settings['solver']} runs in one process, not on {world().size} ranks; use --solver petsc"
         )
-    return _passed_on(settings) | {"solver": "petsc"}
+    return _apply_petsc_options(settings) | {"solver": "petsc"}
 
 
-def _refuse_taken(folder: Path, overwrite: bool, resume: bool) -> None:
+def _refuse_used_folder(folder: Path, overwrite: bool, resume: bool) -> None:
     if overwrite or resume:
         return
     if (folder / CHECKPOINT).exists():
@@ -165,43 +170,46 @@ def _refuse_taken(folder: Path, overwrite: bool, resume: bool) -> None:
 
 
 def _run_into(
-    folder: Path, session: Session, team: Ranks, case: "Case", study: str, n2: bool = False, **settings: Any
+    folder: Path, session: Session, run_ranks: Ranks, case: "Case", study: str, n2: bool = False, **settings: Any
 ) -> dict[str, Any]:
-    """The result of a run in `folder`. Its checkpoint stays as long as the run could go on."""
+    """Run a study into `folder`, and return its document. The checkpoint is kept if the run can be resumed."""
     checkpoint = folder / CHECKPOINT
-    team.on_first(lambda: _refuse_taken(folder, session.overwrite, settings["resume"]))
-    if settings["resume"] and (finished := team.on_first(lambda: _finished(folder, session, case, study, settings))):
+    run_ranks.on_first(lambda: _refuse_used_folder(folder, session.overwrite, settings["resume"]))
+    if settings["resume"] and (
+        finished := run_ranks.on_first(lambda: _finished_result(folder, session, case, study, settings))
+    ):
         return finished
     from mam_mdao.geometry.voxels.budget import refuse_too_fine_box
 
-    refuse_too_fine_box(case, team.size)
+    refuse_too_fine_box(case, run_ranks.size)
     from mam_mdao.cli.compiling import compiling_ahead
     from mam_mdao.optimize.running import run as run_study
 
     with compiling_ahead(settings["threads"] if world().size == 1 else 1):
         result = run_study(case, study, checkpoint=checkpoint, **settings)
-    team.on_first(lambda: result.save(folder, overwrite=True, n2=n2))
+    run_ranks.on_first(lambda: result.save(folder, overwrite=True, n2=n2))
     if result.status not in ("interrupted", "iteration_limit"):
-        team.on_first(lambda: checkpoint.unlink(missing_ok=True))
+        run_ranks.on_first(lambda: checkpoint.unlink(missing_ok=True))
     return result.to_dict()
 
 
-def _finished(
+def _finished_result(
     folder: Path, session: Session, case: "Case", study: str, settings: dict[str, Any]
 ) -> dict[str, Any] | None:
-    """The result of this same run, if the folder holds it and there is nothing left to do."""
+    """The result of this same run, if the folder contains it and the run is complete."""
     if (folder / CHECKPOINT).exists() or not (folder / "result.json").exists():
         return None
     from mam_mdao.fem.voxel.fingerprint import data_digest
+    from mam_mdao.output.stored import read_result
     from mam_mdao.parallel.subdomain import whole_structure
 
-    document = read_document(folder / "result.json")
+    document = read_result(folder)
     if (
         document["fingerprint"] == whole_structure(case, world()).fingerprint
-        and document.get("data_digest") in (None, data_digest(case))
+        and document["data_digest"] in (None, data_digest(case))  # None if no digest was recorded
         and document["study"] == study
         and settings["optimizer"] in ("auto", document["optimizer"])
-        and settings["optimizer_options"] in ({}, document.get("optimizer_options"))
+        and settings["optimizer_options"] in ({}, document["optimizer_options"])
     ):
         return None if document["status"] == "interrupted" else document
     if not session.overwrite:

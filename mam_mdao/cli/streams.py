@@ -1,4 +1,4 @@
-"""Standard output for a command's own document alone."""
+"""Reserves standard output for the document of a command."""
 
 import atexit
 import contextlib
@@ -12,20 +12,20 @@ _OUTPUT, _ERROR = 1, 2  # file descriptors
 
 
 @contextlib.contextmanager
-def own_output(is_strict: bool) -> Iterator[TextIO]:
-    """Standard output, while whatever Python prints goes to standard error.
+def reserved_stdout(is_strict: bool) -> Iterator[TextIO]:
+    """Yield standard output, and redirect everything else that Python prints to standard error.
 
-    With `is_strict`, so does what compiled libraries and child processes print. They write to the file descriptor.
+    With `is_strict`, the file descriptor is redirected too, for compiled libraries and child processes.
     """
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="replace")
     with contextlib.ExitStack() as stack:
-        own = stack.enter_context(_diverted()) if is_strict and _is_the_descriptor(sys.stdout) else sys.stdout
+        own = stack.enter_context(_redirected_descriptor()) if is_strict and _is_real_stdout(sys.stdout) else sys.stdout
         stack.enter_context(contextlib.redirect_stdout(sys.stderr))
         yield own
 
 
-def _is_the_descriptor(stream: TextIO) -> bool:
+def _is_real_stdout(stream: TextIO) -> bool:
     try:
         os.fstat(_ERROR)
         return stream.fileno() == _OUTPUT
@@ -34,7 +34,7 @@ def _is_the_descriptor(stream: TextIO) -> bool:
 
 
 @contextlib.contextmanager
-def _diverted() -> Iterator[TextIO]:
+def _redirected_descriptor() -> Iterator[TextIO]:
     original = sys.stdout
     original.flush()
     with os.fdopen(os.dup(_OUTPUT), "w", encoding=original.encoding, errors="replace") as own:
@@ -43,13 +43,13 @@ def _diverted() -> Iterator[TextIO]:
             yield own
         finally:
             original.flush()
-            with contextlib.suppress(OSError):  # C keeps what it prints to a pipe until the process ends
+            with contextlib.suppress(OSError):  # C buffers its output to a pipe until the process ends
                 ctypes.CDLL("ucrtbase" if sys.platform == "win32" else None).fflush(None)
             os.dup2(own.fileno(), _OUTPUT)
-            atexit.register(_divert_for_good)
+            atexit.register(_redirect_at_exit)
 
 
-def _divert_for_good() -> None:
+def _redirect_at_exit() -> None:
     """PETSc and Fortran libraries print as the process ends."""
     with contextlib.suppress(OSError, ValueError):
         sys.stdout.flush()

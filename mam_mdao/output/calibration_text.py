@@ -3,7 +3,7 @@
 from mam_mdao.output.tables import Document, Rows
 
 _LEFT_OUT = {
-    "not_picked": "that --where does not pick",
+    "not_picked": "that --where does not select",
     "failed": "of failed tracks",
     "zero": "with a zero",
     "not_measured": "without a measurement",
@@ -11,7 +11,7 @@ _LEFT_OUT = {
 
 
 def calibration_rows(fit: Document) -> Rows:
-    """Each coefficient, and where it comes from."""
+    """Each coefficient, with its uncertainty and its source."""
     if fit["process"] == "laser":
         laws = [name for name in ("melt_width", "melt_depth") if fit[name]]
         values = {f"{name}.{key}": value for name in laws for key, value in fit[name].items()}
@@ -28,7 +28,7 @@ def calibration_rows(fit: Document) -> Rows:
 
 
 def calibration_lines(fit: Document) -> list[str]:
-    """What was read, how well it fits, and what follows from it."""
+    """The data that was read, the quality of the fit, and the resulting process settings."""
     lines = list(fit["notes"])
     for path, columns in fit["columns"].items():
         lines.append(f"Read from {path}: {', '.join(f'{name} = {heading!r}' for name, heading in columns.items())}.")

@@ -20,8 +20,8 @@ from mam_mdao.output.inp import analysis_arrays
 from mam_mdao.output.report.n2 import n2_diagram
 from mam_mdao.output.report.pages import result_page
 from mam_mdao.output.scene import scene_of
-from mam_mdao.output.skin import patch_arrays, skin_arrays
 from mam_mdao.output.stored import StoredResult, npz_bytes
+from mam_mdao.output.surface_arrays import patch_arrays, surface_arrays
 from mam_mdao.output.threemf import bodies_of, threemf_bytes
 from mam_mdao.output.vti import vti_bytes
 from mam_mdao.process.choice import process_of
@@ -35,7 +35,7 @@ _PACKAGES = ("openmdao", "numpy", "scipy", "numba", "casadi", "manifold3d")
 
 @dataclass(frozen=True)
 class Iteration:
-    """A row of history.csv. `violation` is the largest constraint less its bound, so feasible at or under zero."""
+    """A row of history.csv. `violation` is the largest constraint minus its bound; zero or less is feasible."""
 
     iteration: int
     stage: int
@@ -48,10 +48,10 @@ class Iteration:
 
 @dataclass(frozen=True, eq=False)
 class Result:
-    """The outcome of `run`, `evaluate` or `verify`. It can be pickled, and shows its report in a notebook.
+    """The outcome of `run`, `evaluate` or `verify`. It can be pickled, and displays its report in a notebook.
 
-    The keys of result.json are its attributes, such as `status`, `cost.total` and `as_built.holds`; docs/results.md has
-    them all.
+    The keys of result.json are its attributes, such as `status`, `cost.total` and `as_built.holds`; docs/results.md
+    lists them all.
 
     Attributes
     ----------
@@ -60,7 +60,7 @@ class Result:
     structure
         The meshed case.
     design, part
-        The design variables, and what is sent to the machine, with one value for each element.
+        The design variables, and the fields that are sent to the machine, with one value for each element.
     """
 
     case: str
@@ -124,17 +124,19 @@ class Result:
 
     @cached_property
     def stored(self) -> StoredResult:
-        """What `load_result` would read from its folder."""
+        """The result as `load_result` would read it from its folder."""
         scene = scene_of(self.structure) | {"disciplines": self.interfaces}
-        return StoredResult(self.to_dict(), self.fields, [asdict(row) for row in self.history], scene, self._skin())
+        return StoredResult(
+            self.to_dict(), self.fields, [asdict(row) for row in self.history], scene, self._surface_arrays()
+        )
 
-    def _skin(self) -> dict[str, np.ndarray]:
+    def _surface_arrays(self) -> dict[str, np.ndarray]:
         if self.inspection.surface is None:
             return {}
         checker = PartChecker(self.structure)
         regions = patch_arrays("support", checker.supports) | patch_arrays("load", checker.loads)
         regions |= patch_arrays("mass", checker.masses)
-        arrays = skin_arrays(self.inspection.surface, self.inspection.analysis)
+        arrays = surface_arrays(self.inspection.surface, self.inspection.analysis)
         if supports := self.inspection.supports:
             arrays["pillars"] = np.stack([supports.feet, supports.heads], axis=1).astype(np.float32)
             arrays["hidden_pillars"] = supports.hidden
@@ -149,9 +151,9 @@ class Result:
         Parameters
         ----------
         folder
-            It is made if it does not exist.
+            The folder is created if it does not exist.
         overwrite
-            Replace a result that the folder holds. Without it, such a folder is refused.
+            Replace a result that is already in the folder. By default, such a folder is refused.
         n2
             Add OpenMDAO's N2 diagram of the model to the report.
         """
@@ -159,16 +161,18 @@ class Result:
             return Path(folder)
         folder, surface, own, stored = Path(folder), self.inspection.surface, self.inspection.own, self.stored
         prepare_folder(folder, "result.json", overwrite)
-        by_cube = {name: array for name, array in self.fields.items() if array.shape == self.structure.mesh.cells.shape}
+        on_voxels = {
+            name: array for name, array in self.fields.items() if array.shape == self.structure.mesh.cells.shape
+        }
         files = {
             "fields.npz": npz_bytes(self.fields),
-            "fields.vti": vti_bytes(self.structure.mesh.grid, by_cube),
+            "fields.vti": vti_bytes(self.structure.mesh.grid, on_voxels),
             "history.csv": csv_bytes(stored.history),
             "part.stl": stl_bytes(surface.vertices, surface.faces) if surface else None,
             "part.3mf": self._threemf(surface) if surface else None,
             "analysis.npz": npz_bytes(analysis_arrays(own)) if own else None,
             "surface.npz": npz_bytes(stored.surface) if surface else None,
-            "part.inp": None,  # an export of the result that this one replaces
+            "part.inp": None,  # remove the export of the result that is replaced
             "scene.json": json.dumps(stored.scene).encode(),
             "report.html": result_page(stored, n2_diagram(self.structure.case, self.study) if n2 else None),
             "result.json": json_text(stored.document).encode(),

@@ -1,4 +1,4 @@
-"""What a report draws besides the figures and the fields: supports, loads, the process map and the inputs."""
+"""The contents of scene.json: the supports, loads, process map and inputs that a report shows."""
 
 from typing import Any
 
@@ -19,8 +19,8 @@ from mam_mdao.process.base import Process
 from mam_mdao.process.choice import process_of
 from mam_mdao.runtime.folders import RESULT_FORMAT
 
-ACTING = "supports", "loads", "masses", "accelerations"  # the lists of a scene that say what acts on the part
-_MARKERS = 400  # nodes that are drawn of a support or a load
+LOADING_KEYS = "supports", "loads", "masses", "accelerations"  # the lists of a scene that hold its boundary conditions
+_MAX_MARKERS = 400  # the most nodes that are drawn for one support or load; more would enlarge the report
 
 
 def scene_of(structure: Structure) -> dict[str, Any]:
@@ -46,13 +46,13 @@ def _process_map(process: Process, machine: Machine) -> dict[str, Any]:
 
 
 def boundary_scene(case: Case, mesh: Mesh, space: DesignSpace, selections: list[Selection]) -> dict[str, Any]:
-    """`selections` are those of the supports, the loads and the masses. One that is empty is drawn at its middle."""
+    """`selections` are for the supports, loads and masses. An empty one is drawn at the centre of its region."""
     places = []
     for selection, shape in zip(selections, space.supports + space.loads + space.masses, strict=True):
         points = mesh.node_positions(selection.nodes(mesh))
         nodes = len(points)
         points = shape.closest(points) if selection.face else points if nodes else shape.bounds.mean(axis=0)[None]
-        drawn = np.random.default_rng(0).permutation(len(points))[:_MARKERS]
+        drawn = np.random.default_rng(0).permutation(len(points))[:_MAX_MARKERS]
         centre = selection.face.centre if selection.face else points.mean(axis=0)
         places.append({"nodes": nodes, "centre_mm": centre.tolist(), "points_mm": points[drawn].round(4).tolist()})
     where = iter(places)
@@ -95,5 +95,5 @@ def inputs_of(case: Case) -> list[list[str]]:
 
 
 def assumptions_of(case: Case) -> list[dict[str, Any]]:
-    """The values of its presets that have no source."""
+    """The preset values of the case that are assumptions, with no published source."""
     return [{key: row[key] for key in ("key", "value", "unit")} for row in kept_presets(case) if row["assumption"]]

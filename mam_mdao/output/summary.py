@@ -1,4 +1,4 @@
-"""Documents that are not a single result: what a case was understood as, and studies side by side."""
+"""The documents of `mam check` and `mam compare`."""
 
 from mam_mdao.case.presets import CAVEAT
 from mam_mdao.case.schema import Case
@@ -8,8 +8,8 @@ from mam_mdao.fem.voxel.structure import BoundaryError, discretize
 from mam_mdao.geometry.voxels.space import DesignSpace
 from mam_mdao.model import MinimumCostModel
 from mam_mdao.output.report.pages import check_page
-from mam_mdao.output.scene import ACTING, assumptions_of, boundary_scene
-from mam_mdao.output.tables import Document, headline
+from mam_mdao.output.scene import LOADING_KEYS, assumptions_of, boundary_scene
+from mam_mdao.output.tables import Document, reported_figures
 from mam_mdao.requirements import refusals
 from mam_mdao.runtime.folders import RESULT_FORMAT
 from mam_mdao.shape.filter import filter_radius
@@ -19,7 +19,7 @@ from mam_mdao.verification.as_built import PartChecker
 
 
 def check_case(case: Case, space: DesignSpace) -> Document:
-    """The design space, supports and loads of `case`. What is wrong with the last two is listed under `problems`."""
+    """The design space, supports and loads of `case`. Invalid supports and loads are listed under `problems`."""
     elements = int(space.domain.sum())
     document: Document = {
         "format": RESULT_FORMAT,
@@ -33,7 +33,7 @@ def check_case(case: Case, space: DesignSpace) -> Document:
         "envelope_mm3": elements * space.grid.size**3,
         "solid_elements": int(space.solid.sum()),
         "void_elements": int(space.void.sum()),
-        **{key: [] for key in ACTING},
+        **{key: [] for key in LOADING_KEYS},
         "assumptions": assumptions_of(case),
         "caveat": CAVEAT,
         "problems": [],
@@ -44,14 +44,14 @@ def check_case(case: Case, space: DesignSpace) -> Document:
         structure = discretize(case, space)
     except BoundaryError as error:
         return document | {"problems": error.problems, "warnings": space.warnings()}
-    filter_radius(structure)  # these three refuse what a run would
+    filter_radius(structure)  # this and the next two calls raise the errors that a run would raise
     if case.design.symmetry:
         Mirror(structure)
     if case.discipline:
         new_problem(MinimumCostModel(case=case, structure=structure)).setup()
 
     scene = boundary_scene(case, structure.mesh, space, structure.supports + structure.loads + structure.masses)
-    for key in ACTING:
+    for key in LOADING_KEYS:
         document[key] = [{name: value for name, value in each.items() if name != "points_mm"} for each in scene[key]]
     stage = stages_of("concurrent")[0]
     refused = [f"a run will be refused: {reason}" for reason in refusals(structure, stage)]
@@ -66,8 +66,10 @@ def check_report(case: Case, space: DesignSpace, document: Document) -> bytes:
 
 
 def comparison(results: dict[str, Document]) -> Document:
-    """The results by study, each one's saving over `structure`, and what the power map earns over one power."""
-    costs = {study: headline(result)["cost"]["total"] for study, result in results.items() if result["feasible"]}
+    """The results by study, each one's saving over `structure`, and the saving of a power map over a uniform power."""
+    costs = {
+        study: reported_figures(result)["cost"]["total"] for study, result in results.items() if result["feasible"]
+    }
 
     def saving(study: str, over: str) -> float | None:
         return 1 - costs[study] / costs[over] if study in costs and costs.get(over) else None

@@ -1,4 +1,4 @@
-"""The documents of the commands as rows of text, for the terminal and the report alike. The first row is the header."""
+"""Documents as sentences and tables, for the terminal and the report. A table's first row is its header."""
 
 import json
 from typing import Any
@@ -12,37 +12,33 @@ SCOPE = (
     "load, plasticity and large displacements, and the peak stress within one element of a support or of a point or "
     "line load."
 )
-_FAMILIAR = {"material.density": (1e6, "g/cm^3"), "machine.recoat_time": (3600, "s")}
-EARLIER_SCOPE = (
-    "An earlier release checked static yield on cubes only, which misses buckling and the bending of thin walls; "
-    "run mam verify on part.stl."
-)
+_DATA_SHEET_UNITS = {"material.density": (1e6, "g/cm^3"), "machine.recoat_time": (3600, "s")}
 
 
-def figure(value: float | None, pattern: str) -> str:
+def format_number(value: float | None, pattern: str) -> str:
     return "-" if value is None else format(value, pattern)
 
 
-def shown(value: Any) -> str:
-    """A value of a case."""
+def format_value(value: Any) -> str:
+    """The value of a case key, as text."""
     if isinstance(value, list):
-        return ", ".join(map(shown, value))
+        return ", ".join(map(format_value, value))
     return f"{value:.7g}" if isinstance(value, float) else value if isinstance(value, str) else json.dumps(value)
 
 
-def _quantity(row: Document) -> str:
+def _format_preset(row: Document) -> str:
     """A preset's value, in the unit that a data sheet would use."""
-    factor, unit = _FAMILIAR.get(row["key"], (1, row["unit"]))
-    return f"{shown(row['value'] if factor == 1 else factor * row['value'])} {unit}".strip()
+    factor, unit = _DATA_SHEET_UNITS.get(row["key"], (1, row["unit"]))
+    return f"{format_value(row['value'] if factor == 1 else factor * row['value'])} {unit}".strip()
 
 
 def preset_rows(title: str, values: list[Document]) -> Rows:
-    return [[title, "value", "source"]] + [[row["key"], _quantity(row), row["origin"]] for row in values]
+    return [[title, "value", "source"]] + [[row["key"], _format_preset(row), row["origin"]] for row in values]
 
 
 def assumption_lines(assumptions: list[Document], machine: str) -> list[str]:
-    """What a reader must know of the presets that the figures rest on."""
-    listed = ", ".join(f"{row['key']} = {_quantity(row)}" for row in assumptions)
+    """The caveats on the preset values that the figures depend on."""
+    listed = ", ".join(f"{row['key']} = {_format_preset(row)}" for row in assumptions)
     lines = [f"Assumptions, for which the presets have no source: {listed}."] if assumptions else []
     return [*lines, CAVEAT] if machine == "laser" else lines
 
@@ -51,15 +47,15 @@ def point(values: list[float]) -> str:
     return "(" + ", ".join(f"{round(value, 6) + 0:.6g}" for value in values) + ")"
 
 
-def sides(bounds: list[list[float]]) -> str:
+def format_size(bounds: list[list[float]]) -> str:
     return " × ".join(f"{high - low:.5g}" for low, high in zip(*bounds, strict=True)) + " mm"
 
 
-def _yes(answer: bool | None) -> str:
+def _yes_no(answer: bool | None) -> str:
     return "-" if answer is None else "yes" if answer else "NO"
 
 
-def _units(units: str) -> str:
+def _format_units(units: str) -> str:
     return (
         units.replace("unitless", "")
         .replace("**2", "²")
@@ -70,31 +66,22 @@ def _units(units: str) -> str:
 
 
 def is_grey(result: Document) -> bool:
-    return not result["resolved_case"]["design"]["projection"] and not result.get("verified")
+    return not result["resolved_case"]["design"]["projection"] and not result["verified"]
 
 
-def is_checked_on_surface(result: Document) -> bool:
-    return "buckling" in result["as_built"]["checks"]
-
-
-def scope(result: Document) -> str:
-    return SCOPE if is_checked_on_surface(result) else EARLIER_SCOPE
-
-
-def subject(result: Document) -> str:
-    if given := result.get("verified"):
-        setting = given.get("setting") or f"{given['power_w']:g} W, {given['speed_mm_s']:.4g} mm/s"
-        return f"{given['part']}, built at {setting}"
+def subtitle(result: Document) -> str:
+    if given := result["verified"]:
+        return f"{given['part']}, built at {given['setting']}"
     return f"{result['study'] or 'one design'}, {result['elements']:,} elements"
 
 
-def headline(result: Document) -> Document:
-    """The figures as built; for a design that is left grey, the model's own."""
+def reported_figures(result: Document) -> Document:
+    """The figures as built or, for a design with intermediate densities, those of the model."""
     return result if is_grey(result) else result["as_built"]
 
 
 def table_3_total(cost: dict[str, float]) -> float:
-    """What the paper's Table 3 adds up."""
+    """The sum of the cost lines that the paper's Table 3 includes."""
     return cost["material"] + cost["machine"] + cost["labor"] + cost["beam_energy"]
 
 
@@ -103,57 +90,51 @@ def cost_rows(header: list[str], columns: list[Document]) -> Rows:
     rows = [[f"{line.replace('_', ' ')} USD", *(f"{each['cost'][line]:z,.2f}" for each in columns)] for line in lines]
     rows.append(["build time h", *(f"{each['build_time_h']:.3f}" for each in columns)])
     rows.append(["mass kg", *(f"{each['mass_kg']:.4g}" for each in columns)])
-    for name, reported in columns[-1].get("figures", {}).items():
-        units = _units(reported["units"] or "")
+    for name, reported in columns[-1]["figures"].items():
+        units = _format_units(reported["units"] or "")
         values = (each["figures"].get(name, {}).get("value") for each in columns)
         rows.append(
             [
                 f"{name.replace('_', ' ')} {units}".strip(),
-                *(figure(value, ",.5g" if (value or 0) < 1e5 else ",.0f") for value in values),
+                *(format_number(value, ",.5g" if (value or 0) < 1e5 else ",.0f") for value in values),
             ]
         )
     return [header, *rows]
 
 
-def costed(result: Document) -> dict[str, Document]:
-    """A part that is only verified has no figures of the model."""
-    return ({} if result.get("verified") else {"model": result}) | {"as built": result["as_built"]}
+def cost_columns(result: Document) -> dict[str, Document]:
+    """The sets of figures to show. The result of `verify` has none from the model."""
+    return ({} if result["verified"] else {"model": result}) | {"as built": result["as_built"]}
 
 
 def result_cost_rows(result: Document) -> Rows:
-    return cost_rows(["", *costed(result)], list(costed(result).values()))
+    return cost_rows(["", *cost_columns(result)], list(cost_columns(result).values()))
 
 
 def load_case_rows(result: Document) -> Rows:
     columns = {
         "stress MPa": ("surface_stress_mpa", ".1f"),
         "utilization": ("surface_utilization", ".3f"),
-        "left out MPa": ("left_out_stress_mpa", ".1f"),
+        "excluded MPa": ("left_out_stress_mpa", ".1f"),
         "buckling factor": ("buckling_factor", ",.2f"),
+        "displacement mm": ("displacement_mm", ".4g"),
     }
-    if not is_checked_on_surface(result):
-        columns = {
-            "peak MPa": ("peak_stress_mpa", ".1f"),
-            "utilization": ("utilization", ".3f"),
-            "fine grid": ("fine_utilization", ".3f"),
-        }
-    columns["displacement mm"] = "displacement_mm", ".4g"
     return [["load case, as built", *columns]] + [
-        [each["name"], *(figure(each[key], pattern) for key, pattern in columns.values())]
+        [each["name"], *(format_number(each[key], pattern) for key, pattern in columns.values())]
         for each in result["as_built"]["load_cases"]
     ]
 
 
 def setting_rows(result: Document) -> Rows:
-    volumes = result["as_built"].get("setting_volumes_mm3") or {}
+    volumes = result["as_built"]["setting_volumes_mm3"] or {}
     total = sum(volumes.values()) or 1
     return [["setting", "mm³", "share"]] + [[name, f"{x:,.0f}", f"{x / total:.1%}"] for name, x in volumes.items()]
 
 
 def reaction_rows(result: Document) -> Rows:
-    """What each support exerts on the part. The moment is about the centre of its contact."""
+    """The reaction of each support on the part. The moment is about the centre of its contact."""
     rows = [["reaction", "Fx N", "Fy N", "Fz N", "Mx N·m", "My N·m", "Mz N·m"]]
-    load_cases = [each for each in result["as_built"]["load_cases"] if each.get("reaction_moments_nmm")]
+    load_cases = [each for each in result["as_built"]["load_cases"] if each["reaction_moments_nmm"]]
     for each in load_cases:
         for index, (force, moment) in enumerate(zip(each["reactions_n"], each["reaction_moments_nmm"], strict=True)):
             if any(force + moment):
@@ -164,22 +145,27 @@ def reaction_rows(result: Document) -> Rows:
 
 
 def check_rows(result: Document) -> Rows:
-    """The first frequency is listed even where it has no limit."""
+    """One row for each margin of the result. The first natural frequency is listed even if it has no limit."""
     built = result["as_built"]
     rows = [
-        [each["check"].replace("_", " "), each["reading"], figure(each["margin"], "+.1%"), _yes(each["passed"])]
-        for each in built.get("margins", [])
+        [
+            each["check"].replace("_", " "),
+            each["reading"],
+            format_number(each["margin"], "+.1%"),
+            _yes_no(each["passed"]),
+        ]
+        for each in built["margins"]
     ]
-    if built.get("first_frequency_hz") and "frequency" not in built["checks"]:
+    if built["first_frequency_hz"] and all(each["check"] != "frequency" for each in built["margins"]):
         rows.append(["frequency", f"{built['first_frequency_hz']:,.0f} Hz; no limit is set", "-", "-"])
     return [["check", "found", "margin", "passed"], *rows]
 
 
 def sensitivity_rows(result: Document) -> Rows:
-    return [["price", "now", "USD for each unit more", "USD for 10% more"]] + [
+    return [["price", "value", "USD per unit of price", "USD for a 10% rise"]] + [
         [
             name.replace("_", " "),
-            f"{each['price']:.5g} {_units(each['units'])}",
+            f"{each['price']:.5g} {_format_units(each['units'])}",
             f"{each['slope']:,.5g}",
             f"{0.1 * each['price'] * each['slope']:+,.2f}",
         ]
@@ -187,37 +173,33 @@ def sensitivity_rows(result: Document) -> Rows:
     ]
 
 
-def _other_faults(built: Document) -> list[str]:
-    """Those that `holds` does not rest on."""
-    faults = [] if built["beads_fit"] else ["its beads do not fit its walls"]
-    for each in built.get("margins", []):
-        if each["check"] == "displacement" and not each["passed"] and each["margin"] is not None:
-            faults.append("it moves further than its limit")
-        if each["check"] == "chamber" and not each["passed"]:
-            faults.append("it does not fit the chamber")
-    return faults
+def _other_failed_checks(built: Document) -> list[str]:
+    """The names of the failed checks that `holds` does not depend on."""
+    failed = [each["check"] for each in built["margins"] if each["passed"] is False]
+    return [name.replace("_", " ") for name in dict.fromkeys(failed) if name not in built["checks"]]
 
 
-def is_sound(result: Document) -> bool:
-    return result["as_built"]["holds"] and not _other_faults(result["as_built"])
+def passes_all_checks(result: Document) -> bool:
+    return result["as_built"]["holds"] and not _other_failed_checks(result["as_built"])
 
 
 def verdict(result: Document) -> str:
     built = result["as_built"]
-    faults = " and ".join(_other_faults(built))
-    if built["holds"]:
-        return f"As built, the part holds, but {faults}" if faults else "As built, the part holds"
-    return f"As built, the part does not hold, and {faults}" if faults else "As built, the part does not hold"
+    sentence = "As built, the part holds" if built["holds"] else "As built, the part does not hold"
+    if not (failed := _other_failed_checks(built)):
+        return sentence
+    checks = f"the check{'s' * (len(failed) > 1)} of {', '.join(failed)}"
+    return f"{sentence}, but fails {checks}" if built["holds"] else f"{sentence}, and also fails {checks}"
 
 
-def _status(row: Document) -> str:
+def _status_text(row: Document) -> str:
     status = row["status"].replace("_", " ")
     return f"{status}, NOT feasible" if row["status"] == "iteration_limit" and not row["feasible"] else status
 
 
-def outcome(result: Document) -> str:
-    if result.get("verified"):
-        return f"checked in {result['seconds']:.1f} s, as {subject(result)}."
+def status_sentence(result: Document) -> str:
+    if result["verified"]:
+        return f"checked in {result['seconds']:.1f} s, as {subtitle(result)}."
     steps = f" after {result['iterations']} iterations of {result['optimizer']}" if result["study"] else ""
     return (
         f"{result['status'].replace('_', ' ')}{steps}, {result['seconds']:.1f} s. The design "
@@ -228,16 +210,19 @@ def outcome(result: Document) -> str:
 
 def comparison_rows(document: Document) -> Rows:
     results = list(document["studies"].values())
-    columns = [headline(result) for result in results]
+    columns = [reported_figures(result) for result in results]
     return [
         *cost_rows(["model" if is_grey(results[0]) else "as built", *document["studies"]], columns),
         ["machine + labor USD", *(f"{each['cost']['machine'] + each['cost']['labor']:,.2f}" for each in columns)],
         ["total as in Table 3 USD", *(f"{table_3_total(each['cost']):,.2f}" for each in columns)],
-        ["saving over structure", *(figure(saving, ".1%") for saving in document["saving_over_structure"].values())],
+        [
+            "saving over structure",
+            *(format_number(saving, ".1%") for saving in document["saving_over_structure"].values()),
+        ],
         ["status", *(result["status"].replace("_", " ") for result in results)],
-        ["feasible", *(_yes(result["feasible"]) for result in results)],
-        ["holds as built", *(_yes(result["as_built"]["holds"]) for result in results)],
-        ["beads fit", *(_yes(result["as_built"]["beads_fit"]) for result in results)],
+        ["feasible", *(_yes_no(result["feasible"]) for result in results)],
+        ["holds as built", *(_yes_no(result["as_built"]["holds"]) for result in results)],
+        ["beads fit", *(_yes_no(result["as_built"]["beads_fit"]) for result in results)],
     ]
 
 
@@ -245,7 +230,7 @@ def power_map_sentence(document: Document) -> list[str]:
     saving = document["power_map_saving"]
     if saving is None:
         return []
-    kind = "setting" if document["studies"]["concurrent"]["as_built"].get("setting_volumes_mm3") else "power"
+    kind = "setting" if document["studies"]["concurrent"]["as_built"]["setting_volumes_mm3"] else "power"
     return [f"A {kind} map saves {round(saving, 3) + 0:.1%} over the best single {kind}."]
 
 
@@ -264,12 +249,12 @@ def sweep_rows(document: Document) -> Rows:
             [
                 *(str(row[key]) for key in document["keys"]),
                 row["study"],
-                figure(row.get("cost_usd"), ",.2f"),
-                figure(row.get("build_time_h"), ".3f"),
-                figure(row.get("mass_kg"), ".4g"),
-                _status(row),
-                _yes(row.get("holds")),
-                *(_yes(row.get(key)) if key == "on_front" else figure(row.get(key), ",.5g") for key in extra),
+                format_number(row.get("cost_usd"), ",.2f"),
+                format_number(row.get("build_time_h"), ".3f"),
+                format_number(row.get("mass_kg"), ".4g"),
+                _status_text(row),
+                _yes_no(row.get("holds")),
+                *(_yes_no(row.get(key)) if key == "on_front" else format_number(row.get(key), ",.5g") for key in extra),
             ]
         )
     return rows
@@ -277,18 +262,18 @@ def sweep_rows(document: Document) -> Rows:
 
 def check_lines(document: Document) -> list[str]:
     return [
-        f"design space: {sides(document['bounds_mm'])} from {point(document['bounds_mm'][0])}, "
+        f"design space: {format_size(document['bounds_mm'])} from {point(document['bounds_mm'][0])}, "
         f"{document['envelope_mm3']:,.7g} mm³",
-        f"grid: {' × '.join(map(str, document['grid']))} cubes of {document['element_size_mm']:g} mm; "
+        f"grid: {' × '.join(map(str, document['grid']))} voxels of {document['element_size_mm']:g} mm; "
         f"{document['elements']:,} elements, of which "
         f"{document['solid_elements']:,} solid and {document['void_elements']:,} void",
         *(
-            f"body {number} of the file, {body['name']!r}: {sides(body['bounds_mm'])}"
+            f"body {number} of the file, {body['name']!r}: {format_size(body['bounds_mm'])}"
             for number, body in enumerate(document["bodies"][:20] if len(document["bodies"]) > 1 else ())
         ),
         *(f"support.{index}: {_support_text(each)}" for index, each in enumerate(document["supports"])),
         *(f"load.{index}, case {each['case']!r}: {_load_text(each)}" for index, each in enumerate(document["loads"])),
-        *(f"mass.{index}: {each['mass_kg']:g} kg {_place(each)}" for index, each in enumerate(document["masses"])),
+        *(f"mass.{index}: {each['mass_kg']:g} kg {_place_text(each)}" for index, each in enumerate(document["masses"])),
         *(
             f"acceleration.{index}, {'in every case' if each['case'] is None else 'case ' + repr(each['case'])}: "
             f"{point([value / 1000 for value in each['vector_mm_s2']])} m/s²"
@@ -298,19 +283,19 @@ def check_lines(document: Document) -> list[str]:
     ]
 
 
-def _place(region: Document) -> str:
+def _place_text(region: Document) -> str:
     nodes = f"on {region['nodes']} nodes around {point(region['centre_mm'])}"
     return f"at {point(region['point_mm'])}, {nodes}" if region.get("point_mm") else nodes
 
 
 def _support_text(support: Document) -> str:
-    held = "across its face" if support["fix"] == "normal" else support["fix"]
+    held = "the normal direction" if support["fix"] == "normal" else support["fix"]
     cases = f", in {', '.join(map(repr, support['cases']))} only" if support["cases"] else ""
-    return f"holds {held} at {support['nodes']} nodes around {point(support['centre_mm'])}{cases}"
+    return f"fixed in {held} at {support['nodes']} nodes around {point(support['centre_mm'])}{cases}"
 
 
 def _load_text(load: Document) -> str:
-    text = f"{point(load['force_n'])} N and {point(load['moment_nmm'])} N·mm {_place(load)}"
+    text = f"{point(load['force_n'])} N and {point(load['moment_nmm'])} N·mm {_place_text(load)}"
     if load["area_mm2"]:
         text += f"; {'a pin in a hole' if load['bearing'] else 'a face'} of {load['area_mm2']:,.5g} mm²"
     return text if load["pressure_mpa"] is None else f"{text}, under {load['pressure_mpa']:g} MPa"

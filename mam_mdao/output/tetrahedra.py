@@ -21,19 +21,18 @@ from mam_mdao.fem.spreading import Spread
 from mam_mdao.geometry.faces.contact import NEAR, Patch, unit_normals
 from mam_mdao.geometry.faces.skins import barycentric
 from mam_mdao.geometry.files.reading import read_shape
-from mam_mdao.output.deck import Loading, node_rows, number_rows, plain_name
-from mam_mdao.output.skin import stored_patches
-from mam_mdao.output.stored import read_arrays
-from mam_mdao.runtime.folders import read_document
+from mam_mdao.output.deck import LoadSteps, node_rows, number_rows, plain_name
+from mam_mdao.output.stored import read_arrays, read_result
+from mam_mdao.output.surface_arrays import stored_patches
 
 _EDGES = np.array([(0, 1), (1, 2), (2, 0), (0, 3), (1, 3), (2, 3)])  # in the order of C3D10's nodes
-_FACES = np.array([(0, 2, 1, 6, 5, 4), (0, 1, 3, 4, 8, 7), (1, 2, 3, 5, 9, 8), (0, 3, 2, 7, 9, 6)])  # facing out
+_FACES = np.array([(0, 2, 1, 6, 5, 4), (0, 1, 3, 4, 8, 7), (1, 2, 3, 5, 9, 8), (0, 3, 2, 7, 9, 6)])  # outward
 _VOLUME_SHARES = np.repeat([-1 / 20, 1 / 5], [4, 6])
-_ENVELOPE = 0.02  # how far the mesh may stray from the surface, as a share of an edge
+_MAX_DEVIATION = 0.02  # of the mesh from the surface, in edge lengths; a smaller one needs more tetrahedra
 
 
 class _Tetrahedra:
-    """`points` (n, 3), the ten `nodes` of each element, and the six of each of the outer `faces`."""
+    """A quadratic mesh: `points` (n, 3), the ten `nodes` of each element, and the six of each boundary face."""
 
     def __init__(self, vertices: np.ndarray, faces: np.ndarray, size: float, envelope: float) -> None:
         try:
@@ -41,7 +40,7 @@ class _Tetrahedra:
         except ImportError:
             raise InputError('--mesh tetrahedra: it needs a mesher; run pip install "mam-mdao[tetrahedra]"') from None
         relative = envelope / np.linalg.norm(np.ptp(vertices, axis=0))
-        with _aside():
+        with _isolated():
             corners, listed = pytetwild.tetrahedralize(
                 vertices, faces.astype(np.int32), edge_length_abs=size, epsilon=relative, num_threads=1
             )
@@ -58,7 +57,7 @@ class _Tetrahedra:
         self.faces = every[first[count == 1]]
         self._triangles = self.points[self.faces[:, :3]]
 
-    def held(self, patch: Patch) -> np.ndarray:
+    def support_nodes(self, patch: Patch) -> np.ndarray:
         """The nodes in a support's region or, if it is too small to have any, those nearest to it."""
         if patch.face:
             on_face = patch.touches(self._triangles.mean(axis=1), unit_normals(self._triangles))
@@ -70,8 +69,8 @@ class _Tetrahedra:
             return inside
         return np.unique(KDTree(self.points).query(contact.samples.points)[1])
 
-    def forces(self, case: Case, table: Load | Mass, patch: Patch) -> np.ndarray:
-        """(cases, nodes, 3): the consistent forces of a load or a mass, which is spread as in the check."""
+    def nodal_forces(self, case: Case, table: Load | Mass, patch: Patch) -> np.ndarray:
+        """(cases, nodes, 3): the consistent nodal forces of a load or a mass, distributed as in the check."""
         samples = patch.contact(self._triangles).samples
         if (samples.triangles < 0).any():
             nodes = KDTree(self.points).query(samples.points)[1][:, None]
@@ -85,16 +84,16 @@ class _Tetrahedra:
             np.add.at(forces[number], nodes, shapes[:, :, None] * applied[:, None])
         return forces
 
-    def volumes(self) -> np.ndarray:
-        """Each node's share of a force on each mm³."""
+    def nodal_volumes(self) -> np.ndarray:
+        """The consistent nodal forces of a unit body force, in mm³."""
         corners = self.points[self.nodes[:, :4]]
         volumes = np.linalg.det(corners[:, 1:] - corners[:, :1]) / 6
         return np.bincount(self.nodes.ravel(), np.outer(volumes, _VOLUME_SHARES).ravel())
 
 
 @contextlib.contextmanager
-def _aside() -> Iterator[None]:
-    """The mesher leaves files in the working folder, and prints past Python."""
+def _isolated() -> Iterator[None]:
+    """Discard the files that the mesher writes to the working directory, and what it prints to standard output."""
     sys.stdout.flush()
     kept = os.dup(1)
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder), Path("log").open("wb") as log:
@@ -107,18 +106,19 @@ def _aside() -> Iterator[None]:
 
 
 def tetrahedral_deck(folder: Path, size: float | None = None) -> str:
-    """The deck for a result folder, in mm, N and MPa. `size` is the elements' edge; by default, the case's."""
-    result = read_document(folder / "result.json")
-    if "buckling" not in result["as_built"]["checks"]:
-        raise InputError(f"{folder}: an earlier release wrote it; run mam verify on its part.stl, and export that")
+    """The deck for a result folder, in mm, N and MPa. `size` is the edge length, by default the element size."""
+    result = read_result(folder)
     if result["as_built"]["surface_utilization"] is None:
-        raise InputError(f"{folder}: its part could not be checked, so there is no deck; see its warnings")
+        raise InputError(
+            f"{folder}: the surface of its part was not checked, so there is no deck; "
+            "see its warnings, or run mam verify on its part.stl and export that result"
+        )
     if size is not None and not size > 0:
-        raise InputError(f"--size: {size:g} mm is no length; give the edge of the tetrahedra")
+        raise InputError(f"--size: {size:g} mm is not a positive length; give the edge length of the tetrahedra")
     arrays = read_arrays(folder / "surface.npz")
     element = float(arrays["element_size"])
     shape = read_shape(folder / "part.stl")
-    mesh = _Tetrahedra(shape.vertices, shape.faces, size or element, _ENVELOPE * min(size or element, element))
+    mesh = _Tetrahedra(shape.vertices, shape.faces, size or element, _MAX_DEVIATION * min(size or element, element))
     material = result["resolved_case"]["material"]
     lines = [
         "*HEADING",
@@ -136,30 +136,30 @@ def tetrahedral_deck(folder: Path, size: float | None = None) -> str:
     ]
     case = _loads_of(result["resolved_case"])
     regions = {key: stored_patches(arrays, key, len(getattr(case, key))) for key in ("support", "load", "mass")}
-    forces = mesh.volumes()[:, None] * material["density"] * body_force_per_mass(case)[:, None]
+    forces = mesh.nodal_volumes()[:, None] * material["density"] * body_force_per_mass(case)[:, None]
     for table, patch in zip(case.load + case.mass, regions["load"] + regions["mass"], strict=True):
-        forces += mesh.forces(case, table, patch)
-    nodes = [mesh.held(patch) for patch in regions["support"]]
-    holds = conditions_on(case, mesh.points, nodes, [patch.face for patch in regions["support"]])
-    forces = np.array([hold.free(each) for hold, each in zip(holds, forces, strict=True)])
-    loading = Loading(
-        case.load_cases, holds, forces, mesh.points, len(mesh.nodes), material["youngs_modulus"] * element
+        forces += mesh.nodal_forces(case, table, patch)
+    nodes = [mesh.support_nodes(patch) for patch in regions["support"]]
+    conditions = conditions_on(case, mesh.points, nodes, [patch.face for patch in regions["support"]])
+    forces = np.array([fixed.free(each) for fixed, each in zip(conditions, forces, strict=True)])
+    steps = LoadSteps(
+        case.load_cases, conditions, forces, mesh.points, len(mesh.nodes), material["youngs_modulus"] * element
     )
-    lines += loading.model()
+    lines += steps.model_cards()
     # The buckling steps come first: after a static step, Abaqus would take its loads as a preload.
     for number, checked in enumerate(result["as_built"]["load_cases"]):
         if checked["buckling_factor"] is not None:
-            lines += [*loading.step(number, "*BUCKLE", "4"), "*NODE FILE", "U", "*END STEP"]
+            lines += [*steps.step_cards(number, "*BUCKLE", "4"), "*NODE FILE", "U", "*END STEP"]
     for number in range(len(forces)):
-        lines += [*loading.step(number, "*STATIC"), "*NODE PRINT, NSET=LOADED", "U"]
+        lines += [*steps.step_cards(number, "*STATIC"), "*NODE PRINT, NSET=LOADED", "U"]
         lines += ["*NODE FILE", "U", "*EL FILE", "S", "*END STEP"]
     return "\n".join([*lines, ""])
 
 
 def _loads_of(resolved: dict[str, Any]) -> Case:
-    """The supports and the loads of a stored case. They are not checked again, since its files may be gone."""
+    """The supports and the loads of a stored case. They are not validated, since its files may be gone."""
     kinds: dict[str, type[Table]] = {"support": Support, "load": Load, "mass": Mass, "acceleration": Acceleration}
     tables: dict[str, Any] = {
-        key: tuple(kind.model_construct(**table) for table in resolved.get(key, ())) for key, kind in kinds.items()
+        key: tuple(kind.model_construct(**table) for table in resolved[key]) for key, kind in kinds.items()
     }
     return Case.model_construct(**tables)

@@ -3,7 +3,6 @@
 import io
 import re
 import zipfile
-from collections.abc import Sequence
 from dataclasses import dataclass
 from xml.sax.saxutils import escape, quoteattr
 
@@ -19,8 +18,8 @@ from mam_mdao.process.base import Beam
 from mam_mdao.process.choice import process_of
 from mam_mdao.runtime.kernels import side_by_side
 
-_BANDS = 16  # across the machine's range of power
-_OFF_THE_GRID = 1e-3  # elements
+_BANDS = 16  # across the machine's power range; more bands follow the power map more closely, with more bodies
+_GRID_OFFSET = 1e-3  # in elements; it keeps the faces of a Boolean operation from being coplanar
 _SCHEMAS = "http://schemas.openxmlformats.org/package/2006"
 _PACKAGE = {
     "[Content_Types].xml": f'<Types xmlns="{_SCHEMAS}/content-types">'
@@ -42,10 +41,10 @@ class Body:
 def bodies_of(structure: Structure, part: Part, surface: Surface) -> list[Body]:
     process = process_of(structure)
     if process.has_free_beam:
-        return [_band(*each) for each in power_bands(structure, part, surface)]
+        return _power_bands(structure, part, surface)
     if part.setting is None:
         return [Body(process.label(process.start()), surface.solid, {})]
-    # The bodies meet on the faces of the elements, as the check has taken them to.
+    # The bodies meet on element faces, as the strength check assumes.
     mesh = structure.mesh
     field = continued(spread(mesh.cells, part.setting), spread(mesh.cells, part.solid), -1)
     corner = mesh.grid.origin - mesh.grid.size * np.subtract(field.shape, mesh.grid.shape) / 2
@@ -54,26 +53,22 @@ def bodies_of(structure: Structure, part: Part, surface: Surface) -> list[Body]:
     bodies = []
     for number in used:  # the strongest comes last, and takes what is far from any element
         solid, rest = (
-            (rest, None) if number == used[-1] else rest.split(_cubes(field == number, corner, mesh.grid.size))
+            (rest, None) if number == used[-1] else rest.split(_voxel_union(field == number, corner, mesh.grid.size))
         )
         if solid.volume() > 1e-6 * structure.element_volume:
             bodies.append(Body(process.names[int(number)], solid, {}))
     return bodies[::-1]
 
 
-def _band(power: float, speed: float, solid: Manifold) -> Body:
-    return Body(Beam(power, speed).label, solid, {"power_w": power, "speed_mm_s": speed})
-
-
-def _cubes(cells: np.ndarray, corner: np.ndarray, size: float) -> Manifold:
-    """The union of the true cubes, moved a hair, so that it shares no face with the part."""
+def _voxel_union(cells: np.ndarray, corner: np.ndarray, size: float) -> Manifold:
+    """The union of the voxels marked in `cells`, offset slightly so that it shares no face with the part."""
     steps = np.diff(np.pad(cells, ((0, 0), (0, 0), (1, 1))).astype(np.int8))
     runs = zip(np.argwhere(steps > 0), np.argwhere(steps < 0)[:, 2], strict=True)
     union = union_of(Manifold.cube([1, 1, end - start[2]]).translate(start) for start, end in runs)
-    return union.simplify(1e-6).scale([size] * 3).translate(corner + _OFF_THE_GRID * size)
+    return union.simplify(1e-6).scale([size] * 3).translate(corner + _GRID_OFFSET * size)
 
 
-def power_bands(structure: Structure, part: Part, surface: Surface) -> list[tuple[float, float, Manifold]]:
+def _power_bands(structure: Structure, part: Part, surface: Surface) -> list[Body]:
     """The part split into bodies, each with the lowest power and the highest speed in it, so that its beads fit."""
     mesh, (low, high) = structure.mesh, structure.case.machine.power
     band = np.minimum((part.power - low) / max(high - low, 1e-9) * _BANDS + 1e-6, _BANDS - 1).astype(int)
@@ -85,26 +80,21 @@ def power_bands(structure: Structure, part: Part, surface: Surface) -> list[tupl
         )
         inside = part.solid & (band == number)
         if body.volume() > 1e-6 * structure.element_volume:
-            bodies.append((float(part.power[inside].min()), float(part.speed[inside].max()), body))
+            power, speed = float(part.power[inside].min()), float(part.speed[inside].max())
+            bodies.append(Body(Beam(power, speed).label, body, {"power_w": power, "speed_mm_s": speed}))
     return bodies
 
 
-def threemf_bytes(
-    name: str, bodies: Sequence[Body | tuple[float, float, Manifold]], size: float | None = None
-) -> bytes:
-    """One object to build, whose components are the bodies, or the bands that `power_bands` gives.
-
-    With the `size` of the elements, the bodies are rid of their slivers.
-    """
+def threemf_bytes(name: str, bodies: list[Body], element_size: float) -> bytes:
+    """A file with one build item, whose components are the bodies. Sliver triangles are removed."""
     model = [
         '<model unit="millimeter" xmlns="http://schemas.microsoft.com/3dmanufacturing/core/2015/02"'
         ' xmlns:mam="urn:mam-mdao">',
         f'<metadata name="Title">{escape(_NOT_XML.sub(" ", name))}</metadata><resources>',
     ]
-    named = [given if isinstance(given, Body) else _band(*given) for given in bodies]
-    surfaces = [Surface.of(body.solid) for body in named]
-    surfaces = side_by_side(lambda surface: surface.tidied(size), surfaces) if size else surfaces
-    for number, (body, surface) in enumerate(zip(named, surfaces, strict=True), 1):
+    surfaces = [Surface.of(body.solid) for body in bodies]
+    surfaces = side_by_side(lambda surface: surface.tidied(element_size), surfaces)
+    for number, (body, surface) in enumerate(zip(bodies, surfaces, strict=True), 1):
         metadata = "".join(f'<metadata name="mam:{key}">{value!r}</metadata>' for key, value in body.metadata.items())
         model += [
             f'<object id="{number}" type="model" name={quoteattr(_NOT_XML.sub(" ", body.name))}>',

@@ -1,4 +1,4 @@
-"""The runs of a sweep, each in a process of its own, so that one that fails or runs out of memory takes no other."""
+"""The runs of a sweep, each in its own process, so that a failure or lack of memory in one does not stop the others."""
 
 import hashlib
 import itertools
@@ -49,7 +49,7 @@ def parse_variation(text: str) -> tuple[str, list[str]]:
 
 
 def jobs_for(variations: dict[str, list[str]], studies: list[str]) -> list[Job]:
-    """Every combination. A folder is named after its values, with a digest where they had to be changed for that."""
+    """Every combination. Folders are named after the values, with a hash added if characters had to be replaced."""
     jobs = []
     for values in itertools.product(*variations.values()):
         settings = dict(zip(variations, values, strict=True))
@@ -66,9 +66,9 @@ def run_jobs(
     arguments: list[str],
     folder: Path,
     *,
-    at_once: int | None,
+    concurrency: int | None,
     threads: int | None,
-    say: Callable[[str], None],
+    log: Callable[[str], None],
     interrupted: Callable[[], bool],
 ) -> list[dict[str, Any]]:
     """For each job, the document of `mam run *arguments`, or one with an `error`; empty if it was never started.
@@ -77,9 +77,9 @@ def run_jobs(
     """
     ranks = world()
     cores = 1 if ranks.size > 1 else usable_cores()
-    at_once = at_once or max(min(cores // (threads or 1), len(jobs)), 1)
+    concurrency = concurrency or max(min(cores // (threads or 1), len(jobs)), 1)
     environment = {name: value for name, value in os.environ.items() if not name.startswith(LAUNCH_VARIABLES)}
-    shared = [sys.executable, "-m", "mam_mdao", "run", "--json", f"--threads={threads or max(cores // at_once, 1)}"]
+    shared = [sys.executable, "-m", "mam_mdao", "run", "--json", f"--threads={threads or max(cores // concurrency, 1)}"]
 
     def run(index: int) -> dict[str, Any]:
         job = jobs[index]
@@ -88,41 +88,41 @@ def run_jobs(
         own = [f"--study={job.study}", f"--out={folder / job.folder}"]
         own += [f"--start={folder / job.start}", "--coarse-levels=0"] if job.start else []
         command = shared + arguments + own + [f"--set={override}" for override in job.overrides]
-        document = _document_of(command, environment, interrupted)
+        document = _run_process(command, environment, interrupted)
         outcome = document.get("error") or document.get("status", "stopped")
-        say(f"{index + 1} of {len(jobs)}, {' '.join(job.overrides)}, {job.study}: {outcome}")
+        log(f"{index + 1} of {len(jobs)}, {' '.join(job.overrides)}, {job.study}: {outcome}")
         return document
 
-    mine = range(ranks.rank, len(jobs), ranks.size)
-    with ThreadPoolExecutor(at_once) as pool:
-        documents = list(zip(mine, pool.map(run, mine), strict=True))
+    own_jobs = range(ranks.rank, len(jobs), ranks.size)
+    with ThreadPoolExecutor(concurrency) as pool:
+        documents = list(zip(own_jobs, pool.map(run, own_jobs), strict=True))
     ranks.meet()
     return [document for _, document in sorted(ranks.sum(documents), key=lambda pair: pair[0])]
 
 
-def _own_group() -> tuple[dict[str, Any], int]:
-    """How to start a run in a process group of its own, and the signal on which it saves its design and ends."""
-    if sys.platform == "win32":  # there, SIGTERM kills a process before it can hear of it
+def _process_group_options() -> tuple[dict[str, Any], int]:
+    """The Popen options for a new process group, and the signal that makes a run save its design and exit."""
+    if sys.platform == "win32":  # a Windows process cannot handle SIGTERM
         return {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP}, signal.CTRL_BREAK_EVENT
     return {"start_new_session": True}, signal.SIGTERM
 
 
-def _document_of(command: list[str], environment: dict[str, str], interrupted: Callable[[], bool]) -> dict[str, Any]:
-    # In a group of its own, a run hears of Ctrl-C once, from here. If this process is killed, its pipe ends the run.
+def _run_process(command: list[str], environment: dict[str, str], interrupted: Callable[[], bool]) -> dict[str, Any]:
+    # In its own group, a run receives Ctrl-C only once, from here. If this process dies, the closed pipe ends the run.
     pipes: dict[str, Any] = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
-    apart, stop = _own_group()
-    with subprocess.Popen(command, env=environment, **apart, **pipes) as process:
-        told = False
+    group_options, stop = _process_group_options()
+    with subprocess.Popen(command, env=environment, **group_options, **pipes) as process:
+        signalled = False
         while True:
             try:
                 printed, messages = process.communicate(timeout=0.2)
                 break
             except subprocess.TimeoutExpired:
-                if interrupted() and not told:
+                if interrupted() and not signalled:
                     process.send_signal(stop)
-                    told = True
+                    signalled = True
     try:
         return json.loads(printed)
     except ValueError:
         last = "".join(messages.decode(errors="replace").strip().splitlines()[-1:])
-        return {} if told else {"error": f"the run ended with status {process.returncode}: {last}"}
+        return {} if signalled else {"error": f"the run ended with status {process.returncode}: {last}"}

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from mam_mdao.case import Case
 from mam_mdao.errors import InputError
-from mam_mdao.output.tables import Document, headline
+from mam_mdao.output.tables import Document, reported_figures
 from mam_mdao.sweeps.jobs import Job, jobs_for
 from mam_mdao.sweeps.table import row_of, sweep_document
 
@@ -14,13 +14,13 @@ Runner = Callable[[list[Job]], list[Document]]
 _DIRECTIONS = ["x+", "x-", "y+", "y-", "z+", "z-"]
 
 
-def _place_of(case: Case, name: str) -> int | None:
+def _discipline_index(case: Case, name: str) -> int | None:
     return next((index for index, each in enumerate(case.discipline) if each.name.lower() == name), None)
 
 
-def with_areas(case: Case) -> list[str]:
+def overhang_area_overrides(case: Case) -> list[str]:
     """The override that makes a result report its overhanging area, at no price."""
-    missing = _place_of(case, "post_processing") is None
+    missing = _discipline_index(case, "post_processing") is None
     return [f'discipline.{len(case.discipline)}={{use="post_processing"}}'] if missing else []
 
 
@@ -41,8 +41,8 @@ def orientations(case: Case, study: str, run: Runner) -> Document:
     return document | {"best": rows[0]["domain.build_direction"] if rows[0]["feasible"] else None}
 
 
-def beats(one: tuple[float, float], other: tuple[float, float]) -> bool:
-    """No worse in either figure, and better in one by more than the optimizer's own scatter."""
+def dominates(one: tuple[float, float], other: tuple[float, float]) -> bool:
+    """Whether `one` is no worse in either objective, and better in one by more than the optimizer's scatter."""
     pairs = list(zip(one, other, strict=True))
     return all(a <= b for a, b in pairs) and not all(math.isclose(a, b, rel_tol=1e-3) for a, b in pairs)
 
@@ -50,12 +50,12 @@ def beats(one: tuple[float, float], other: tuple[float, float]) -> bool:
 def front(case: Case, study: str, against: str, points: int, run: Runner) -> Document:
     """Optima under a rising price on mass or CO₂, each costed again at the case's own price.
 
-    The cost is linear in a price, so its slope takes the added price out exactly.
+    The cost is linear in a price, so its derivative removes the added price exactly.
     """
     if against == "mass":
         key, price, column, label = "material.price", "material_price", "mass_kg", "mass, kg"
         own = case.material.price
-    elif (index := _place_of(case, "life_cycle")) is not None:
+    elif (index := _discipline_index(case, "life_cycle")) is not None:
         key, price, column, label = f"discipline.{index}.carbon_price", "carbon_price", "co2", "CO₂, kg"
         own = case.discipline[index].model_dump()[price]
     else:
@@ -64,12 +64,11 @@ def front(case: Case, study: str, against: str, points: int, run: Runner) -> Doc
     results = run(jobs)
     if "cost" in results[0] and results[0]["status"] != "interrupted":
         amount = row_of(jobs[0], results[0])[column]
-        even = (
-            headline(results[0])["cost"]["total"] / amount if amount else 1.0
-        )  # the added price that doubles the cost
-        prices = [own + even * 0.5 * 60 ** (step / max(points - 2, 1)) for step in range(points - 1)]
+        cost = reported_figures(results[0])["cost"]["total"]
+        doubling = cost / amount if amount else 1.0  # the added price that doubles the cost
+        prices = [own + doubling * 0.5 * 60 ** (step / max(points - 2, 1)) for step in range(points - 1)]
         more = jobs_for({key: list(dict.fromkeys(f"{value:.4g}" for value in prices))}, [study])
-        more = [replace(job, start=jobs[0].folder) for job in more]  # or each would find a local optimum of its own
+        more = [replace(job, start=jobs[0].folder) for job in more]  # so that all stay near one local optimum
         jobs, results = jobs + more, results + run(more)
     rows = []
     for job, result in zip(jobs, results, strict=True):
@@ -81,7 +80,7 @@ def front(case: Case, study: str, against: str, points: int, run: Runner) -> Doc
         rows.append(row)
     pairs = [(row["cost_usd"], row[column]) for row in rows if row["feasible"]]
     for row in rows:
-        row["on_front"] = row["feasible"] and not any(beats(pair, (row["cost_usd"], row[column])) for pair in pairs)
+        row["on_front"] = row["feasible"] and not any(dominates(pair, (row["cost_usd"], row[column])) for pair in pairs)
     return sweep_document(
         case.name, f"cost against {label.partition(',')[0]}, at the case's own prices", [key], rows, (column, label)
     )

@@ -5,24 +5,23 @@ from pathlib import Path
 from typing import Any
 
 from mam_mdao.case.loading import parse_override
-from mam_mdao.output.tables import Document, headline
+from mam_mdao.output.tables import Document, reported_figures
 from mam_mdao.runtime.folders import RESULT_FORMAT, csv_bytes, json_text, write_files
 from mam_mdao.sweeps.jobs import Job
 
 
 def row_of(job: Job, result: Document) -> Document:
-    """One point. Its figures are those as built or, for a design that is left grey, the model's."""
+    """The row of one point, with the figures as built or, for intermediate densities, those of the model."""
     row: Document = {key: _value(text) for key, text in job.settings.items()}
     row |= {"study": job.study, "label": f"{', '.join(job.overrides)} ({job.study})", "folder": job.folder}
     if "cost" not in result:
         return row | {"status": "failed" if result else "not_run", "feasible": False, "error": result.get("error")}
-    figures, built = headline(result), result["as_built"]
+    figures, built = reported_figures(result), result["as_built"]
     row |= {key: result[key] for key in ("case", "status", "feasible")} | {"holds": built["holds"]}
     row |= {"cost_usd": figures["cost"]["total"]} | {key: figures[key] for key in ("build_time_h", "mass_kg")}
     row |= {f"{line}_usd": value for line, value in figures["cost"].items() if line != "total"}
-    row |= {key: built[key] for key in ("utilization", "fine_utilization")}
-    row |= {key: result[key] for key in ("iterations", "seconds")}
-    row |= {key: built[key] for key in ("surface_utilization", "buckling_factor", "first_frequency_hz") if key in built}
+    row |= {"utilization": built["utilization"]} | {key: result[key] for key in ("iterations", "seconds")}
+    row |= {key: built[key] for key in ("surface_utilization", "buckling_factor", "first_frequency_hz")}
     return row | {name: each["value"] for name, each in figures["figures"].items() if name not in row}
 
 
@@ -60,22 +59,20 @@ def sweep_document(
 
 def save_sweep(folder: Path, document: Document, inputs: list[Any]) -> None:
     from mam_mdao.output.report.pages import sweep_page
-    from mam_mdao.output.stored import load_result
 
-    rows = document["points"]
-    results = ((row["label"], load_result(folder / row["folder"])) for row in rows if "cost_usd" in row)
+    rows, document = document["points"], document | {"inputs": inputs}
     write_files(
         folder,
         {
             "sweep.csv": csv_bytes({key: value for key, value in row.items() if key != "label"} for row in rows),
-            "sweep.png": _picture(document),
-            "report.html": sweep_page(document, results, inputs),
-            "sweep.json": json_text(document | {"inputs": inputs}).encode(),
+            "sweep.png": _plot_png(document),
+            "report.html": sweep_page(document, folder),
+            "sweep.json": json_text(document).encode(),
         },
     )
 
 
-def _picture(document: Document) -> bytes:
+def _plot_png(document: Document) -> bytes:
     import matplotlib
     from matplotlib.figure import Figure
 

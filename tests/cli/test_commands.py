@@ -23,8 +23,8 @@ def test_a_paper_run_exits_0_and_says_that_the_part_does_not_hold(tmp_path):
     assert {"result.json", "fields.npz", "fields.vti", "part.stl", "part.3mf", "history.csv"} <= {
         path.name for path in Path("out").iterdir()
     }
-    result = json.loads(Path("out/result.json").read_text())
-    assert len(Path("out/history.csv").read_text().splitlines()) == result["iterations"] + 2
+    result = json.loads(Path("out/result.json").read_text("utf-8"))
+    assert len(Path("out/history.csv").read_text("utf-8").splitlines()) == result["iterations"] + 2
 
     assert mam("run", *COARSE, "--out", "out").exit_code == 2
     again = json.loads(mam("evaluate", *COARSE, "--design", "out/fields.npz", "--json").stdout)
@@ -34,7 +34,7 @@ def test_a_paper_run_exits_0_and_says_that_the_part_does_not_hold(tmp_path):
     )
     assert warm["cost"] == pytest.approx(result["cost"])
     assert mam("export", "out", "--to", "inp").exit_code == 0
-    assert Path("out/part.inp").read_text().count("*STEP") == 1
+    assert Path("out/part.inp").read_text("utf-8").count("*STEP") == 1
 
 
 def test_an_infeasible_run_exits_3_with_its_files():
@@ -46,15 +46,17 @@ def test_an_infeasible_run_exits_3_with_its_files():
 def test_compare():
     done = mam("compare", *COARSE, "--optimizer", "mma", "--out", "out")
     assert done.exit_code == 0 and "A power map saves" in done.stdout
-    costs = {study: json.loads(Path("out", study, "result.json").read_text())["cost"]["total"] for study in STUDIES}
+    costs = {
+        study: json.loads(Path("out", study, "result.json").read_text("utf-8"))["cost"]["total"] for study in STUDIES
+    }
     assert costs["concurrent"] < costs["sequential"] <= costs["structure"]
-    first, second = (Path("out", study, "history.csv").read_text() for study in ("structure", "sequential"))
+    first, second = (Path("out", study, "history.csv").read_text("utf-8") for study in ("structure", "sequential"))
     assert second.startswith(first)  # the same rows, to their seconds: the first stage was not run again
     alone = json.loads(mam("run", *COARSE, "--study", "sequential", "--optimizer", "mma", "--json").stdout)
     assert costs["sequential"] == pytest.approx(alone["cost"]["total"], rel=1e-6)
     assert mam("compare", *COARSE, "--out", "out").exit_code == 2
     assert mam("compare", *COARSE, "--out", "out", "--resume").stdout == done.stdout
-    savings = json.loads(Path("out/comparison.json").read_text())["saving_over_structure"]
+    savings = json.loads(Path("out/comparison.json").read_text("utf-8"))["saving_over_structure"]
     assert savings["concurrent"] == pytest.approx(1 - costs["concurrent"] / costs["structure"])
 
 
@@ -102,7 +104,7 @@ def test_every_bundled_case_is_listed_and_valid():
     assert [mam("check", name).exit_code for name in names] == [0] * len(names)
 
 
-def test_help_is_light_and_its_choices_are_the_real_ones():
+def test_help_imports_no_heavy_library_and_lists_the_actual_choices():
     imports = subprocess.run(
         [sys.executable, "-X", "importtime", "-m", "mam_mdao", "--help"], capture_output=True, text=True, check=True
     )
@@ -112,14 +114,14 @@ def test_help_is_light_and_its_choices_are_the_real_ones():
 
 @pytest.mark.skipif(sys.platform == "win32", reason="sends a POSIX signal")
 @pytest.mark.parametrize(("case", "optimizer"), [("cantilever", "ipopt"), ("lug", "mma")])
-def test_ctrl_c_leaves_a_whole_result(case, optimizer):
+def test_ctrl_c_leaves_a_complete_result(case, optimizer):
     command = [sys.executable, "-m", "mam_mdao", "run", case, "--optimizer", optimizer, "--out", "out", "--json"]
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as process:
         next(line for line in process.stderr if line.split()[0] == "1")
         process.send_signal(signal.SIGINT)
         printed = json.loads(process.communicate()[0])
     assert (process.returncode, printed["status"]) == (130, "interrupted")
-    assert json.loads(Path("out/result.json").read_text()) == printed
+    assert json.loads(Path("out/result.json").read_text("utf-8")) == printed
 
 
 @pytest.mark.slow

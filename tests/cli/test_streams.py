@@ -38,7 +38,7 @@ def test_opencascade_stays_out_of_the_document():
     assert json.loads(done.stdout)["volume_mm3"] == pytest.approx(117412, rel=1e-3) and "skipped node" in done.stderr
 
 
-def test_a_mistake_on_the_command_line_is_a_document_too():
+def test_a_usage_error_is_a_json_document_too():
     done = mam("run", "lug", "--json", "--study=best")
     assert done.exit_code == 2 and "--study" in json.loads(done.stdout)["error"]
     assert not mam("run", "lug", "--study=best").stdout

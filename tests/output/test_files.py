@@ -32,7 +32,7 @@ def saved(tmp_path_factory):
 
 def test_json_and_fields(saved):
     result, folder = saved
-    document = json.loads((folder / "result.json").read_text())
+    document = json.loads((folder / "result.json").read_text("utf-8"))
     assert document == result.to_dict() and document["case"] == NAME
     assert sum(document["cost"].values()) == pytest.approx(2 * document["cost"]["total"])
     with np.load(folder / "fields.npz") as fields:
@@ -67,7 +67,7 @@ def test_3mf_has_a_closed_body_for_each_power_that_add_up_to_the_part(saved):
     assert sum(body.volume for body in bodies.values()) == pytest.approx(trimesh.load(folder / "part.stl").volume)
 
 
-def test_a_result_is_not_replaced_unasked_or_by_half(saved, monkeypatch):
+def test_a_result_is_replaced_only_on_request_and_never_in_part(saved, monkeypatch):
     result, _ = saved
     folder = result.save("out")
     with pytest.raises(mam_mdao.InputError, match="--overwrite"):

@@ -120,4 +120,4 @@ def test_a_result_shows_itself_in_a_notebook(browser):
 def test_a_misplaced_load_is_drawn_where_it_is():
     assert mam("check", "cantilever", "--set=load.0.box={min=[200,0,0],max=[200,15,0]}", "--out=out").exit_code == 2
     page = Path("out/report.html").read_text("utf-8")
-    assert "need mending" in page and '"points_mm": [[200.0, 7.5, 0.0]]' in page
+    assert "loads are invalid" in page and '"points_mm": [[200.0, 7.5, 0.0]]' in page

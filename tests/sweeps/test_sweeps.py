@@ -11,7 +11,7 @@ from helpers import COARSE, COMMAND, mam, mam_json, stored
 
 from mam_mdao.sweeps import jobs
 from mam_mdao.sweeps.jobs import jobs_for, parse_variation
-from mam_mdao.sweeps.rankings import beats
+from mam_mdao.sweeps.rankings import dominates
 
 QUICK = (*COARSE, "--optimizer=mma")
 
@@ -21,7 +21,7 @@ def rows(folder):
         return list(csv.DictReader(file))
 
 
-def test_values_keep_their_own_commas_and_get_folders_of_their_own():
+def test_values_may_contain_commas_and_get_distinct_folders():
     assert parse_variation('load.0.force=[0,0,-1], [0,0,"2,5 kN"]') == ("load.0.force", ["[0,0,-1]", '[0,0,"2,5 kN"]'])
     folders = [job.folder for job in jobs_for({"name": ["../a", "..\\a", "A", "a"]}, ["uniform"])]
     assert len({folder.lower() for folder in folders}) == 4 and all(Path(folder).name == folder for folder in folders)
@@ -31,8 +31,10 @@ def test_values_keep_their_own_commas_and_get_folders_of_their_own():
 def test_a_sweep_survives_a_failed_point_and_keeps_text_as_text():
     sweep = ["sweep", *QUICK, "--set=name==1+1", "--vary=material.price=80,-1,250", "--out=out"]
     document = mam_json(*sweep, status=3)
-    cheap, failed, dear = rows("out")
-    assert float(cheap["cost_usd"]) < float(dear["cost_usd"]) == stored(f"out/{dear['folder']}")["cost"]["total"]
+    cheap, failed, expensive = rows("out")
+    assert (
+        float(cheap["cost_usd"]) < float(expensive["cost_usd"]) == stored(f"out/{expensive['folder']}")["cost"]["total"]
+    )
     assert failed["status"] == "failed" and "material.price" in failed["error"] and failed["material.price"] == "-1"
     assert cheap["case"] == "'=1+1" and Path("out/sweep.png").read_bytes().startswith(b"\x89PNG")
     assert len(document["warnings"]) == 1
@@ -44,7 +46,7 @@ def test_a_sweep_survives_a_failed_point_and_keeps_text_as_text():
 
 @pytest.mark.skipif(sys.platform == "win32", reason="sends a POSIX signal")
 @pytest.mark.slow
-def test_a_stopped_sweep_goes_on():
+def test_a_stopped_sweep_resumes():
     sweep = ["sweep", *QUICK, "--vary=costs.labor=10,20", "--study=structure", "--jobs=1"]
     with subprocess.Popen([*COMMAND, *sweep], stderr=subprocess.PIPE, stdout=subprocess.DEVNULL, text=True) as process:
         next(line for line in process.stderr if line.startswith("1 of 2"))
@@ -59,7 +61,7 @@ def test_a_stopped_sweep_goes_on():
 
 
 def test_on_windows_a_run_is_asked_to_stop_and_not_killed(monkeypatch):
-    """With a mock of what Windows has."""
+    """With mocks of the Windows-only names."""
     process = MagicMock()
     process.communicate.side_effect = [subprocess.TimeoutExpired("", 0), (b'{"status": "interrupted"}', b"")]
     start = MagicMock(**{"return_value.__enter__.return_value": process})
@@ -67,13 +69,13 @@ def test_on_windows_a_run_is_asked_to_stop_and_not_killed(monkeypatch):
     monkeypatch.setattr(subprocess, "Popen", start)
     monkeypatch.setattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 512, raising=False)
     monkeypatch.setattr(signal, "CTRL_BREAK_EVENT", 1, raising=False)
-    assert jobs._document_of(["mam"], {}, lambda: True) == {"status": "interrupted"}
+    assert jobs._run_process(["mam"], {}, lambda: True) == {"status": "interrupted"}
     assert start.call_args.kwargs["creationflags"] == 512 and not process.terminate.called
     process.send_signal.assert_called_once_with(1)
 
 
 @pytest.mark.slow
-def test_orient_counts_the_layers():
+def test_orient_ranks_by_the_number_of_layers():
     document = mam_json("orient", *QUICK, "--set=machine.recoat_time=0.01")
     assert [point["domain.build_direction"][0] for point in document["points"]] == list("yyzzxx")
     assert document["best"][0] == "y" and all(point["overhang_area"] >= 0 for point in document["points"])
@@ -81,12 +83,12 @@ def test_orient_counts_the_layers():
 
 
 def test_a_point_leaves_the_front_only_for_a_clearly_better_one():
-    assert beats((100, 1), (101, 1)) and beats((100, 1), (100, 1.01))
-    assert not beats((100, 1), (100.001, 1.00001)) and not beats((90, 1.1), (100, 1))
+    assert dominates((100, 1), (101, 1)) and dominates((100, 1), (100, 1.01))
+    assert not dominates((100, 1), (100.001, 1.00001)) and not dominates((90, 1.1), (100, 1))
 
 
 @pytest.mark.slow
-def test_a_front_is_costed_at_the_own_prices():
+def test_a_front_is_costed_at_the_prices_of_the_case():
     first, lighter = mam_json("front", *QUICK, "--points=2", "--out=out")["points"]
     again = mam_json("evaluate", *COARSE, "--design", f"out/{lighter['folder']}/fields.npz")
     assert lighter["material.price"] > 250 and lighter["cost_usd"] == pytest.approx(again["cost"]["total"])

@@ -1,4 +1,4 @@
-// What was picked, what the form makes of it, and the case file that follows.
+// The selection, the form that turns it into a support or a load, and the resulting case file.
 const byId = (id) => document.getElementById(id);
 const data = JSON.parse(byId("data").textContent);
 const COLOURS = { solid: "#3a9668", support: "#2f74dd", load: "#e0392e", mass: "#9a4cc9" };
@@ -11,7 +11,7 @@ const list = (values) => `[${values.join(", ")}]`;
 const rounded = (value) => Number(value.toPrecision(4)).toLocaleString("en");
 const quoted = (text) => JSON.stringify(text).replaceAll("\x7f", "\\u007f");
 
-// The face or the hole that has a triangle. Its `at` is the centroid of its widest triangle, which is clear of all edges.
+// The face or hole that contains a triangle. `at` is the centroid of its widest triangle, which is away from all edges.
 function faceOf(triangle) {
   const isHole = holeOf[triangle] >= 0 && byId("whole").checked, labels = isHole ? holeOf : patchOf;
   const face = { isHole, triangles: [], area: 0, centre: [0, 0, 0], normal: [0, 0, 0] };
@@ -32,7 +32,7 @@ function faceOf(triangle) {
   return face;
 }
 
-// The table that the form describes, or a sentence that says what it lacks.
+// The table that the form describes, or a message that says what is missing.
 function described(face) {
   const role = byId("role").value, point = vector("point"), name = byId("case").value.trim();
   const remote = ["force", "mass"].includes(role) && point.some((value) => value !== null);
@@ -84,7 +84,7 @@ function lack() {
   if (!(number("size") > 0 && number("safety") > 0)) return "The case needs an element size and a safety factor.";
   if (!of("support").length) return "The case needs a support.";
   if (!names.length && !vector("pull").some(Boolean)) return "The case needs a load.";
-  return unknown ? `A support holds in the load case ${quoted(unknown)}, which no load has.` : "";
+  return unknown ? `A support names the load case ${quoted(unknown)}, but no load belongs to it.` : "";
 }
 
 function drawMarks() {

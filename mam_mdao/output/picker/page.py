@@ -8,7 +8,7 @@ from mam_mdao.output.report.views import packed
 
 
 def picker_page(draft: Draft, file_name: str) -> bytes:
-    """One file that needs no server. It offers its case for saving as `file_name`."""
+    """A self-contained HTML page, which offers the case file for download as `file_name`."""
     facets = draft.facets
     patches = draft.patches
     holes = np.full(len(patches), -1)

@@ -1,4 +1,4 @@
-// The part on a canvas, in parallel projection: it turns, takes colours by triangle, and says what is under a pixel.
+// The part on a canvas, in parallel projection: rotation, a colour for each triangle, and picking by pixel.
 const dot = (a, b) => a[0] * b[0] + a[1] * b[1] + a[2] * b[2];
 const minus = (a, b) => a.map((value, n) => value - b[n]);
 const cross = (a, b) => [0, 1, 2].map((n) => a[(n + 1) % 3] * b[(n + 2) % 3] - a[(n + 2) % 3] * b[(n + 1) % 3]);
@@ -24,7 +24,7 @@ class View {
   constructor(canvas, mesh) {
     Object.assign(this, mesh, { canvas, yaw: 0.6, pitch: 0.5, zoom: 1, pan: [0, 0], onclick: () => {}, ondraw: () => {} });
     const gl = (this.gl = canvas.getContext("webgl2", { preserveDrawingBuffer: true }));
-    if (!gl) throw new Error("This browser cannot draw in 3D. Switch WebGL on, or copy the regions from the case file.");
+    if (!gl) throw new Error("This browser cannot draw in 3D. Enable WebGL, or copy the regions from the case file.");
     this.program = gl.createProgram();
     for (const [kind, source] of [[gl.VERTEX_SHADER, VERTEX_SHADER], [gl.FRAGMENT_SHADER, FRAGMENT_SHADER]]) {
       const shader = gl.createShader(kind);
@@ -81,7 +81,7 @@ class View {
     new ResizeObserver(() => this.draw()).observe(canvas);
   }
 
-  // Right, up, and towards the eye.
+  // The camera's axes: right, up, and towards the viewer.
   get axes() {
     const right = [Math.cos(this.yaw), Math.sin(this.yaw), 0];
     const eye = [Math.sin(this.yaw) * Math.cos(this.pitch), -Math.cos(this.yaw) * Math.cos(this.pitch), Math.sin(this.pitch)];
@@ -96,7 +96,7 @@ class View {
     return [0, 1, 2].map((corner) => this.centre.map((value, n) => value + this.vertices[3 * this.faces[3 * triangle + corner] + n]));
   }
 
-  // The pixel of a point, and how near it is to the eye.
+  // The pixel of a point, and its depth towards the viewer.
   project(point, axes = this.axes, scale = this.pixelsPerMm, size = [this.canvas.clientWidth, this.canvas.clientHeight]) {
     const [right, up, near] = axes.map((axis) => dot(axis, minus(point, this.centre)));
     return [size[0] / 2 + this.pan[0] + scale * right, size[1] / 2 + this.pan[1] - scale * up, near];

@@ -2,7 +2,7 @@ const data = JSON.parse(document.getElementById("data").textContent);
 const byId = (id) => document.getElementById(id);
 const PALETTE = ["#2f6db3", "#e08a1e", "#3a9668", "#c2483f", "#7d62b0", "#8a6a52", "#d074ac", "#6f7b87", "#a9a722", "#2aa7b8"];
 
-// Plotly reads tags in its labels, so a user's text is escaped.
+// Plotly interprets HTML tags in labels, so a user's text is escaped.
 const plain = (text) => String(text).replace(/&/g, "&amp;").replace(/</g, "&lt;").replace(/>/g, "&gt;");
 const titled = (text, more) => ({ title: { text: plain(text) }, automargin: true, gridcolor: "#e8ecf1", ...more });
 
@@ -57,11 +57,11 @@ function drawProcess({ process_map: map, in_use: used }) {
     hovertemplate: "%{x:.0f} W, %{y:.4~r} mm/s<br>%{customdata:.1%} of the part<extra></extra>",
   };
   const span = (values) => (values[0] < values.at(-1) ? { range: [values[0], values.at(-1)] } : {});
-  const defects = Object.entries(map.defects ?? {}).map(([name, z], n) => ({
+  const defects = Object.entries(map.defects).map(([name, z], n) => ({
     type: "contour", x: map.power, y: map.speed, z, name, showlegend: true, hoverinfo: "skip",
     contours: { type: "constraint", operation: "<=", value: 0 }, fillcolor: `${PALETTE[[4, 3, 7][n]]}55`, line: { color: PALETTE[[4, 3, 7][n]] },
   }));
-  const tracks = (rows, name, symbol, hovertemplate) => (rows?.length ? [{
+  const tracks = (rows, name, symbol, hovertemplate) => (rows.length ? [{
     mode: "markers", name, x: rows.map((row) => row[0]), y: rows.map((row) => row[1]), customdata: rows, cliponaxis: false,
     marker: { symbol, size: 6, color: "#1c2530" }, hovertemplate: `%{x:.0f} W, %{y:.0f} mm/s<br>${hovertemplate}<extra></extra>`,
   }] : []);

@@ -21,17 +21,17 @@ def n2_diagram(case: Case, study: str | None) -> str:
 
 
 def stored_n2_diagram(result: StoredResult, source: str, warn: Callable[[str], None]) -> str:
-    """The same for a stored result. A discipline that is not installed is drawn from the outline that it keeps."""
+    """The diagram of a stored result. Disciplines that are not installed are drawn from their stored interfaces."""
     document = result.document["resolved_case"]
     installed = [name.lower() for name in installed_disciplines()]
     tables = document.get("discipline", [])
     kept = [table for table in tables if table.get("use", "").lower() in installed]
     if kept == tables:
         return n2_diagram(stored_case(document, source), result.document["study"])
-    outlines = [stand_in(each) for each in result.scene.get("disciplines", [])]
-    if not outlines:
+    stand_ins = [stand_in(each) for each in result.scene["disciplines"]]
+    if not stand_ins:
         warn(f"{source}: the N2 diagram lacks a discipline that is not installed; run it again to have it drawn")
-    case = stored_case(document | {"discipline": outlines or kept}, source)
+    case = stored_case(document | {"discipline": stand_ins or kept}, source)
     return _page(new_problem(MinimumCostModel(case=case)))
 
 

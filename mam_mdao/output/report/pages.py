@@ -1,4 +1,4 @@
-"""What each kind of report says. Every text is set by the template, which escapes it; the scripts only draw."""
+"""The contents of each kind of report. All text goes through the template, which escapes it; the scripts only draw."""
 
 import json
 from collections.abc import Iterable
@@ -12,10 +12,10 @@ import jinja2
 from mam_mdao.geometry.voxels.space import DesignSpace
 from mam_mdao.output import tables
 from mam_mdao.output.report.views import result_view, space_view
-from mam_mdao.output.stored import StoredResult
+from mam_mdao.output.stored import StoredResult, load_result, read_result
 from mam_mdao.output.tables import Document
 
-_VIEW_BYTES = 13_000_000  # with the viewer's 5 MB, a report stays under 20 MB
+_MAX_VIEW_BYTES = 13_000_000  # with the viewer's 5 MB, a report stays under 20 MB
 
 
 @cache
@@ -31,14 +31,15 @@ def _page(views: Iterable[dict[str, Any]], charts: dict[str, Any], **texts: Any)
     size, left_out = 0, False
     for view in views:
         size += len(json.dumps(view))
-        if left_out := bool(kept) and size > _VIEW_BYTES:
+        if left_out := bool(kept) and size > _MAX_VIEW_BYTES:
             break
         kept.append(view)
-    plotly = find_spec("plotly")  # importing it would take longer than all the rest
+    plotly = find_spec("plotly")  # importing plotly would take longer than rendering the page
     assert plotly and plotly.origin
     library = Path(plotly.origin).with_name("package_data").joinpath("plotly.min.js").read_text("utf-8")
     template = environment().get_template("report/page.html")
-    page = template.render(library=library, data={"views": kept} | charts, left_out=left_out, **texts)
+    data = {"views": kept} | charts
+    page = template.render(library=library, data=data, left_out=left_out, scope=tables.SCOPE, **texts)
     return page.encode(errors="replace")
 
 
@@ -55,48 +56,53 @@ def _cards(figures: Document, caption: str = "") -> list[tuple[str, str, str]]:
     ]
 
 
-def _assumed(result: StoredResult) -> list[str]:
+def _assumption_lines(result: StoredResult) -> list[str]:
     machine = result.document["resolved_case"]["machine"]["preset"]
-    return tables.assumption_lines(result.scene.get("assumptions", []), machine)
+    return tables.assumption_lines(result.scene["assumptions"], machine)
+
+
+def _tone(result: Document) -> str:
+    """The colour of the verdict, as a CSS class."""
+    if not (result["feasible"] and tables.passes_all_checks(result)):
+        return "bad"
+    is_final = result["status"] in ("converged", "evaluated") and result["as_built"]["surface_utilization"] is not None
+    return "good" if is_final else "unsure"
 
 
 def result_page(result: StoredResult, n2: str | None = None) -> bytes:
     document, built = result.document, result.document["as_built"]
-    on_cubes = [built[key] for key in ("utilization", "fine_utilization") if built[key] is not None]
-    utilization = (
-        built["surface_utilization"] if tables.is_checked_on_surface(document) else max(on_cubes, default=None)
-    )
+    utilization = built["surface_utilization"]
     grey = (
-        "The design is grey, and the model costs it at "
-        f"{document['cost']['total']:,.2f} USD. "
+        "The design has intermediate densities, and costs "
+        f"{document['cost']['total']:,.2f} USD in the model. "
         "As built, elements of density 0.5 or more are solid and the rest absent."
     )
-    sound = tables.is_sound(document) and document["feasible"]
-    is_settled = document["status"] in ("converged", "evaluated") and tables.is_checked_on_surface(document)
     return _page(
         [result_view(document["study"] or "design", result)],
         {
-            "costs": {name: figures["cost"] for name, figures in tables.costed(document).items()},
+            "costs": {name: figures["cost"] for name, figures in tables.cost_columns(document).items()},
             "histories": [_history("cost", result)] * (len(result.history) > 1),
         },
         title=document["case"],
-        subtitle=tables.subject(document),
+        subtitle=tables.subtitle(document),
         verdict=tables.verdict(document),
-        tone="bad" if not sound else "good" if is_settled else "unsure",
-        cards=[*_cards(built, " as built"), ("Utilization", tables.figure(utilization, ".3f"), "of the allowable")],
+        tone=_tone(document),
+        cards=[
+            *_cards(built, " as built"),
+            ("Utilization", tables.format_number(utilization, ".3f"), "of the allowable"),
+        ],
         checks=tables.check_rows(document),
-        scope=tables.scope(document),
-        lines=[f"Status: {tables.outcome(document)}", *[grey] * tables.is_grey(document)],
+        lines=[f"Status: {tables.status_sentence(document)}", *[grey] * tables.is_grey(document)],
         warnings=document["warnings"],
         cost_table=tables.result_cost_rows(document),
         tables={
             "Strength": tables.load_case_rows(document),
             "Settings": tables.setting_rows(document),
             "Reactions": tables.reaction_rows(document),
-            "How the cost moves": tables.sensitivity_rows(document),
+            "Price sensitivities": tables.sensitivity_rows(document),
         },
         inputs=result.scene["inputs"],
-        assumed=_assumed(result),
+        assumed=_assumption_lines(result),
         n2=n2,
     )
 
@@ -104,56 +110,58 @@ def result_page(result: StoredResult, n2: str | None = None) -> bytes:
 def comparison_page(document: Document, results: dict[str, StoredResult], n2: str | None = None) -> bytes:
     studies = document["studies"]
     best = min(
-        studies, key=lambda study: (not studies[study]["feasible"], tables.headline(studies[study])["cost"]["total"])
+        studies,
+        key=lambda study: (not studies[study]["feasible"], tables.reported_figures(studies[study])["cost"]["total"]),
     )
     chosen, saving = studies[best], document["saving_over_structure"][best]
     return _page(
         (result_view(study, results[study]) for study in dict.fromkeys([best, *results])),
         {
-            "costs": {study: tables.headline(result)["cost"] for study, result in studies.items()},
+            "costs": {study: tables.reported_figures(result)["cost"] for study, result in studies.items()},
             "histories": [_history(study, result) for study, result in results.items()],
         },
         title=document["case"],
         subtitle=f"{len(studies)} studies side by side",
         verdict=(f"{best} is the cheapest. " if chosen["feasible"] else "No study is feasible. ")
         + tables.verdict(chosen),
-        tone="good" if chosen["feasible"] and chosen["as_built"]["holds"] else "bad",
+        tone=_tone(chosen),
         cards=[
-            *_cards(tables.headline(chosen), " in the model" if tables.is_grey(chosen) else " as built"),
-            ("Saving", tables.figure(saving, ".1%"), "over structure"),
+            *_cards(tables.reported_figures(chosen), " in the model" if tables.is_grey(chosen) else " as built"),
+            ("Saving", tables.format_number(saving, ".1%"), "over structure"),
         ],
         checks=tables.check_rows(chosen),
-        scope=tables.scope(chosen),
         lines=tables.power_map_sentence(document),
         warnings=[f"{study}: {warning}" for study, result in studies.items() for warning in result["warnings"]],
         lead_table=tables.comparison_rows(document),
         inputs=results[best].scene["inputs"],
-        assumed=_assumed(results[best]),
+        assumed=_assumption_lines(results[best]),
         n2=n2,
     )
 
 
-def sweep_page(document: Document, results: Iterable[tuple[str, StoredResult]], inputs: list[Any]) -> bytes:
-    """`results` are read only as far as their views fit."""
+def sweep_page(document: Document, folder: Path) -> bytes:
+    """The report of the sweep in `folder`. The fields of a point are read only if the report has room for its view."""
     points = document["points"]
     feasible = [row for row in points if row.get("feasible")]
     best = min(feasible, key=lambda row: (not row["holds"], row["cost_usd"]), default=None)
-    verdict, cards = "No point is feasible", []
+    verdict, tone, cards, checks = "No point is feasible", "bad", [], []
     if best:
-        verdict = f"{best['label']} is the cheapest. As built, it {'holds' if best['holds'] else 'does not hold'}"
+        result = read_result(folder / best["folder"])
+        verdict = f"{best['label']} is the cheapest. {tables.verdict(result)}"
+        tone, checks = _tone(result), tables.check_rows(result)
         cards = _cards({"cost": {"total": best["cost_usd"]}} | best)
     return _page(
-        (result_view(label, result) for label, result in results),
+        (result_view(row["label"], load_result(folder / row["folder"])) for row in points if "cost_usd" in row),
         {"sweep": document["plot"]},
         title=document["case"],
         subtitle=document["title"],
         verdict=verdict,
-        tone="good" if best and best["holds"] else "bad",
+        tone=tone,
         cards=[*cards, ("Feasible", f"{len(feasible)}", f"of {len(points)} points")],
         warnings=document["warnings"],
-        scope=tables.SCOPE if any("buckling_factor" in row for row in points) else tables.EARLIER_SCOPE,
+        checks=checks,
         lead_table=tables.sweep_rows(document),
-        inputs=inputs,
+        inputs=document["inputs"],
     )
 
 
@@ -162,8 +170,8 @@ def check_page(document: Document, space: DesignSpace, scene: dict[str, Any]) ->
         [space_view(space, document["resolved_case"]["domain"]["build_direction"], scene)],
         {},
         title=document["case"],
-        subtitle="as the case was understood",
-        verdict="The supports or loads need mending" if document["problems"] else "The case is valid",
+        subtitle="the design space, supports and loads",
+        verdict="The supports or loads are invalid" if document["problems"] else "The case is valid",
         tone="bad" if document["problems"] else "good",
         cards=[
             ("Design space", f"{document['envelope_mm3']:,.7g}", "mm³"),

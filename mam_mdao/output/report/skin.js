@@ -1,4 +1,4 @@
-// part.stl as triangles, without those beyond a cut, and with a value at each corner. A mode also bends it.
+// The triangles of part.stl up to a cut, with a value at each vertex. A buckling mode also displaces the vertices.
 async function skin(view, field, axis, cut) {
   const { low, sides } = view.skin, limit = cut < view.shape[axis] ? view.origin[axis] + view.size * cut : Infinity;
   const places = new Uint16Array((await unpack(view.skin.vertices)).buffer), count = places.length / 3;

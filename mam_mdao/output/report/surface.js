@@ -1,19 +1,19 @@
-// The outer faces of the solid cubes below a cut, as triangles. `cubes` gives the cube of each triangle.
+// The outer faces of the solid voxels below a cut, as triangles. `voxels` gives the voxel of each triangle.
 function surface(view, solid, axis, cut, rounds) {
   const shape = view.shape, limit = shape.map((count, along) => (along === axis ? cut : count));
   const step = [shape[1] * shape[2], shape[2], 1];
   const nodeStep = [(shape[1] + 1) * (shape[2] + 1), shape[2] + 1, 1];
   const numbers = new Int32Array((shape[0] + 1) * nodeStep[0]);
-  const nodes = [], pinned = [], quads = [], cubes = [], at = [0, 0, 0];
+  const nodes = [], pinned = [], quads = [], voxels = [], at = [0, 0, 0];
   for (at[0] = 0; at[0] < limit[0]; at[0]++) {
     for (at[1] = 0; at[1] < limit[1]; at[1]++) {
       for (at[2] = 0; at[2] < limit[2]; at[2]++) {
-        const cube = at[0] * step[0] + at[1] * step[1] + at[2];
-        if (!solid[cube]) continue;
+        const voxel = at[0] * step[0] + at[1] * step[1] + at[2];
+        if (!solid[voxel]) continue;
         for (let face = 0; face < 6; face++) {
           const normal = face >> 1, upper = face & 1;
           const flat = at[normal] === (upper ? limit[normal] - 1 : 0);
-          if (!flat && solid[cube + (upper ? step[normal] : -step[normal])]) continue;
+          if (!flat && solid[voxel + (upper ? step[normal] : -step[normal])]) continue;
           const first = at[0] * nodeStep[0] + at[1] * nodeStep[1] + at[2] + upper * nodeStep[normal];
           const u = nodeStep[(normal + 2 - upper) % 3], v = nodeStep[(normal + 1 + upper) % 3];
           for (const node of [first, first + u, first + u + v, first + v]) {
@@ -21,7 +21,7 @@ function surface(view, solid, axis, cut, rounds) {
             if (flat) pinned[numbers[node] - 1] |= 1 << normal;
             quads.push(numbers[node] - 1);
           }
-          cubes.push(cube, cube);
+          voxels.push(voxel, voxel);
         }
       }
     }
@@ -30,11 +30,11 @@ function surface(view, solid, axis, cut, rounds) {
     const start = Float32Array.from(nodes, (node) => Math.floor(node / nodeStep[along]) % (shape[along] + 1));
     return smoothed(start, quads, pinned, along, rounds).map((index) => view.origin[along] + view.size * index);
   });
-  const corner = (first, second) => Uint32Array.from(cubes, (_, n) => quads[4 * (n >> 1) + (n & 1 ? second : first)]);
-  return { mesh: { x, y, z, i: corner(0, 0), j: corner(1, 2), k: corner(2, 3) }, cubes };
+  const corner = (first, second) => Uint32Array.from(voxels, (_, n) => quads[4 * (n >> 1) + (n & 1 ? second : first)]);
+  return { mesh: { x, y, z, i: corner(0, 0), j: corner(1, 2), k: corner(2, 3) }, voxels };
 }
 
-// Each node moves towards its neighbours by less than half a cube, but not off the cut or the sides of the grid.
+// Smoothing moves each node towards its neighbours by less than half a voxel, but not off the cut or the grid's sides.
 function smoothed(start, quads, pinned, along, rounds) {
   let places = start;
   for (let round = 0; round < rounds; round++) {

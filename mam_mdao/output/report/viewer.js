@@ -9,9 +9,9 @@ function chosen() {
   return { view, field: view.fields[key] ?? view.skin.fields[key], isOnSkin: !view.fields[key] };
 }
 
-async function cubesOf(view, field, axis, cut) {
-  const { mesh, cubes } = surface(view, await unpack(view.solid), axis, cut, field.names ? 0 : 4);
-  return { ...mesh, intensitymode: "cell", intensity: Float32Array.from(cubes, await decoder(field)), flatshading: Boolean(field.names) };
+async function voxelsOf(view, field, axis, cut) {
+  const { mesh, voxels } = surface(view, await unpack(view.solid), axis, cut, field.names ? 0 : 4);
+  return { ...mesh, intensitymode: "cell", intensity: Float32Array.from(voxels, await decoder(field)), flatshading: Boolean(field.names) };
 }
 
 function colouring(field) {
@@ -23,7 +23,7 @@ function colouring(field) {
   return { colorscale, colorbar: { ...colorbar, tickvals, ticktext: field.names.map(plain) } };
 }
 
-// The printed supports up to a cut, as upright lines.
+// The printed supports up to a cut, as lines along the build direction.
 function pillars(view, axis, cut) {
   if (!view.pillars || !byId("pillars").checked) return [];
   return [["open", "#aab3bd"], ["hidden", "#e8710a"]].map(([kind, color]) => {
@@ -69,13 +69,13 @@ function boundary(view) {
 async function drawPart() {
   const { view, field, isOnSkin } = chosen();
   const axis = byId("cut-axis").selectedIndex, cut = Number(byId("cut").value);
-  const mesh = await (isOnSkin ? skin : cubesOf)(view, field, axis, cut);
+  const mesh = await (isOnSkin ? skin : voxelsOf)(view, field, axis, cut);
   const part = {
     type: "mesh3d", ...mesh, cmin: field.low, cmax: field.high, ...colouring(field), opacity: byId("ghost").checked ? 0.3 : 1, hoverinfo: "skip",
     lighting: { ambient: 0.62, diffuse: 0.6, specular: 0.1, roughness: 0.7, facenormalsepsilon: 0, vertexnormalsepsilon: 0 },
     lightposition: { x: 1e5, y: -2e5, z: 3e5 },
   };
-  // Fixed ranges that take in the whole grid and the arrows keep the part still while it is cut.
+  // Fixed axis ranges around the grid and the arrows keep the part in place while the cut moves.
   const marks = [...boundary(view), ...worstPlace(view, field)], margin = 0.065 * view.size * Math.max(...view.shape);
   const ranges = [..."xyz"].map((name, along) => {
     const ends = [view.origin[along], view.origin[along] + view.size * view.shape[along], ...marks.flatMap((trace) => trace[name])];
@@ -124,7 +124,7 @@ async function showView() {
   await drawPart();
 }
 
-// Drawings run one after the other, and the body says when none is left.
+// Drawing is queued. The body's data-state becomes "drawn" when the queue is empty.
 let queue = Promise.resolve(), waiting = 0;
 function later(...drawings) {
   document.body.dataset.state = "drawing";

@@ -1,4 +1,4 @@
-"""Fields packed for the page: one byte for each cube or corner, compressed."""
+"""Fields packed for the page: one byte for each voxel or vertex, compressed."""
 
 import base64
 import gzip
@@ -8,10 +8,10 @@ import numpy as np
 
 from mam_mdao.geometry.grid import axis_of
 from mam_mdao.geometry.voxels.space import DesignSpace
-from mam_mdao.output.scene import ACTING
+from mam_mdao.output.scene import LOADING_KEYS
 from mam_mdao.output.stored import StoredResult
 
-_COLOURS = {
+_FIELD_LABELS = {
     "utilization": "Utilization of the elements",
     "stress": "Stress of the elements, MPa",
     "power": "Power, W",
@@ -25,7 +25,7 @@ def packed(codes: np.ndarray, kind: str = "u1") -> str:
 
 
 def _field(label: str, values: np.ndarray, shown: np.ndarray, bounds: Any = None) -> dict[str, Any]:
-    """Code 0 is a cube that is not shown, and 1 to 255 span the range."""
+    """Code 0 marks a voxel that is not shown, and 1 to 255 span the range."""
     low, high = bounds or (float(values[shown].min(initial=np.inf)), float(values[shown].max(initial=0)))
     low = min(low, high)
     high = high if high - low > 1e-6 * high else low + max(abs(low), 1) / 100
@@ -38,7 +38,7 @@ def _view(
 ) -> dict[str, Any]:
     grid = {"origin": origin.tolist(), "size": float(size), "shape": list(shape)}
     layers = {"axis": axis_of(direction), "downward": direction.endswith("-")}
-    return {"name": name} | grid | layers | {key: scene.get(key, []) for key in ACTING}
+    return {"name": name} | grid | layers | {key: scene[key] for key in LOADING_KEYS}
 
 
 def result_view(name: str, result: StoredResult) -> dict[str, Any]:
@@ -60,15 +60,15 @@ def result_view(name: str, result: StoredResult) -> dict[str, Any]:
     )
     coloured = {
         key: _field(label, fields[key], domain if key == "density" else solid, ranges.get(key))
-        for key, label in _COLOURS.items()
+        for key, label in _FIELD_LABELS.items()
         if key in fields and (key != "power" or result.scene["process_map"])
     }
-    if names := result.scene.get("settings"):
+    if names := result.scene["settings"]:
         setting = _field("Setting", fields["setting"], solid, (0, max(len(names) - 1, 1))) | {"names": names}
         coloured = {"setting": setting} | coloured
     return view | {
         "solid": packed(solid),
-        "skin": _skin(result) if result.surface else None,
+        "skin": _surface_view(result) if result.surface else None,
         "pillars": _pillars(result.surface),
         "fields": coloured,
         "process_map": result.scene["process_map"],
@@ -87,7 +87,7 @@ def _pillars(arrays: dict[str, np.ndarray]) -> dict[str, Any] | None:
     return {"open": lines[~arrays["hidden_pillars"]].tolist(), "hidden": lines[arrays["hidden_pillars"]].tolist()}
 
 
-def _skin(result: StoredResult) -> dict[str, Any]:
+def _surface_view(result: StoredResult) -> dict[str, Any]:
     arrays = result.surface
     vertices = arrays["vertices"]
     low = vertices.min(axis=0)
@@ -97,7 +97,7 @@ def _skin(result: StoredResult) -> dict[str, Any]:
     if "utilization" in arrays:
         load_cases = result.document["as_built"]["load_cases"]
         worst = max(load_cases, key=lambda each: each["surface_utilization"])
-        mark = {"worst": {"place": worst["surface_place"], "text": f"worst: {worst['surface_utilization']:.3f}"}}
+        mark = {"worst": {"place": worst["surface_place"], "text": f"maximum: {worst['surface_utilization']:.3f}"}}
         highest = {
             "utilization": max(worst["surface_utilization"], 1.0),
             "stress": max(each["surface_stress_mpa"] for each in load_cases),

@@ -10,13 +10,13 @@ from mam_mdao.geometry.level_set.surface import Surface
 from mam_mdao.geometry.shapes import BoxShape, MeshShape, Shape, mesh_of
 
 
-def skin_arrays(surface: Surface, analysis: SurfaceAnalysis | None) -> dict[str, np.ndarray]:
-    """The triangles of part.stl, with the long ones divided so that their corners can show the fields."""
+def surface_arrays(surface: Surface, analysis: SurfaceAnalysis | None) -> dict[str, np.ndarray]:
+    """The triangles of part.stl, with long ones subdivided so that vertex values resolve the fields."""
     if analysis is None:
         return {"vertices": surface.vertices.astype(np.float32), "faces": surface.faces.astype(np.int32)}
     vertices, faces = mesh_of(surface.solid.refine_to_length(analysis.cube_size))
     distance, nearest = KDTree(analysis.points).query(vertices)
-    is_analysed = distance < analysis.cube_size / 2  # and not inside a support
+    is_analysed = distance < analysis.cube_size / 2  # vertices inside a support are not
     arrays = {
         "vertices": vertices,
         "stress": analysis.stress[:, nearest] * is_analysed,
@@ -30,7 +30,7 @@ def skin_arrays(surface: Surface, analysis: SurfaceAnalysis | None) -> dict[str,
 
 
 def patch_arrays(key: str, patches: list[Patch]) -> dict[str, np.ndarray]:
-    """So that a deck needs none of the case's geometry files. A box is its bounds, and a solid is a mesh."""
+    """The regions as arrays, so that a deck needs no geometry file: the bounds of a box, or a triangle mesh."""
     arrays = {}
     for index, patch in enumerate(patches):
         shape = patch.shape
@@ -47,7 +47,7 @@ def patch_arrays(key: str, patches: list[Patch]) -> dict[str, np.ndarray]:
 
 
 def stored_patches(arrays: dict[str, np.ndarray], key: str, count: int) -> list[Patch]:
-    """The reverse of `patch_arrays`."""
+    """The inverse of `patch_arrays`."""
 
     def shape(name: str) -> Shape:
         if f"{name}_bounds" in arrays:
