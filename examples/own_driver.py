@@ -1,11 +1,11 @@
-"""Take a driver of your own through the whole method, and record its iterations."""
+"""Run the whole method with your own driver, and record its iterations."""
 
 import openmdao.api as om
 
 import mam_mdao
 
 if __name__ == "__main__":
-    case = mam_mdao.load_case("lug", {"domain.element_size": 8})  # SLSQP's work grows with the cube of the elements
+    case = mam_mdao.load_case("lug", {"domain.element_size": 8})  # SLSQP's time is cubic in the element count
     driver = om.ScipyOptimizeDriver(optimizer="SLSQP")
     driver.add_recorder(om.SqliteRecorder("./iterations.sql", record_viewer_data=False))
     driver.recording_options["record_desvars"] = False

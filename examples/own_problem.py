@@ -1,4 +1,4 @@
-"""Drive one smooth problem yourself, look at its part, and let the method finish it."""
+"""Run one smooth optimization problem yourself, check its part, and then start the whole method from it."""
 
 import mam_mdao
 
@@ -7,7 +7,7 @@ if __name__ == "__main__":
     problem = mam_mdao.build_problem(case, driver=mam_mdao.MMADriver(max_iterations=60))
     problem.setup(mode="rev")
     problem.run_driver()
-    print("as it stands,", mam_mdao.evaluate(case, design=problem).as_built.summary())
+    print("after the smooth problem,", mam_mdao.evaluate(case, design=problem).as_built.summary())
 
     result = mam_mdao.run(case, optimizer="mma", start=problem)
     print(result.status, result.as_built.summary())

@@ -1,7 +1,7 @@
 """Add a requirement: the part's centre of mass lies no further than a limit from the wall at x = 0.
 
-The constraint steers the optimizer's grey design. The check decides on the exported surface, and if that fails, the
-run tightens the constraint and goes on.
+The constraint acts on the optimizer's density field. The check measures the exported surface. If the check fails, the
+run tightens the constraint and continues.
 """
 
 from typing import Annotated

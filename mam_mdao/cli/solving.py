@@ -60,7 +60,12 @@ def evaluate(session: Session, source: str, n2: bool, **settings: Any) -> int:
 @click.command()
 @options.part_options
 @click.option("--case", "source", metavar="CASE", required=True, help="The supports, the loads and the process.")
-@options.power_option
+@click.option(
+    "--power",
+    metavar="POWER",
+    callback=options.quantity("W"),
+    help="One beam power, in W.  [default: the highest whose beads fit the walls]",
+)
 @options.speed_option
 @options.setting_option
 @options.threads_option

@@ -14,7 +14,7 @@ from mam_mdao.fem.voxel.selection import Selection
 from mam_mdao.fem.voxel.structure import Structure
 from mam_mdao.geometry.faces.skins import FaceShape
 from mam_mdao.geometry.voxels.space import DesignSpace
-from mam_mdao.output.tables import shown
+from mam_mdao.output.tables import format_value
 from mam_mdao.process.base import Process
 from mam_mdao.process.choice import process_of
 from mam_mdao.runtime.folders import RESULT_FORMAT
@@ -88,7 +88,7 @@ def inputs_of(case: Case) -> list[list[str]]:
     origins = {row["key"]: row["origin"] for row in kept_presets(case)}
     unused = unused_keys(case)
     return [
-        [key, f"{len(value)} tracks" if key.endswith("tracks") else shown(value), unit, origins.get(key, "")]
+        [key, f"{len(value)} tracks" if key.endswith("tracks") else format_value(value), unit, origins.get(key, "")]
         for key, value, unit in key_units(case)
         if key not in unused
     ]

@@ -1,4 +1,4 @@
-"""The result folders of release 0.1.0 can still be loaded, reported, exported and resumed. Each test works on a copy."""
+"""The result folders of release 0.1.0 still load, report, export and resume. The tests work on copies."""
 
 import csv
 import json
