@@ -1,7 +1,7 @@
-"""The examples of the README and the docs, run as they stand.
+"""The examples of the README and the docs, run without changes.
 
-A block that starts with a comment such as `# arm.toml` is that file. The blocks marked `bash` are installs, development
-commands and a Slurm job. The README's test command is run by .ci/run too.
+A block that starts with a comment such as `# arm.toml` is written to that file. Blocks marked `bash` are not run: they
+are installs, development commands and a Slurm job. .ci/run runs the README's test command.
 """
 
 import os
@@ -17,6 +17,8 @@ from pathlib import Path
 import pytest
 import trimesh
 from helpers import ROOT, mam
+
+from mam_mdao.runtime.version import __version__
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 PATH = {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
@@ -73,6 +75,7 @@ def test_scripts(line):
 
 
 @pytest.mark.slow
+@pytest.mark.skipif(sys.platform == "win32", reason="the install commands use POSIX paths")
 @pytest.mark.parametrize("source", ["README", *(pytest.param(x, marks=pytest.mark.long) for x in ("wheel", "git"))])
 def test_a_fresh_install_runs_a_bundled_case(source):
     subprocess.run(["git", "clone", "-q", ROOT, "clone"], check=True)
@@ -93,8 +96,12 @@ def test_a_fresh_install_runs_a_bundled_case(source):
     assert Path("out/report.html").stat().st_size > 1e6
 
 
-def test_links_lead_somewhere():
-    for page in PAGES:
+def test_the_changelog_starts_with_this_version():
+    assert re.search(r"(?m)^## (\S+)", (ROOT / "CHANGELOG.md").read_text("utf-8"))[1] == __version__
+
+
+def test_the_targets_of_links_exist():
+    for page in [*PAGES, ROOT / "CHANGELOG.md", ROOT / "examples/README.md"]:
         for target in re.findall(r"\]\(([^)#:]+)[)#]", page.read_text("utf-8")):
             assert (page.parent / target).exists(), f"{page.name}: {target}"
 

@@ -1,4 +1,4 @@
-"""The scripts of examples/, run as they stand."""
+"""The scripts of examples/, run without changes."""
 
 import runpy
 
@@ -11,7 +11,7 @@ import mam_mdao
 from mam_mdao.testing import check_discipline
 
 
-def ran(name):
+def run_example(name):
     names = runpy.run_path(str(ROOT / "examples" / f"{name}.py"), run_name="__main__")
     document = stored(name)
     assert (document["status"], document["as_built"]["holds"]) == ("converged", True)
@@ -26,7 +26,7 @@ def test_every_example_is_run_here():
 @pytest.mark.slow
 @pytest.mark.usefixtures("unpolished")
 def test_ramp():
-    names = ran("ramp")
+    names = run_example("ramp")
     check_discipline(names["Ramp"]())
     problem = om.Problem(mam_mdao.MinimumCostModel(case=names["case"], disciplines=[names["Ramp"]()]), reports=False)
     problem.setup()
@@ -41,7 +41,7 @@ def test_ramp():
 @pytest.mark.slow
 @pytest.mark.usefixtures("unpolished")
 def test_requirement():
-    names = ran("requirement")
+    names = run_example("requirement")
     check_discipline(names["NearTheWall"](limit=5))
     assert 24 < trimesh.load("requirement/part.stl").center_mass[0] <= 25
     assert "centre" in stored("requirement")["as_built"]["checks"]
@@ -52,7 +52,7 @@ def test_requirement():
 
 @pytest.mark.slow
 def test_own_driver():
-    ran("own_driver")
+    run_example("own_driver")
     recorded = om.CaseReader("iterations.sql").list_cases("driver", out_stream=None)
     assert len(recorded) >= stored("own_driver")["iterations"]
 
@@ -60,4 +60,4 @@ def test_own_driver():
 @pytest.mark.slow
 @pytest.mark.usefixtures("unpolished")
 def test_own_problem():
-    ran("own_problem")
+    run_example("own_problem")

@@ -1,4 +1,4 @@
-"""The `paper` formulation gives the figures that release 0.1.0 (7a829e8) gave, which are in figures.json."""
+"""The `paper` formulation reproduces the figures of release 0.1.0 (7a829e8), which are in figures.json."""
 
 import json
 from pathlib import Path

@@ -42,7 +42,7 @@ function described(face) {
   if (role === "support") {
     const cases = byId("cases").value.split(",").map((each) => each.trim()).filter(Boolean), fix = byId("fix").value;
     const keys = [`fix = "${fix}"`, ...(cases.length ? [`cases = ${list(cases.map(quoted))}`] : [])];
-    return { ...base, table: "support", keys, cases, text: `holds ${byId("fix").selectedOptions[0].text}${cases.length ? `, in ${cases.join(", ")}` : ""}` };
+    return { ...base, table: "support", keys, cases, text: `fixed in ${byId("fix").selectedOptions[0].text}${cases.length ? `, in ${cases.join(", ")}` : ""}` };
   }
   if (role === "solid") return number("depth") > 0 ? { ...base, table: "solid", keys: [], depth: number("depth"), text: `keeps ${number("depth")} mm` } : "Give a thickness.";
   if (role === "mass") return number("mass") > 0 ? { ...base, table: "mass", keys: [`mass = ${number("mass")}`, ...place], text: `${number("mass")} kg` } : "Give a mass.";

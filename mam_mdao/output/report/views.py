@@ -97,7 +97,7 @@ def _surface_view(result: StoredResult) -> dict[str, Any]:
     if "utilization" in arrays:
         load_cases = result.document["as_built"]["load_cases"]
         worst = max(load_cases, key=lambda each: each["surface_utilization"])
-        mark = {"worst": {"place": worst["surface_place"], "text": f"maximum: {worst['surface_utilization']:.3f}"}}
+        mark = {"worst": {"place": worst["surface_place"], "text": f"worst: {worst['surface_utilization']:.3f}"}}
         highest = {
             "utilization": max(worst["surface_utilization"], 1.0),
             "stress": max(each["surface_stress_mpa"] for each in load_cases),
