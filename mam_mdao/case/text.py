@@ -1,6 +1,5 @@
 """Text files as editors and spreadsheets save them, and TOML as people type it."""
 
-import codecs
 import re
 import tomllib
 import unicodedata
@@ -8,41 +7,34 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+import charset_normalizer
+
 from mam_mdao.errors import InputError
 from mam_mdao.runtime import limits
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+# Without "ascii" in the list, the library may read valid UTF-8 as Windows-1252.
+_ENCODINGS = ["ascii", "utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252"]
+_MAX_CHAOS = 1.0  # the library's default refuses some short texts with many accents
 _QUOTED_PATH = re.compile(r'(?i)(\bfile\s*=\s*")([^"\n]*)"')
 _BACKSLASH = re.compile(r"\\\\|\\(?!u[0-9a-fA-F]{4})")
 
 
 def read_text(path: Path) -> tuple[str, list[str]]:
-    """The text with plain line ends, and a warning if its encoding had to be guessed where that matters."""
+    """The text with plain line ends, and a warning if a line outside comments was read as Windows-1252."""
     try:
         if path.stat().st_size > limits.TEXT_BYTES:
             raise InputError(f"{path}: it is over {limits.TEXT_BYTES / 1e6:g} MB, too large for a text of this kind")
         raw = path.read_bytes()
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None
-    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8-sig")
-    if encoding == "utf-8-sig" and raw[:200].count(0) > len(raw[:200]) / 3:
-        encoding = "utf-16-le" if raw[1:200:2].count(0) > raw[:200:2].count(0) else "utf-16-be"
-    try:
-        text, guessed = raw.decode(encoding), False
-    except UnicodeDecodeError:
-        text, guessed = raw.decode("cp1252", "replace"), True
-    text = re.sub(r"\r+\n?", "\n", text).lstrip("\ufeff").rstrip("\x1a\0")
-    if "\0" in text:
-        raise InputError(f"{path}: it is not a text file; save it as text, in UTF-8")
+    decoded = charset_normalizer.from_bytes(raw, threshold=_MAX_CHAOS, cp_isolation=_ENCODINGS).best()
+    text = re.sub(r"\r+\n?", "\n", str(decoded)).lstrip("\ufeff").rstrip("\x1a\0")
+    if decoded is None or "\0" in text:
+        raise InputError(f"{path}: it is not a text file in Unicode or Windows-1252; save it as text, in UTF-8")
     notes = [
         f"{path}: line {number} is not UTF-8, and was read as Windows-1252: {line.strip()!r}; if that is wrong, "
         "save the file as UTF-8"
-        for number, line in enumerate(text.split("\n") if guessed else (), 1)
+        for number, line in enumerate(text.split("\n") if decoded.encoding == "cp1252" else (), 1)
         if not line.partition("#")[0].isascii()
     ]
     return text, notes[:1]

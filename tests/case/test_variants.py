@@ -41,6 +41,7 @@ SAVED = {
     "UTF-16": lambda text: text.encode("utf-16"),
     "UTF-16, big end first": lambda text: ("\ufeff" + text).encode("utf-16-be"),
     "UTF-16 without a mark": lambda text: text.encode("utf-16-le"),
+    "UTF-32": lambda text: text.encode("utf-32"),
     "Windows code page": lambda text: text.encode("cp1252"),
     "CRLF": lambda text: text.replace("\n", "\r\n").encode(),
     "CR": lambda text: text.replace("\n", "\r").encode(),
@@ -90,6 +91,16 @@ def read(content):
 def test_as_saved(clean, way):
     assert read(SAVED[way](CLEAN)) == clean
     assert mam_json("check", "case.toml")["envelope_mm3"] == 2000
+
+
+@pytest.mark.parametrize("name", ["σy", "μm", "−2000", "ÄÖÜ", "支架"])
+def test_utf_8_is_never_taken_for_another_encoding(name):
+    assert read(f'name = "{name}"\n[domain]\nbox = [1, 1, 1]\nelement_size = 1\n'.encode())["name"] == name
+
+
+def test_a_binary_file_is_refused():
+    with pytest.raises(InputError, match="save it as text, in UTF-8"):
+        read(trimesh.creation.box().export(file_type="stl"))
 
 
 @pytest.mark.parametrize(("old", "new"), TYPED)

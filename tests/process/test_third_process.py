@@ -138,7 +138,5 @@ def test_it_is_optimized_costed_and_reported(rough_check):
     assert result.as_built.build_time_h == pytest.approx(result.as_built.volume_mm3 / RATE)
     assert (result.cost.labor, result.cost.waste) == pytest.approx((26 * result.build_time_h, 0))
     assert quote(saved(Manifold.cube([30, 5, 10])), case)["build_time_h"] == pytest.approx(1500 / RATE)
-    assert (
-        mam("evaluate", CASES / "small_beam.toml", "--set=machine.preset=wire", "--density=1", "--out=out").exit_code
-        == 0
-    )
+    done = mam("evaluate", CASES / "small_beam.toml", "--set=machine.preset=wire", "--density=1", "--out=out")
+    assert done.exit_code == 0 and mam("report", "out").exit_code == 0
