@@ -1,4 +1,4 @@
-"""Numbers in cells: with either decimal mark, with or without a unit."""
+"""Numbers in CSV cells, with either decimal mark and with or without a unit."""
 
 import re
 from pathlib import Path
@@ -24,13 +24,13 @@ def split(cell: str) -> tuple[str, str]:
 
 
 def decimal_mark(path: Path, delimiter: str, columns: list[list[str]]) -> str:
-    """A mark that cannot be grouping thousands decides for the whole file."""
+    """The decimal mark of a file. One mark that cannot be a thousands separator decides for all cells."""
     digits = [[split(cell)[0] for cell in column] for column in columns]
     last = {each: max(".,", key=each.rfind) for column in digits for each in column if "." in each or "," in each}
     certain = {mark for each, mark in last.items() if not _GROUPS[mark].fullmatch(each)}
     marks = certain or set(last.values())
-    doubtful = ("," in marks and delimiter != ";") or (delimiter != "," and any(map(_may_group, digits)))
-    if len(marks) > 1 or (doubtful and not certain):
+    is_ambiguous = ("," in marks and delimiter != ";") or (delimiter != "," and any(map(_may_group, digits)))
+    if len(marks) > 1 or (is_ambiguous and not certain):
         raise InputError(
             f"{path}: its commas and points are ambiguous; use one decimal mark, and no thousands separator"
         )
@@ -38,12 +38,12 @@ def decimal_mark(path: Path, delimiter: str, columns: list[list[str]]) -> str:
 
 
 def _may_group(column: list[str]) -> bool:
-    """Beside 800, 1.200 is hardly 1.2."""
+    """Whether a column may have thousands separators: next to 800, the cell 1.200 probably means 1200."""
     return all(any(re.fullmatch(form, each) for each in column) for form in (r"\d{3}", r"\d[.,]\d{3}"))
 
 
 def number(digits: str, decimal: str) -> float:
-    """NaN if the digits are not a number with this decimal mark."""
+    """The value of the digits, or NaN if they are not a number with this decimal mark."""
     grouping = "," if decimal == "." else "."
     whole = digits.partition(decimal)[0]
     if grouping in whole and not _GROUPS[grouping].fullmatch(whole):

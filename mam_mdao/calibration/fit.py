@@ -1,4 +1,4 @@
-"""From files of measurements to the document of `mam calibrate`: which process they are of, and its fit."""
+"""`calibrate`: reads files of measurements, chooses the process and fits it."""
 
 import tomllib
 from collections.abc import Mapping
@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from mam_mdao.calibration.laser import ANY_DOMAIN, fit_laser
-from mam_mdao.calibration.paper import UNITS, fit_paper
+from mam_mdao.calibration.paper import fit_paper
 from mam_mdao.calibration.process_file import process_toml
 from mam_mdao.calibration.selection import Where
 from mam_mdao.calibration.table import LASER_WIDTH, Measurements, read_files
@@ -18,16 +18,14 @@ from mam_mdao.case.schema import Case
 from mam_mdao.errors import InputError
 from mam_mdao.runtime.folders import RESULT_FORMAT
 
-__all__ = ["UNITS", "calibrate", "process_toml"]
-
 
 @dataclass(frozen=True)
 class Choice:
-    """The machine's preset that is fitted, and why. It is `at_odds` if the case and the tracks disagree."""
+    """The machine preset that is fitted, and why. `conflicts` says that the case and the tracks disagree."""
 
     process: str
     reason: str
-    at_odds: bool = False
+    conflicts: bool = False
 
 
 def calibrate(
@@ -45,15 +43,15 @@ def calibrate(
     paths
         CSV files, as docs/calibration.md describes them.
     absorptivity
-        Of the paper's form. Only its product with a1 shows in a track, so it is given: the case's, or 0.9, when absent.
+        For the paper's process map. Tracks determine only its product with a1. The default is the case's, or 0.9.
     case
-        A case, its path, or the name of a bundled one. The presets stand in for it when it is absent.
+        A case, its path, or the name of a bundled one. Without one, the presets are used.
     columns
         Headings by quantity, such as `{"width": "Weld width [um]"}`, for those that are not recognised.
     where
         Values by heading, such as `{"alloy": "316L"}`. Only rows that have them, or one of a list, are read.
     depth_from
-        `"plate"` or `"powder"`: the top of which a laser's depths were measured from. The case's when absent.
+        `"plate"` or `"powder"`: the surface from which a laser's depths were measured. The default is the case's.
 
     Returns
     -------
@@ -80,7 +78,7 @@ def calibrate(
     document = {"format": RESULT_FORMAT, "process": choice.process} | fit
     notes = [note for sheet in data.sheets for note in sheet.notes] + fit["notes"]
     warnings = [warning for sheet in data.sheets for warning in sheet.warnings] + fit["warnings"]
-    (warnings if choice.at_odds and has_case else notes).insert(0, choice.reason)
+    (warnings if choice.conflicts and has_case else notes).insert(0, choice.reason)
     if unused:
         warnings.append(f"{unused} belongs to the other process, and is not used")
     return document | {
@@ -100,19 +98,19 @@ def _choose_process(data: Measurements, case: Case) -> Choice:
     looks = f"tracks {1000 * np.median(widths):.0f} µm wide are a laser's"
     if "preset" in case.machine.model_fields_set:
         reason = f"The paper's form is fitted, as machine.preset asks, but {looks}. {for_laser}"
-        return Choice("ebm", reason, at_odds=True)
+        return Choice("ebm", reason, conflicts=True)
     if not data.tracks("depth").any() and "depth" not in data.unreadable:
         reason = f"The paper's form is fitted: {looks}, but its laws need depths too; {data.how_to_name('depth')}."
-        return Choice("ebm", reason, at_odds=True)
+        return Choice("ebm", reason, conflicts=True)
     reason = (
         f"A laser's laws are fitted, since {looks}; a case that names the file becomes a laser's. "
         "For the paper's electron beam, add --set machine.preset=ebm."
     )
-    return Choice("laser", reason, at_odds=True)
+    return Choice("laser", reason, conflicts=True)
 
 
 def _problems_in_use(document: dict[str, Any], case: Case) -> list[str]:
-    """Why the case would be refused with this process.toml, as it is if its window is empty."""
+    """Why a case that includes this process.toml would be refused, such as for an empty process window."""
     tables = tomllib.loads(process_toml(document))
     if document["process"] == "ebm":
         tables["machine"]["layer_height"] = case.machine.layer_height

@@ -1,4 +1,4 @@
-"""What a column's heading stands for, and which heading a user means."""
+"""Recognising the quantity in a column's heading, and matching headings that a user names."""
 
 import difflib
 import re
@@ -7,15 +7,15 @@ from dataclasses import dataclass
 
 from mam_mdao.case.units import to_unit
 
-# quantity: (the unit that it is held in, its plain headings)
-COLUMNS = {
+# quantity: (its internal unit, the pattern of its plain headings)
+_COLUMNS = {
     "power": ("W", r"((beam|laser) )?power|p"),
     "speed": ("mm/s", r"((beam|scan|travel) )?(speed|velocity)|v"),
     "width": ("mm", r"((bead|track|melt ?pool|melt) )?width|w"),
     "area": ("mm^2", r"((bead|track|melt ?pool|melt) )?area|a"),
     "strength": ("MPa", r"yield( strength| stress)?|rp ?0[.,]2|σ ?y"),
 }
-UNITS = {name: unit for name, (unit, _) in COLUMNS.items()} | {"depth": "mm"}
+UNITS = {name: unit for name, (unit, _) in _COLUMNS.items()} | {"depth": "mm"}
 LABELS = ("failed", "alloy", "spot", "powder")
 SOUND_HEADING = r"(is )?(sound|ok|good|valid|pass(ed)?|success(ful)?|continuous|stable|usable)"
 FAILED_HEADING = r"(is |has )?(ball(ed|ing)|fail(ed|ure)?|defect(s|ive)?|discontinuous|rejected|excluded?)"
@@ -24,15 +24,15 @@ _VERDICT = r"status|result|quality|regime|mode|outcome|class(ification)?|label|m
 _MEASURED = "mean|avg|average|measured|experimental|exp|source|raw|of|the"
 _POOL = f"{_MEASURED}|single|bead|track|line|molten|remelted|remelt|melted|melt|pool|mp|weld|seam|fusion|zone"
 _BEAM = "laser|beam|scanning|scanner|scan|travel|nominal|set|input"
-_LONGEST = 100  # characters of a heading; longer cells are prose
+_MAX_LENGTH = 100  # characters of a heading; longer cells are prose
 
 
 def _phrase(noun: str, others: str) -> str:
-    """The noun among words that do not change its meaning. A symbol such as `w_w` may follow a whole word."""
+    """A pattern for the noun among neutral words. A symbol such as `w_w` may follow a whole word."""
     return rf"(({others}) ?)*({noun})( ?({others}))*((?<=[a-z]{{3}}) [a-z]( [a-z])?)?"
 
 
-# Other words make another quantity, such as a specimen's width or a width's standard deviation.
+# Any other word means another quantity, such as a specimen's width or a width's standard deviation.
 _PHRASES = {
     "power": _phrase("power|p|leistung", _BEAM),
     "speed": _phrase("speed|velocity|vs|v|geschwindigkeit", _BEAM),
@@ -52,7 +52,7 @@ _PHRASES = {
 
 @dataclass(frozen=True)
 class Heading:
-    """A heading that was recognised. Of several for one quantity, that of the lowest `rank` is read."""
+    """A heading that was recognised. Of several for one quantity, the one with the lowest `rank` is read."""
 
     quantity: str
     unit: str
@@ -66,21 +66,21 @@ _WRONG_UNIT = 3
 
 
 def recognise(cell: str) -> Heading | None:
-    """What `Speed [mm/s]`, `Speed in mm/s`, `v / mm/s`, `speed_mm_s` or `v_scan (mm/s)` stands for."""
-    if len(cell) > _LONGEST:
+    """The meaning of a heading such as `Speed [mm/s]`, `Speed in mm/s`, `v / mm/s`, `speed_mm_s` or `v_scan (mm/s)`."""
+    if len(cell) > _MAX_LENGTH:
         return None
     if plain := _plain(cell):
         return plain
     for name, unit in _splits(cell):
         for quantity, pattern in _PHRASES.items():
-            if re.fullmatch(pattern, words(name)) and _suits(unit, quantity, cell):
+            if re.fullmatch(pattern, words(name)) and _is_unit_of(unit, quantity, cell):
                 return Heading(quantity, unit, _LETTER if len(words(name)) == 1 else _PHRASED)
     return None
 
 
 def _plain(cell: str) -> Heading | None:
     text = " ".join(cell.replace("_", " ").split())
-    for name, (wanted, pattern) in COLUMNS.items():
+    for name, (wanted, pattern) in _COLUMNS.items():
         match = re.fullmatch(
             rf"(?:{pattern})(?: ?[\[(](?P<within>[^\[\]]*)[\])]|(?:,| ?/| in(?= [^s ]+$)(?! min))? (?P<after>.+))?",
             text,
@@ -109,7 +109,7 @@ def _splits(cell: str) -> Iterator[tuple[str, str]]:
     yield cell, ""
 
 
-def _suits(unit: str, quantity: str, cell: str) -> bool:
+def _is_unit_of(unit: str, quantity: str, cell: str) -> bool:
     if quantity in ("failed", "alloy"):
         return not unit or cell.endswith((")", "]"))
     if not unit or (quantity == "area" and factor(unit, "mm")):
@@ -123,8 +123,8 @@ def split_unit(cell: str, wanted: str) -> tuple[str, str]:
     return next((name.strip(), unit) for name, unit in _splits(cell) if bracketed or not unit or factor(unit, wanted))
 
 
-def spelled(unit: str) -> str:
-    """`mm2`, `mm s-1`, `mmps` and `UM` as pint reads them."""
+def respell(unit: str) -> str:
+    """Respell units such as `mm2`, `mm s-1`, `mmps` and `UM` for pint."""
     unit = re.sub(r"(?i)\b[uµμ]m(?![a-z])", "um", unit)
     unit = re.sub(r"(?i)(?<=m)(ps|[ ·*./]?s(\^?-1|⁻¹)|[ /]per[ /]s)$", "/s", unit)
     return re.sub(r"(?<=[a-z])([23])$", r"^\1", unit)
@@ -133,7 +133,7 @@ def spelled(unit: str) -> str:
 def factor(unit: str, wanted: str) -> float | None:
     """How many of `wanted` make one `unit`, or None if it does not convert."""
     try:
-        return to_unit(f"1 {spelled(unit)}", wanted) if re.match(r"[^\W\d]", unit) else None
+        return to_unit(f"1 {respell(unit)}", wanted) if re.match(r"[^\W\d]", unit) else None
     except ValueError:
         return None
 
@@ -147,24 +147,24 @@ def _letters(text: str) -> str:
     return words(text).replace(" ", "")
 
 
-def same(wanted: str, headings: Sequence[str]) -> list[int]:
-    """The columns with this heading, but for letter case, punctuation or the unit."""
-    for form in (str, _letters, _named):
+def find_same(wanted: str, headings: Sequence[str]) -> list[int]:
+    """The columns with this heading, ignoring letter case, punctuation and the unit."""
+    for form in (str, _letters, _without_unit):
         if form(wanted) and (found := [index for index, each in enumerate(headings) if form(each) == form(wanted)]):
             return found
     return []
 
 
-def near(wanted: str, headings: Sequence[str]) -> list[int]:
-    """The columns whose heading holds this one, or else differs from it by a slip."""
-    name = _named(wanted)
+def find_similar(wanted: str, headings: Sequence[str]) -> list[int]:
+    """The columns whose heading contains this one, or else differs from it by a typing error."""
+    name = _without_unit(wanted)
     if len(name) < 3:
         return []
-    names = [_named(each[:_LONGEST]) for each in headings]
-    holding = [index for index, each in enumerate(names) if name in each]
+    names = [_without_unit(each[:_MAX_LENGTH]) for each in headings]
+    containing = [index for index, each in enumerate(names) if name in each]
     close = difflib.get_close_matches(name, names, cutoff=0.85)
-    return holding or [index for index, each in enumerate(names) if each in close]
+    return containing or [index for index, each in enumerate(names) if each in close]
 
 
-def _named(heading: str) -> str:
+def _without_unit(heading: str) -> str:
     return _letters(re.sub(r"[\[(][^\[\]()]*[\])]\W*$", "", heading))

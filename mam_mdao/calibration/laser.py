@@ -1,4 +1,4 @@
-"""A laser's melt pool: the laws of its width and depth, the range of its sound tracks, and the window they leave."""
+"""Fitting a laser's melt pool: the laws of its width and depth, the range of its sound tracks, and its window."""
 
 from typing import Any
 
@@ -15,11 +15,11 @@ from mam_mdao.errors import InputError
 
 ANY_DOMAIN = {"domain": {"box": [1, 1, 1], "element_size": 1}}
 WINDOW_KEYS = ("layer_height", "hatch_spacing", "keyhole_ratio", "depth_from")
-_VAGUE = 0.5  # half the 95% interval of an exponent, beyond which more tracks are asked for
+_WARNING_MARGIN = 0.5  # if half the 95% interval of an exponent is larger, a warning asks for more tracks
 
 
 def fit_laser(data: Measurements, case: Case, depth_from: str | None) -> dict[str, Any]:
-    """The part of the document that belongs to a laser. Its `machine` and `material` are those of process.toml."""
+    """The laser's part of the document. Its `machine` and `material` are the tables of process.toml."""
     data.require("depth")
     tracks = data.tracks("width", "depth")
     if not tracks.any() and not data.tests.any():
@@ -121,8 +121,10 @@ def _warnings(data: Measurements, case: Case, machine: LaserMachine, margins: di
     warnings = []
     if machine.window and case.machine.settings:
         warnings.append("the case's [[machine.setting]] tables fix the rate; remove them before it names this file")
-    if vague := [key for key, margin in margins.items() if "exponent" in key and (margin is None or margin > _VAGUE)]:
-        warnings.append(f"the tracks hardly determine {', '.join(vague)}; add more, over a wider range")
+    if unsure := [
+        key for key, margin in margins.items() if "exponent" in key and (margin is None or margin > _WARNING_MARGIN)
+    ]:
+        warnings.append(f"the tracks hardly determine {', '.join(unsure)}; add more, over a wider range")
     widths = data.values["width"][data.tracks("width")]
     if len(widths) and np.median(widths) > 4 * LASER_WIDTH:
         warnings.append(f"tracks {np.median(widths):.3g} mm wide are not those of a powder bed; check the unit")

@@ -13,7 +13,7 @@ from mam_mdao.case.schema import Case
 from mam_mdao.errors import InputError
 
 UNITS = {"a1": "in^3/(W*min)", "a2": "in^3/min", "a3": "MPa*um^0.5", "a4": "MPa"}
-_FEWEST = 3  # measurements, for any coefficient
+_MIN_MEASUREMENTS = 3  # for any coefficient
 _TOLERANCES = {"xtol": 1e-14, "ftol": 1e-14, "gtol": 1e-14}
 
 
@@ -32,9 +32,9 @@ class Line:
         return cls(values, (False, False), np.zeros((2, 2)))
 
     @classmethod
-    def fitted(cls, values: np.ndarray, free: tuple[bool, bool], slopes: np.ndarray, residuals: np.ndarray) -> "Line":
+    def fitted(cls, values: np.ndarray, free: tuple[bool, bool], jacobian: np.ndarray, residuals: np.ndarray) -> "Line":
         variance = residuals @ residuals / (len(residuals) - sum(free))
-        inverse = np.linalg.pinv(slopes * free)
+        inverse = np.linalg.pinv(jacobian * free)
         return cls(values, free, variance * inverse @ inverse.T, len(residuals), float(variance**0.5))
 
     @property
@@ -48,11 +48,12 @@ class Line:
 
     @property
     def rises(self) -> bool:
+        """Whether the slope is significantly positive."""
         return bool(self.values[0] > self.margins[0])
 
 
 def fit_paper(data: Measurements, case: Case, absorptivity: float) -> dict[str, Any]:
-    """The part of the document that belongs to the paper's form."""
+    """The part of the document for the paper's process map."""
     data.require("area")
     power = data.values["power"]
     speed = data.values["speed"]
@@ -137,7 +138,7 @@ def _fit_melt(absorbed: np.ndarray, rate: np.ndarray, own: np.ndarray) -> Line:
 
     If the tracks show no slope, as at one power, a2 stays the case's and a1 makes the line pass through them.
     """
-    if len(rate) < _FEWEST:
+    if len(rate) < _MIN_MEASUREMENTS:
         return Line.kept(own)
     rows = np.column_stack([absorbed, np.ones(len(rate))])
     ends = np.array([absorbed.min(), absorbed.max()])
@@ -164,7 +165,7 @@ def _fit_melt(absorbed: np.ndarray, rate: np.ndarray, own: np.ndarray) -> Line:
 def _fit_strength(data: Measurements, melt: Line, absorptivity: float, own: np.ndarray) -> Line:
     """σy = a3 / sqrt(w / 2) + a4, with w in µm. If the tests show no slope, a3 stays the case's."""
     power, speed, strength = (data.values[name][data.tests] for name in ("power", "speed", "strength"))
-    if len(strength) < _FEWEST:
+    if len(strength) < _MIN_MEASUREMENTS:
         return Line.kept(own)
 
     def rows_for(melt: np.ndarray) -> np.ndarray:
@@ -187,7 +188,7 @@ def _fit_strength(data: Measurements, melt: Line, absorptivity: float, own: np.n
     steps = 1e-3 * melt.errors + 1e-9 * np.where(melt.values, np.abs(melt.values), 1e-6)
     for sloped in (True, False) if np.ptp(widths) >= 0.01 * widths.max() else (False,):
         line = line_for(melt.values, sloped)
-        # The strength is fitted to the fitted width, as the model uses it, so that width's uncertainty carries over.
+        # The strength is fitted to the fitted width, as the model uses it, so the width's uncertainty is propagated.
         carried = np.array(
             [(line_for(melt.values + step, sloped).values - line.values) / step.sum() for step in np.diag(steps)]
         ).T

@@ -8,15 +8,15 @@ from scipy import stats
 from mam_mdao.case.machines.window import MAX_EXPONENT, PowerLaw
 
 KEYS = ("size", "power_exponent", "speed_exponent")
-_LEAST_SPAN = 0.05  # of a setting's logarithm; over less, an exponent would be fitted to the scatter
-_WIDEST_MARGIN = 1.0  # of an exponent; they are of this order, so beyond it the case's is the better guess
-_CORRELATED = 0.95  # beyond it the tracks lie along one line, and vague exponents would mislead far from that line
-_SIZES = (1e-6, 1e6)  # mm; beyond them the reference setting is too far from the tracks to mean anything
+_MIN_SPAN = 0.05  # of a setting's logarithm; over a smaller range, an exponent would be fitted to the scatter
+_MAX_MARGIN = 1.0  # exponents are of this order, so with a larger uncertainty the case's value is the better estimate
+_MAX_CORRELATION = 0.95  # above it the tracks are nearly collinear, and uncertain exponents mislead far from that line
+_SIZE_RANGE = (1e-6, 1e6)  # mm; outside it, the reference setting is too far from the tracks to be meaningful
 
 
 @dataclass(frozen=True)
 class LawFit:
-    """A law, with half the 95% interval of each key that was fitted: None if no track is left over to tell it."""
+    """A law, with half the 95% interval of each fitted key. A margin is None without degrees of freedom."""
 
     law: PowerLaw
     margins: dict[str, float | None]
@@ -31,11 +31,11 @@ def fit_law(settings: np.ndarray, sizes: np.ndarray, own: PowerLaw | None, spans
     settings
         For each track, the logarithms of its power and its speed over their reference values.
     sizes
-        The width or the depth of each.
+        The width or the depth of each track.
     own
-        The case's law, which gives what the tracks do not.
+        The case's law, which gives the values that the tracks do not determine.
     spans
-        The ranges of the two logarithms that the law will be used over. Where there is none, any exponent will do.
+        The ranges of the two logarithms that the law will be used over. Over no range, the exponent is irrelevant.
 
     Returns
     -------
@@ -46,20 +46,20 @@ def fit_law(settings: np.ndarray, sizes: np.ndarray, own: PowerLaw | None, spans
         return LawFit(own, {}, None) if own else None
     rows = np.column_stack([np.ones(len(sizes)), settings])
     free = np.array([True, *_varied(settings)])
-    together = free.all() and abs(np.corrcoef(settings.T)[0, 1]) > _CORRELATED
+    is_collinear = free.all() and abs(np.corrcoef(settings.T)[0, 1]) > _MAX_CORRELATION
     given = np.array([0, own.power_exponent, own.speed_exponent] if own else [0, 0, 0], dtype=float)
     while True:
         values, margins, residuals = _least_squares(rows, np.log(sizes), free, given)
-        vague = np.abs(values) > MAX_EXPONENT
-        if own or together:
-            vague |= ~(margins <= _WIDEST_MARGIN)
-        vague &= free & [False, True, True]
-        if not vague.any():
+        uncertain = np.abs(values) > MAX_EXPONENT
+        if own or is_collinear:
+            uncertain |= ~(margins <= _MAX_MARGIN)
+        uncertain &= free & [False, True, True]
+        if not uncertain.any():
             break
-        free[np.argmax(np.where(vague, np.nan_to_num(margins, nan=np.inf), -1))] = False
-    if own is None and np.any(~free[1:] & (spans >= _LEAST_SPAN)):
+        free[np.argmax(np.where(uncertain, np.nan_to_num(margins, nan=np.inf), -1))] = False
+    if own is None and np.any(~free[1:] & (spans >= _MIN_SPAN)):
         return None
-    if not np.log(_SIZES[0]) < values[0] < np.log(_SIZES[1]):
+    if not np.log(_SIZE_RANGE[0]) < values[0] < np.log(_SIZE_RANGE[1]):
         return None
     values[0] = np.exp(values[0])
     margins[0] *= values[0]
@@ -71,14 +71,14 @@ def fit_law(settings: np.ndarray, sizes: np.ndarray, own: PowerLaw | None, spans
 
 
 def _varied(settings: np.ndarray) -> np.ndarray:
-    """Whether the power and the speed each vary on their own. At one energy for each length, neither does."""
-    varied = np.ptp(settings, axis=0) >= _LEAST_SPAN
+    """Whether the power and the speed each vary independently. At a constant line energy, neither does."""
+    varied = np.ptp(settings, axis=0) >= _MIN_SPAN
     if varied.all():
         power, speed = (settings - settings.mean(axis=0)).T
         apart = [
             np.ptp(one - other * (one @ other) / (other @ other)) for one, other in ((power, speed), (speed, power))
         ]
-        return np.array(apart) >= _LEAST_SPAN
+        return np.array(apart) >= _MIN_SPAN
     return varied
 
 
@@ -91,6 +91,7 @@ def _least_squares(
     values[free] = inverse @ (targets - rows @ values)
     residuals = rows @ values - targets
     margins = np.full(len(values), np.nan)
-    if (spare := len(targets) - free.sum()) > 0:
-        margins[free] = stats.t.ppf(0.975, spare) * np.sqrt(residuals @ residuals / spare * np.sum(inverse**2, axis=1))
+    if (degrees_of_freedom := len(targets) - free.sum()) > 0:
+        variance = residuals @ residuals / degrees_of_freedom
+        margins[free] = stats.t.ppf(0.975, degrees_of_freedom) * np.sqrt(variance * np.sum(inverse**2, axis=1))
     return values, margins, residuals

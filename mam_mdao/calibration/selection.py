@@ -1,4 +1,4 @@
-"""Which rows count: those that `--where` picks, of one alloy and one spot, whose tracks did not fail."""
+"""Selecting the rows to fit: those that match `--where`, have one alloy and one spot size, and did not fail."""
 
 import math
 import re
@@ -17,7 +17,7 @@ _FAILURE = re.compile(
     r"\b(ball(s|ed|ing)?|fail(s|ed|ure)?|discontinuous|broken|unstable|humping|bad|rejected|n ?ok|not ok"
     r"|no (track|melt|melting|bead))\b"
 )
-_DENIAL = re.compile(r"\b(no|not|non|without) (ball|fail|hump|broken)")
+_NEGATION = re.compile(r"\b(no|not|non|without) (ball|fail|hump|broken)")
 _YES = {"1", "yes", "y", "true", "x", "ja", "wahr"}
 _NO = {"0", "no", "n", "false", "nein", "falsch"}
 _SOUND = re.compile(rf"{headings.SOUND_HEADING}|(no|not|non|without) .*")
@@ -32,7 +32,7 @@ def alloy_name(text: str) -> str:
 
 
 def _value(text: str, unit: str) -> float | str:
-    """What cells are compared by: a number, in one unit for each kind, or else text."""
+    """The value by which cells are compared: a number in the internal unit of its kind, or else text."""
     digits, own = cells.split(text)
     number = cells.number(digits, "," if digits.rfind(",") > digits.rfind(".") else ".")
     scales = (headings.factor(own or unit, held) for held in headings.UNITS.values())
@@ -47,9 +47,9 @@ def _column_for(sheet: Sheet, wanted: str) -> Column | None:
     quantity = meaning.quantity if meaning else wanted.casefold()
     usual = sheet.marks if quantity == "failed" else [sheet.columns[quantity]] if quantity in sheet.columns else []
     found = (
-        headings.same(wanted, sheet.headings)
+        headings.find_same(wanted, sheet.headings)
         or [column.index for column in usual]
-        or headings.near(wanted, sheet.headings)
+        or headings.find_similar(wanted, sheet.headings)
     )
     if len(found) > 1:
         options = listed([sheet.headings[index] for index in found])
@@ -62,7 +62,7 @@ def _column_for(sheet: Sheet, wanted: str) -> Column | None:
 
 
 def pick(sheets: list[Sheet], where: Where) -> None:
-    """Keep the rows that have, in each column of `where`, one of its values. A file without the column stays whole."""
+    """Keep the rows that have, in each column of `where`, one of its values. A file without that column keeps all."""
     pooled: set[str] = set()
     for wanted, given in where.items():
         values = [str(each).strip() for each in ([given] if isinstance(given, str | int | float) else given)]
@@ -85,7 +85,7 @@ def pick(sheets: list[Sheet], where: Where) -> None:
         for value in unmatched:
             fix = f"use one of {listed(list(present))}" if any(present) else "the column is empty, so fill it in"
             raise InputError(f"{sheets[0].path}: --where {wanted}: no row that is left has {value!r}; {fix}")
-    _ask_about_mixtures(sheets, [name for name in _MIXTURES if name not in pooled])
+    _check_mixtures(sheets, [name for name in _MIXTURES if name not in pooled])
 
 
 def values_of(sheets: list[Sheet], quantity: str) -> dict[str, int]:
@@ -101,8 +101,8 @@ def values_of(sheets: list[Sheet], quantity: str) -> dict[str, int]:
     return dict(counts.most_common())
 
 
-def _ask_about_mixtures(sheets: list[Sheet], quantities: list[str]) -> None:
-    """One law suits one alloy and one spot. The powder's depth matters less, so it only draws a warning."""
+def _check_mixtures(sheets: list[Sheet], quantities: list[str]) -> None:
+    """Refuse a mixture of alloys or spot sizes, which one law cannot fit. Mixed powder depths only cause a warning."""
     mixed = {name: values for name in quantities if len(values := values_of(sheets, name)) > 1}
     if not mixed:
         return
@@ -129,13 +129,13 @@ def _with_cell(sheet: Sheet, quantity: str, cell: str) -> Sheet:
 
 
 def has_setting(sheet: Sheet, row: Row) -> bool:
-    """Whether a row has a power or a speed, and so is no footer."""
+    """Whether a row has a power or a speed, and so is not a footer."""
     return any(re.match(r"[-+]?[.,]?\d", row[sheet.columns[name].index]) for name in ("power", "speed"))
 
 
 def says_failed(cell: str) -> bool:
-    """Whether a cell holds a word such as `balled`. A keyhole is no failure here: the laws must reach it."""
-    return bool(_FAILURE.search(words(cell))) and not _DENIAL.search(words(cell))
+    """Whether a cell holds a word such as `balled`. A keyhole is no failure here: the laws must cover it."""
+    return bool(_FAILURE.search(words(cell))) and not _NEGATION.search(words(cell))
 
 
 def failures(sheet: Sheet) -> list[bool]:
@@ -145,7 +145,7 @@ def failures(sheet: Sheet) -> list[bool]:
         verdicts = {cell: _verdict(column, cell) for cell in dict.fromkeys(row[column.index] for row in sheet.rows)}
         failed = [before or bool(verdicts[row[column.index]]) for before, row in zip(failed, sheet.rows, strict=True)]
         unknown = [cell for cell, verdict in verdicts.items() if verdict is None]
-        if _yes_means_failed(column) is None:  # free text, in which only a yes or a no is a doubt
+        if _yes_means_failed(column) is None:  # free text, in which only a yes or a no is ambiguous
             unknown = [cell for cell in unknown if _is_yes(cell) is not None]
         if unknown:
             sheet.warnings.append(
@@ -156,7 +156,7 @@ def failures(sheet: Sheet) -> list[bool]:
 
 
 def _yes_means_failed(column: Column) -> bool | None:
-    """None for a column such as `Status`, in which only words tell."""
+    """Whether a yes in this column marks a failure. None for a column such as `Status`, where only words count."""
     if re.search(rf"\b{headings.SOUND_HEADING}\b", words(column.heading)):
         return False
     if column.requested or re.search(headings.FAILED_HEADING, words(column.heading)):
@@ -170,7 +170,7 @@ def _is_yes(cell: str) -> bool | None:
 
 
 def _verdict(column: Column, cell: str) -> bool | None:
-    """Whether the cell marks a failure, or None if that cannot be told."""
+    """Whether the cell marks a failure, or None if the cell is ambiguous."""
     if (yes := _is_yes(cell)) is not None:
         failing = _yes_means_failed(column)
         return None if failing is None else yes == failing

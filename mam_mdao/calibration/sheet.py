@@ -12,7 +12,7 @@ from mam_mdao.calibration.headings import UNITS, recognise
 from mam_mdao.case.text import read_text
 from mam_mdao.errors import InputError
 
-_TITLE_ROWS = 100  # the heading is looked for this far down
+_TITLE_ROWS = 100  # how many rows are searched for the heading
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,7 @@ class Sheet:
 
     @property
     def headings_read(self) -> dict[str, str]:
-        """By quantity."""
+        """The heading of the column that is read for each quantity."""
         read = {name: column.heading for name, column in self.columns.items()}
         if self.marks:
             read["failed"] = ", ".join(column.heading for column in self.marks)
@@ -55,20 +55,20 @@ class Sheet:
 
 
 def listed(texts: list[str], most: int = 20) -> str:
-    """Users' texts for a message."""
+    """Quote a user's texts for a message, and shorten long ones."""
     shown = [repr(text[:60]) for text in texts if text]
     return ", ".join(shown[:most] + ([f"and {len(shown) - most} more"] if shown[most:] else []))
 
 
 def read_sheet(path: Path, requested: Mapping[str, str]) -> Sheet:
-    """The first row that heads a power and a speed, and what is under it.
+    """Read the first row that has headings for a power and a speed, and the rows under it.
 
     Parameters
     ----------
     path
         The file.
     requested
-        Headings by quantity. An empty one leaves the quantity unread, and one that this file lacks is passed over.
+        Headings by quantity. An empty one leaves the quantity unread, and one that this file lacks is ignored.
     """
     text = read_text(path)[0]
     widest: list[str] = []
@@ -77,7 +77,7 @@ def read_sheet(path: Path, requested: Mapping[str, str]) -> Sheet:
         for index, row in enumerate(rows[:_TITLE_ROWS]):
             names = [cell.strip().strip("\"'“”").strip() for cell in _unwrapped(row, delimiter).cells]
             widest = max(widest, names, key=lambda cells: sum(map(bool, cells)))
-            if _heads_tracks(names, requested):
+            if _is_heading_row(names, requested):
                 body = [each for each in rows[index + 1 :] if each.cells != row.cells]
                 if len(names) > len(row.cells):
                     body = [_unwrapped(each, delimiter) for each in body]
@@ -103,12 +103,12 @@ def _rows(text: str, delimiter: str) -> list[Row]:
 
 
 def _unwrapped(row: Row, delimiter: str) -> Row:
-    """A spreadsheet that opens a file with the wrong delimiter saves each line as one quoted cell."""
+    """Split a row that is one quoted cell, as a spreadsheet saves it after opening it with the wrong delimiter."""
     inner = [] if any(row.cells[1:]) else _rows(row.cells[0], delimiter)
     return Row(row.line, inner[0].cells) if len(inner) == 1 else row
 
 
-def _heads_tracks(names: list[str], requested: Mapping[str, str]) -> bool:
+def _is_heading_row(names: list[str], requested: Mapping[str, str]) -> bool:
     if sum(map(bool, names)) < 2:
         return False
     known = {heading.quantity for heading in map(recognise, names) if heading}
@@ -129,8 +129,8 @@ def _matches(quantity: str, wanted: str, names: list[str]) -> list[int]:
     meanings = [heading.quantity if heading else None for heading in map(recognise, names)]
     if re.fullmatch(r"[\[(].*[\])]", wanted):
         return [index for index, meaning in enumerate(meanings) if meaning == quantity]
-    near = [index for index in headings.near(wanted, names) if meanings[index] in (None, quantity)]
-    return headings.same(wanted, names) or [index for index in near if meanings[index]] or near
+    near = [index for index in headings.find_similar(wanted, names) if meanings[index] in (None, quantity)]
+    return headings.find_same(wanted, names) or [index for index in near if meanings[index]] or near
 
 
 def _assign(sheet: Sheet, requested: Mapping[str, str]) -> None:
@@ -168,7 +168,7 @@ def _assign(sheet: Sheet, requested: Mapping[str, str]) -> None:
 
 
 def _requested(sheet: Sheet, quantity: str, wanted: str, index: int) -> Column:
-    """A unit in the request takes the place of the heading's own."""
+    """The column that a user asked for. A unit in the request overrides that of the heading."""
     heading = sheet.headings[index]
     held = UNITS.get(quantity, "mm")
     own = headings.split_unit(heading, held)[1]

@@ -8,14 +8,14 @@ from pathlib import Path
 import numpy as np
 
 from mam_mdao.calibration import cells, headings, selection
-from mam_mdao.calibration.headings import COLUMNS, LABELS, UNITS
+from mam_mdao.calibration.headings import LABELS, UNITS
 from mam_mdao.calibration.selection import Where
 from mam_mdao.calibration.sheet import Sheet, listed, read_sheet
 from mam_mdao.case.units import to_unit
 from mam_mdao.errors import InputError
 
 LASER_WIDTH = 0.5  # mm; a laser's tracks in a powder bed are narrower, and the paper's beads are wider
-_WIDEST = 25.0  # mm; a column without a unit whose usual value is greater must be in µm
+_MAX_WIDTH = 25.0  # mm; a column without a unit whose median is greater must be in µm
 _SETTING = ("power", "speed")
 _SIZES = ("width", "depth", "area")
 _OTHER_NAMES = {"balling": "failed", "balled": "failed", "velocity": "speed", "yield_strength": "strength"}
@@ -25,7 +25,7 @@ _OTHER_NAMES = {"balling": "failed", "balled": "failed", "velocity": "speed", "y
 class Measurements:
     """Each quantity of `UNITS` for each row, NaN where it was not measured.
 
-    Only one process needs depths and only the other areas, so what is wrong with those columns waits in `unreadable`.
+    Each fit needs either depths or areas, so errors in those columns are kept in `unreadable` until a fit requires one.
     """
 
     sheets: list[Sheet]
@@ -40,11 +40,11 @@ class Measurements:
 
     @property
     def tests(self) -> np.ndarray:
-        """Which rows are tensile tests."""
+        """A mask of the rows that are tensile tests."""
         return (self.values["strength"] > 0) & ~self._zero(_SETTING)
 
     def tracks(self, *sizes: str) -> np.ndarray:
-        """Which rows are sound tracks with one or more of these sizes, and with none that is zero."""
+        """A mask of the sound tracks that have at least one of these sizes, and none that is zero."""
         return self._measured(sizes) & ~self._zero((*_SETTING, *sizes))
 
     def left_out(self, *sizes: str) -> dict[str, int]:
@@ -59,7 +59,7 @@ class Measurements:
         }
 
     def require(self, quantity: str) -> None:
-        """Raise what is wrong with a column, if anything is."""
+        """Raise InputError if the column of this quantity could not be read."""
         if quantity in self.unreadable:
             raise InputError(self.unreadable[quantity])
 
@@ -75,15 +75,6 @@ class Measurements:
         return np.any([self.values[name] == 0 for name in quantities], axis=0)
 
 
-def read_measurements(path: Path) -> tuple[dict[str, np.ndarray], list[str]]:
-    """Every quantity of COLUMNS for each row, NaN where it was not measured or the track failed; and warnings."""
-    data = read_files([path], {}, {})
-    data.require("area")
-    usable = dict.fromkeys(("width", "area"), data.tracks("width", "area")) | {"strength": data.tests}
-    table = {name: np.where(usable.get(name, True), data.values[name], np.nan) for name in COLUMNS}
-    return table, data.sheets[0].warnings
-
-
 def read_files(paths: Sequence[Path], columns: Mapping[str, str], where: Where) -> Measurements:
     """The rows of all the files that `where` picks. `calibrate` describes the parameters."""
     requested = {_quantity(name): heading.strip().strip("\"'“”").strip() for name, heading in columns.items()}
@@ -97,7 +88,7 @@ def read_files(paths: Sequence[Path], columns: Mapping[str, str], where: Where) 
     count = sum(len(sheet.rows) for sheet in sheets)
     selection.pick(sheets, where)
     unreadable: dict[str, str] = {}
-    failed = np.array([each for sheet in sheets for each in _set_aside_failures(sheet)], dtype=bool)
+    failed = np.array([each for sheet in sheets for each in _mark_failures(sheet)], dtype=bool)
     tables = [_values(sheet, unreadable) for sheet in sheets]
     values = {name: np.concatenate([table[name] for table in tables]) for name in UNITS}
     return Measurements(sheets, values, failed, count - len(failed), unreadable)
@@ -118,8 +109,8 @@ def _drop_footers(sheet: Sheet) -> None:
     sheet.rows = [row for row in sheet.rows if selection.has_setting(sheet, row)]
 
 
-def _set_aside_failures(sheet: Sheet) -> list[bool]:
-    """Which tracks failed; their sizes are emptied. A word such as `balled` may also stand in the place of a size."""
+def _mark_failures(sheet: Sheet) -> list[bool]:
+    """Mark the failed tracks and erase their sizes. A word such as `balled` in a size's cell also marks a failure."""
     sizes = [column.index for name, column in sheet.columns.items() if name in _SIZES]
     marked = zip(selection.failures(sheet), sheet.rows, strict=True)
     failed = [mark or any(selection.says_failed(row[index]) for index in sizes) for mark, row in marked]
@@ -133,13 +124,13 @@ def _values(sheet: Sheet, unreadable: dict[str, str]) -> dict[str, np.ndarray]:
     texts = {name: [row[sheet.columns[name].index] for row in sheet.rows] for name in present}
     try:
         decimal = cells.decimal_mark(sheet.path, sheet.delimiter, list(texts.values()))
-    except InputError as error:  # perhaps only the depths are at odds with the rest
+    except InputError as error:  # perhaps only the depths use another decimal mark
         texts.pop("depth", None)
         decimal = cells.decimal_mark(sheet.path, sheet.delimiter, list(texts.values()))
         unreadable["depth"] = str(error)
     table = {name: np.full(len(sheet.rows), np.nan) for name in UNITS}
     warnings = {}
-    for name in sorted(texts, key=lambda name: name != "width"):  # the widths tell the scale of the rest
+    for name in sorted(texts, key=lambda name: name != "width"):  # first, since they give the scale of the rest
         try:
             table[name], warnings[name] = _column(sheet, name, texts[name], decimal, table["width"])
         except InputError as error:
@@ -154,7 +145,7 @@ def _values(sheet: Sheet, unreadable: dict[str, str]) -> dict[str, np.ndarray]:
 
 
 def _column(sheet: Sheet, name: str, texts: list[str], decimal: str, widths: np.ndarray) -> tuple[np.ndarray, str]:
-    """The values, and what was assumed about their unit. A cell's own unit takes the place of the column's."""
+    """The values, and what was assumed about their unit. A cell's own unit overrides the column's."""
     values = np.full(len(texts), np.nan)
     bare = np.zeros(len(texts), dtype=bool)
     factors = {"": 1.0}
@@ -180,28 +171,28 @@ def _column(sheet: Sheet, name: str, texts: list[str], decimal: str, widths: np.
             assumed += f', since its values cannot be {UNITS[name]}; to name the unit, add --column "{name}=[{unit}]"'
     elif name == "area" and headings.factor(unit, "mm"):
         assumed = f"the area column is headed {unit}, and is read as {unit}^2."
-        unit = f"{headings.spelled(unit)}^2"
+        unit = f"{headings.respell(unit)}^2"
     values[bare] *= _factor(unit, name, f"{sheet.path}: the {name} column", f"head it like {name} [{UNITS[name]}]")
     return values, assumed
 
 
 def _factor(unit: str, name: str, place: str, fix: str) -> float:
     try:
-        return to_unit(f"1 {headings.spelled(unit)}", UNITS[name])
+        return to_unit(f"1 {headings.respell(unit)}", UNITS[name])
     except ValueError as error:
         raise InputError(f"{place}: {str(error).partition(';')[0]}; {fix}") from None
 
 
-def _likely_unit(sheet: Sheet, name: str, usual: float, widths: np.ndarray) -> str:
-    """The unit that a column is held in, unless its median, `usual`, rules that out."""
+def _likely_unit(sheet: Sheet, name: str, median: float, widths: np.ndarray) -> str:
+    """The default unit of a column, unless its median rules that out."""
     width = float(np.median(widths)) if len(widths) else None
     if name == "depth" and width:
         lengths = {"mm": 1.0, "um": 1e-3, "m": 1e3}
-        return min(lengths, key=lambda unit: abs(np.log(usual * lengths[unit] / width)))
+        return min(lengths, key=lambda unit: abs(np.log(median * lengths[unit] / width)))
     if name in ("width", "depth"):
-        return "um" if usual > _WIDEST else "m" if usual < _WIDEST / 5000 else "mm"
-    if name == "area" and usual > _WIDEST**2:
+        return "um" if median > _MAX_WIDTH else "m" if median < _MAX_WIDTH / 5000 else "mm"
+    if name == "area" and median > _MAX_WIDTH**2:
         return "um^2"
-    if name in _SETTING and usual < 5 and width and width < LASER_WIDTH and "strength" not in sheet.columns:
+    if name in _SETTING and median < 5 and width and width < LASER_WIDTH and "strength" not in sheet.columns:
         return "kW" if name == "power" else "m/s"
     return UNITS[name]

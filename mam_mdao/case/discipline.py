@@ -1,4 +1,4 @@
-"""The hook for added disciplines."""
+"""The base class of disciplines, and their lookup by entry point."""
 
 import os
 from collections.abc import Iterator
@@ -17,13 +17,13 @@ class Discipline(Table):
     """An OpenMDAO system that is added to the model or replaces one of its stages, and what it contributes.
 
     The fields of a subclass are its keys in a `[[discipline]]` table. The system's variables are all promoted: it reads
-    any of the model's by name, and the other methods name its own.
+    any of the model's by name, and the methods below name the system's own variables.
 
     Attributes
     ----------
     replaces
-        The name of the stage whose place it takes, such as "simp" or "process_map". Its system must give that stage's
-        outputs.
+        The name of the stage that the discipline replaces, such as "simp" or "process_map". Its system must give
+        that stage's outputs.
     """
 
     use: str = Field(default="", description="the name that the discipline is installed under")
@@ -34,11 +34,11 @@ class Discipline(Table):
         raise NotImplementedError(f"{type(self).__name__} needs a method system(structure)")
 
     def cost_lines(self) -> dict[str, str]:
-        """Each line of the cost that it adds, with the output that gives it in USD for one good part."""
+        """The cost lines that the discipline adds, each with the output that gives it in USD for one good part."""
         return {}
 
     def constraints(self) -> dict[str, float]:
-        """Outputs with their upper bounds. One whose bound is zero should be of order 1."""
+        """Outputs with their upper bounds. An output whose bound is zero should be of order 1."""
         return {}
 
     def design_variables(self) -> dict[str, tuple[float, float]]:
@@ -52,7 +52,7 @@ class Discipline(Table):
     def check(self, part: Any) -> list[Any]:
         """Check the part as built, and so make the discipline a requirement.
 
-        A part that fails does not hold. In the rounds of `printable`, a failure also tightens the constraints.
+        A part that fails does not hold. In the continuation of `printable`, a failure also tightens constraints.
 
         Parameters
         ----------
@@ -66,7 +66,7 @@ class Discipline(Table):
         return []
 
     def data_files(self) -> list[Path]:
-        """The files that it reads. A run is not resumed after one of them has changed.
+        """The files that the discipline reads. A run is not resumed after one of them has changed.
 
         By default they are the files that its keys name. List here any others.
         """
@@ -74,7 +74,7 @@ class Discipline(Table):
 
     @property
     def name(self) -> str:
-        """The name that it is installed under, or else that of its class."""
+        """The name that the discipline is installed under, or else the name of its class."""
         return self.use or type(self).__name__
 
 
@@ -82,7 +82,7 @@ def _files_in(value: Any) -> Iterator[Path]:
     if isinstance(value, dict | list | tuple):
         for each in value.values() if isinstance(value, dict) else value:
             yield from _files_in(each)
-    elif isinstance(value, str | Path) and os.path.isfile(value):  # noqa: PTH113  (it takes any text without raising)
+    elif isinstance(value, str | Path) and os.path.isfile(value):  # noqa: PTH113  (Path.is_file raises on long text)
         yield Path(value)
 
 
@@ -91,7 +91,7 @@ def installed_disciplines() -> list[str]:
 
 
 def discipline_class(name: object) -> type[Discipline]:
-    """Only an entry point can name code: a case file cannot."""
+    """The class that is installed under this name. A case file can name an entry point, but never other code."""
     for point in entry_points(group=ENTRY_POINTS):
         if point.name.lower() == str(name).lower():
             kind = point.load()
@@ -104,7 +104,7 @@ def discipline_class(name: object) -> type[Discipline]:
     )
 
 
-def checked_discipline(value: Any, info: ValidationInfo) -> Any:
+def validate_discipline(value: Any, info: ValidationInfo) -> Any:
     """A `[[discipline]]` table as an instance of the class that it names."""
     if not isinstance(value, dict):
         return value

@@ -15,7 +15,7 @@ from mam_mdao.case.schema import Case
 from mam_mdao.case.text import line_of, lower_keys, read_toml
 from mam_mdao.errors import InputError
 
-_SHAPE_FIXES = {
+_STRUCTURE_MESSAGES = {
     "missing": "is missing; add it",
     "model_type": "must be a table of keys",
     "tuple_type": "must be a list; a repeated table takes double brackets, such as [[load]]",
@@ -30,7 +30,7 @@ def bundled_cases() -> dict[str, Path]:
 
 
 def load_case(source: str | Path, overrides: Mapping[str, Any] | None = None) -> Case:
-    """Read and check a case file.
+    """Read and validate a case file.
 
     Parameters
     ----------
@@ -46,13 +46,13 @@ def load_case(source: str | Path, overrides: Mapping[str, Any] | None = None) ->
     """
     path = _find(source)
     data, text, notes = read_toml(path)
-    return _checked({"name": path.stem} | data, overrides or {}, path.parent, str(path), text, notes)
+    return _validate({"name": path.stem} | data, overrides or {}, path.parent, str(path), text, notes)
 
 
 def case_from_dict(
     data: Mapping[str, Any], overrides: Mapping[str, Any] | None = None, *, folder: Path = Path(), source: str = "case"
 ) -> Case:
-    """Check a dict with the keys of a case file.
+    """Validate a dict with the keys of a case file.
 
     Parameters
     ----------
@@ -61,46 +61,46 @@ def case_from_dict(
     overrides
         Values by dotted key, such as `{"material.price": 80, "load.0.force": [0, 0, "-9 kN"]}`.
     folder
-        What its paths are relative to.
+        The folder that its paths are relative to.
     source
-        What messages call it.
+        The name of the case in messages.
     """
-    return _checked(lower_keys(dict(data), source), overrides or {}, folder, source, "", [])
+    return _validate(lower_keys(dict(data), source), overrides or {}, folder, source, "", [])
 
 
 def stored_case(data: Mapping[str, Any], source: str) -> Case:
-    """The `resolved_case` of a result. Its numbers are bare, however they were given, so none is doubted."""
-    return _checked(lower_keys(dict(data), source), {}, Path(), source, "", [], is_typed=False)
+    """The `resolved_case` of a result. It stores all numbers without units, so their plausibility is not checked."""
+    return _validate(lower_keys(dict(data), source), {}, Path(), source, "", [], is_user_input=False)
 
 
-def _checked(
+def _validate(
     data: dict[str, Any],
     overrides: Mapping[str, Any],
     folder: Path,
     source: str,
     text: str,
     notes: list[str],
-    is_typed: bool = True,
+    is_user_input: bool = True,
 ) -> Case:
     for key, value in overrides.items():
         _override(data, key.lower(), lower_keys(value, source), source)
     for table in ("material", "machine"):
         if isinstance(data.get(table), dict) and isinstance(data[table].get("file"), str):
-            data[table] = _included(find_file(folder, data[table]["file"]), table, source) | data[table]
-    doubts: list[str] = []
+            data[table] = _read_included(find_file(folder, data[table]["file"]), table, source) | data[table]
+    warnings: list[str] = []
     try:
-        case = Case.model_validate(data, context={"folder": folder, "doubts": doubts if is_typed else None})
+        case = Case.model_validate(data, context={"folder": folder, "warnings": warnings if is_user_input else None})
     except ValidationError as error:
         overridden = [key.lower() for key in overrides]
         raise InputError(
             "\n".join(_describe(detail, source, text, overridden) for detail in error.errors()[:20])
         ) from None
     case._source = source
-    case._notes = notes + doubts
+    case._notes = notes + warnings
     return case
 
 
-def _included(path: Path, table: str, source: str) -> dict[str, Any]:
+def _read_included(path: Path, table: str, source: str) -> dict[str, Any]:
     try:
         keys = read_toml(path)[0].get(table)
     except InputError as error:
@@ -138,7 +138,7 @@ def _override(data: dict[str, Any], key: str, value: Any, source: str) -> None:
     for depth, part in enumerate(parts):
         place: Any = part
         if isinstance(node, list) and part == str(len(node)) and depth == len(parts) - 1:
-            node.append(None)  # one past the last adds a table
+            node.append(None)  # the index after the last one adds a table
         if isinstance(node, list) and part.isdecimal() and int(part) < len(node):
             place = int(part)
         elif not isinstance(node, dict):
@@ -160,7 +160,9 @@ def _describe(detail: Mapping[str, Any], source: str, text: str, overridden: lis
     if detail["type"] == "value_error":
         message = str(detail["ctx"]["error"])
     else:
-        message = _SHAPE_FIXES.get(detail["type"]) or f"{detail['msg']}, not {detail['input']!r}".replace("Input", "it")
+        message = _STRUCTURE_MESSAGES.get(detail["type"]) or f"{detail['msg']}, not {detail['input']!r}".replace(
+            "Input", "it"
+        )
     prefix = f"{'.'.join(map(str, keys))}: " if keys else ""
     if named := re.match(r"unknown key '(.*?)'" if keys else r"unknown key '(.*?)'|([\w.]+)", message):
         keys += [named[1]] if named[1] is not None else named[2].split(".")

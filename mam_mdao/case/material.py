@@ -42,14 +42,20 @@ class Material(Table):
         default=DEFAULT_MATERIAL, description="the source of the defaults; `mam presets` lists those of each machine"
     )
     file: str | None = Field(default=None, exclude=True, description="a TOML file whose `[material]` gives defaults")
-    price: Annotated[float, in_unit("USD/kg")] = Field(default=250.0, ge=0, description="`c_m`, of the powder")
-    density: Annotated[float, in_unit("kg/mm^3", likely.DENSITY)] = Field(default=4.5e-6, gt=0, description="`ρ`")
-    waste_rate: Number = Field(default=0.01, ge=0, le=1, description="`η`, the share of unmelted powder that is lost")
-    youngs_modulus: Modulus = Field(default=100e3, description="`E0`")
+    price: Annotated[float, in_unit("USD/kg")] = Field(
+        default=250.0, ge=0, description="`c_m`, the price of the powder"
+    )
+    density: Annotated[float, in_unit("kg/mm^3", likely.DENSITY)] = Field(
+        default=4.5e-6, gt=0, description="`ρ`, of the solid"
+    )
+    waste_rate: Number = Field(
+        default=0.01, ge=0, le=1, description="`η`, the fraction of unmelted powder that is lost"
+    )
+    youngs_modulus: Modulus = Field(default=100e3, description="`E0`, of the solid")
     poisson_ratio: Number = Field(default=0.3, gt=-1, lt=0.5, description="`ν`")
-    void_modulus: Stress = Field(default=1e-6, description="`Emin`")
-    void_strength: Stress = Field(default=1e-6, description="`Ymin`")
-    absorptivity: Number = Field(default=0.9, gt=0, le=1, description="`α`")
+    void_modulus: Stress = Field(default=1e-6, description="`Emin`, the modulus of void elements")
+    void_strength: Stress = Field(default=1e-6, description="`Ymin`, the strength of void elements")
+    absorptivity: Number = Field(default=0.9, gt=0, le=1, description="`α`, the absorbed fraction of the beam's power")
     a1: Annotated[float, in_unit("in^3/(W*min)")] = Field(default=0.000302, gt=0, description="melt rate per watt")
     a2: Annotated[float, in_unit("in^3/min")] = Field(default=-0.08941, description="melt rate at zero power")
     a3: Annotated[float, in_unit("MPa*um^0.5")] = Field(default=1643.44, ge=0, description="Hall-Petch coefficient")
@@ -61,6 +67,6 @@ class Material(Table):
     @field_validator("density")
     @classmethod
     def _check_density(cls, density: float) -> float:
-        if density > likely.DENSITY.most:
+        if density > likely.DENSITY.highest:
             raise ValueError(f'{density:g} kg/mm^3 is denser than any metal; give its unit, such as "4.5 g/cm^3"')
         return density

@@ -1,4 +1,4 @@
-"""The tables that name a part of space: the design space, regions, supports and loads."""
+"""The tables that describe geometry: the design space, regions, supports and loads."""
 
 import unicodedata
 from pathlib import Path
@@ -24,11 +24,11 @@ def find_file(folder: Path, name: str | Path) -> Path:
             ]
             path = near[0] if len(near) == 1 else path
     except OSError:
-        pass  # whoever reads the file says what is wrong
+        pass  # the error is reported when the file is read
     return path.resolve()
 
 
-def _beside_case(path: Path, info: ValidationInfo) -> Path:
+def _resolve_path(path: Path, info: ValidationInfo) -> Path:
     return find_file((info.context or {}).get("folder", Path()), path)
 
 
@@ -50,7 +50,7 @@ def _directions(word: str) -> str:
         raise ValueError(f'{error}, or "normal"') from None
 
 
-File = Annotated[Path, AfterValidator(_beside_case)]
+File = Annotated[Path, AfterValidator(_resolve_path)]
 Unit = Annotated[str, AfterValidator(_length_unit)]
 Axes = Annotated[str, AfterValidator(_axes)]
 Side = Annotated[Literal["x-", "x+", "y-", "y+", "z-", "z+"], AnyCase]
@@ -60,7 +60,7 @@ CREASE_ANGLE = 20.0  # degrees
 _FORMATS = "STL, OBJ, PLY, 3MF or STEP"
 
 
-def _only_with_a_file(table: "Region | Domain") -> None:
+def _check_file_keys(table: "Region | Domain") -> None:
     if table.file is None and (table.body is not None or millimetres_per(table.unit or "mm") != 1):
         raise ValueError('unit and body apply to a file only; write other lengths with their unit, such as "2 in"')
 
@@ -70,7 +70,7 @@ class Box(Table):
     max: Point
 
     @model_validator(mode="after")
-    def _ordered(self) -> Self:
+    def _check_order(self) -> Self:
         if any(low > high for low, high in zip(self.min, self.max, strict=True)):
             raise ValueError("min is above max on an axis; swap them")
         return self
@@ -82,7 +82,7 @@ class Cylinder(Table):
     radius: Length
 
     @model_validator(mode="after")
-    def _has_length(self) -> Self:
+    def _check_length(self) -> Self:
         if self.start == self.end:
             raise ValueError("from and to are the same point; give the two ends of the axis")
         return self
@@ -100,7 +100,8 @@ class NearestFace(Table):
     )
     hole: bool = Field(default=False, description="take the whole wall of the hole there, past its corners")
     depth: Length | None = Field(
-        default=None, description="for a `[[solid]]` or a `[[void]]`, the skin's thickness; one element when absent"
+        default=None,
+        description="for a `[[solid]]` or a `[[void]]`, the depth under the face; one element when absent",
     )
 
 
@@ -112,14 +113,14 @@ class Region(Table):
     surface: NearestFace | None = Field(default=None, description="`{ at }`, one face of the design space; see below")
     file: File | None = Field(default=None, description=f"a solid in {_FORMATS}")
     unit: Unit | None = Field(
-        default=None, description="for a `file` that carries none; that of `[domain]` when absent"
+        default=None, description="the unit of a `file` that states none; that of `[domain]` when absent"
     )
     body: Body | None = Field(default=None, description="one body of `file`, by its name or its number from 0")
 
     @model_validator(mode="before")
     @classmethod
-    def _known_keys(cls, data: Any) -> Any:
-        """A skin's `depth` may stand beside its `surface`, as well as in it."""
+    def _check_keys(cls, data: Any) -> Any:
+        """`depth` may be given next to `surface` as well as inside it."""
         if (
             isinstance(data, dict)
             and isinstance(data.get("surface"), dict)
@@ -130,17 +131,17 @@ class Region(Table):
         return cls._refuse_unknown(data)
 
     @model_validator(mode="after")
-    def _one_shape(self) -> Self:
-        self._exactly_one("box", "cylinder", "sphere", "face", "surface", "file")
-        _only_with_a_file(self)
+    def _check_one_shape(self) -> Self:
+        self._require_exactly_one("box", "cylinder", "sphere", "face", "surface", "file")
+        _check_file_keys(self)
         return self
 
 
 class _Contact(Region):
-    """Where something outside meets the part."""
+    """A region in which a support, a load or a mass acts on the part."""
 
     @model_validator(mode="after")
-    def _has_no_depth(self) -> Self:
+    def _check_no_depth(self) -> Self:
         if self.surface and self.surface.depth:
             raise ValueError("only a [[solid]] or a [[void]] takes a depth; remove it, or add a [[solid]] with it")
         return self
@@ -148,9 +149,9 @@ class _Contact(Region):
 
 class Support(_Contact):
     fix: Annotated[str, AfterValidator(_directions)] = Field(
-        default="xyz", description='the directions that are held, or `"normal"` to slide along the face'
+        default="xyz", description='the fixed directions, or `"normal"` to slide along the face'
     )
-    cases: tuple[str, ...] | None = Field(default=None, description="the load cases that it holds in; all when absent")
+    cases: tuple[str, ...] | None = Field(default=None, description="the load cases in which it acts; all when absent")
 
     @property
     def slides(self) -> bool:
@@ -158,12 +159,12 @@ class Support(_Contact):
 
     @property
     def axes(self) -> list[bool]:
-        """Whether it holds x, y and z."""
+        """Whether the support fixes each of x, y and z."""
         return [axis in self.fix for axis in "xyz"]
 
     @field_validator("cases", mode="before")
     @classmethod
-    def _some_cases(cls, names: Any) -> Any:
+    def _normalize_cases(cls, names: Any) -> Any:
         if names in ([], ()):
             raise ValueError("it names no load case; name one, or remove the key to hold in all")
         return [names] if isinstance(names, str) else names
@@ -171,21 +172,21 @@ class Support(_Contact):
 
 class Load(_Contact):
     case: str = Field(default="default", description="loads that share this name act together")
-    force: tuple[Force, Force, Force] = Field(default=(0.0, 0.0, 0.0), description="the resultant")
+    force: tuple[Force, Force, Force] = Field(default=(0.0, 0.0, 0.0), description="the resultant force")
     moment: tuple[Moment, Moment, Moment] = Field(
-        default=(0.0, 0.0, 0.0), description="a couple, which is spread as a rigid turn would be"
+        default=(0.0, 0.0, 0.0), description="a couple, distributed in proportion to a rigid rotation"
     )
     point: Point | None = Field(default=None, description="where the force acts; the region's centroid when absent")
     pressure: Annotated[float, in_unit("MPa")] | None = Field(
-        default=None, description="into the part, on a `surface` or a `face`"
+        default=None, description="acts into the part, on a `surface` or a `face`"
     )
     bearing: bool = Field(default=False, description="the force is that of a pin, which pushes on half of its hole")
     max_displacement: Length | None = Field(
-        default=None, description="how far a loaded node may move in this load case"
+        default=None, description="the maximum displacement of a loaded node in this load case"
     )
 
     @model_validator(mode="after")
-    def _has_a_face_to_press(self) -> Self:
+    def _check_kind(self) -> Self:
         if self.pressure is not None and not (self.surface or self.face):
             raise ValueError(
                 "a pressure acts on a face, and this region is a volume; give it `surface = { at = [x, y, z] }` or a "
@@ -198,19 +199,21 @@ class Load(_Contact):
 
 
 class Mass(_Contact):
-    mass: Annotated[float, in_unit("kg"), Field(gt=0)] = Field(description="it is neither printed nor costed")
-    point: Point | None = Field(default=None, description="its centre; it is spread over the region when absent")
+    mass: Annotated[float, in_unit("kg"), Field(gt=0)] = Field(
+        description="a carried mass, which is neither printed nor costed"
+    )
+    point: Point | None = Field(default=None, description="the centre of mass; spread over the region when absent")
 
 
 class Acceleration(Table):
     case: str | None = Field(default=None, description="the load case that it acts in; all when absent")
     vector: tuple[Rate, Rate, Rate] = Field(
-        description='it pulls on the part and its masses as gravity does; `"-9 g"` is nine times standard gravity'
+        description='acts on the part and its masses like gravity; `"-9 g"` is nine times standard gravity'
     )
 
     @field_validator("vector")
     @classmethod
-    def _not_zero(cls, vector: tuple[float, ...]) -> tuple[float, ...]:
+    def _check_nonzero(cls, vector: tuple[float, ...]) -> tuple[float, ...]:
         if not any(vector):
             raise ValueError('it is zero; give one such as [0, 0, "-1 g"]')
         return vector
@@ -219,20 +222,20 @@ class Acceleration(Table):
 class Domain(Table):
     file: File | None = Field(default=None, description=f"the design space, in {_FORMATS}")
     box: tuple[Length, Length, Length] | None = Field(default=None, description="or a box with a corner at the origin")
-    unit: Unit | None = Field(default=None, description="for a `file` that carries none; mm when absent")
+    unit: Unit | None = Field(default=None, description="the unit of a `file` that states none; mm when absent")
     body: Body | None = Field(default=None, description="one body of `file`, by its name or its number from 0")
-    element_size: Length | None = Field(default=None, description="the edge of the cubic elements")
+    element_size: Length | None = Field(default=None, description="the edge length of the voxels")
     elements: int | None = Field(
-        default=None, gt=0, lt=2**63, description="or about how many lie inside the design space"
+        default=None, gt=0, lt=2**63, description="or the approximate number of elements in the design space"
     )
-    build_direction: Side = Field(default="z+", description="the way the layers stack, `x-` to `z+`")
+    build_direction: Side = Field(default="z+", description="the direction in which the layers stack, `x-` to `z+`")
     cut: tuple[Region, ...] = Field(default=(), description="regions taken out of the design space")
 
     @model_validator(mode="after")
-    def _one_of_each(self) -> Self:
-        self._exactly_one("file", "box")
-        self._exactly_one("element_size", "elements")
+    def _check_alternatives(self) -> Self:
+        self._require_exactly_one("file", "box")
+        self._require_exactly_one("element_size", "elements")
         if any(cut.surface for cut in self.cut):
             raise ValueError("a cut cannot be a `surface`, since the cuts make the faces; use a [[void]] with a depth")
-        _only_with_a_file(self)
+        _check_file_keys(self)
         return self

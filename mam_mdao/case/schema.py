@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, PrivateAttr, SerializeAsAny, field_validator, model_validator
 
 from mam_mdao.case import likely
-from mam_mdao.case.discipline import Discipline, checked_discipline
+from mam_mdao.case.discipline import Discipline, validate_discipline
 from mam_mdao.case.machines import DEFAULT_MACHINE, MACHINES, AnyMachine, machine_with_key, preset_of
 from mam_mdao.case.material import Material
 from mam_mdao.case.presets import with_presets
@@ -20,8 +20,8 @@ from mam_mdao.runtime import limits
 from mam_mdao.runtime.suggestions import meant
 
 CASE_FORMAT = 1
-_ADDITIONS = ("projection", "local_strength", "fit_beads", "round_corners")
-_PAPER_DEFAULTS = {"volume_fraction": 0.4} | dict.fromkeys((*_ADDITIONS, "polish"), False)
+_PRINTABLE_ONLY = ("projection", "local_strength", "fit_beads", "round_corners")
+_PAPER_DEFAULTS = {"volume_fraction": 0.4} | dict.fromkeys((*_PRINTABLE_ONLY, "polish"), False)
 
 
 def _normalized(name: str) -> str:
@@ -41,7 +41,9 @@ class Design(Table):
     min_frequency: Annotated[float, in_unit("Hz"), Field(gt=0)] | None = Field(
         default=None, description="the minimum first natural frequency"
     )
-    filter_radius: Length | None = Field(default=None, description="`r`; 2.5 elements with `projection`, 1.5 without")
+    filter_radius: Length | None = Field(
+        default=None, description="`r`; when absent, 2.5 elements with `projection` and 1.5 without"
+    )
     penalty: Number = Field(default=3.0, ge=1, le=10, description="`p`, the SIMP exponent")
     initial_power: BeamPower = Field(
         default=2000.0, description="the initial power, which stays fixed in studies that do not optimize power"
@@ -60,10 +62,10 @@ class Design(Table):
     )
     symmetry: Axes | None = Field(default=None, description='mirror planes by their normals, such as `"y"` or `"xy"`')
     min_melt_layers: Annotated[Number, Field(gt=0)] | None = Field(
-        default=None, description="the minimum melt depth, in layers: against lack of fusion"
+        default=None, description="the minimum melt depth in layers, to avoid lack of fusion"
     )
     max_melt_layers: Annotated[Number, Field(gt=0)] | None = Field(
-        default=None, description="the maximum melt depth, in layers: against overheating"
+        default=None, description="the maximum melt depth in layers, to avoid overheating"
     )
 
     @property
@@ -78,18 +80,20 @@ class Design(Table):
 
 
 class Costs(Table):
-    labor: Annotated[float, in_unit("USD/h")] = Field(default=26.0, ge=0, description="`c_labor`")
-    electricity: Annotated[float, in_unit("USD/kWh", likely.ELECTRICITY_PRICE)] = Field(
-        default=0.03, ge=0, description="`c_elec`"
+    labor: Annotated[float, in_unit("USD/h")] = Field(
+        default=26.0, ge=0, description="`c_labor`, the hourly cost of labor"
     )
-    reject_rate: Number = Field(default=0.035, ge=0, lt=1, description="`R`")
+    electricity: Annotated[float, in_unit("USD/kWh", likely.ELECTRICITY_PRICE)] = Field(
+        default=0.03, ge=0, description="`c_elec`, the price of electricity"
+    )
+    reject_rate: Number = Field(default=0.035, ge=0, lt=1, description="`R`, the fraction of builds that fail")
 
 
 class Case(Table):
-    """A checked case, in the units of the case file's bare numbers. Make one with `load_case` or `case_from_dict`."""
+    """A validated case, in the units of the case file's bare numbers. Make one with `load_case` or `case_from_dict`."""
 
     format: int = Field(default=CASE_FORMAT, description="the version of the file's format")
-    name: str = Field(default="case", description="shown in results; in a file, its own name when absent")
+    name: str = Field(default="case", description="shown in results; the file's name when absent")
     domain: Domain
     solid: tuple[Region, ...] = ()
     void: tuple[Region, ...] = ()
@@ -101,7 +105,7 @@ class Case(Table):
     material: Material = Material()
     machine: AnyMachine = MACHINES[DEFAULT_MACHINE].model_validate({})
     costs: Costs = Costs()
-    discipline: tuple[Annotated[SerializeAsAny[Discipline], BeforeValidator(checked_discipline)], ...] = ()
+    discipline: tuple[Annotated[SerializeAsAny[Discipline], BeforeValidator(validate_discipline)], ...] = ()
     _source: str = PrivateAttr("case")
     _notes: list[str] = PrivateAttr([])
 

@@ -1,4 +1,4 @@
-"""Units as engineers type them, spelled as pint reads them."""
+"""Converts units as engineers type them into the spelling that pint reads."""
 
 import re
 
@@ -13,13 +13,13 @@ _OTHER_NAMES = {
     "kips": "kip",
     "lbs": "lb",
     "msi": "Mpsi",
-    "mil": "thou",  # pint's is an angle
+    "mil": "thou",  # to pint, a mil is an angle
     "mils": "thou",
     "ipm": "in/min",
     "hrs": "h",
 }
 _BY_LOWER_CASE = {unit.lower(): unit for unit in _ANY_CASE.split()} | _OTHER_NAMES
-_AS_TYPED = {"$": "USD", "Nm": "N*m", '"': "in", "″": "in"}
+_CASE_SENSITIVE = {"$": "USD", "Nm": "N*m", '"': "in", "″": "in"}
 
 _TONS = "write tonne for 1000 kg, short_ton for 2000 lb, or long_ton for 2240 lb"
 _NEWTONS = "write MN for a million newtons, or millinewton for a thousandth of one"
@@ -34,14 +34,14 @@ def refuse_ambiguous(unit: str) -> None:
             raise ValueError(f"the unit {word!r} is ambiguous; {fix}")
 
 
-def spelled(unit: str) -> str:
-    """`N/mm2`, `kg m-3`, `N-m`, `N.m` and `KIP` are among what it mends."""
+def normalize_unit(unit: str) -> str:
+    """Respell forms such as `N/mm2`, `kg m-3`, `N-m`, `N.m` and `KIP`."""
     unit = re.sub(r"(?<=[A-Za-z])(-?[1-4])(?![\d.])", r"^\1", unit)
     unit = re.sub(r"(?<=[A-Za-z])\s*[-‑–.⋅•]\s*(?=[A-Za-z])", "*", unit)
     unit = re.sub(r"(?<=[A-Za-z])\.$", "", unit)
-    return _WORD.sub(lambda word: _AS_TYPED.get(word[0]) or _BY_LOWER_CASE.get(word[0].lower(), word[0]), unit)
+    return _WORD.sub(lambda word: _CASE_SENSITIVE.get(word[0]) or _BY_LOWER_CASE.get(word[0].lower(), word[0]), unit)
 
 
-def with_forces(unit: str) -> str:
-    """With the weight of each mass in its place: `ft-lbf` for `ft-lb`."""
+def masses_as_forces(unit: str) -> str:
+    """The unit with each mass replaced by its weight, such as `ft-lbf` for `ft-lb`."""
     return _WORD.sub(lambda word: _FORCES.get(word[0].lower(), word[0]), unit)

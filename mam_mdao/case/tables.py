@@ -1,4 +1,4 @@
-"""What all tables of a case file share: strict keys, and the kinds of quantity."""
+"""The base class of the tables of a case file, and the types of their quantities."""
 
 from typing import Annotated, Any
 
@@ -9,7 +9,7 @@ from mam_mdao.case.units import in_unit
 from mam_mdao.runtime.suggestions import meant
 
 
-def _ascending(pair: tuple[float, float]) -> tuple[float, float]:
+def _check_ascending(pair: tuple[float, float]) -> tuple[float, float]:
     if pair[0] > pair[1]:
         raise ValueError("the bounds are reversed; give [lowest, highest]")
     return pair
@@ -29,18 +29,18 @@ Power = Annotated[float, in_unit("W"), Field(gt=0)]
 Speed = Annotated[float, in_unit("mm/s"), Field(gt=0)]
 BeamPower = Annotated[float, in_unit("W", likely.POWER), Field(gt=0)]
 BeamSpeed = Annotated[float, in_unit("mm/s", likely.SPEED), Field(gt=0)]
-PowerRange = Annotated[tuple[BeamPower, BeamPower], AfterValidator(_ascending)]
-SpeedRange = Annotated[tuple[BeamSpeed, BeamSpeed], AfterValidator(_ascending)]
+PowerRange = Annotated[tuple[BeamPower, BeamPower], AfterValidator(_check_ascending)]
+SpeedRange = Annotated[tuple[BeamSpeed, BeamSpeed], AfterValidator(_check_ascending)]
 
 
 class Table(BaseModel):
-    """A table whose unknown keys are errors that suggest the one that was meant."""
+    """A table that refuses unknown keys, and suggests the key that was probably meant."""
 
     model_config = ConfigDict(extra="forbid", frozen=True)
 
     @model_validator(mode="before")
     @classmethod
-    def _known_keys(cls, data: Any) -> Any:
+    def _check_keys(cls, data: Any) -> Any:
         return cls._refuse_unknown(data)
 
     @classmethod
@@ -53,7 +53,7 @@ class Table(BaseModel):
                 raise ValueError(f"unknown key {key!r}; {fix}")
         return data
 
-    def _exactly_one(self, *keys: str) -> None:
+    def _require_exactly_one(self, *keys: str) -> None:
         given = [key for key in keys if getattr(self, key) is not None]
         if len(given) != 1:
             found = f"it has {' and '.join(given)}" if given else "it has none"

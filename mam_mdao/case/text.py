@@ -1,4 +1,4 @@
-"""Text files as editors and spreadsheets save them, and TOML as people type it."""
+"""Reading text files, and TOML with the mistakes that are common in typed or pasted files."""
 
 import re
 import tomllib
@@ -41,7 +41,7 @@ def read_text(path: Path) -> tuple[str, list[str]]:
 
 
 def parse_toml(text: str) -> dict[str, Any]:
-    """Backslashes in a path separate its folders: to TOML, "cad\\new.stl" would hold a line break."""
+    """Parse TOML, reading backslashes in paths as separators. In plain TOML, "cad\\new.stl" has a line break."""
     return tomllib.loads(_QUOTED_PATH.sub(lambda match: f'{match[1]}{_BACKSLASH.sub("/", match[2])}"', text))
 
 
@@ -51,13 +51,13 @@ def read_toml(path: Path) -> tuple[dict[str, Any], str, list[str]]:
     try:
         return lower_keys(parse_toml(text), str(path)), text, notes
     except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{path}: not valid TOML: {error}. {_cause(text, str(error))}") from None
+        raise InputError(f"{path}: not valid TOML: {error}. {_likely_cause(text, str(error))}") from None
     except RecursionError:
         raise InputError(f"{path}: its brackets are nested too deeply to be a case") from None
 
 
-def _cause(text: str, error: str) -> str:
-    """What a web page, a chat or a word processor has left in the line of an error; an editor shows none of it."""
+def _likely_cause(text: str, error: str) -> str:
+    """The likely cause of a syntax error, such as an invisible character from a web page or a word processor."""
     lines = text.split("\n")
     place = re.search(r"at line (\d+), column (\d+)", error)
     line = lines[int(place[1]) - 1] if place else lines[-1]
@@ -98,7 +98,7 @@ def lower_keys(value: Any, source: str) -> Any:
 
 
 def line_of(text: str, keys: Sequence[str | int]) -> int | None:
-    """The line that gives the value at `keys`, or else the deepest table on the way there."""
+    """The line that gives the value at `keys`, or else the line of the deepest table that contains it."""
     lines, found, deepest, start = text.split("\n"), None, 0, 1
     for count in range(1, min(len(lines), 1000) + 1):
         try:

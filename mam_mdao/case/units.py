@@ -8,18 +8,18 @@ from typing import Any
 
 from pydantic_core import core_schema
 
-from mam_mdao.case.spelling import refuse_ambiguous, spelled, with_forces
+from mam_mdao.case.spelling import masses_as_forces, normalize_unit, refuse_ambiguous
 
 _QUANTITY = re.compile(r"\s*([-+]?[\d.,]*\d[.]?(?:[eE][-+]?\d+)?)\s*(.*?)\s*", re.DOTALL)
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
 _THOUSANDS = re.compile(r"([-+]?[1-9]\d{0,2}([.,])\d{3}(?:\2\d{3})*)(?:(?!\2)[.,](\d+))?")
 GRAVITY = 9806.65  # mm/s²
-_TOWER = re.compile(r"(\^|\*\*)[^a-zA-Z]*(\^|\*\*)")
+_NESTED_POWER = re.compile(r"(\^|\*\*)[^a-zA-Z]*(\^|\*\*)")
 
 
 @cache
 def _registry() -> Any:
-    import pint  # half a second, which a case of bare numbers never pays
+    import pint  # a slow import, which a case with only bare numbers does not need
 
     registry: Any = pint.UnitRegistry()
     registry.define("USD = [currency]")
@@ -31,7 +31,7 @@ def _number(text: str) -> float:
         whole, decimal = text.replace(",", ""), text.replace(",", ".")
         raise ValueError(f"the comma in {text!r} is ambiguous; write {whole} or {decimal}")
     grouped = _THOUSANDS.fullmatch(text)
-    if grouped and (grouped[3] or text.count(grouped[2]) > 1):  # 1,234.5 and 1.234.567 have one reading
+    if grouped and (grouped[3] or text.count(grouped[2]) > 1):  # 1,234.5 and 1.234.567 are unambiguous
         return float(f"{grouped[1].replace(grouped[2], '')}.{grouped[3] or 0}")
     try:
         return float(text.replace(",", "."))
@@ -39,23 +39,23 @@ def _number(text: str) -> float:
         raise ValueError(f"{text!r} is not a number; write it like 1234.5, with no thousands separator") from None
 
 
-def _parts(text: str) -> re.Match[str] | None:
+def _split_quantity(text: str) -> re.Match[str] | None:
     """The number and the unit. A dollar sign may come first."""
     return _QUANTITY.fullmatch(re.sub(r"^\s*\$\s*([\d.,]+)", r"\1 $", text.replace("−", "-")))
 
 
 def _is_bare(value: object) -> bool:
     """Whether a quantity is given without a unit."""
-    match = _parts(value) if isinstance(value, str) else None
+    match = _split_quantity(value) if isinstance(value, str) else None
     return not (match and match[2])
 
 
 def to_unit(value: object, unit: str) -> float:
     """`value` as a finite number of `unit`. An empty `unit` is a pure number."""
     example = f'a number of {unit}, or a string such as "2.5 {unit}"' if unit else "a plain number"
-    if isinstance(value, str) and (match := _parts(value)):
+    if isinstance(value, str) and (match := _split_quantity(value)):
         number, given = _number(match[1]), match[2]
-        if unit == "mm/s^2" and given.lower() == "g":  # and not a gram
+        if unit == "mm/s^2" and given.lower() == "g":  # standard gravity, not a gram
             number *= GRAVITY
         elif given and given != unit:
             number = _convert(number, given, unit, example)
@@ -69,17 +69,17 @@ def to_unit(value: object, unit: str) -> float:
 
 
 def _parsed(given: str) -> Any:
-    """None if it is no unit."""
-    if _TOWER.search(given) or re.search(r"[,;#]", given):  # pint would evaluate these, or drop them
+    """The unit that a text names, or None."""
+    if _NESTED_POWER.search(given) or re.search(r"[,;#]", given):  # pint would evaluate these, or drop them
         return None
     try:
-        return _registry().parse_units(spelled(given))
-    except Exception:  # pint's parser raises a dozen kinds
+        return _registry().parse_units(normalize_unit(given))
+    except Exception:  # pint's parser raises many kinds of exception
         return None
 
 
-def _root(unit: Any) -> Any:
-    """Unlike a unit's dimensions, this tells an angle from a plain number."""
+def _base_units(unit: Any) -> Any:
+    """The base units. Unlike the dimensions, they distinguish an angle from a plain number."""
     return _registry().get_root_units(unit)[1]
 
 
@@ -90,37 +90,39 @@ def _convert(number: float, given: str, unit: str, example: str) -> float:
     if parsed is None:
         raise ValueError(f"unknown unit {given!r}; give {example}")
     wanted = registry.parse_units(unit)
-    if unit == "Hz" and _root(parsed) == _root(registry.rpm):  # to pint, a turn in a second is 2π Hz
+    if unit == "Hz" and _base_units(parsed) == _base_units(registry.rpm):  # to pint, a turn in a second is 2π Hz
         wanted = registry.parse_units("turn/s")
-    if _root(parsed) != _root(wanted):
+    if _base_units(parsed) != _base_units(wanted):
         problem = f"wrong unit: {given!r} does not convert to {unit or 'a plain number'}"
-        if (force := _parsed(with_forces(given))) is not None and _root(force) == _root(wanted):
-            raise ValueError(f'{problem}, since it has a mass; for its weight write "{number:g} {with_forces(given)}"')
+        if (force := _parsed(masses_as_forces(given))) is not None and _base_units(force) == _base_units(wanted):
+            raise ValueError(
+                f'{problem}, since it has a mass; for its weight write "{number:g} {masses_as_forces(given)}"'
+            )
         raise ValueError(f"{problem}; give {example}")
     return float(registry.Quantity(number, parsed).to(wanted).magnitude)
 
 
 @dataclass(frozen=True)
-class Likely:
-    """The sizes that a quantity could have, besides zero, and the units that people give it in."""
+class PlausibleRange:
+    """The nonzero values that a quantity could have, and the other units that people give it in."""
 
-    owner: str
-    least: float
-    usual: float
-    most: float
+    owner: str  # what has the quantity, for messages
+    lowest: float
+    typical: float
+    highest: float
     units: tuple[str, ...]
-    refuses: bool = True  # and else it warns
+    refuses: bool = True  # otherwise a value outside only causes a warning
 
-    def doubt(self, number: float, unit: str) -> str | None:
-        """What is wrong with a bare number, with the unit that would make it the most usual."""
-        if number <= 0 or self.least <= number <= self.most:
+    def problem_with(self, number: float, unit: str) -> str | None:
+        """Why a bare number is implausible, with the unit that would make it most typical. None if it is plausible."""
+        if number <= 0 or self.lowest <= number <= self.highest:
             return None
         sizes = {other: to_unit(f"{number!r} {other}", unit) for other in self.units}
-        fitting = [other for other, size in sizes.items() if size and self.least <= size <= self.most]
+        fitting = [other for other, size in sizes.items() if size and self.lowest <= size <= self.highest]
         problem = f"a bare number is in {unit}, and no {self.owner} has {number:g} {unit}"
         if not fitting:
             return f'{problem}; give it with its unit, or as "{number:g} {unit}" if you mean that'
-        other = min(fitting, key=lambda other: abs(math.log(sizes[other] / self.usual)))
+        other = min(fitting, key=lambda other: abs(math.log(sizes[other] / self.typical)))
         return f'{problem}; did you mean "{number:g} {other}"?'
 
 
@@ -129,15 +131,17 @@ class in_unit:
     """Marks a field as a quantity that is stored in `unit`: `Annotated[float, in_unit("USD/kg")]`."""
 
     unit: str
-    likely: Likely | None = None
+    likely: PlausibleRange | None = None
 
     def _read(self, value: object, info: Any) -> float:
         number = to_unit(value, self.unit)
-        doubts = (info.context or {}).get("doubts")  # a list, where a user has typed the value
-        if self.likely and doubts is not None and _is_bare(value) and (doubt := self.likely.doubt(number, self.unit)):
+        warnings = (info.context or {}).get("warnings")  # None unless a user has typed the value
+        if self.likely is None or warnings is None or not _is_bare(value):
+            return number
+        if problem := self.likely.problem_with(number, self.unit):
             if self.likely.refuses:
-                raise ValueError(doubt)
-            doubts.append(f"{info.field_name}: {doubt}")
+                raise ValueError(problem)
+            warnings.append(f"{info.field_name}: {problem}")
         return number
 
     def __get_pydantic_core_schema__(self, source: Any, handler: Any) -> Any:

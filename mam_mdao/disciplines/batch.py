@@ -19,23 +19,25 @@ from mam_mdao.process.choice import process_of
 
 
 class Batch(Discipline):
-    """The model charges each part a whole set-up and recoating. The line `batch_sharing` gives back the others' share.
+    """The model charges each part a whole set-up and recoating. The line `batch_sharing` refunds the others' share.
 
     The footprint is that of the design space, so that the count does not jump as the shape changes.
     """
 
     use: str = "batch"
     chamber: tuple[Length, Length, Length] | None = Field(
-        default=None, description="the plate's two sides, then the height; the machine's when absent"
+        default=None, description="the two sides of the plate, then the height; `machine.chamber` when absent"
     )
-    spacing: Annotated[float, in_unit("mm")] = Field(default=0.0, ge=0, description="between neighbouring parts")
+    spacing: Annotated[float, in_unit("mm")] = Field(
+        default=0.0, ge=0, description="the gap between neighbouring parts"
+    )
     annual_volume: int | None = Field(
-        default=None, ge=1, description="parts in a year; when absent, every build is full"
+        default=None, ge=1, description="parts per year; when absent, every build is full"
     )
-    annual_cost: Dollars = Field(default=0.0, description="what this part costs each year, however many are made")
+    annual_cost: Dollars = Field(default=0.0, description="the fixed cost per year, however many parts are made")
 
     def parts_that_fit(self, structure: Structure) -> int:
-        """In rows on the plate, all turned the same way."""
+        """The number of parts that fit on the plate in rows, all with the same orientation."""
         chamber = self.chamber or structure.case.machine.chamber
         if chamber is None:
             raise InputError(f"{structure.case.source}: discipline batch: chamber: is missing; add it")
@@ -56,7 +58,7 @@ class Batch(Discipline):
             raise InputError(f"{case.source}: discipline batch: annual_cost needs an annual_volume; add one")
         parts = volume / math.ceil(volume / fit) if volume else fit
         recoating = process_of(structure).recoating()
-        shared = Linear(recoating.slopes, recoating.constant + case.machine.setup_time)
+        shared = Linear(recoating.coefficients, recoating.constant + case.machine.setup_time)
         saved = (1 / parts - 1) / (1 - case.costs.reject_rate)
         formulas = {
             "parts_per_build": ("unitless", "Parts in a build, on average", [(parts,)]),

@@ -1,4 +1,4 @@
-"""The hook: puts the stages into the group, with disciplines added to them or in their place."""
+"""Adds the stages to the model's group, together with the disciplines that extend or replace them."""
 
 import re
 from collections.abc import Iterable
@@ -15,10 +15,10 @@ from mam_mdao.core.variables import VARIABLES, variable_names
 from mam_mdao.disciplines.stand_in import interface_of
 from mam_mdao.errors import InputError
 from mam_mdao.fem.voxel.structure import Structure
+from mam_mdao.process.areas import AREAS
 from mam_mdao.process.base import prices
 
-# In the table, but a discipline gives them unless the process does.
-_OPTIONAL = {"surface_area", "overhang_area", "plate_area"}
+_OPTIONAL = set(AREAS)  # a discipline may give these variables if the process does not
 _COSTS = {name for name in VARIABLES if name == "cost" or name.endswith("_cost")}
 
 
@@ -26,8 +26,8 @@ def subsystem_name(discipline: Discipline) -> str:
     return "discipline_" + re.sub(r"\W", "_", discipline.name, flags=re.ASCII)
 
 
-class _Unread(ModelComponent):
-    """Reads the group's inputs, so that each can be set even if the replacement of its stage has no use for it."""
+class _InputSink(ModelComponent):
+    """Reads the group's inputs, so that each can be set even if the replacement of its stage does not read it."""
 
     def initialize(self) -> None:
         super().initialize()
@@ -47,7 +47,7 @@ class Wiring:
         self._stages = {stage.name: stage for stage in stages}
         self._given_first: set[str] = set()
         self._added: list[tuple[Any, Stage | None, Discipline | None]] = []  # in the order in which they run
-        self.systems: dict[str, Any] = {}  # by the stage that each fills
+        self.systems: dict[str, Any] = {}  # by the name of the stage
         self.interfaces: list[dict[str, Any]] = []  # of the disciplines
         for discipline in self._case.discipline:
             if discipline.replaces and discipline.replaces not in self._stages:
@@ -62,7 +62,9 @@ class Wiring:
     def keep_inputs(self, names: Iterable[str]) -> None:
         self._given_first = set(names)
         if any(discipline.replaces for discipline in self._case.discipline):
-            self._group.add_subsystem("inputs", _Unread(structure=self._structure, names=list(names)), promotes=["*"])
+            self._group.add_subsystem(
+                "inputs", _InputSink(structure=self._structure, names=list(names)), promotes=["*"]
+            )
 
     def add_stage(self, stage: Stage) -> None:
         discipline = self._case.replacement(stage.name)
@@ -80,8 +82,8 @@ class Wiring:
                 self._added.append((system, None, discipline))
 
     def connect(self, freed: set[str]) -> None:
-        """Promote every variable, and refuse a discipline that would make the model wrong in silence."""
-        given = set(self._given_first)  # by the time that each system runs
+        """Promote every variable, and refuse a discipline that would silently make the model wrong."""
+        given = set(self._given_first)  # the variables that are computed before the current system
         later = {name for system, _, _ in self._added for name in variables_of(system, "output")}
         unread = set(freed)
         for system, stage, discipline in self._added:
@@ -111,7 +113,7 @@ class Wiring:
     def _problems(
         self, discipline: Discipline, stage: Stage | None, inputs: set[str], outputs: dict[str, Any], given: set[str]
     ) -> list[tuple[set[str], str]]:
-        """Each kind of mistake, with the variables that it concerns."""
+        """For each kind of mistake, the variables that it concerns and its message."""
         taken = (given | variable_names(self._case) - _OPTIONAL) - prices(self._case).keys()
         its_own = {*stage.gives, *stage.may_give} if stage else set()
         scalars = {name for name, meta in outputs.items() if np.prod(meta["shape"]) == 1}

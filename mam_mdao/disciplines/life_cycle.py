@@ -18,22 +18,22 @@ Energy = Annotated[float, in_unit("kWh/kg"), Field(ge=0)]
 
 
 class LifeCycle(Discipline):
-    """Powder and electricity count for the rejected builds too; use counts for the one good part."""
+    """Powder and electricity include the rejected builds. The use phase counts only the good part."""
 
     use: str = "life_cycle"
-    powder_energy: Energy = Field(description="to make a kilogram of powder")
-    powder_co2: Number = Field(ge=0, description="kg of CO₂ for a kilogram of powder")
+    powder_energy: Energy = Field(description="the energy to make a kilogram of powder")
+    powder_co2: Number = Field(ge=0, description="kg of CO₂ per kilogram of powder")
     electricity_co2: Annotated[float, in_unit("kg/kWh", likely.GRID_CARBON)] = Field(
         ge=0, description="CO₂ of the machine's electricity"
     )
-    use_energy: Energy = Field(default=0.0, description="to carry a kilogram over the part's life")
-    use_co2: Number = Field(default=0.0, ge=0, description="kg of CO₂ for the same")
-    use_price: PerKilogram = Field(default=0.0, description="the cost of the same")
+    use_energy: Energy = Field(default=0.0, description="the energy to carry a kilogram for the part's life")
+    use_co2: Number = Field(default=0.0, ge=0, description="kg of CO₂ to carry a kilogram for the part's life")
+    use_price: PerKilogram = Field(default=0.0, description="the cost to carry a kilogram for the part's life")
     carbon_price: Annotated[float, in_unit("USD/kg", likely.CARBON_PRICE)] = Field(
-        default=0.0, ge=0, description='for CO₂; it may be given as `"80 USD/t"`'
+        default=0.0, ge=0, description='the price of CO₂, such as `"80 USD/t"`'
     )
     max_co2: Annotated[float, in_unit("kg"), Field(gt=0)] | None = Field(
-        default=None, description="a cap, for one part"
+        default=None, description="the maximum CO₂ of one part"
     )
 
     def system(self, structure: Structure) -> om.Group:
@@ -49,11 +49,11 @@ class LifeCycle(Discipline):
             ),
             "powder_energy": ("kW*h", "Energy to make the powder", [(self.powder_energy, "powder_mass")]),
             "use_energy": ("kW*h", "Energy to carry the part", [(self.use_energy, "mass")]),
-            "energy": ("kW*h", "Energy in all", [(1, "powder_energy"), (1, "build_energy"), (1, "use_energy")]),
+            "energy": ("kW*h", "Total energy", [(1, "powder_energy"), (1, "build_energy"), (1, "use_energy")]),
             "powder_co2": ("kg", "CO2 of the powder", [(self.powder_co2, "powder_mass")]),
             "build_co2": ("kg", "CO2 of the build", [(self.electricity_co2, "build_energy")]),
             "use_co2": ("kg", "CO2 of carrying the part", [(self.use_co2, "mass")]),
-            "co2": ("kg", "CO2 in all", [(1, "powder_co2"), (1, "build_co2"), (1, "use_co2")]),
+            "co2": ("kg", "Total CO2", [(1, "powder_co2"), (1, "build_co2"), (1, "use_co2")]),
             "use_cost": ("USD", "Cost of carrying the part", [(1, "use_price", "mass")]),
             "carbon_cost": ("USD", "Cost of the CO2", [(1, "carbon_price", "co2")]),
         }

@@ -1,4 +1,4 @@
-"""What is done to a part after its build."""
+"""The cost of the steps after the build: support removal, finishing, heat treatment and cutting from the plate."""
 
 from typing import Annotated
 
@@ -20,27 +20,27 @@ PerArea = Annotated[float, in_unit("USD/mm^2"), Field(ge=0)]
 class PostProcessing(Discipline):
     """A step whose price is not given costs nothing.
 
-    A laser's own cost has the building of the supports. There, `support_price` is for their removal only, and the areas
-    are the process's own.
+    If the process builds supports, as a laser does, its own cost includes building them. `support_price` is then only
+    for their removal, and the process gives the areas.
     """
 
     use: str = "post_processing"
     support_price: PerArea = Field(
         default=0.0,
-        description="for the area that supports hold: to remove them and, unless a laser does, to build them",
+        description="per overhang area: to remove supports and, if the process does not cost that, to build them",
     )
     support_angle: Annotated[float, in_unit("degree")] = Field(
         default=DEFAULT_SUPPORT_ANGLE,
         ge=15,
         le=75,
-        description="an underside that is flatter than this needs support; a laser has its own",
+        description="an underside that is flatter than this needs support; a laser uses `machine.support_angle`",
     )
     finishing_price: PerArea = Field(default=0.0, description='for the whole surface, such as `"0.1 USD/cm^2"`')
-    heat_price: Annotated[float, in_unit("USD/kg")] = Field(default=0.0, ge=0, description="heat treatment or HIP")
+    heat_price: Annotated[float, in_unit("USD/kg")] = Field(default=0.0, ge=0, description="for heat treatment or HIP")
     heat_batch_price: Dollars = Field(default=0.0, description="for each load of the furnace")
     heat_batch_parts: int = Field(default=1, ge=1, description="the parts that share that load")
     removal_price: Dollars = Field(default=0.0, description="to take a part off the plate")
-    cutting_price: PerArea = Field(default=0.0, description="and for the area that stands on the plate")
+    cutting_price: PerArea = Field(default=0.0, description="to cut a part off the plate, per area that stands on it")
 
     def system(self, structure: Structure) -> om.Group:
         formulas = {
@@ -73,7 +73,7 @@ class PostProcessing(Discipline):
         elif self.support_angle not in (DEFAULT_SUPPORT_ANGLE, process.support_angle):
             raise InputError(
                 f"{case.source}: discipline post_processing: support_angle: the machine builds supports under "
-                f"{process.support_angle:g}°; set machine.support_angle in its place"
+                f"{process.support_angle:g}°; set machine.support_angle instead"
             )
         group.add_subsystem("lines", Products(formulas=formulas, inputs=inputs), promotes=["*"])
         return group

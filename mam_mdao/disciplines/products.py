@@ -1,3 +1,5 @@
+"""An OpenMDAO group for simple cost formulas."""
+
 import math
 from typing import Any
 

@@ -1,4 +1,4 @@
-"""The outline of a discipline. A result keeps it, so that its N2 diagram can be drawn without the discipline."""
+"""The interface of a discipline. A result stores it, so that its N2 diagram can be drawn without the discipline."""
 
 from typing import Any
 
@@ -9,7 +9,7 @@ from mam_mdao.core.standalone import variables_of
 
 
 def interface_of(discipline: Discipline, system: Any) -> dict[str, Any]:
-    """As JSON can hold it."""
+    """The name, the cost lines and the variables of a discipline, as JSON data."""
     variables = {
         kind: {
             name: {"shape": list(meta["shape"] or [1]), "units": meta["units"]}
@@ -17,11 +17,11 @@ def interface_of(discipline: Discipline, system: Any) -> dict[str, Any]:
         }
         for kind in ("input", "output")
     }
-    outline = {"name": discipline.name, "replaces": discipline.replaces, "cost_lines": discipline.cost_lines()}
-    return outline | {"variables": variables}
+    header = {"name": discipline.name, "replaces": discipline.replaces, "cost_lines": discipline.cost_lines()}
+    return header | {"variables": variables}
 
 
-class _Outline(om.ExplicitComponent):
+class _Placeholder(om.ExplicitComponent):
     def initialize(self) -> None:
         self.options.declare("variables", types=dict, recordable=False)
 
@@ -40,7 +40,7 @@ def stand_in(interface: dict[str, Any]) -> Discipline:
         replaces = interface["replaces"]
 
         def system(self, structure: Any) -> Any:
-            return _Outline(variables=interface["variables"])
+            return _Placeholder(variables=interface["variables"])
 
         def cost_lines(self) -> dict[str, str]:
             return interface["cost_lines"]

@@ -1,1 +1,1 @@
-"""From the part and the beam's settings to the melt pool, the build time and the cost."""
+"""The printing processes: the bead width, strength, build time and cost of a part."""

@@ -1,3 +1,5 @@
+"""The surface, overhang and plate areas of a density field."""
+
 import math
 from typing import Any
 
@@ -10,8 +12,8 @@ from mam_mdao.geometry.grid import axis_of, spread
 from mam_mdao.geometry.solids.undersides import measure
 from mam_mdao.geometry.voxels.layers import stacked, upwards
 
-ROUNDING = 1e-3  # of the gradient's length, so that it has a slope where the density is flat
-_STEEPNESS = 80.0  # of the step at the support angle, by its cosine
+SMOOTHING = 1e-3  # makes the gradient's length differentiable where the density is constant; more understates areas
+_STEEPNESS = 80.0  # of the smooth step at the support angle, as a function of the cosine
 AREAS = ("surface_area", "overhang_area", "plate_area")
 DEFAULT_SUPPORT_ANGLE = 45.0
 
@@ -22,11 +24,11 @@ class NodeGradient:
     Attributes
     ----------
     face
-        The area that each node stands for. It is zero for those that another share counts.
+        The area that each node represents. It is zero for nodes that another subdomain counts.
     lowest
-        Marks the nodes of the design space's underside.
+        A mask of the nodes on the underside of the design space.
     layers
-        How many the own elements and their halo have.
+        The number of layers of the subdomain and its halo.
     """
 
     def __init__(self, structure: Structure) -> None:
@@ -38,7 +40,7 @@ class NodeGradient:
             *(start + np.arange(side + 1) for start, side in zip(self._halo.start, self._halo.cells.shape, strict=True))
         )
         ends = share.start + share.cells.shape
-        ends += ends == share.shape  # a node on a cut counts for the box above it
+        ends += ends == share.shape  # a node between two subdomains counts for the upper one
         counted: Any = math.prod(
             (along >= start) & (along < end) for along, start, end in zip(nodes, share.start, ends, strict=True)
         )
@@ -48,14 +50,14 @@ class NodeGradient:
         self.layers = self._halo.cells.shape[up]
 
     def field(self, density: np.ndarray) -> np.ndarray:
-        """On the halo's box, with a cube of void all round."""
+        """The density on the box of the halo, padded with one void voxel on every side."""
         return np.pad(stacked(spread(self._halo.cells, self._halo.extend(density)), self._direction), 1)
 
     def gradient(self, field: np.ndarray) -> np.ndarray:
         return np.array([_at_nodes(field, axis) for axis in range(3)])
 
     def reverse(self, by_gradient: np.ndarray, by_field: Any = 0.0) -> np.ndarray:
-        """The derivative by the density, from those by the gradient and by the field without its padding."""
+        """The reverse-mode product: from seeds on the gradient and on the unpadded field to the seed on the density."""
         field = np.empty(self._halo.cells.shape, by_gradient.dtype)
         stacked(field, self._direction)[:] = by_field - sum(_at_nodes(by_gradient[axis], axis) for axis in range(3))
         return self._halo.collect(field[self._halo.cells])
@@ -75,7 +77,7 @@ class Areas(ModelComponent):
     Parameters
     ----------
     angle
-        The shallowest underside that needs no support, in degrees.
+        The flattest underside that needs no support, in degrees.
     """
 
     triangles: np.ndarray | None = None  # the surface of a part as built
@@ -91,9 +93,9 @@ class Areas(ModelComponent):
         self._nodes = NodeGradient(self.structure)
 
     def _terms(self, density: np.ndarray) -> tuple[np.ndarray, ...]:
-        """At the nodes, with the build direction first: g, its length, the cosine, and the share that overhangs."""
+        """At the nodes, with the build direction first: g, its length, the cosine, and the overhanging fraction."""
         gradient = self._nodes.gradient(self._nodes.field(density))
-        length = np.sqrt((gradient**2).sum(axis=0) + ROUNDING**2)
+        length = np.sqrt((gradient**2).sum(axis=0) + SMOOTHING**2)
         cosine = gradient[0] / length
         onset = overhang.critical_cosine(self.options["angle"], overhang.VOXEL_AREA)
         return gradient, length, cosine, ~self._nodes.lowest / (1 + np.exp(-_STEEPNESS * (cosine - onset)))
@@ -107,7 +109,7 @@ class Areas(ModelComponent):
             return
         gradient, length, _, share = self._terms(inputs["density"])
         for name, faces in (
-            ("surface_area", length - ROUNDING**2 / length),
+            ("surface_area", length - SMOOTHING**2 / length),
             ("overhang_area", gradient[0] * share),
             ("plate_area", gradient[0] * self._nodes.lowest),
         ):
@@ -116,18 +118,18 @@ class Areas(ModelComponent):
     def compute_partials(self, inputs: Any, partials: Any) -> None:
         gradient, length, cosine, share = self._terms(inputs["density"])
         up = np.eye(3)[0, :, None, None, None]
-        turning = _STEEPNESS * share * (1 - share) * cosine * (up - cosine * gradient / length)
+        by_direction = _STEEPNESS * share * (1 - share) * cosine * (up - cosine * gradient / length)
         for name, seed in (
-            ("surface_area", gradient / length * (1 + (ROUNDING / length) ** 2)),
-            ("overhang_area", up * share + turning),
+            ("surface_area", gradient / length * (1 + (SMOOTHING / length) ** 2)),
+            ("overhang_area", up * share + by_direction),
             ("plate_area", up * self._nodes.lowest * np.ones_like(length)),
         ):
             partials[name, "density"] = self._nodes.reverse(self._nodes.face * seed)
 
 
 def _at_nodes(field: np.ndarray, axis: int) -> np.ndarray:
-    """Between each 2×2×2 values: the difference along `axis`, and the mean along the others."""
+    """For each block of 2×2×2 values: the difference along `axis`, and the mean along the others."""
     for along in range(3):
-        turned = np.moveaxis(field, along, 0)
-        field = np.moveaxis(turned[1:] - turned[:-1] if along == axis else (turned[1:] + turned[:-1]) / 2, 0, along)
+        moved = np.moveaxis(field, along, 0)
+        field = np.moveaxis(moved[1:] - moved[:-1] if along == axis else (moved[1:] + moved[:-1]) / 2, 0, along)
     return field

@@ -1,4 +1,4 @@
-"""What every process offers to the model, the studies, the costing of a part and the result."""
+"""The interface of a printing process, as the model, the studies and the costing of a part use it."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -24,7 +24,7 @@ Amounts = dict[str, float]  # by the names of the model's variables
 
 @dataclass(frozen=True)
 class Beam:
-    """How a whole part is built. `setting` is the number of a qualified one, where the machine has any."""
+    """One power and speed for a whole part. `setting` is the index of a qualified setting, if the machine has any."""
 
     power: float
     speed: float
@@ -37,21 +37,22 @@ class Beam:
 
 @dataclass(frozen=True)
 class Linear:
-    """A constant, plus a slope times each of some amounts."""
+    """A linear function of some of the model's variables."""
 
-    slopes: dict[str, float]
+    coefficients: dict[str, float]
     constant: float = 0.0
 
-    def of(self, values: Any) -> Any:
-        return sum(slope * values[name] for name, slope in self.slopes.items()) + self.constant
+    def evaluate(self, values: Any) -> Any:
+        return sum(coefficient * values[name] for name, coefficient in self.coefficients.items()) + self.constant
 
     def terms(self, factor: float, *names: str) -> list[tuple[Any, ...]]:
-        """Times a factor and some variables, as `Products` takes a sum."""
-        scaled = [(factor * slope, name, *names) for name, slope in self.slopes.items()]
+        """The function times `factor` and the variables `names`, as the terms of a formula for `Products`."""
+        scaled = [(factor * coefficient, name, *names) for name, coefficient in self.coefficients.items()]
         return [*scaled, (factor * self.constant, *names)]
 
 
 def prices(case: Case) -> dict[str, float]:
+    """The four prices that are inputs of the model."""
     machine = case.machine
     return {
         "material_price": case.material.price,
@@ -68,18 +69,18 @@ def shared_defaults(structure: Structure) -> dict[str, Any]:
 
 
 class Process:
-    """A way to print. Its functions take numbers, or arrays with one value for each element.
+    """A printing process. Its methods take numbers, or arrays with one value for each element.
 
-    It is made for a `Structure` or, for what needs no grid, for a `Case`.
+    It is created for a `Structure`. A `Case` suffices for the methods that need no grid.
     """
 
     figures: tuple[str, ...] = ()  # the amounts that a result reports, besides the time and the mass
-    builds_supports = False  # it then gives `support_volume`, and the areas that post-processing prices
-    has_free_beam = True  # power and speed decide something
+    builds_supports = False  # if so, its stages give `support_volume` and the areas that post-processing prices
     support_angle: float = DEFAULT_SUPPORT_ANGLE  # a flatter underside counts as `overhang_area`
     support_fill = 0.0  # the solid fraction of `support_volume`
-    is_mapped = True  # a variable for each element can do better than one for all
-    names: tuple[str, ...] = ()  # of its qualified settings, by their numbers
+    has_free_beam = True  # power and speed affect the result
+    is_mapped = True  # one variable for each element can do better than one for the whole part
+    names: tuple[str, ...] = ()  # of the qualified settings, by index
 
     def __init__(self, structure: Structure | Case) -> None:
         self._structure: Any = None if isinstance(structure, Case) else structure
@@ -87,31 +88,31 @@ class Process:
         self._up = upwards(self._case.domain.build_direction)
 
     def stages(self) -> list[Stage]:
-        """From its variables to `bead_width` and `yield_strength`."""
+        """The stages that compute `bead_width` and `yield_strength` from the process variables."""
         raise NotImplementedError
 
     def amount_stages(self) -> list[Stage]:
-        """From `density` and its variables to `build_time` and `beam_energy`."""
+        """The stages that compute `build_time` and `beam_energy` from `density` and the process variables."""
         raise NotImplementedError
 
     def start(self) -> Beam:
-        """Where every study starts."""
+        """The initial beam of every study."""
         raise NotImplementedError
 
     def ranges(self) -> dict[str, tuple[float, float]]:
-        """The bounds of those of `power`, `speed` and `setting` that a study may free."""
+        """The bounds of the process variables that a study may optimize, among `power`, `speed` and `setting`."""
         raise NotImplementedError
 
     def lost_powder(self) -> Linear:
-        """In kg."""
+        """The mass of the powder that is lost, in kg."""
         raise NotImplementedError
 
     def recoating(self) -> Linear:
-        """In hours."""
+        """The time to recoat all layers, in hours."""
         raise NotImplementedError
 
     def rough_hours(self, volume: float, envelope: float) -> float:
-        """About the time for a part of this volume, which scales the objective."""
+        """An estimate of the build time of a part of this volume, to scale the objective."""
         raise NotImplementedError
 
     def amounts(
@@ -159,30 +160,32 @@ class Process:
         )
 
     def supports(self, triangles: np.ndarray) -> Pillars | None:
+        """The supports of a part with this surface, if the process builds any."""
         return None
 
     def fields(self, part: Part) -> dict[str, np.ndarray]:
-        """What fields.npz has of this process alone."""
+        """The arrays of fields.npz that only this process has."""
         return {}
 
     def window(self, power: Any, speed: Any) -> dict[str, np.ndarray]:
-        """For each defect that bounds the power and the speed, a logarithm that is over 0 where it occurs."""
+        """For each defect that bounds the power and the speed, a logarithm that is positive where it occurs."""
         window = self._case.machine.window
         return window.defects(power, speed, self.width(power, speed)) if window else {}
 
     def label(self, beam: Beam) -> str:
+        """A name for the beam in messages."""
         return beam.label
 
     def single_settings(self) -> list[int]:
-        """The qualified settings that are worth a trial, if a whole part is to be built at one."""
+        """The qualified settings to try if the whole part is to be built at one."""
         return []
 
     def at_settings(self, part: Part, needed: np.ndarray | None = None) -> Part:
-        """With the fastest qualified setting in each element that has the strength `needed`, or that the part has."""
+        """Give each element the fastest qualified setting with the strength `needed`, by default its present one."""
         return part
 
     def beam(self, power: float | None = None, speed: float | None = None, setting: str | None = None) -> Beam:
-        """What a user has asked for, if the machine has it. The rest is as a run starts."""
+        """The beam that a user asks for, checked against the machine. Missing values are those of `start`."""
         start = self.start()
         for name, value in (("power", power), ("speed", speed)):
             if value is not None:
@@ -201,10 +204,11 @@ class Process:
         low, high = (0, len(self.names) - 1) if name == "setting" else getattr(self._case.machine, name)
         outside = values[~((values >= low - 1e-6 * high) & (values <= high * (1 + 1e-6)))]
         if len(outside):
-            fix = self._fix(name, outside[0])
+            fix = self._advice(name, outside[0])
             raise InputError(f"{prefix}{name}: {outside[0]:g} is out of range; give {low:g} to {high:g}{fix}")
 
-    def _fix(self, name: str, value: float) -> str:
+    def _advice(self, name: str, value: float) -> str:
+        """The end of the message about a value that is out of range."""
         return f", or widen machine.{name}"
 
     def __call__(self, power: Any, speed: Any, setting: Any = None) -> tuple[Any, Any]:
@@ -215,15 +219,16 @@ class Process:
         points = np.broadcast_arrays(power, speed, setting if setting is not None else 0)
         results = []
         for start in range(0, points[0].size, count):
-            some = [each.ravel()[start : start + count] for each in points]
-            padded = [np.resize(each, count) for each in some]
+            batch = [each.ravel()[start : start + count] for each in points]
+            padded = [np.resize(each, count) for each in batch]
             problem = self._replacement.run(dict(zip(("power", "speed", "setting"), padded, strict=True)))
             outputs = problem.get_val("bead_width", "mm"), problem.get_val("yield_strength", "MPa")
-            results.append(np.array([each.ravel()[: len(some[0])] for each in outputs]))
+            results.append(np.array([each.ravel()[: len(batch[0])] for each in outputs]))
         width, strength = np.hstack(results).reshape(2, *points[0].shape)
         return width, strength
 
     def _width_and_strength(self, power: Any, speed: Any, setting: Any) -> tuple[Any, Any]:
+        """The built-in process map."""
         raise NotImplementedError
 
     @cached_property
@@ -236,17 +241,17 @@ class Process:
         return self(power, speed)[0]
 
     def narrowest_width(self) -> float:
-        """Of any bead that the machine can make and the window of melt depth allows."""
+        """The width of the narrowest bead that the machine can make and the window of melt depth allows."""
         machine = self._case.machine
         return max(self.width(machine.power[0], machine.speed[1]), self._case.bead_window[0])
 
     def power_for(self, width: Any, speed: Any) -> Any:
-        """The machine's highest power whose bead is no wider, or else its lowest. The bead must widen with power."""
-        return _furthest(lambda power: self.width(power, speed) <= width, *self._case.machine.power)
+        """The highest power whose bead fits `width`, or else the lowest. It assumes that beads widen with power."""
+        return _bisect(lambda power: self.width(power, speed) <= width, *self._case.machine.power)
 
     def speed_for(self, width: Any, power: Any) -> Any:
-        """The machine's lowest speed whose bead is no wider, or else its highest. The bead must narrow with speed."""
-        return _furthest(lambda speed: self.width(power, speed) <= width, *self._case.machine.speed[::-1])
+        """The lowest speed whose bead fits `width`, or else the highest. It assumes that beads narrow with speed."""
+        return _bisect(lambda speed: self.width(power, speed) <= width, *self._case.machine.speed[::-1])
 
 
 def weighted_mean(values: Any, shares: np.ndarray) -> float:
@@ -254,8 +259,8 @@ def weighted_mean(values: Any, shares: np.ndarray) -> float:
     return float(np.average(values * np.ones(len(shares)), weights=shares + 1e-12))
 
 
-def _furthest(fits: Callable[[Any], Any], start: Any, end: Any) -> Any:
-    """By bisection, how far from `start` towards `end` one can go while it `fits`."""
+def _bisect(fits: Callable[[Any], Any], start: Any, end: Any) -> Any:
+    """The value nearest to `end` that `fits`, or `start` if there is none."""
     start = np.where(fits(end), end, start)
     for _ in range(16):
         middle = (start + end) / 2

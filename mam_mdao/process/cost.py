@@ -1,3 +1,5 @@
+"""The cost model."""
+
 from collections.abc import Mapping
 from typing import Any
 
@@ -11,7 +13,7 @@ LINES = ("material", "waste", "machine", "labor", "beam_energy", "idle_energy", 
 
 
 def _terms(case: Case) -> dict[str, tuple[str, Linear]]:
-    """Each line is a price, by its name, times an amount."""
+    """For each cost line, the name of its price and the amount that the price applies to."""
     machine = case.machine
     idle = machine.idle_power / 1000
     hours = Linear({"build_time": 1}, machine.setup_time)
@@ -27,14 +29,14 @@ def _terms(case: Case) -> dict[str, tuple[str, Linear]]:
 
 def cost_lines(case: Case, values: Mapping[str, Any]) -> dict[str, Any]:
     """The paper's lines and their `total`, from the prices and the amounts."""
-    lines = {line: values[price] * amount.of(values) for line, (price, amount) in _terms(case).items()}
+    lines = {line: values[price] * amount.evaluate(values) for line, (price, amount) in _terms(case).items()}
     reject_rate = case.costs.reject_rate
     total = sum(lines.values()) / (1 - reject_rate)
     return lines | {"rejects": reject_rate * total, "total": total}
 
 
 def line_variables(case: Case) -> dict[str, str]:
-    """The model's name for each cost line, with those of the disciplines."""
+    """The model's variable for each cost line, including the lines of the disciplines."""
     names = {"total": "cost"} | {line: f"{line}_cost" for line in LINES}
     for discipline in case.discipline:
         for line, name in discipline.cost_lines().items():
@@ -57,12 +59,12 @@ class Cost(ModelComponent):
         case = self.structure.case
         self._terms, self._names = _terms(case), line_variables(case)
         self._added = [name for line, name in self._names.items() if line not in ("total", *LINES)]
-        self._amounts = list(dict.fromkeys(name for _, amount in self._terms.values() for name in amount.slopes))
+        self._amounts = list(dict.fromkeys(name for _, amount in self._terms.values() for name in amount.coefficients))
         defaults = shared_defaults(self.structure)
         self.reads(*self._amounts, **{name: defaults[name] for name in (*prices(case), "envelope_mass")})
         for line, (price, amount) in self._terms.items():
             self.writes(self._names[line])
-            self.declare_partials(self._names[line], [price, *amount.slopes])
+            self.declare_partials(self._names[line], [price, *amount.coefficients])
         self.writes("rejects_cost", "cost")
         self.declare_partials(["rejects_cost", "cost"], [*self._amounts, *prices(case)])
         for name in self._added:
@@ -77,11 +79,11 @@ class Cost(ModelComponent):
     def compute_partials(self, inputs: Any, partials: Any) -> None:
         totals = dict.fromkeys([*self._amounts, *prices(self.structure.case)], 0.0)
         for line, (price, amount) in self._terms.items():
-            changes = {name: slope * inputs[price] for name, slope in amount.slopes.items()}
-            for name, change in (changes | {price: amount.of(inputs)}).items():
-                partials[self._names[line], name] = change
-                totals[name] = totals[name] + change
+            derivatives = {name: factor * inputs[price] for name, factor in amount.coefficients.items()}
+            for name, derivative in (derivatives | {price: amount.evaluate(inputs)}).items():
+                partials[self._names[line], name] = derivative
+                totals[name] = totals[name] + derivative
         reject_rate = self.structure.case.costs.reject_rate
-        for name, change in totals.items():
-            partials["cost", name] = change / (1 - reject_rate)
-            partials["rejects_cost", name] = change * reject_rate / (1 - reject_rate)
+        for name, derivative in totals.items():
+            partials["cost", name] = derivative / (1 - reject_rate)
+            partials["rejects_cost", name] = derivative * reject_rate / (1 - reject_rate)

@@ -1,4 +1,4 @@
-"""The paper's process: an electron beam that scans the whole design space, and draws beads some millimetres wide."""
+"""The paper's process: an electron beam that scans the whole design space, with beads several millimetres wide."""
 
 import math
 from typing import Any, cast
@@ -15,12 +15,13 @@ from mam_mdao.geometry.solids.undersides import Measures
 from mam_mdao.process.base import Amounts, Beam, Linear, Process, weighted_mean
 from mam_mdao.process.envelope import Envelope
 
-_STEEPNESS, _ONSET = 100.0, 0.1
+_MELT_STEEPNESS = 100.0  # of the paper's step function G(x)
+_MELT_THRESHOLD = 0.1  # the density at the step
 
 
 def melted_share(density: Any) -> Any:
-    """G(x) = 1 / (1 + exp(−100 (x − 0.1))): any but the faintest grey is melted in full."""
-    return 1 / (1 + np.exp(-_STEEPNESS * (density - _ONSET)))
+    """G(x) = 1 / (1 + exp(−100 (x − 0.1))): all but the lowest densities are melted completely."""
+    return 1 / (1 + np.exp(-_MELT_STEEPNESS * (density - _MELT_THRESHOLD)))
 
 
 def _void_pitch(case: Case) -> float:
@@ -28,12 +29,12 @@ def _void_pitch(case: Case) -> float:
 
 
 def passes(case: Case, size: float, melted: Any, bead_width: Any) -> Any:
-    """How often the beam crosses a cube of this size in one layer."""
+    """How often the beam crosses a voxel of this size in one layer."""
     return size * (2 * melted / bead_width + (1 - melted) / _void_pitch(case))
 
 
 def scan_hours(case: Case, size: float, crossings: Any, speed: Any) -> Any:
-    """The time for a cube of this size, over all its layers."""
+    """The time to scan all layers of a voxel of this size."""
     return size**2 / (3600 * case.machine.layer_height) * crossings / speed
 
 
@@ -46,7 +47,7 @@ def recoat_hours(case: Case, sides: np.ndarray) -> float:
 class BuildTime(ModelComponent):
     """t_i = Ve / (v h) · [2 G(x) / w + (1 − G(x)) / s_void] (equations 11 and 12), plus recoating; and Σ P t_i.
 
-    With projection G(x) = x, which is the same on a black-and-white design and has a slope all the way there.
+    With projection G(x) = x, which is the same for densities of 0 and 1, and whose derivative never vanishes.
 
     Inputs: `density`, `bead_width`, `power` and `speed` (elements).
 
@@ -76,15 +77,15 @@ class BuildTime(ModelComponent):
         per_pass = scan_hours(case, size, 1.0, inputs["speed"])
         hours = per_pass * passes(case, size, melted, width)
         per_pass *= size
-        slope = 1.0 if self._linear else _STEEPNESS * melted * (1 - melted)
+        d_melted = 1.0 if self._linear else _MELT_STEEPNESS * melted * (1 - melted)
         kilowatts = inputs["power"] / 1000
-        for name, change in (
-            ("density", per_pass * slope * (2 / width - 1 / _void_pitch(case))),
+        for name, derivative in (
+            ("density", per_pass * d_melted * (2 / width - 1 / _void_pitch(case))),
             ("bead_width", -2 * per_pass * melted / width**2),
             ("speed", -hours / inputs["speed"]),
         ):
-            partials["build_time", name] = change
-            partials["beam_energy", name] = change * kilowatts
+            partials["build_time", name] = derivative
+            partials["beam_energy", name] = derivative * kilowatts
         partials["beam_energy", "power"] = hours / 1000
 
 
@@ -110,7 +111,7 @@ class ProcessMap(ModelComponent):
         material = self.structure.case.material
         width = melt_pool.bead_width(material, inputs["power"], inputs["speed"])
         hardening = 0.0 if material.yield_strength else melt_pool.yield_strength(material, width) - material.a4
-        for name, relative in (  # the change of log w
+        for name, relative in (  # the derivative of log w
             ("power", 0.5 / (inputs["power"] - melt_pool.melting_power(material))),
             ("speed", -0.5 / inputs["speed"]),
         ):
@@ -119,7 +120,7 @@ class ProcessMap(ModelComponent):
 
 
 class ElectronBeam(Process):
-    """See docs/model.md."""
+    """Electron beam melting; see docs/model.md."""
 
     def stages(self) -> list[Stage]:
         return [Stage("process_map", ProcessMap, ("bead_width", "yield_strength"))]
@@ -153,12 +154,12 @@ class ElectronBeam(Process):
             return super().speed_for(width, power)
         return np.clip((self.width(power, 1.0) / width) ** 2, *self._case.machine.speed)
 
-    def _fix(self, name: str, value: float) -> str:
+    def _advice(self, name: str, value: float) -> str:
         is_cold = name == "power" and value <= melt_pool.melting_power(self._case.material)
-        return "; it is too low to melt" if is_cold else super()._fix(name, value)
+        return "; it is too low to melt" if is_cold else super()._advice(name, value)
 
     def lost_powder(self) -> Linear:
-        """A share of what is not melted of the design space."""
+        """A fraction of the unmelted powder in the design space."""
         rate = self._case.material.waste_rate
         return Linear({"envelope_mass": rate, "mass": -rate})
 

@@ -1,4 +1,4 @@
-"""What a powder-bed build takes of a density field: its sides, its height, and the space under its undersides."""
+"""The side area, the height and the support volume of a density field."""
 
 from typing import Any, cast
 
@@ -9,17 +9,17 @@ from mam_mdao.core.component import ModelComponent
 from mam_mdao.fem.voxel.structure import Structure
 from mam_mdao.geometry import overhang
 from mam_mdao.geometry.grid import axis_of
-from mam_mdao.process.areas import ROUNDING, NodeGradient
+from mam_mdao.process.areas import SMOOTHING, NodeGradient
 
-_FEW = 0.003  # of the part; layers that hold less than this between them and an end fade out of its height
-_FLAT = 0.03  # a smaller difference of density between neighbours is no surface, and has no direction
-_STEEPNESS = 25.0  # of the step at the support angle, by its cosine; a steeper one guides the optimizer from nearer by
+_HEIGHT_CUTOFF = 0.003  # the end layers that hold less than this fraction of the part fade out of its height
+_MIN_GRADIENT = 0.03  # a smaller difference of density between neighbours does not count as a surface
+_STEEPNESS = 25.0  # of the smooth step at the support angle; a steeper one is more exact, but has a narrower gradient
 
 
-class _Span:
-    """For each layer of the grid from the plate up, how far it is `above_plate` and `under_top`, from 0 to 1.
+class _LayerSpan:
+    """For each layer of the grid from the plate up, the smooth indicators `above_plate` and `under_top`, from 0 to 1.
 
-    They are 1 − exp(−q / 0.003), where q is the share of Σ x³ that lies in the layer and below it, or above it.
+    They are 1 − exp(−q / 0.003), where q is the fraction of Σ x³ in and below the layer, or in and above it.
     """
 
     def __init__(self, structure: Structure, density: np.ndarray) -> None:
@@ -36,19 +36,19 @@ class _Span:
         self._total = weights.sum() + 1e-30
         self._below = np.cumsum(weights) / self._total
         self._above = np.cumsum(weights[::-1])[::-1] / self._total
-        self.above_plate = 1 - np.exp(-self._below / _FEW)
-        self.under_top = 1 - np.exp(-self._above / _FEW)
+        self.above_plate = 1 - np.exp(-self._below / _HEIGHT_CUTOFF)
+        self.under_top = 1 - np.exp(-self._above / _HEIGHT_CUTOFF)
 
     def sums(self, values: np.ndarray) -> np.ndarray:
-        """From a value for each element, the sum for each layer."""
+        """Sum an element field over each layer."""
         sums = np.zeros(self._count, values.dtype)
         np.add.at(sums, self.layer_of, values)
         return self._share.sum(sums)
 
     def reverse(self, by_plate: np.ndarray, by_top: Any = 0.0) -> np.ndarray:
-        """The derivative by the density, from those by the two arrays."""
-        by_below = by_plate * (1 - self.above_plate) / _FEW
-        by_above = by_top * (1 - self.under_top) / _FEW
+        """The reverse-mode product: from seeds on the two indicators to the seed on the density."""
+        by_below = by_plate * (1 - self.above_plate) / _HEIGHT_CUTOFF
+        by_above = by_top * (1 - self.under_top) / _HEIGHT_CUTOFF
         by_weights = np.cumsum(by_below[::-1])[::-1] + np.cumsum(by_above)
         by_weights -= by_below @ self._below + by_above @ self._above
         return 3 * self._density**2 * (by_weights / self._total)[self.layer_of]
@@ -72,24 +72,24 @@ class Outline(ModelComponent):
     def compute(self, inputs: Any, outputs: Any) -> None:
         gradient = self._nodes.gradient(self._nodes.field(inputs["density"]))
         for name, axes in self._axes.items():
-            length = np.sqrt((axes * gradient**2).sum(axis=0) + ROUNDING**2)
-            outputs[name] = self.structure.share.sum((self._nodes.face * (length - ROUNDING**2 / length)).sum())
-        span = _Span(self.structure, inputs["density"])
+            length = np.sqrt((axes * gradient**2).sum(axis=0) + SMOOTHING**2)
+            outputs[name] = self.structure.share.sum((self._nodes.face * (length - SMOOTHING**2 / length)).sum())
+        span = _LayerSpan(self.structure, inputs["density"])
         outputs["build_height"] = self.structure.mesh.grid.size * span.above_plate @ span.under_top
 
     def compute_partials(self, inputs: Any, partials: Any) -> None:
         gradient = self._nodes.gradient(self._nodes.field(inputs["density"]))
         for name, axes in self._axes.items():
-            length = np.sqrt((axes * gradient**2).sum(axis=0) + ROUNDING**2)
-            by_gradient = axes * gradient * (self._nodes.face * (1 + (ROUNDING / length) ** 2) / length)
+            length = np.sqrt((axes * gradient**2).sum(axis=0) + SMOOTHING**2)
+            by_gradient = axes * gradient * (self._nodes.face * (1 + (SMOOTHING / length) ** 2) / length)
             partials[name, "density"] = self._nodes.reverse(by_gradient)
-        span = _Span(self.structure, inputs["density"])
+        span = _LayerSpan(self.structure, inputs["density"])
         size = self.structure.mesh.grid.size
         partials["build_height", "density"] = span.reverse(size * span.under_top, size * span.above_plate)
 
 
 class Supports(ModelComponent):
-    """From the top down, the share of each cube that supports fill: s = (1 − x) (s above + a · x above).
+    """From the top down, the fraction of each voxel that supports fill: s = (1 − x) (s above + a · x above).
 
     a is a smooth step that is 1 where the density's gradient shows an underside flatter than `machine.support_angle`.
     So a support runs down until it meets the part, or the plate at the part's lowest layer.
@@ -115,15 +115,15 @@ class Supports(ModelComponent):
         self._next = slice(first + 1, first + count + 1)
 
     def _sums(self, field: np.ndarray) -> np.ndarray:
-        """For each layer of the grid."""
+        """Sum a field over each layer of the grid."""
         sums = np.zeros(len(self._span.above_plate), field.dtype)
         sums[self._layers] = field.sum(axis=(1, 2))
         return self.structure.share.sum(sums)
 
     def compute(self, inputs: Any, outputs: Any) -> None:
         field = self._nodes.field(inputs["density"])
-        self._gradient = _between(self._nodes.gradient(field))[:, self._next]  # at the top of each cube
-        self._length = np.sqrt((self._gradient**2).sum(axis=0) + _FLAT**2)
+        self._gradient = _block_means(self._nodes.gradient(field))[:, self._next]  # at the top of each voxel
+        self._length = np.sqrt((self._gradient**2).sum(axis=0) + _MIN_GRADIENT**2)
         self._hanging = 1 / (1 + np.exp(-_STEEPNESS * (self._gradient[0] / self._length - self._onset)))
         self._void = 1 - field[1:, 1:-1, 1:-1][self._own]
         self._above = field[1:, 1:-1, 1:-1][self._next]
@@ -133,7 +133,7 @@ class Supports(ModelComponent):
             self._arriving[layer] += filled
             filled = self._void[layer] * self._arriving[layer]
         self._relay.pass_down(filled)
-        self._span = _Span(self.structure, inputs["density"])
+        self._span = _LayerSpan(self.structure, inputs["density"])
         self._filled = self._sums(self._void * self._arriving)
         self._held = self._sums(self._void * self._above * self._hanging)
         self._solid = self._sums(1 - self._void)
@@ -161,7 +161,7 @@ class Supports(ModelComponent):
         partials["plate_area", "density"] = size**2 * plate
 
     def _reverse(self, seed: np.ndarray, arriving: np.ndarray) -> np.ndarray:
-        """The derivative of Σ seed · (1 − x) · arriving, as far as each cube's own top gives what is `arriving`."""
+        """The derivative of Σ seed · (1 − x) · arriving, counting only the support that starts at each voxel's top."""
         by_arriving = seed * self._void
         by_field = np.zeros((self._nodes.layers + 1, *self._void.shape[1:]), by_arriving.dtype)
         by_field[self._own] -= seed * arriving
@@ -170,11 +170,11 @@ class Supports(ModelComponent):
         up = np.eye(3)[0, :, None, None, None]
         by_top = np.zeros((3, *by_field.shape), by_field.dtype)
         by_top[:, self._next] = by_cosine / self._length * (up - self._gradient[0] * self._gradient / self._length**2)
-        by_gradient = _between(np.pad(by_top, ((0, 0), (0, 0), (1, 1), (1, 1))))
+        by_gradient = _block_means(np.pad(by_top, ((0, 0), (0, 0), (1, 1), (1, 1))))
         return self._nodes.reverse(by_gradient, by_field[:-1])
 
 
-def _between(values: np.ndarray) -> np.ndarray:
-    """The mean of each 2×2 within a layer."""
+def _block_means(values: np.ndarray) -> np.ndarray:
+    """The mean of each block of 2×2 values within a layer."""
     values = values[..., 1:] + values[..., :-1]
     return (values[..., 1:, :] + values[..., :-1, :]) / 4

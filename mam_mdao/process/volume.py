@@ -1,3 +1,5 @@
+"""The volume and the mass of a density field."""
+
 from typing import Any
 
 from mam_mdao.core.component import ModelComponent
@@ -5,7 +7,7 @@ from mam_mdao.core.stages import Stage
 
 
 class Volume(ModelComponent):
-    """V = Σ x Ve, its share of the design space, and the mass ρ V.
+    """V = Σ x Ve, its fraction of the design space, and the mass ρ V.
 
     Inputs: `density` (elements).
 
@@ -14,21 +16,21 @@ class Volume(ModelComponent):
 
     def setup(self) -> None:
         structure, volume = self.structure, self.structure.element_volume
-        self._of_one_element = {
+        self._per_element = {
             "volume": volume,
             "volume_fraction": volume / structure.envelope,
             "mass": volume * structure.case.material.density,
         }
         self.reads("density")
-        self.writes(*self._of_one_element)
+        self.writes(*self._per_element)
 
     def compute(self, inputs: Any, outputs: Any) -> None:
         elements = self.structure.share.sum(inputs["density"].sum())
-        for name, value in self._of_one_element.items():
+        for name, value in self._per_element.items():
             outputs[name] = value * elements
 
     def compute_jacvec_product(self, inputs: Any, d_inputs: Any, d_outputs: Any, mode: str) -> None:
-        for name, value in self._of_one_element.items():
+        for name, value in self._per_element.items():
             if "density" in d_inputs and name in d_outputs:
                 if mode == "fwd":
                     d_outputs[name] += value * self.structure.share.sum(d_inputs["density"].sum())

@@ -21,7 +21,7 @@ from mam_mdao.verification.figures import CostLines, Figure, Sensitivity
 
 
 def cost_of(problem: om.Problem, structure: Structure) -> CostLines:
-    """A line that a replacement of the stage `costing` does not give is zero."""
+    """The cost lines of a problem that has run. A line is zero if a replacement of `costing` does not give it."""
     known = {meta["prom_name"] for meta in problem.model.get_io_metadata(metadata_keys=[], get_remote=False).values()}
     lines = {
         line: float(problem.get_val(name, "USD").item()) if name in known else 0.0
@@ -32,7 +32,7 @@ def cost_of(problem: om.Problem, structure: Structure) -> CostLines:
 
 
 def figures_of(problem: om.Problem, structure: Structure) -> dict[str, Figure]:
-    """What the process and the disciplines report, and those of their design variables that are one number."""
+    """The figures that the process and the disciplines report, and the disciplines' scalar design variables."""
     names = list(process_of(structure).figures)
     names += [name for each in structure.case.discipline for name in (*each.figures(), *each.design_variables())]
     known = problem.model.get_io_metadata(metadata_keys=["units"], get_remote=False).values()
@@ -45,7 +45,7 @@ def figures_of(problem: om.Problem, structure: Structure) -> dict[str, Figure]:
 
 
 def cost_systems(structure: Structure, with_amounts: bool = False) -> list[Any]:
-    """The disciplines and the cost stage. The model's own stages for the amounts are there only `with_amounts`."""
+    """The disciplines and the cost stage. The built-in stages for the amounts are included only `with_amounts`."""
     case = structure.case
 
     def systems(stages: list[Stage], with_own: bool) -> list[Any]:
@@ -64,7 +64,7 @@ def cost_systems(structure: Structure, with_amounts: bool = False) -> list[Any]:
 
 
 def given_by(structure: Structure, part: Part) -> dict[str, Any]:
-    """The variables of the model that a part has."""
+    """The values that a part gives to the model's variables."""
     return part.borrowed | {name: getattr(part, name) for name in ("density", *beam_fields(structure.case))}
 
 

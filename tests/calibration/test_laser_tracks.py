@@ -100,7 +100,7 @@ def test_headings_and_cells_as_people_write_them(form):
     assert not document["warnings"]
 
 
-def test_a_column_without_a_unit_is_never_read_in_silence():
+def test_a_column_without_a_unit_causes_a_warning():
     document = fit(text_of(tracks() / [1, 1000, 1, 1], "power_W,speed,width,depth"))
     assert laws(document) == pytest.approx(laws(fit(text_of())))
     assert [each.split("read as ")[1].split(",")[0] for each in document["warnings"]] == ["m/s", "um", "um"]
@@ -133,7 +133,7 @@ def test_a_mixture_is_refused_with_options_that_work():
     assert calibrate("mixed.csv", where={"alloy": "AISI 316L", "spot": [0.08, 0.1]})["tracks"] == 17
 
 
-def test_exponents_that_the_tracks_do_not_determine_stay():
+def test_exponents_that_the_tracks_do_not_determine_are_kept():
     one_power = text_of(tracks(noise=0)[1::4])
     document = fit(one_power, case=beam(CALIBRATED))
     assert laws(document) == pytest.approx([0.12, 0.5, -0.4, 0.09, 0.5, -1.1])
@@ -142,7 +142,7 @@ def test_exponents_that_the_tracks_do_not_determine_stay():
     assert case_with(fit(one_power)).machine.power == (200, 200)  # so that no exponent of the power matters
 
 
-def test_a_law_that_the_tracks_do_not_determine_stays():
+def test_a_law_that_the_tracks_do_not_determine_is_kept():
     widths = text_of(heading="P [W],v [mm/s],w [um]", form="{:g},{:g},{:.6f}")
     document = fit(widths, case=beam(CALIBRATED))
     assert (document["melt_depth"], document["depth_error"]) == (CALIBRATED["machine.melt_depth"], None)
@@ -151,7 +151,7 @@ def test_a_law_that_the_tracks_do_not_determine_stays():
         fit(widths, case=beam(LASER))
 
 
-def test_the_case_chooses_the_process_unless_it_is_silent():
+def test_the_case_chooses_the_process_if_it_names_one():
     for overrides, process in (({}, "laser"), ({"machine.preset": "ebm"}, "ebm")):
         document = fit(text_of(), case=beam(overrides))
         assert document["process"] == case_with(document).machine.preset == process

@@ -22,7 +22,7 @@ LIFE_CYCLE = {"use": "life_cycle", "powder_energy": 100, "powder_co2": 30, "elec
         ("density_in_tonnes", ["line 10: material.density", '"4.43e-09 t/mm^3"']),
     ],
 )
-def test_known_misreads_are_refused(name, words):
+def test_values_in_the_wrong_unit_are_refused(name, words):
     done = mam("evaluate", FAULTS / f"{name}.toml", "--density", 1)
     assert done.exit_code == 2 and all(word in done.stderr for word in words)
 
@@ -54,7 +54,7 @@ def test_a_stated_yield_strength_is_the_one_that_counts(rough_check):
         ("machine.contour_speed", 0.8, "0.8 m/s"),
     ],
 )
-def test_a_bare_number_that_nothing_has_is_refused_with_its_likely_unit(key, value, likely):
+def test_an_implausible_bare_number_is_refused_with_its_likely_unit(key, value, likely):
     with pytest.raises(InputError, match=key) as refusal:
         beam(LASER | {key: value})
     assert f'did you mean "{likely}"?' in str(refusal.value)
@@ -128,7 +128,7 @@ def test_no_key_of_one_table_is_taken_for_another_key_elsewhere():
         ('"x-"', "“x-”", "straight quotes"),
     ],
 )
-def test_what_pasting_leaves_is_named(before, after, cause):
+def test_pasted_characters_are_named(before, after, cause):
     Path("case.toml").write_text((FAULTS / "yield_strength.toml").read_text("utf-8").replace(before, after), "utf-8")
     done = mam("check", "case.toml", "--json")
     assert done.exit_code == 2 and cause in json.loads(done.stdout)["error"] and "line" in done.stderr

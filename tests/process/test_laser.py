@@ -57,7 +57,7 @@ def test_a_cone_on_its_tip_needs_support_if_it_is_flatter_than_the_angle(slope, 
     assert measure(*arguments).side_area == pytest.approx(math.pi * radius * 10, rel=1e-3)
 
 
-def test_supports_end_on_the_part_and_those_that_are_shut_in_are_named():
+def test_supports_end_on_the_part_and_those_that_are_enclosed_are_reported():
     block = Manifold.cube([30, 30, 30])
     room = Manifold.cube([10, 10, 8]).translate([10, 10, 10])
     shut = quote(saved(block - room), overrides=LASER)
@@ -68,7 +68,7 @@ def test_supports_end_on_the_part_and_those_that_are_shut_in_are_named():
     assert not quote(saved(block - tunnel), overrides=LASER)["warnings"]
 
 
-def test_a_part_that_does_not_fit_the_chamber_is_said_to():
+def test_a_part_that_does_not_fit_the_chamber_causes_a_warning():
     assert not quote(saved(Manifold.cube([330, 10, 10])), overrides=LASER)["warnings"]  # it fits across the corners
     assert "does not fit the chamber" in quote(saved(Manifold.cube([10, 10, 330])), overrides=LASER)["warnings"][0]
     small = LASER | {"machine.chamber": [30, 30, 30]}
@@ -189,7 +189,7 @@ def test_a_quote_takes_a_setting_by_name_and_warns_outside_the_window():
         (LASER | CALIBRATED | {"machine.hatch_spacing": 0.3}, r"machine.hatch_spacing: .* lower it to 0\.1"),
     ],
 )
-def test_a_machine_that_cannot_be_is_refused(overrides, message):
+def test_an_impossible_machine_is_refused(overrides, message):
     with pytest.raises(InputError, match=message):
         beam(overrides)
 

@@ -105,7 +105,7 @@ def test_two_settings_are_cheaper_than_the_best_one():
 
 
 @pytest.mark.long
-def test_a_part_that_sees_its_supports_needs_under_half_of_them_and_is_cheaper():
+def test_costing_the_supports_halves_them_and_gives_a_cheaper_part():
     quotes = []
     for fill in (0.25, 0):
         result = run(load_case("trestle", {"machine.support_fill": fill}))

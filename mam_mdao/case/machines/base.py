@@ -55,17 +55,19 @@ class Machine(Table):
     speed: SpeedRange = Field(
         default=(10 * _INCH_PER_MINUTE, 100 * _INCH_PER_MINUTE), description="the lowest and highest speed"
     )
-    layer_height: Layer = Field(default=0.2, description="`h`")
-    idle_power: Annotated[float, in_unit("W", likely.IDLE_POWER)] = Field(default=2000.0, ge=0, description="`P_idle`")
-    price: Dollars = Field(default=1_100_000.0, description="`c_invest`")
-    maintenance_per_year: Dollars = Field(default=50_000.0, description="`c_maintain`")
-    life: Annotated[float, in_unit("year")] = Field(default=7.0, gt=0, le=100, description="`L`")
-    hours_per_year: Hours = Field(default=7000.0, gt=0, le=8784, description="`H`")
+    layer_height: Layer = Field(default=0.2, description="`h`, the thickness of a layer")
+    idle_power: Annotated[float, in_unit("W", likely.IDLE_POWER)] = Field(
+        default=2000.0, ge=0, description="`P_idle`, the power that the machine draws besides the beam"
+    )
+    price: Dollars = Field(default=1_100_000.0, description="`c_invest`, the purchase price")
+    maintenance_per_year: Dollars = Field(default=50_000.0, description="`c_maintain`, the yearly maintenance")
+    life: Annotated[float, in_unit("year")] = Field(default=7.0, gt=0, le=100, description="`L`, the service life")
+    hours_per_year: Hours = Field(default=7000.0, gt=0, le=8784, description="`H`, the hours of use per year")
     setup_time: Annotated[float, in_unit("h", likely.SETUP_TIME)] = Field(
-        default=0.0, ge=0, description="`t_setup`, for each build"
+        default=0.0, ge=0, description="`t_setup`, the set-up time per build"
     )
     recoat_time: Annotated[float, in_unit("h", likely.RECOAT_TIME)] = Field(
-        default=0.0, ge=0, description="`t_recoat`, for each layer"
+        default=0.0, ge=0, description="`t_recoat`, the recoating time per layer"
     )
     chamber: tuple[ChamberSide, ChamberSide, ChamberSide] | None = Field(
         default=None, description="the two sides of the build plate, then the height"

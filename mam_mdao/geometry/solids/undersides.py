@@ -39,7 +39,7 @@ class Pillars:
     feet: np.ndarray
     heads: np.ndarray
     volumes: np.ndarray
-    hidden: np.ndarray  # those whose middle cannot be seen from outside along any axis or diagonal
+    hidden: np.ndarray  # a mask of those whose middle cannot be seen from outside along any axis or diagonal
 
 
 def triangles_of(solid: Manifold | None) -> np.ndarray:
@@ -116,7 +116,7 @@ class _Rays:
         self._min_gap = _PLATE_TOLERANCE * np.ptp(triangles, axis=(0, 1)).max()
 
     def under(self, chosen: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The gaps under the `chosen` triangles, down to the part or the plate: their rays, feet and heads."""
+        """The gaps under the `chosen` triangles, down to the part or the plate: their rays and end heights."""
         feet = np.where(np.diff(self._numbers, prepend=-1) == 0, np.roll(self._heights, 1), 0)
         gaps = chosen[self._triangles] & (self._heights - feet > self._min_gap)
         return self._numbers[gaps], feet[gaps], self._heights[gaps]
@@ -127,7 +127,7 @@ class _Rays:
         )
 
     def are_between(self, points: np.ndarray) -> np.ndarray:
-        """Whether all four rays around each point have crossings on both sides of it."""
+        """Whether each of the four rays around a point meets the surface on both sides of the point."""
         local = points @ self._frame - self._origin
         numbers = np.floor(local[:, :2]).astype(np.int64) @ [self._width, 1]
         numbers = numbers + np.array([[0], [1], [self._width], [self._width + 1]])
