@@ -70,7 +70,7 @@ class Box(Table):
     max: Point
 
     @model_validator(mode="after")
-    def _check_order(self) -> Self:
+    def _check_corners(self) -> Self:
         if any(low > high for low, high in zip(self.min, self.max, strict=True)):
             raise ValueError("min is above max on an axis; swap them")
         return self
