@@ -5,8 +5,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from trimesh.geometry import faces_to_edges
-from trimesh.graph import connected_component_labels
+from manifold3d import Manifold
 
 from mam_mdao.case import Case, case_from_dict
 from mam_mdao.core.variables import VARIABLES
@@ -14,7 +13,7 @@ from mam_mdao.errors import InputError
 from mam_mdao.fem.voxel.structure import discretize
 from mam_mdao.geometry.faces.regions import reach_beyond
 from mam_mdao.geometry.files.reading import read_shape, size_warnings
-from mam_mdao.geometry.shapes import mesh_of
+from mam_mdao.geometry.shapes import mesh_of, shells_of
 from mam_mdao.geometry.voxels.space import design_space
 from mam_mdao.output.scene import assumptions_of
 from mam_mdao.output.tables import Document
@@ -75,7 +74,7 @@ def quote(
     triangles = vertices[faces]
     volume = shape.volume() if solid is None else solid.volume()
     # The reader has already warned of a file with several objects.
-    if solid is not None and len(shape.objects) < 2 and (count := _count_bodies(vertices, faces)) > 1:
+    if solid is not None and len(shape.objects) < 2 and (count := _count_bodies(solid)) > 1:
         warnings.append(f"{path} has {count} separate bodies, which are quoted as one part; give --body to quote one")
     extent = np.ptp(shape.bounds, axis=0)
     if case is None:
@@ -137,8 +136,7 @@ def quote(
     }
 
 
-def _count_bodies(vertices: np.ndarray, faces: np.ndarray) -> int:
-    """The shells that enclose material. `Manifold.decompose` would take memory for all vertices in each shell."""
-    shell_of = connected_component_labels(faces_to_edges(faces), len(vertices))[faces[:, 0]]
-    volumes = np.bincount(shell_of, np.linalg.det(vertices[faces] - vertices[0]))
+def _count_bodies(solid: Manifold) -> int:
+    """The number of shells that enclose material."""
+    volumes = np.array([shell.volume() for shell in shells_of(solid)])
     return int(np.count_nonzero(volumes > _MIN_BODY_SHARE * volumes.sum()))

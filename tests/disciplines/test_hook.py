@@ -21,7 +21,8 @@ def test_the_tutorial_package_installs_and_changes_the_optimum():
     subprocess.run([sys.executable, *install, ROOT / "docs/tutorial"], check=True)
     run, added = ["run", *COARSE, "--optimizer=mma"], '--set=discipline.0={use="balance", price="5 USD/(kg*cm^2)"}'
     assert "names no installed discipline" in mam(*run, added).stderr
-    subprocess.run([*COMMAND, *run, added, "--out=out"], env=os.environ | {"PYTHONPATH": "site"}, check=True)
+    paths = {"PYTHONPATH": os.pathsep.join(["site", str(ROOT)])}
+    subprocess.run([*COMMAND, *run, added, "--out=out"], env=os.environ | paths, check=True)
     mam_json(*run, "--out=plain")
     plain, balanced = (
         np.load(f"{folder}/fields.npz")["density"].sum(axis=(1, 2)) @ (5 * np.arange(30) + 2.5) ** 2

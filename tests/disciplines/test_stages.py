@@ -92,7 +92,7 @@ def test_the_n2_diagram_has_a_discipline_that_was_passed_in_python():
     assert "discipline_Coating.coating" in n2_model("out")
 
     scene = stored("out", "scene.json")
-    del scene["disciplines"]  # as version 0.1.0 wrote it
+    scene["disciplines"] = []  # as in a migrated result that did not store them
     Path("out/scene.json").write_text(json.dumps(scene))
     done = mam("report", "out", "--n2")
     assert done.exit_code == 0 and "lacks a discipline" in done.stderr and "Coating" not in n2_model("out")
