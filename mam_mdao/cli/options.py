@@ -1,4 +1,4 @@
-"""The options that combine commands take."""
+"""The options that several commands take."""
 
 import contextlib
 import json

@@ -47,7 +47,7 @@ class Session:
         return load_case(source, dict(parse_override(text) for text in (*self.overrides, *overrides)))
 
     def load_to_compare(self, source: str) -> "Case":
-        """Load a case that has no volume limit so that `stiffest` warns of it, and does not stop the comparison."""
+        """Load a case. A missing volume limit is set to 1 explicitly, so that `stiffest` warns and is not refused."""
         case = self.load(source)
         return self.load(source, NO_VOLUME_LIMIT) if case.design.volume_fraction == 1 else case
 

@@ -43,7 +43,7 @@ sweep_options = options.combine(
 def sweep(
     session: Session, source: str, varied: tuple[str, ...], studies: tuple[str, ...], compare: bool, **settings: Any
 ) -> int:
-    """Repeat a study or a comparison over values. Repeat the command to resume a stopped sweep."""
+    """Run a study or a comparison for each value of some keys. The same command resumes a stopped sweep."""
     from mam_mdao.sweeps.jobs import jobs_for, parse_variation
     from mam_mdao.sweeps.table import row_of, sweep_document
 

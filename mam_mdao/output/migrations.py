@@ -18,11 +18,10 @@ def migrate_result(
 
     No key is removed, so `fine_utilization` and `fine_place` can still be read from a result that has them.
     """
-    if document["versions"]["mam-mdao"] != "0.1.0":
-        return
     if "margins" not in document["as_built"]:
         _add_surface_keys(document)
-    _convert_margins(document)
+    elif document["versions"]["mam-mdao"] == "0.1.0":
+        _convert_margins(document)
     if scene is not None:
         _add_scene_keys(scene)
     if analysis is not None and "hold_of_case" not in analysis:  # all load cases had the same fixed supports
