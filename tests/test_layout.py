@@ -4,7 +4,9 @@ import ast
 import re
 import subprocess
 import sys
+from graphlib import TopologicalSorter
 
+import grimp
 import openmdao.api as om
 import pytest
 from helpers import ROOT, beam, random_problem
@@ -25,12 +27,19 @@ def test_imports_flow_one_way():
     assert done.returncode == 0 and "0 broken" in done.stdout, done.stdout + done.stderr
 
 
+def test_no_import_cycle():
+    """Imports inside functions and under TYPE_CHECKING count too."""
+    graph = grimp.build_graph("mam_mdao", cache_dir=None)
+    imports = {module: graph.find_modules_directly_imported_by(module) for module in graph.modules}
+    TopologicalSorter(imports).prepare()  # raises CycleError, which lists the cycle
+
+
 def test_no_serial_component_mentions_ranks():
     for path, text in sources("shape", "structure", "process", "requirements", "disciplines", "drivers").items():
         assert not re.search(r"(?i)\branks?\b|\bcomm\b|\bmpi\b|\.distributed\b", text), path
 
 
-def test_the_rounds_name_no_requirement_and_no_driver():
+def test_the_optimization_loop_names_no_requirement_and_no_driver():
     names = [kind.__name__ for kind in REQUIREMENTS] + ["stress", "displacement", "bead", "melt", "buckl"]
     names += ["MMADriver", "IpoptDriver", "SparseDriver", "Scipy", r"isinstance\(.*(driver|adapter)"]
     for path, text in sources("optimize").items():
