@@ -98,10 +98,6 @@ def read_document(path: Path) -> dict[str, Any]:
         raise InputError(f"{path.parent}: it holds no readable {path.name}; give the folder of a result") from None
     if number != RESULT_FORMAT:
         raise InputError(f"{path}: it has format {number}, and this release reads {RESULT_FORMAT}; upgrade mam-mdao")
-    studies = document.get("studies")
-    for result in studies.values() if isinstance(studies, dict) else [document]:
-        if isinstance(result, dict) and isinstance(result.get("as_built"), dict):
-            result["as_built"].setdefault("checks", ["strength_on_cubes"])  # the only one of release 0.1.0
     return document
 
 
