@@ -99,12 +99,8 @@ class DesignVariables:
                     f"{array.shape}; use the case and the element size that it was made with"
                 )
             values[name] = (array if array.ndim == 1 else array[cells]).astype(values[name].dtype)
-        values["added"] = {
-            name: np.asarray(fields[key])
-            for name in _added_variables(structure)
-            if (key := f"variable_{name}") in fields
-        }
-        # Someone who has changed the densities of a polished result means those, and not its surface.
+        values["added"] = _added_in(structure, fields)
+        # If the densities of a polished result have been edited, they count, and its surface does not.
         if "level_set" in fields and fields.get("level_set_source") == _checksum(values["density"]):
             values["level_set"] = _checked_level_set(structure, fields["level_set"], source)
         return cls(**values).checked(structure, f"{source}: design_")
@@ -126,11 +122,23 @@ class DesignVariables:
                 "start from a result of this case"
             )
         nearest = tuple(ndimage.distance_transform_edt(~domain, return_distances=False, return_indices=True))
+
+        def interpolated(field: np.ndarray, order: int = 1) -> np.ndarray:
+            return ndimage.map_coordinates(field[nearest], at, order=order, mode="nearest")
+
+        start = cls.uniform(structure)
         density, power, speed = (
-            np.clip(ndimage.map_coordinates(fields[f"design_{name}"][nearest], at, order=1, mode="nearest"), *bounds)
+            np.clip(interpolated(fields[f"design_{name}"]), *bounds)
             for name, bounds in (("density", (0, 1)), ("power", machine.power), ("speed", machine.speed))
         )
-        return replace(cls.uniform(structure), density=density, power=power, speed=speed)
+        setting = start.setting
+        if setting is not None and "design_setting" in fields:
+            setting = np.clip(interpolated(fields["design_setting"], 0), 0, len(process_of(structure).names) - 1)
+        added = {
+            name: interpolated(spread(domain, value.ravel())) if value.size == domain.sum() > 1 else value
+            for name, value in _added_in(structure, fields).items()
+        }
+        return replace(start, density=density, power=power, speed=speed, setting=setting, added=added)
 
     def checked(self, structure: Structure, prefix: str = "") -> Self:
         """Itself, if every value is one that the machine can build."""
@@ -165,6 +173,12 @@ def _checked_level_set(structure: Structure, given: Any, source: str) -> np.ndar
 
 def _added_variables(structure: Structure) -> list[str]:
     return [name for discipline in structure.case.discipline for name in discipline.design_variables()]
+
+
+def _added_in(structure: Structure, fields: Mapping[str, Any]) -> dict[str, np.ndarray]:
+    """The design variables of the case's disciplines that the fields have."""
+    keys = {name: f"variable_{name}" for name in _added_variables(structure)}
+    return {name: np.asarray(fields[key]) for name, key in keys.items() if key in fields}
 
 
 _KEYS = {name: f"design_{name}" for name in ("density", "power", "speed", "setting")} | {"touch_up": "touch_up"}

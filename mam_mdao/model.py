@@ -21,7 +21,7 @@ from mam_mdao.process.base import shared_defaults
 from mam_mdao.process.choice import initial_design, process_of
 from mam_mdao.process.cost import LINES, Cost
 from mam_mdao.process.volume import MATERIAL
-from mam_mdao.requirements import requirements_of
+from mam_mdao.requirements import requirement_stages
 from mam_mdao.shape.filter import Filter, filter_radius
 from mam_mdao.shape.fixed_regions import FixedRegions
 from mam_mdao.shape.overhang import Overhang
@@ -43,7 +43,7 @@ def blocks_of(
         "shape": _shape(case, cone),
         "process": _process(structure, cone),
         "structure": _structure(case, solver),
-        "requirements": [stage for each in requirements_of(case) if each.is_posed(taken_on) for stage in each.stages()],
+        "requirements": requirement_stages(case, taken_on),
         "amounts": [MATERIAL, *process_of(structure).amount_stages()],
         "cost": [Stage("costing", Cost, ("cost",), may_give=tuple(f"{line}_cost" for line in LINES))],
     }
@@ -152,7 +152,7 @@ class MinimumCostModel(LeanGroup):
 
     @property
     def reads_the_void(self) -> bool:
-        """After `setup`, whether its strain may count: the modulus has a slope there, or a discipline reads it."""
+        """After `setup`, whether its strain may count: the modulus has a derivative there, or a discipline reads it."""
         case = self.structure.case
         read = {name for each in self.interfaces for name in each["variables"]["input"]}
         return case.design.penalty < 2 or bool(case.replacement("simp") or read & {"displacement", "stress"})
@@ -196,6 +196,5 @@ def _first_inputs(structure: Structure) -> dict[str, Any]:
     inputs |= {"power_offset": 0.0, "speed_offset": 0.0}
     if case.design.projection:
         inputs["sharpness"] = FINAL_SHARPNESS
-    for requirement in requirements_of(case):
-        inputs |= requirement.inputs()
+    inputs |= {name: 1.0 for stage in requirement_stages(case, ()) for name in stage.corrected}
     return inputs | shared_defaults(structure)

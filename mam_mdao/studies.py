@@ -22,10 +22,11 @@ from mam_mdao.process.base import shared_defaults
 from mam_mdao.process.choice import initial_design, process_of
 from mam_mdao.process.cost import cost_lines
 from mam_mdao.requirements import requirements_of
+from mam_mdao.requirements.beads import highest_uniform_power
 
 # Where one smooth problem with a projection starts. A sharper one ends less grey, but a driver must take shorter steps.
-_SOFT = 4.0
-_GREY = 0.8
+_FIRST_SHARPNESS = 4.0
+_FIRST_DENSITY = 0.8
 
 STUDIES = {
     "structure": (StudyStage(True, "fixed"),),
@@ -65,8 +66,8 @@ def _process_ranges(structure: Structure, stage: StudyStage) -> dict[str, tuple[
     if stage.process == "fixed":
         return {}
     ranges = process_of(structure).ranges()
-    if "power" in ranges:
-        highest = min(requirement.highest_power(structure, stage) for requirement in requirements_of(structure.case))
+    if "power" in ranges and stage.process == "uniform" and structure.case.design.fit_beads:
+        highest = structure.from_whole(highest_uniform_power)
         ranges["power"] = ranges["power"][0], float(np.clip(highest, *ranges["power"]))
     return ranges
 
@@ -74,6 +75,11 @@ def _process_ranges(structure: Structure, stage: StudyStage) -> dict[str, tuple[
 def constraints(case: Case, stage: StudyStage) -> dict[str, float]:
     """The constraints of a stage, with their upper bounds."""
     return {name: upper for each in requirements_of(case) for name, upper in each.constraints(stage).items()}
+
+
+def volume_bound(case: Case, stage: StudyStage) -> float:
+    """The volume fraction that a stage may fill, which is also the density that it starts from."""
+    return min(stage.bounds_of({"volume_fraction": case.design.volume_fraction}).get("volume_fraction", 1.0), 1.0)
 
 
 def count_variables(structure: Structure, stage: StudyStage) -> int:
@@ -133,8 +139,8 @@ def build_problem(
     model = MinimumCostModel(case=case, solver=solver, structure=structure)
     adapter = choose_optimizer(model.structure, study, optimizer, driver, optimizer_options)
     if case.design.projection and stages[stage].shape:
-        density = np.minimum(min(_GREY, case.design.volume_fraction), model.structure.density_ceiling)
-        model.options["start"] = {"sharpness": _SOFT, "design_density": density}
+        density = np.minimum(min(_FIRST_DENSITY, case.design.volume_fraction), model.structure.density_ceiling)
+        model.options["start"] = {"sharpness": _FIRST_SHARPNESS, "design_density": density}
     problem = pose(model, stages[stage], adapter, max_iterations)
     if stages[stage].shape:
         adapter.limit_steps(case.design.volume_fraction)
@@ -173,7 +179,7 @@ def pose(model: MinimumCostModel, stage: StudyStage, adapter: Adapter, max_itera
         model.freed.add(name)
         if name in ("power_offset", "speed_offset"):
             model.options["start"] = model.options["start"] | {name: min(top, 0.0)}
-    model.add_objective(stage.objective, ref=_typical(structure, stage.objective) / scale)
+    model.add_objective(stage.objective, ref=_typical(structure, stage) / scale)
     logarithm = 10 if scale > 1 else 1  # its gradient is about ten times that of the volume fraction
     for requirement in requirements_of(structure.case):
         for name, upper in requirement.constraints(stage).items():
@@ -186,13 +192,13 @@ def new_problem(model: MinimumCostModel, **arguments: Any) -> om.Problem:
     return problem_of(model, model.structure, reports=False, group_by_pre_opt_post=False, **arguments)
 
 
-def _typical(structure: Structure, objective: str) -> float:
-    """The size of an objective, without a solve."""
+def _typical(structure: Structure, stage: StudyStage) -> float:
+    """An estimate of the objective, without a solve."""
     case = structure.case
     process = process_of(structure)
     start = process.start()
-    volume = case.design.volume_fraction * structure.envelope
-    if objective == "total_compliance":  # that of a part near yield
+    volume = volume_bound(case, stage) * structure.envelope
+    if stage.objective == "total_compliance":  # that of a part near yield
         return volume * float(process(start.power, start.speed, start.setting)[1]) ** 2 / case.material.youngs_modulus
     hours = process.rough_hours(volume, structure.envelope)
     amounts = {"mass": volume * case.material.density, "build_time": hours, "beam_energy": hours * start.power / 1000}

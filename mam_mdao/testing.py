@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from mam_mdao.api.running import run
 from mam_mdao.case import Case, case_from_dict
 from mam_mdao.case.discipline import Discipline
 from mam_mdao.model import MinimumCostModel
-from mam_mdao.optimize.running import run
 from mam_mdao.studies import STUDIES, constraints, new_problem
 
 _CASE = {

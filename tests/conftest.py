@@ -33,4 +33,4 @@ def rough_check(monkeypatch):
 @pytest.fixture
 def unpolished(monkeypatch):
     """Switches polishing off, for tests that cannot change their case. Polishing would double their time."""
-    monkeypatch.setattr("mam_mdao.optimize.running._Run._polishes", lambda *_: False)
+    monkeypatch.setattr("mam_mdao.optimize.study.StudyRun._polishes", lambda *_: False)

@@ -49,7 +49,7 @@ def evaluate(session: Session, source: str, n2: bool, **settings: Any) -> int:
     case, settings = session.load(source), _solver_settings(settings)
     with session.output(f"{Path(source).stem}-evaluated") as folder:
         world().on_first(lambda: _refuse_used_folder(folder, session.overwrite, resume=False))
-        from mam_mdao.optimize.evaluation import evaluate as evaluate_design
+        from mam_mdao.api.evaluating import evaluate as evaluate_design
 
         result = evaluate_design(case, **settings)
         world().on_first(lambda: result.save(folder, session.overwrite, n2=n2))
@@ -78,7 +78,7 @@ def verify(session: Session, part: Path, source: str, **settings: Any) -> int:
         _refuse_used_folder(folder, session.overwrite, resume=False)
         if folder.resolve() == part.resolve().parent and part.name in ("part.stl", "part.3mf"):
             raise InputError(f"{folder}: the result would replace {part}; choose another folder")
-        from mam_mdao.optimize.verifying import verify as verify_part
+        from mam_mdao.api.verifying import verify as verify_part
 
         result = verify_part(part, case, **settings)
         result.save(folder, session.overwrite)
@@ -187,8 +187,8 @@ def _run_into(
     from mam_mdao.geometry.voxels.budget import refuse_too_fine_box
 
     refuse_too_fine_box(case, run_ranks.size)
+    from mam_mdao.api.running import run as run_study
     from mam_mdao.cli.compiling import compiling_ahead
-    from mam_mdao.optimize.running import run as run_study
 
     with compiling_ahead(settings["threads"] if world().size == 1 else 1):
         result = run_study(case, study, checkpoint=checkpoint, **settings)
@@ -204,14 +204,14 @@ def _finished_result(
     """The result of this same run, if the folder contains it and the run is complete."""
     if (folder / CHECKPOINT).exists() or not (folder / "result.json").exists():
         return None
-    from mam_mdao.fem.voxel.fingerprint import data_digest
+    from mam_mdao.fem.voxel.fingerprint import has_other_files
     from mam_mdao.output.stored import read_result
     from mam_mdao.parallel.subdomain import whole_structure
 
     document = read_result(folder)
     if (
         document["fingerprint"] == whole_structure(case, world()).fingerprint
-        and document["data_digest"] in (None, data_digest(case))  # None if no digest was recorded
+        and not has_other_files(document, case)
         and document["study"] == study
         and settings["optimizer"] in ("auto", document["optimizer"])
         and settings["optimizer_options"] in ({}, document["optimizer_options"])
@@ -219,7 +219,7 @@ def _finished_result(
         return None if document["status"] == "interrupted" else document
     if not session.overwrite:
         raise InputError(
-            f"{folder}: it holds the result of another case, data file, study or optimizer; "
+            f"{folder}: it holds the result of another case, geometry or data file, study or optimizer; "
             "choose another folder, or replace it with --overwrite"
         )
     return None

@@ -1,7 +1,7 @@
 """The outcome of one check of a part as built."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
@@ -14,19 +14,21 @@ class Check:
     Attributes
     ----------
     name
-        What `as_built.checks` calls it. A failed check tightens the constraint of this name or, if its requirement has
-        none of this name, all of that requirement's.
+        Its name in `as_built.checks` and in the table of checks. A failed check tightens the constraint of this name
+        or, if its requirement has none of this name, all of that requirement's.
     failures
         What is wrong, in words.
     excess
-        How far the part is over the limit, as a share of it; negative if it is under. Without it, a failed check
-        tightens its constraints by a fixed step.
+        How far the part is on the wrong side of the limit, as a fraction of the limit; negative if it passes. Without
+        it, a failed check tightens its constraints by a fixed step.
     decides_holds
-        Whether `as_built.holds` rests on the check.
+        Whether `as_built.holds` depends on the check.
     feedback
-        What else the requirement learns from the check, as arrays by name.
+        Further results that the requirement's corrector uses, as arrays by name.
     reading
-        What was measured and what is allowed, in a few words, for the list of checks in a verdict.
+        What was measured and what is allowed, in a few words, for the table of checks.
+    required
+        Whether a part that fails the check is infeasible. If not, the check is only reported.
     """
 
     name: str
@@ -35,6 +37,7 @@ class Check:
     decides_holds: bool = True
     feedback: dict[str, Any] = field(default_factory=dict)
     reading: str = ""
+    required: bool = True
 
     @classmethod
     def not_made(cls, name: str, decides_holds: bool = True) -> Self:
@@ -42,8 +45,8 @@ class Check:
         return cls(name, [f"the check {name} was not made"], math.inf, decides_holds, reading="not made")
 
     @classmethod
-    def at_most(cls, name: str, value: Any, limit: float, units: str = "") -> Self:
-        """The check that a value, or the largest of an array, is no more than a limit. One that is not a number fails.
+    def at_most(cls, name: str, value: Any, limit: float, units: str = "", message: str = "", **fields: Any) -> Self:
+        """The check that a value, or the largest of an array, is no more than a limit. NaN fails.
 
         Parameters
         ----------
@@ -55,12 +58,24 @@ class Check:
             In the same units.
         units
             For the message.
+        message
+            Replaces the standard text of a failure.
+        fields
+            Other attributes of the check.
         """
-        largest = float(np.max(value))
-        excess = (largest - limit) / (abs(limit) or 1)
-        measured, allowed = (f"{number:.4g} {units}".strip() for number in (largest, limit))
-        reading = f"{measured}; at most {allowed}"
-        if largest <= limit:
-            return cls(name, excess=excess, reading=reading)
-        message = f"as built, {name} is {measured}, and its limit is {allowed}"
-        return cls(name, [message], math.inf if math.isnan(excess) else excess, reading=reading)
+        return cls._compared(name, float(np.max(value)), limit, 1, units, message, fields)
+
+    @classmethod
+    def at_least(cls, name: str, value: Any, limit: float, units: str = "", message: str = "", **fields: Any) -> Self:
+        """The check that a value, or the smallest of an array, is no less than a limit; see `at_most`."""
+        return cls._compared(name, float(np.min(value)), limit, -1, units, message, fields)
+
+    @classmethod
+    def _compared(
+        cls, name: str, value: float, limit: float, sign: int, units: str, message: str, fields: dict[str, Any]
+    ) -> Self:
+        excess = math.inf if math.isnan(value) else sign * (value - limit) / (abs(limit) or 1)
+        measured, allowed = (f"{number:.4g} {units}".strip() for number in (value, limit))
+        failures = [message or f"as built, {name} is {measured}, and its limit is {allowed}"] if excess > 0 else []
+        reading = f"{measured}; at {'most' if sign > 0 else 'least'} {allowed}"
+        return replace(cls(name, failures, excess, reading=reading), **fields)

@@ -1,6 +1,5 @@
 """The part that a design stands for."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Self
 
@@ -9,11 +8,6 @@ import openmdao.api as om
 
 from mam_mdao.case.schema import Case
 from mam_mdao.core.variables import VARIABLES
-from mam_mdao.fem.cells.analysis import SurfaceAnalysis
-from mam_mdao.fem.voxel.analysis import Analysis
-from mam_mdao.fem.voxel.structure import Structure
-from mam_mdao.geometry.grid import nearest_cubes
-from mam_mdao.geometry.level_set.surface import Surface
 
 
 def beam_fields(case: Case) -> tuple[str, ...]:
@@ -24,7 +18,7 @@ def beam_fields(case: Case) -> tuple[str, ...]:
 
 @dataclass(frozen=True, eq=False)
 class Part:
-    """What is sent to the machine, for each element."""
+    """The geometry and the process settings that are sent to the machine, with one value for each element."""
 
     level: np.ndarray  # a smooth field that is at least ½ in the solid elements
     density: np.ndarray
@@ -38,7 +32,7 @@ class Part:
 
     @classmethod
     def of(cls, problem: om.Problem, borrowed: dict[str, str | None] | None = None) -> Self:
-        """From a problem that has run; `borrowed` names its other variables that are wanted, with their units."""
+        """From a problem that has run. `borrowed` names the other variables to copy from it, with their units."""
         structure = problem.model.structure
         level = problem[problem.model.level]
         level = np.where(structure.void, 0, np.where(structure.solid, np.maximum(level, 0.95), level))
@@ -65,55 +59,3 @@ class Part:
             [touch_up > 0, touch_up < 0], [np.maximum(self.level, 0.6), np.minimum(self.level, 0.4)], self.level
         )
         return replace(self, level=level, density=np.where(touch_up == 0, self.density, touch_up > 0))
-
-
-@dataclass(frozen=True, eq=False)
-class BuiltPart:
-    """A part as it would be printed, with its analyses. It is what a check looks at.
-
-    Attributes
-    ----------
-    structure
-        The whole meshed case.
-    part
-        `solid`, `power`, `speed`, `bead_width` and `yield_strength`, each with one value for each element.
-    cells
-        The solid elements, as a mask on the grid.
-    surface
-        The mesh of part.stl, as `vertices` in mm and `faces`. It is None if no element is solid.
-    value
-        `value(name, units=None)` gives a cost, an amount such as `mass`, or an output of an added discipline, as built.
-    surface_analysis
-        The stress, displacements, buckling factors and frequency of the surface, which the verdict rests on. It is None
-        if a load is not carried, or if it could not be made.
-    analysis
-        The stresses and displacements of the solid elements. It is None if they do not carry a load.
-    fine_analysis
-        The same for the surface, on a grid twice as fine. It is None if `analysis` is, or, unless the part is polished,
-        is overstressed.
-    loose_loads, fine_loose_loads
-        The numbers of the loads that the part, or its cubes on the fine grid, do not join to a support in full.
-        The carried masses are numbered after the loads.
-    not_analysed
-        Why the analysis of the surface could not be made.
-    bodies
-        How many separate pieces it has.
-    """
-
-    structure: Structure
-    part: Part
-    cells: np.ndarray
-    surface: Surface | None
-    value: Callable[..., np.ndarray]
-    analysis: Analysis | None = None
-    fine_analysis: Analysis | None = None
-    loose_loads: list[int] = field(default_factory=list)
-    fine_loose_loads: list[int] = field(default_factory=list)
-    not_analysed: str | None = None
-    surface_analysis: SurfaceAnalysis | None = None
-    bodies: int = 1
-
-    def cubes_at(self, points: np.ndarray) -> tuple[np.ndarray, ...]:
-        """Indexes an array on the grid with the solid element that is nearest to each of `points` (n, 3), in mm."""
-        mesh = self.structure.mesh
-        return nearest_cubes(mesh.grid, self.cells if self.cells.any() else mesh.cells, points)

@@ -34,6 +34,10 @@ class Grid:
         """The centres (n, 3) of the voxels at the indices `cells` (n, 3)."""
         return self.origin + (cells + 0.5) * self.size
 
+    def voxels_at(self, points: np.ndarray) -> tuple[np.ndarray, ...]:
+        """Indexes an array on the grid with the voxel that contains each point, or the nearest one."""
+        return tuple(np.clip(np.floor((points - self.origin) / self.size).astype(int), 0, np.array(self.shape) - 1).T)
+
     def window(self, bounds: np.ndarray) -> tuple[tuple[slice, ...], "Grid"]:
         """The voxels around `bounds`, as slices of this grid and as a grid of their own."""
         low = np.clip(np.floor((bounds[0] - self.origin) / self.size) - 1, 0, self.shape).astype(int)
@@ -56,16 +60,9 @@ def spread(mask: np.ndarray, values: np.ndarray) -> np.ndarray:
 
 def nearest_cubes(grid: Grid, cells: np.ndarray, points: np.ndarray) -> tuple[np.ndarray, ...]:
     """For each point, the grid indices of the voxel in the mask `cells` that contains it or is nearest to it."""
-    voxels = np.clip(np.floor((points - grid.origin) / grid.size).astype(int), 0, np.array(grid.shape) - 1)
+    voxels = np.column_stack(grid.voxels_at(points))
     outside = ~cells[tuple(voxels.T)]
     if outside.any():
         candidates = np.argwhere(cells)
         voxels[outside] = candidates[KDTree(grid.centres(candidates)).query(points[outside])[1]]
     return tuple(voxels.T)
-
-
-def parents(fine: Grid, coarse: Grid) -> tuple[np.ndarray, ...]:
-    """The indices that map an array on `coarse` to one on `fine`, whose voxels are half as large."""
-    return np.ix_(
-        *(np.minimum(np.arange(count) // 2, last - 1) for count, last in zip(fine.shape, coarse.shape, strict=True))
-    )

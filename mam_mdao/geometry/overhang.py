@@ -13,6 +13,15 @@ DRAWN_FACE = -0.05
 VOXEL_AREA = -5.0
 # The smooth step of the supports on the voxel grid: the exported surface scatters about the mean angle.
 VOXEL_SUPPORTS = 3.0
+# In shape optimization: an underside this near to the critical angle does not move.
+FROZEN_UNDERSIDE = 15.0
+
+# What a part may have and still count as self-supporting. A ledge is how far a layer reaches past what the critical
+# angle allows. These values are assumptions, and no measurements of a machine.
+FREE_LEDGE = 0.5  # mm; a narrower ledge does not count
+MAX_LEDGE = 3.0  # mm; no ledge may be wider than this, or than one element
+MAX_AREA_SHARE = 0.01  # of the part's surface, for all ledges together
+MAX_BRIDGE = 8.0  # mm; the roof of a hole or a slot in the design space may span this much
 
 
 def critical_cosine(angle: float, offset: float = DRAWN_FACE) -> float:

@@ -1,1 +1,1 @@
-"""Running a study to its end: the stages, the continuation, and the result."""
+"""The phases of a study: topology optimization with its continuation, and then shape optimization."""

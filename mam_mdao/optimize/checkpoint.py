@@ -1,4 +1,4 @@
-"""The state of a run on the disk, so that it can go on after it was stopped."""
+"""The state of a run on disk, so that the run can be resumed."""
 
 import time
 from collections.abc import Callable
@@ -10,28 +10,35 @@ import numpy as np
 
 from mam_mdao.errors import InputError
 from mam_mdao.fem.voxel.share import Share
+from mam_mdao.output.migrations import migrate_checkpoint
 from mam_mdao.output.stored import read_arrays, write_npz
 from mam_mdao.parallel.gathering import gathered, scattered
 from mam_mdao.runtime.folders import write_files
 from mam_mdao.verification.verifier import ELEMENT_FIELDS
 
 CHECKPOINT_FORMAT = 1
-_PATIENCE = 50  # a checkpoint waits this many times as long as the last took to write, so they take 2% of a run
+_INTERVAL_FACTOR = 50  # the interval between checkpoints over the time to write one, so they take 2% of a run
+_OTHER_RUNS = {
+    "case": "another case",
+    "data": "a run whose discipline had other contents in its data file",
+    "geometry": "a run that had other contents in a geometry file",
+}
 Snapshot = dict[str, Any]  # arrays, numbers and further snapshots, by name
 
 
 @dataclass(frozen=True)
 class Identity:
-    """What a run must share with a checkpoint to go on from it."""
+    """What must be the same in a run and in the checkpoint that it resumes."""
 
     case: str  # its fingerprint
     study: str
     optimizer: str
     data: str | None  # the digest of the disciplines' data files
+    geometry: str | None  # and that of the geometry files
 
 
 class Checkpoint:
-    """It holds whole fields, so a run can go on with any number of ranks. The first rank reads and writes it."""
+    """It holds whole fields, so a run can be resumed on any number of ranks. The first rank reads and writes it."""
 
     def __init__(self, path: Path | None, identity: Identity, resume: bool, share: Share) -> None:
         self._path = path
@@ -43,11 +50,11 @@ class Checkpoint:
             self._saved = self._read(path) if resume and path and path.exists() else {}
             return self._saved.get("doublings")
 
-        # Of the element, in the saved run; None if the run starts afresh.
+        # How often the element size was doubled for the grid of the saved run; None if the run starts anew.
         self.doublings = share.ranks.on_first(open_it)
 
     def take(self, share: Share) -> Snapshot:
-        """The snapshot to go on from, once; empty if there is none."""
+        """The snapshot to resume from, on the first call; empty if there is none."""
         saved, self._saved = self._saved, {}
         if saved and share.distributed:  # the solver's guesses are not kept in pieces
             state = saved["descent"].get("state", {})
@@ -55,7 +62,7 @@ class Checkpoint:
         return scattered(share, saved, ELEMENT_FIELDS)
 
     def offer(self, share: Share, snapshot: Callable[[], Snapshot]) -> None:
-        """Write the snapshot, if it is time to."""
+        """Write the snapshot, unless the last one was written too recently."""
         start, path = time.perf_counter(), self._path
         if path and share.any(start >= self._due):
             whole = gathered(share, snapshot(), ELEMENT_FIELDS) | {
@@ -64,29 +71,29 @@ class Checkpoint:
             }
             files = {path.name: lambda file: write_npz(file, _flat(whole), compressed=False)}
             share.ranks.on_first(lambda: write_files(path.parent, files))
-            self._due = start + _PATIENCE * (time.perf_counter() - start)
+            self._due = start + _INTERVAL_FACTOR * (time.perf_counter() - start)
 
     def _read(self, path: Path) -> Snapshot:
-        afresh = "start afresh with --overwrite and no --resume"
+        anew = "start anew with --overwrite and no --resume"
         try:
             saved = _nested(read_arrays(path))
             number, identity = saved["format"], saved["identity"]
         except (InputError, KeyError):
-            raise InputError(f"{path}: it is damaged, or not a checkpoint; {afresh}") from None
+            raise InputError(f"{path}: it is damaged, or not a checkpoint; {anew}") from None
         if number != CHECKPOINT_FORMAT:
             raise InputError(
                 f"{path}: it has format {number}, and this release reads {CHECKPOINT_FORMAT}; upgrade mam-mdao"
             )
+        migrate_checkpoint(saved, self._identity)
         for key, value in self._identity.items():
-            if identity.get(key, value) != value:  # the release kept no digest of the data
-                others = {"case": "another case", "data": "a run whose discipline had other contents in its data file"}
-                other = others.get(key, f"a run with --{key} {identity[key]}")
-                raise InputError(f"{path}: it is the checkpoint of {other}; resume that one, or {afresh}")
+            if identity.get(key) != value:
+                other = _OTHER_RUNS.get(key) or f"a run with --{key} {identity[key]}"
+                raise InputError(f"{path}: it is the checkpoint of {other}; resume that one, or {anew}")
         return saved
 
 
-def as_read(snapshot: Snapshot) -> Snapshot:
-    """What a checkpoint of it would give back."""
+def copied(snapshot: Snapshot) -> Snapshot:
+    """A copy that shares no array with the running phase, in the form that `restore` takes."""
     return _nested({name: np.array(value) for name, value in _flat(snapshot).items()})
 
 

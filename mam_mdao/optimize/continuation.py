@@ -1,5 +1,7 @@
-"""The way to a part that holds: sharpen the design in rounds, check it as built, let the requirements correct
-themselves, and go on.
+"""The phase of topology optimization, as a continuation.
+
+Each step sharpens the projection and runs the driver for a few iterations. Once the design is sharp enough, each step
+ends with a check of the part as built, from which the requirements correct their constraints.
 """
 
 from collections.abc import Callable
@@ -7,153 +9,138 @@ from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
-import openmdao.api as om
 
-from mam_mdao.core.part import Part
+from mam_mdao.core.check import Check
 from mam_mdao.core.stages import StudyStage
 from mam_mdao.design import DesignVariables
-from mam_mdao.drivers.adapter import Adapter
 from mam_mdao.optimize.checkpoint import Snapshot
+from mam_mdao.optimize.context import Context
 from mam_mdao.optimize.descent import Descent, EarlierStage
-from mam_mdao.optimize.monitor import Monitor
-from mam_mdao.requirements import requirements_of
-from mam_mdao.requirements.base import FEASIBLE, violation
+from mam_mdao.requirements import caps_of, corrector_of, requirement_stages, requirements_of
+from mam_mdao.requirements.constraints.corrector import FEASIBLE, violation
 from mam_mdao.shape.projection import FINAL_SHARPNESS
-from mam_mdao.verification.checked import CheckedDesign, shortfalls
-from mam_mdao.verification.verifier import Verifier
+from mam_mdao.verification.verdict import CheckedDesign, is_judged_as_built
 
-_SHARPNESS = (1.5, 2, 3, 4, 6, 8, 12, FINAL_SHARPNESS)  # of the Heaviside projection, by round
-_ROUNDS_WITHOUT_PROJECTION = 5
-_SHARP_ENOUGH = 6  # from here on the design is a part worth checking, and one to start another run from
-# Polishing makes about as cheap a part of this one as of a sharper or a corrected one, and checks take the most time.
-_FIT_TO_POLISH = 8
-_ROUND = 20  # iterations; longer rounds are checked less often, and shorter ones leave the driver no time to settle
+_SHARPNESS = (1.5, 2, 3, 4, 6, 8, 12, FINAL_SHARPNESS)  # of the Heaviside projection, by step
+_STEPS_WITHOUT_PROJECTION = 5
+_CHECKED_FROM = 6  # the sharpness from which the design is worth checking, and at which a warm start begins
+# Polishing makes about as cheap a part from this sharpness as from a higher one, and the checks take the most time.
+_POLISHED_FROM = 8
+_STEP_LENGTH = (
+    20  # iterations; longer steps are checked less often, and shorter ones leave the driver no time to settle
+)
 
-# A soft round is run again while its cost still falls by this share, or its violation is still this large.
-_STILL_FALLING = 0.03
-_STILL_VIOLATED = 0.05
-_MOST_REPEATS = 3
+# A step with a soft projection is repeated while its cost still falls by this fraction, or its violation is this large.
+_REPEAT_COST_CHANGE = 0.03
+_REPEAT_VIOLATION = 0.05
+_MAX_REPEATS = 3
 
-# At the last sharpness, the run ends after so many rounds without progress. More buy a cheaper part with time.
-_LESS_COST = 0.005  # the share that counts as progress for a part that holds
-_LESS_EXCESS = 0.15  # and the share of its excess for one that does not
-_PATIENCE = 2
-_PATIENCE_WITH_HOPE = 6  # while no part holds, or the rounds give cheaper ones that almost do
-# A sharp part changes an element at a time, so the last few per cent of an excess go slowly and by fits.
+# At the last sharpness, the run ends after a number of steps without progress. More steps give a cheaper part.
+_COST_PROGRESS = 0.005  # the fall in cost that counts as progress for a part that holds
+_EXCESS_PROGRESS = 0.15  # and the fall in excess for one that does not
+_MAX_STALLED_STEPS = 2
+_MAX_STALLED_STEPS_IF_PROMISING = 6  # while no part holds, or the steps give cheaper ones that almost do
+# A sharp part changes by whole elements, so the last few per cent of an excess go slowly and irregularly.
 _NEAR_MISS = 0.05
-_PATIENCE_AFTER_NEAR_MISS = 14
+_MAX_STALLED_STEPS_AFTER_NEAR_MISS = 14
+_MAX_LATE_CORRECTIONS = 5  # in a stage whose part is checked only once the design has settled
 
 
-class _Standing(IntEnum):
+class _Rank(IntEnum):
     """Of a checked design, the best first. Checkpoints store the numbers."""
 
-    MEETS_ALL = 0
+    FEASIBLE = 0
     HOLDS = 1
     FAILS = 2
-    FALLS_APART = 3
+    DISCONNECTED = 3
 
 
 class _Merit(NamedTuple):
-    standing: float
+    rank: float
     figure: float  # the cost of a part that holds, and the excess of one that does not
 
 
 class Continuation(Descent):
-    """It rests between rounds, so a resumed run repeats the round that it was stopped in."""
+    """Checkpoints are written between the steps, so a resumed run repeats the step that it was stopped in."""
 
     def __init__(
-        self,
-        problem: om.Problem,
-        adapter: Adapter,
-        stage: StudyStage,
-        verifier: Verifier,
-        monitor: Monitor,
-        earlier: EarlierStage | None,
-        warm: bool,
+        self, context: Context, stage: StudyStage, design: DesignVariables, earlier: EarlierStage | None, warm: bool
     ) -> None:
-        super().__init__(problem, adapter, stage, verifier, monitor, earlier)
-        case = verifier.structure.case
-        requirements = requirements_of(case)
+        super().__init__(context, stage, design, earlier)
+        self._case = case = context.structure.case
+        self._requirements = requirements_of(case)
         self._verified = stage.is_verified(case)
-        self._correctors = [requirement.corrector(problem, stage) for requirement in requirements]
-        self._corrected_inputs = [name for requirement in requirements for name in requirement.inputs()]
-        self._schedule: list[float | None] = [None] * _ROUNDS_WITHOUT_PROJECTION
+        self._correctors = [corrector_of(requirement, self.problem, stage) for requirement in self._requirements]
+        self._deferred = caps_of(case) if stage.cap_bounds is not None else {}  # these apply to the polished part
+        self._schedule: list[float | None] = [None] * _STEPS_WITHOUT_PROJECTION
         if earlier:
             self._schedule = [earlier.sharpness]
         elif case.design.projection:
-            self._schedule = [value for value in _SHARPNESS if value >= _SHARP_ENOUGH or not warm]
-        self._index = 0  # of the round
-        self._length = int(np.clip(monitor.remaining // self._planned_rounds, 2, _ROUND))
-        self._best: CheckedDesign | None = None
-        self._merit = _Merit(np.inf, np.inf)  # of the best
-        self._stale = 0  # rounds at the last sharpness since there was progress
-        self._objective = np.inf  # after the last round
+            self._schedule = [value for value in _SHARPNESS if value >= _CHECKED_FROM or not warm]
+        self._index = 0  # of the step
+        self._length = int(np.clip(self._monitor.remaining // self._planned_steps, 2, _STEP_LENGTH))
+        self._merit = _Merit(np.inf, np.inf)  # of the best design
+        self._stalled = 0  # steps at the last sharpness since there was progress
+        self._objective = np.inf  # after the last step
+        self._late_corrections = 0
 
     @property
-    def _planned_rounds(self) -> int:
-        """The schedule, and two more rounds to settle in."""
+    def _planned_steps(self) -> int:
+        """The schedule, and two more steps to settle in."""
         return len(self._schedule) + 2
 
     @property
-    def has_rounds_left(self) -> bool:
+    def has_steps_left(self) -> bool:
         return self._index < len(self._schedule) - 1
 
-    def run(self, at_rest: Callable[[], None]) -> tuple[CheckedDesign, str]:
+    def run(self, on_checkpoint: Callable[[], None]) -> str:
         while True:
-            at_rest()
+            on_checkpoint()
             if self._index == 0:
                 for corrector in self._correctors:
                     corrector.start()
-            is_last = self._index >= len(self._schedule) - 1
+            is_last = not self.has_steps_left
             sharpness = self._schedule[-1 if is_last else self._index]
-            interrupted = self._repeated_round(sharpness) == "interrupted"
+            interrupted = self._repeated_step(sharpness) == "interrupted"
             stopped = interrupted or self._monitor.remaining <= 0
-            is_due = (sharpness or 0) >= (_FIT_TO_POLISH if self.hurries and not is_last else _SHARP_ENOUGH)
+            is_due = (sharpness or 0) >= (_POLISHED_FROM if self.stops_early and not is_last else _CHECKED_FROM)
             if not self._verified:
-                settled = is_last and self._has_settled()
+                is_done = is_last and self._has_settled() and (stopped or self._meets_its_constraints_as_built())
             elif (stopped and not self._best) or (is_due and not interrupted):
-                settled = self._check(is_last)
+                is_done = self._check(is_last)
             else:
-                settled = False
-            if self.demanded and not stopped:
-                assert self._best
-                return self._best, "outgrown"
-            if settled or stopped:
-                status = "interrupted" if interrupted else "converged" if settled else "iteration_limit"
-                return self.best, status
+                is_done = False
+            if stopped:
+                self.needed_constraints = ()
+            if is_done or stopped or self.needed_constraints:
+                return "interrupted" if interrupted else "iteration_limit" if stopped and not is_done else "converged"
             self._index += 1
 
     def trial(self) -> None:
         for corrector in self._correctors:
             corrector.start()
-        self._length = _ROUND
+        self._length = _STEP_LENGTH
         for sharpness in self._schedule:
-            if self._round(sharpness, first=self._index == 0) == "interrupted" or self._monitor.remaining <= 0:
+            if self._step(sharpness, first=self._index == 0) == "interrupted" or self._monitor.remaining <= 0:
                 break
             self._index += 1
 
-    @property
-    def best(self) -> CheckedDesign:
-        return self._best or self._finished()
-
     def snapshot(self) -> Snapshot:
-        corrections: Snapshot = {"inputs": {name: self.problem[name] for name in self._corrected_inputs}}
+        corrected = [name for stage in requirement_stages(self._case, ()) for name in stage.corrected]
+        corrections: Snapshot = {"inputs": {name: self.problem[name] for name in corrected}}
         for corrector in self._correctors:
             corrections |= corrector.snapshot()
-        best = self._best
         return super().snapshot() | {
             "margins": corrections,
             "schedule": np.array([sharpness or 0.0 for sharpness in self._schedule]),
-            "counts": np.array([self._index, self._length, self._stale]),
+            "counts": np.array([self._index, self._length, self._stalled]),
             "merit": np.array(self._merit),
             "objective": self._objective,
-            "best": best and {"design": best.design.arrays(), "part": vars(best.part), "sharpness": best.sharpness},
+            "best": self._verifier.snapshot_of(self._best),
         }
 
     def restore(self, saved: Snapshot) -> None:
-        if best := saved.get("best"):  # first, while the solver holds no memory
-            design = DesignVariables.from_arrays(best["design"])
-            self._best = self._verifier.checked(design, Part(**best["part"]), best.get("sharpness"))
+        self._best = self._verifier.restored(saved.get("best"))  # first, while the solver holds no memory
         super().restore(saved)
         corrections = saved.get("margins", {})
         for name, value in corrections.get("inputs", {}).items():
@@ -161,121 +148,140 @@ class Continuation(Descent):
         for corrector in self._correctors:
             corrector.restore(corrections)
         self._schedule = [sharpness or None for sharpness in saved["schedule"].tolist()]
-        self._index, self._length, self._stale = saved["counts"].tolist()
+        self._index, self._length, self._stalled = saved["counts"].tolist()
         self._merit = _Merit(*saved["merit"].tolist())
         self._objective = saved["objective"]
 
-    def _repeated_round(self, sharpness: float | None) -> str:
-        """A driver that can follow has its constraints rescaled at every step. For the others that is done between
-        runs, so they repeat a soft round until they have caught up: a sharp design changes too slowly for that.
+    def _repeated_step(self, sharpness: float | None) -> str:
+        """Run a step, and repeat it if the driver's constraints can be rescaled only between its runs.
+
+        Such a driver must catch up while the projection is soft, because a sharp design changes too slowly.
         """
-        is_soft = self._verified and not self._earlier and (sharpness or 0) < _SHARP_ENOUGH
-        repeats = _MOST_REPEATS if is_soft and not self._adapter.allows_rescaling else 1
-        for repeat in range(repeats):
-            status = self._round(sharpness, first=self._index == 0 and repeat == 0)
-            if status == "interrupted" or self._monitor.remaining < self._planned_rounds * self._length:
+        is_soft = self._verified and not self._earlier and (sharpness or 0) < _CHECKED_FROM
+        for repeat in range(_MAX_REPEATS if is_soft and not self._adapter.allows_rescaling else 1):
+            status = self._step(sharpness, first=self._index == 0 and repeat == 0)
+            if status == "interrupted" or self._monitor.remaining < self._planned_steps * self._length:
                 break
             start = self._monitor.history[-self._length :][0]
             end = self._monitor.history[-1]
-            if end.cost > (1 - _STILL_FALLING) * start.cost and max(start.violation, end.violation) < _STILL_VIOLATED:
+            is_falling = end.cost <= (1 - _REPEAT_COST_CHANGE) * start.cost
+            if not is_falling and max(start.violation, end.violation) < _REPEAT_VIOLATION:
                 break
         return status
 
-    def _round(self, sharpness: float | None, first: bool) -> str:
+    def _step(self, sharpness: float | None, first: bool) -> str:
         problem = self.problem
         step = self._index  # counted from a cold start
         if sharpness:
             step += len(_SHARPNESS) - len(self._schedule)
             problem["sharpness"] = sharpness
         for corrector in self._correctors:
-            corrector.start_round(step)
+            corrector.start_step(step)
         problem.run_model()
-        if first and self._earlier and self._verified:  # the part that the stage starts from is the one to beat
+        if first and self._earlier and self._verified:  # the result must be no worse than the stage's first part
             checked = self._finished()
             self._consider(checked, is_last=False)
             self._correct(checked)
             problem.run_model()
         self._rescale(1.0)
         # A sharp projection turns a small step of the variables into a large one of the design.
-        move_limit = min(0.1, 0.5 / sharpness) if sharpness and self._stage.shape else 0.1
+        move_limit = min(0.1, 0.5 / sharpness) if sharpness and self.stage.shape else 0.1
         self._adapter.prepare_continuation_step(first, move_limit, barrier=max(0.03 * 0.6**step, 1e-3))
         self._adapter.limit_iterations(self._length - 1)
 
-        def at_iterate() -> None:
+        def on_iteration() -> None:
             self._monitor.record(problem, self._bounds)
             if self._verified and self._adapter.allows_rescaling:
                 self._rescale(0.3)
 
-        return self._monitor.drive(problem, self._adapter, at_iterate)
+        return self._monitor.drive(problem, self._adapter, on_iteration)
 
-    def _rescale(self, share: float) -> None:
+    def _rescale(self, relaxation: float) -> None:
         for corrector in self._correctors:
-            corrector.rescale(share)
+            corrector.rescale(relaxation)
+
+    def _without_deferred(self, checks: list[Check]) -> list[Check]:
+        return [check for check in checks if check.name not in self._deferred]
 
     def _correct(self, checked: CheckedDesign) -> None:
         for corrector, checks in zip(self._correctors, checked.verdict.checks, strict=True):
-            corrector.correct(checks)
+            corrector.correct(self._without_deferred(checks))
 
     def _has_settled(self) -> bool:
-        """Without checks: feasible and at rest, or at rest for so long that it will not become feasible."""
+        """Whether the objective is constant at a feasible design, or for so long that it will not become feasible."""
         before = self._objective
-        self._objective = self.problem[self._stage.objective].item()
-        at_rest = abs(self._objective - before) <= _LESS_COST / 5 * abs(self._objective)
-        self._stale = self._stale + 1 if at_rest else 0
-        return self._stale >= (1 if violation(self.problem, self._bounds) <= FEASIBLE else 4)
+        self._objective = self.problem[self.stage.objective].item()
+        is_constant = abs(self._objective - before) <= _COST_PROGRESS / 5 * abs(self._objective)
+        self._stalled = self._stalled + 1 if is_constant else 0
+        return self._stalled >= (1 if violation(self.problem, self._bounds) <= FEASIBLE else 4)
+
+    def _meets_its_constraints_as_built(self) -> bool:
+        """For a settled design. If its part misses a limit that the model meets, the constraint is corrected."""
+        is_feasible = violation(self.problem, self._bounds) <= FEASIBLE
+        if not (is_judged_as_built(self._case) and is_feasible and self._late_corrections < _MAX_LATE_CORRECTIONS):
+            return True
+        checked = self._finished()
+        pairs = zip(self._requirements, checked.verdict.checks, strict=True)
+        if not any(check.failures for each, checks in pairs if each.constraints(self.stage) for check in checks):
+            self._best = checked
+            return True
+        self._correct(checked)
+        self._late_corrections += 1
+        return False
 
     def _check(self, is_last: bool) -> bool:
-        """Check the design as built, learn from it, and say whether more rounds are of no use."""
+        """Check the design as built and correct the constraints. Return whether the continuation should end."""
         checked = self._finished()
         self._consider(checked, is_last)
         self._correct(checked)
         self._monitor.say(checked.verdict.figures.summary())
-        self._note_demands(checked)
+        self._note_needed_constraints(checked)
         before = self._objective
         self._objective = checked.cost
-        if checked is self._best and self._merit.standing == _Standing.MEETS_ALL:
-            if self.hurries and (checked.sharpness or 0) >= _FIT_TO_POLISH:
+        if checked is self._best and self._merit.rank == _Rank.FEASIBLE:
+            if self.stops_early and (checked.sharpness or 0) >= _POLISHED_FROM:
                 return True
             if is_last:
-                return checked.cost > (1 - _LESS_COST) * before
-        return self._stale >= self._patience(checked)
+                return checked.cost > (1 - _COST_PROGRESS) * before
+        return self._stalled >= self._allowed_stalled_steps(checked)
 
-    def _demands(self, checked: CheckedDesign) -> tuple[str, ...]:
-        pairs = zip(requirements_of(self._verifier.structure.case), checked.verdict.checks, strict=True)
-        return tuple(name for requirement, checks in pairs for name in requirement.demands(checks, self._stage))
+    def _missing_constraints(self, checked: CheckedDesign) -> tuple[str, ...]:
+        """The inactive constraints that could be activated, and whose limits the part misses."""
+        return tuple(
+            each.name
+            for each, checks in zip(self._requirements, checked.verdict.checks, strict=True)
+            if self.stage.shape and each.is_active((each.name,)) and not each.is_active(self.stage.taken_on)
+            if any(0 < (check.excess or 0) < np.inf for check in checks)
+        )
 
-    def _note_demands(self, checked: CheckedDesign) -> None:
-        """A sharp design cannot find another shape, so a constraint that it turns out to need takes a fresh start."""
-        structure = self._verifier.structure
-        demanded = self._demands(checked)
-        if not demanded or self._merit.standing == _Standing.MEETS_ALL:
+    def _note_needed_constraints(self, checked: CheckedDesign) -> None:
+        """A sharp design cannot change its topology, so a constraint that it turns out to need means a new start."""
+        missing = self._missing_constraints(checked)
+        if not missing or self._merit.rank == _Rank.FEASIBLE:
             return
-        names = " and ".join(demanded)
-        if structure.space is None:
+        names = " and ".join(missing)
+        if self._verifier.structure.space is None:
             self._monitor.warn(f"the constraint on {names} cannot be split among processes; run this case in one")
-        elif self._monitor.remaining >= self._planned_rounds * _ROUND / 2:
+        elif self._monitor.remaining >= self._planned_steps * _STEP_LENGTH / 2:
             self._monitor.say(f"starting again, with a constraint on {names}")
-            self.demanded = demanded
+            self.needed_constraints = missing
 
-    def _patience(self, latest: CheckedDesign) -> int:
-        assert self._best
-        if self._merit.standing == _Standing.FAILS and self._merit.figure < _NEAR_MISS:
-            return _PATIENCE_AFTER_NEAR_MISS
-        is_promising = latest.cost < (1 - 3 * _LESS_COST) * self._best.cost and not self._demands(latest)
-        has_hope = self._merit.standing >= _Standing.FAILS or is_promising
-        return _PATIENCE_WITH_HOPE if has_hope else _PATIENCE
+    def _allowed_stalled_steps(self, latest: CheckedDesign) -> int:
+        if self._merit.rank == _Rank.FAILS and self._merit.figure < _NEAR_MISS:
+            return _MAX_STALLED_STEPS_AFTER_NEAR_MISS
+        is_cheaper = latest.cost < (1 - 3 * _COST_PROGRESS) * self.best.cost and not self._missing_constraints(latest)
+        return _MAX_STALLED_STEPS_IF_PROMISING if self._merit.rank >= _Rank.FAILS or is_cheaper else _MAX_STALLED_STEPS
 
     def _consider(self, checked: CheckedDesign, is_last: bool) -> None:
-        """Keep the design if it is the best so far, and count the rounds without progress."""
-        figures = checked.verdict.figures
-        if figures.holds:
-            falls_short = shortfalls(self.problem, checked, self._stage)
-            merit = _Merit(_Standing.HOLDS if falls_short else _Standing.MEETS_ALL, checked.cost)
+        """Keep the design if it is the best so far, and count the steps without progress."""
+        verdict = checked.verdict
+        if verdict.figures.holds:
+            merit = _Merit(_Rank.HOLDS if self._without_deferred(verdict.unmet) else _Rank.FEASIBLE, checked.cost)
         else:
-            merit = _Merit(_Standing.FAILS if figures.connected else _Standing.FALLS_APART, checked.verdict.excess)
-        less = _LESS_COST if figures.holds else _LESS_EXCESS
-        progress = merit < _Merit(self._merit.standing, (1 - less) * self._merit.figure)
-        self._stale = self._stale + 1 if is_last and not progress else 0
+            merit = _Merit(_Rank.FAILS if verdict.figures.connected else _Rank.DISCONNECTED, verdict.excess)
+        needed = _COST_PROGRESS if verdict.figures.holds else _EXCESS_PROGRESS
+        is_progress = merit < _Merit(self._merit.rank, (1 - needed) * self._merit.figure)
+        self._stalled = self._stalled + 1 if is_last and not is_progress else 0
         if merit < self._merit:
             self._best = checked
             self._merit = merit

@@ -1,4 +1,4 @@
-"""The history of a run, its progress reports, and its stop."""
+"""The history of a run, its progress reports, and its iteration limit."""
 
 import time
 from collections.abc import Callable
@@ -9,7 +9,7 @@ import openmdao.api as om
 
 from mam_mdao.drivers.adapter import Adapter, Stop
 from mam_mdao.output.result import Iteration
-from mam_mdao.requirements.base import violation
+from mam_mdao.requirements.constraints.corrector import violation
 
 Progress = Callable[[Iteration | str], None]
 
@@ -65,21 +65,21 @@ class Monitor:
         self,
         problem: om.Problem,
         adapter: Adapter,
-        at_iterate: Callable[[], None],
-        at_rest: Callable[[], None] | None = None,
+        on_iteration: Callable[[], None],
+        on_checkpoint: Callable[[], None] | None = None,
     ) -> str:
-        """Run the problem's driver until it ends or the run must, and return the status."""
+        """Run the problem's driver until it ends or the run must stop, and return the status."""
         share = problem.model.structure.share
         rows = len(self.history)
 
         def watch() -> None:
-            at_iterate()
+            on_iteration()
             if share.any(self.interrupted()):
                 raise Stop("interrupted")
             if self.remaining <= 0:
                 raise Stop("iteration_limit")
 
-        status = adapter.run(problem, watch, at_rest)
+        status = adapter.run(problem, watch, on_checkpoint)
         if len(self.history) == rows:  # a driver that took no gradient from the model
-            at_iterate()
+            on_iteration()
         return "interrupted" if share.any(self.interrupted()) else status

@@ -1,7 +1,8 @@
-"""A design in any of the forms in which users have one."""
+"""Reads a design from any of the forms in which users have one."""
 
+import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -16,7 +17,7 @@ from mam_mdao.output.result import Result
 from mam_mdao.output.stored import StoredResult, read_arrays
 from mam_mdao.parallel.gathering import gathered
 from mam_mdao.runtime.folders import read_document
-from mam_mdao.verification.as_built import PartChecker
+from mam_mdao.verification.checker import PartChecker
 from mam_mdao.verification.verifier import ELEMENT_FIELDS, Verifier
 
 DesignSource: TypeAlias = om.Problem | om.Group | Result | StoredResult | str | Path | Mapping[str, Any] | np.ndarray
@@ -26,7 +27,9 @@ _FORMS = "a Problem, a Result, its folder, an .npz file, a dict of arrays, or an
 @dataclass(frozen=True, eq=False)
 class GivenDesign:
     variables: DesignVariables
-    sharpness: float | None = None  # of the projection, where the source says
+    sharpness: float | None = None  # of the projection, if the source has it
+    single_setting: int | None = None  # the qualified setting, if the whole design has the same
+    prices: dict[str, float] = field(default_factory=dict)  # those that were changed in a problem
     warnings: list[str] = field(default_factory=list)
 
 
@@ -41,25 +44,30 @@ class _Arrays:
 
 def read_design(verifier: Verifier, source: DesignSource, key: str, any_grid: bool = False) -> GivenDesign:
     """For the verifier's structure. `key` names the argument that gave it, and `any_grid` lets it be resampled."""
-    warnings = []
-    in_memory = None
-    if isinstance(source, om.Problem | om.Group):
-        model = _model_in(source, key)
-        in_memory = _arrays_of_model(model, key)
-        if not _has_loads_of(model, verifier):
-            warnings.append(f"{key}: the problem has other loads than the case; the part is checked for the case's")
+    model = _model_in(source, key) if isinstance(source, om.Problem | om.Group) else None
+    in_memory = _arrays_of_model(model, key) if model else None
 
-    def read(checker: PartChecker) -> dict[str, Any]:
+    def read(checker: PartChecker) -> GivenDesign:
         arrays = in_memory or _arrays_of(source, key)
-        if any_grid and "domain" in arrays.fields:
-            variables = DesignVariables.resampled(checker.structure, arrays.fields, arrays.name)
-        else:
-            variables = DesignVariables.from_fields(checker.structure, arrays.fields, arrays.name)
-        return {"variables": variables.arrays(), "sharpness": arrays.sharpness}
+        convert = DesignVariables.resampled if any_grid and "domain" in arrays.fields else DesignVariables.from_fields
+        variables = convert(checker.structure, arrays.fields, arrays.name)
+        settings = np.empty(0) if variables.setting is None else np.unique(variables.setting)
+        is_single = len(settings) == 1 and "design_setting" in arrays.fields
+        sharpness = arrays.sharpness if checker.structure.case.design.projection else None
+        return GivenDesign(variables, sharpness, math.ceil(settings[0]) if is_single else None)
 
-    found = verifier.on_whole(read)
-    sharpness = found["sharpness"] if verifier.structure.case.design.projection else None
-    return GivenDesign(DesignVariables.from_arrays(found["variables"]), sharpness, warnings)
+    given = verifier.on_whole(read)
+    if model is None:
+        return given
+    warning = f"{key}: the problem has other loads than the case; the part is checked for the case's"
+    return replace(given, prices=_changed_prices(model), warnings=[] if _has_loads_of(model, verifier) else [warning])
+
+
+def _changed_prices(model: MinimumCostModel) -> dict[str, float]:
+    """The prices that a user or a parent model has set to other values than those of the model's own case."""
+    stated = Verifier(model.structure).on_whole(lambda checker: checker.costing.prices())
+    actual = {name: model.get_val(name, price.units).item() for name, price in stated.items()}
+    return {name: value for name, value in actual.items() if not math.isclose(value, stated[name].value)}
 
 
 def _arrays_of(source: DesignSource, key: str) -> _Arrays:

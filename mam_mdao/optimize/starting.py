@@ -1,4 +1,4 @@
-"""What a run starts from, and what it can tell before its first step."""
+"""What a run starts from: a given design, the result of a first stage, or a coarser grid."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -9,7 +9,7 @@ import numpy as np
 from mam_mdao.core.stages import StudyStage
 from mam_mdao.design import DesignVariables
 from mam_mdao.errors import InputError
-from mam_mdao.fem.voxel.fingerprint import data_digest
+from mam_mdao.fem.voxel.fingerprint import has_other_files
 from mam_mdao.fem.voxel.structure import Structure
 from mam_mdao.optimize.descent import EarlierStage
 from mam_mdao.optimize.monitor import Monitor
@@ -17,39 +17,43 @@ from mam_mdao.optimize.sources import GivenDesign
 from mam_mdao.output.result import Result
 from mam_mdao.output.stored import load_result
 from mam_mdao.parallel.split import meshed
-from mam_mdao.studies import design_variables
-from mam_mdao.verification.as_built import PartChecker
+from mam_mdao.studies import design_variables, volume_bound
+from mam_mdao.verification.checker import PartChecker
 from mam_mdao.verification.verifier import Verifier
 
 
-def starting_design(verifier: Verifier, start: GivenDesign | None, stage: StudyStage) -> DesignVariables:
-    """What a stage does not free stays as in any other run."""
-    design = DesignVariables.uniform(verifier.structure)
+def starting_design(structure: Structure, start: GivenDesign | None, stage: StudyStage) -> DesignVariables:
+    """The variables that a stage frees are taken from the start. The others are as in any other run."""
+    design = DesignVariables.uniform(structure, volume_bound(structure.case, stage))
     if start is None:
         return design
-    free = design_variables(verifier.structure, stage)
-    names = [name for name in ("density", "power", "speed", "setting") if f"design_{name}" in free]
-    return replace(design, **{name: getattr(start.variables, name) for name in names})
+    free = design_variables(structure, stage)
+    given = start.variables
+    names = [
+        name for name in ("density", "power", "speed", "setting") if {f"design_{name}", f"{name}_offset"} & {*free}
+    ]
+    added = {name: value for name, value in given.added.items() if name in free}
+    return replace(design, added=added, **{name: getattr(given, name) for name in names})
 
 
 def first_stage_of(verifier: Verifier, result: Result | str | Path, monitor: Monitor) -> tuple[EarlierStage, int]:
     """The shape and the state solves of a `structure` result, whose history the monitor takes over."""
 
-    def read(checker: PartChecker) -> dict[str, Any]:
+    def read(checker: PartChecker) -> tuple[EarlierStage, int, dict[str, Any]]:
         stored = result.stored if isinstance(result, Result) else load_result(result)
-        if (stored.document["study"], stored.document["fingerprint"]) != ("structure", checker.structure.fingerprint):
+        document = stored.document
+        if (document["study"], document["fingerprint"]) != ("structure", checker.structure.fingerprint):
             raise InputError("first_stage: it is not a result of the study structure on this case; run that first")
-        if stored.document.get("data_digest") not in (None, data_digest(checker.structure.case)):
-            raise InputError("first_stage: a discipline's data file has changed since that result; run it again")
-        design = DesignVariables.from_fields(checker.structure, stored.fields, "first_stage")
-        return {key: stored.document[key] for key in ("seconds", "sharpness", "state_solves")} | {
-            "history": np.array([list(row.values()) for row in stored.history if not row["stage"]]),
-            "design": replace(design, level_set=None).arrays(),
-        }
+        if has_other_files(document, checker.structure.case):
+            raise InputError("first_stage: a geometry file or a data file has changed since that result; run it again")
+        design = replace(DesignVariables.from_fields(checker.structure, stored.fields, "first_stage"), level_set=None)
+        history = np.array([list(row.values()) for row in stored.history if not row["stage"]])
+        progress = {"history": history, "seconds": document["seconds"]}
+        return EarlierStage(design, document["sharpness"]), document["state_solves"], progress
 
-    found = verifier.on_whole(read)
-    monitor.restore(found | {"warnings": monitor.warnings})
-    return EarlierStage(DesignVariables.from_arrays(found["design"]), found["sharpness"]), found["state_solves"]
+    earlier, solves, progress = verifier.on_whole(read)
+    monitor.restore(progress | {"warnings": monitor.warnings})
+    return earlier, solves
 
 
 def coarser(structure: Structure, solver: str, monitor: Monitor) -> Structure | None:

@@ -77,3 +77,13 @@ def _add_scene_keys(scene: Document) -> None:
     if scene["process_map"]:
         _add_missing(scene["process_map"], defects={}, tracks=[], failed_tracks=[])
     scene["inputs"] = [[*row, ""][:4] for row in scene["inputs"]]  # the fourth column is the source of a preset
+
+
+def migrate_checkpoint(saved: Document, identity: Document) -> None:
+    """Migrate a checkpoint in place. `identity` is that of the run that resumes it.
+
+    A checkpoint without `caps` needs no change: its run had the caps as constraints from the start, and keeps them so.
+    """
+    _add_missing(saved, hurries=True, taken_on=())
+    # The digests of files that an earlier release did not store cannot be compared.
+    _add_missing(saved["identity"], data=identity["data"], geometry=identity["geometry"])

@@ -14,6 +14,7 @@ from mam_mdao.fem.voxel.structure import discretize
 from mam_mdao.geometry.faces.regions import reach_beyond
 from mam_mdao.geometry.files.reading import read_shape, size_warnings
 from mam_mdao.geometry.shapes import mesh_of, shells_of
+from mam_mdao.geometry.solids.queries import cavities_of
 from mam_mdao.geometry.voxels.space import design_space
 from mam_mdao.output.scene import assumptions_of
 from mam_mdao.output.tables import Document
@@ -21,11 +22,12 @@ from mam_mdao.process.base import prices
 from mam_mdao.process.choice import process_of
 from mam_mdao.process.cost import cost_lines
 from mam_mdao.process.envelope import Envelope
+from mam_mdao.requirements.cavities import cavity_messages
 from mam_mdao.requirements.chamber import chamber_checks
 from mam_mdao.runtime.folders import RESULT_FORMAT
 from mam_mdao.verification.costing import AsBuiltCost, cost_of
 from mam_mdao.verification.figures import Figure, as_document
-from mam_mdao.verification.removal import removal_warnings
+from mam_mdao.verification.removal import support_warnings
 
 _MIN_BODY_SHARE = 1e-6  # of the volume; the union of bodies that touch may leave smaller fragments
 _MAX_OVERSIZE = 1.1  # a part with more volume than this, relative to the design space, is probably in another unit
@@ -113,7 +115,8 @@ def quote(
     defects = process.window(beam.power, beam.speed)
     warnings += [f"{process.label(beam)} is outside the window, with {name}" for name in defects if defects[name] > 0]
     if supports := process.supports(triangles):
-        warnings += removal_warnings(solid, supports)
+        warnings += support_warnings(supports)
+    warnings += cavity_messages(cavities_of(solid)) if solid else []
     return {
         "format": RESULT_FORMAT,
         "part": str(path),

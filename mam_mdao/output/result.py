@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from mam_mdao.core.exact_geometry import ExactGeometry
 from mam_mdao.core.part import Part
 from mam_mdao.design import DesignVariables, on_grid
 from mam_mdao.fem.voxel.structure import Structure
@@ -27,8 +28,8 @@ from mam_mdao.output.vti import vti_bytes
 from mam_mdao.process.choice import process_of
 from mam_mdao.runtime.folders import RESULT_FORMAT, csv_bytes, json_text, prepare_folder, write_files
 from mam_mdao.runtime.version import __version__
-from mam_mdao.verification.as_built import PartChecker, Verdict
 from mam_mdao.verification.figures import AsBuilt, CostLines, Figure, LoadCase, Sensitivity, as_document
+from mam_mdao.verification.verdict import Verdict
 
 _PACKAGES = ("openmdao", "numpy", "scipy", "numba", "casadi", "manifold3d")
 
@@ -95,6 +96,7 @@ class Result:
     gradients: dict[str, np.ndarray] = field(repr=False)
     optimizer_options: dict[str, Any] = field(default_factory=dict)
     data_digest: str | None = None
+    geometry_digest: str | None = None
     verified: dict[str, Any] | None = None  # the file and the setting that `verify` was given
     interfaces: list[dict[str, Any]] = field(default_factory=list, repr=False)  # of the disciplines, for the N2 diagram
 
@@ -113,7 +115,7 @@ class Result:
     @cached_property
     def fields(self) -> dict[str, np.ndarray]:
         """The arrays of fields.npz, indexed [ix, iy, iz] and zero outside the design space."""
-        mesh, part, own = self.structure.mesh, self.part, self.inspection.own
+        mesh, part, own = self.structure.mesh, self.part, self.inspection.voxel_analysis
         values = self.design.arrays() | self.gradients | process_of(self.structure).fields(part)
         values |= {name: getattr(part, name) for name in ("density", "power", "speed", "bead_width", "yield_strength")}
         arrays = on_grid(mesh, values)
@@ -133,10 +135,10 @@ class Result:
     def _surface_arrays(self) -> dict[str, np.ndarray]:
         if self.inspection.surface is None:
             return {}
-        checker = PartChecker(self.structure)
-        regions = patch_arrays("support", checker.supports) | patch_arrays("load", checker.loads)
-        regions |= patch_arrays("mass", checker.masses)
-        arrays = surface_arrays(self.inspection.surface, self.inspection.analysis)
+        geometry = ExactGeometry(self.structure)
+        regions = patch_arrays("support", geometry.supports) | patch_arrays("load", geometry.loads)
+        regions |= patch_arrays("mass", geometry.masses)
+        arrays = surface_arrays(self.inspection.surface, self.inspection.surface_analysis)
         if supports := self.inspection.supports:
             arrays["pillars"] = np.stack([supports.feet, supports.heads], axis=1).astype(np.float32)
             arrays["hidden_pillars"] = supports.hidden
@@ -159,7 +161,12 @@ class Result:
         """
         if self.structure.ranks.rank:  # the first rank has the whole part
             return Path(folder)
-        folder, surface, own, stored = Path(folder), self.inspection.surface, self.inspection.own, self.stored
+        folder, surface, own, stored = (
+            Path(folder),
+            self.inspection.surface,
+            self.inspection.voxel_analysis,
+            self.stored,
+        )
         prepare_folder(folder, "result.json", overwrite)
         on_voxels = {
             name: array for name, array in self.fields.items() if array.shape == self.structure.mesh.cells.shape

@@ -15,7 +15,7 @@ from mam_mdao.runtime.folders import RESULT_FORMAT
 from mam_mdao.shape.filter import filter_radius
 from mam_mdao.shape.symmetry import Mirror
 from mam_mdao.studies import new_problem, stages_of
-from mam_mdao.verification.as_built import PartChecker
+from mam_mdao.verification.checker import PartChecker
 
 
 def check_case(case: Case, space: DesignSpace) -> Document:
@@ -55,7 +55,9 @@ def check_case(case: Case, space: DesignSpace) -> Document:
         document[key] = [{name: value for name, value in each.items() if name != "points_mm"} for each in scene[key]]
     stage = stages_of("concurrent")[0]
     refused = [f"a run will be refused: {reason}" for reason in refusals(structure, stage)]
-    return document | {"warnings": structure.notes + (refused or PartChecker(structure).foresee(stage, solves=False))}
+    return document | {
+        "warnings": structure.notes + (refused or PartChecker(structure).warnings_before_run(stage, may_solve=False))
+    }
 
 
 def check_report(case: Case, space: DesignSpace, document: Document) -> bytes:

@@ -1,62 +1,52 @@
-"""Nested dicts of arrays, moved between the ranks and the first of them. Element fields are known by their names."""
+"""Moves nested dataclasses, dicts and lists between the ranks and the first rank.
+
+An array in them is an element field, and is split among the ranks, if the field or key that holds it has one of the
+given names. Every other value is the same on all ranks.
+"""
 
 from collections.abc import Callable, Collection
+from dataclasses import fields, is_dataclass, replace
 from typing import Any
 
-from mam_mdao.fem.voxel.share import Share
-from mam_mdao.fem.voxel.structure import Structure
+import numpy as np
 
-Tree = dict[str, Any]
-
-
-def gathered(share: Share, tree: Tree, fields: Collection[str]) -> Tree:
-    """With each of the element `fields` made whole on the first rank."""
-    whole: Tree = {}
-    for name, value in tree.items():
-        if isinstance(value, dict):
-            whole[name] = gathered(share, value, fields)
-        elif name in fields and value is not None:
-            whole[name] = share.gather(value)
-        else:
-            whole[name] = value
-    return whole
+from mam_mdao.fem.voxel.share import Share, T
 
 
-def scattered(share: Share, tree: Any, fields: Collection[str]) -> Tree:
-    """The reverse of `gathered`. Only the first rank's `tree` counts."""
-    outline = share.ranks.on_first(lambda: _outline(tree, fields))
-    return _filled(share, outline, None if share.ranks.rank else tree)
+def mapped(tree: Any, convert: Callable[[str, Any], Any], name: str = "", leaves: tuple[type, ...] = ()) -> Any:
+    """A copy of a tree with `convert(name, value)` in place of each leaf. Instances of `leaves` are not entered."""
+    if isinstance(tree, leaves):
+        return convert(name, tree)
+    if isinstance(tree, dict):
+        return {key: mapped(value, convert, key, leaves) for key, value in tree.items()}
+    if type(tree) in (list, tuple):
+        return type(tree)(mapped(value, convert, "", leaves) for value in tree)
+    if is_dataclass(tree) and not isinstance(tree, type):
+        return replace(
+            tree, **mapped({each.name: getattr(tree, each.name) for each in fields(tree)}, convert, "", leaves)
+        )
+    return convert(name, tree)
 
 
-def _outline(tree: Tree, fields: Collection[str]) -> Tree:
-    """With an ellipsis in place of each element field."""
-    outline: Tree = {}
-    for name, value in tree.items():
-        if isinstance(value, dict):
-            outline[name] = _outline(value, fields)
-        else:
-            outline[name] = ... if name in fields and value is not None else value
-    return outline
+def gathered(share: Share, tree: T, names: Collection[str]) -> T:
+    """The tree with each element field whole on the first rank."""
+    return mapped(tree, lambda name, value: share.gather(value) if _is_field(name, value, names) else value)
 
 
-def _filled(share: Share, outline: Tree, whole: Tree | None) -> Tree:
-    own: Tree = {}
-    for name, value in outline.items():
-        source = None if whole is None else whole[name]
-        if isinstance(value, dict):
-            own[name] = _filled(share, value, source)
-        else:
-            own[name] = share.scatter(source) if value is ... else value
-    return own
+def scattered(share: Share, tree: T, names: Collection[str]) -> T:
+    """The reverse of `gathered`. Only the first rank's tree is read."""
+    arrays: list[np.ndarray] = []
+
+    def set_aside(name: str, value: Any) -> Any:
+        if not _is_field(name, value, names):
+            return value
+        arrays.append(value)
+        return ...
+
+    outline = share.ranks.on_first(lambda: mapped(tree, set_aside))
+    whole = iter(arrays)
+    return mapped(outline, lambda _, value: share.scatter(next(whole, None)) if value is ... else value)
 
 
-def on_gathered(structure: Structure, work: Callable[..., Tree], pieces: Tree, fields: Collection[str]) -> Tree:
-    """`work(whole_structure, **whole_pieces)` on the first rank, and each rank's piece of what it returns.
-
-    That rank meshes the case anew each time, so that it holds no array of the whole grid while the optimizer runs.
-    """
-    share = structure.share
-    whole = gathered(share, pieces, fields)
-    found: list[Tree] = []
-    structure.from_whole(lambda meshed: found.append(work(meshed, **whole)))
-    return scattered(share, found[0] if found else None, fields)
+def _is_field(name: str, value: Any, names: Collection[str]) -> bool:
+    return name in names and isinstance(value, np.ndarray)

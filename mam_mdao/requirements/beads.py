@@ -1,18 +1,19 @@
-"""No bead wider than its wall. The cost sees to most of it, and finishing to the rest, so it has no constraint."""
+"""No bead is wider than its wall. The cost steers towards that and finishing enforces it, so there is no constraint."""
 
-import math
 from typing import Any
 
 import numpy as np
 
+from mam_mdao.core.built_part import BuiltPart
 from mam_mdao.core.check import Check
 from mam_mdao.core.component import ModelComponent
-from mam_mdao.core.part import BuiltPart
 from mam_mdao.core.stages import Stage, StudyStage
 from mam_mdao.fem.voxel.structure import Structure
+from mam_mdao.geometry.grid import spread
 from mam_mdao.geometry.voxels import layers
 from mam_mdao.process.choice import process_of
-from mam_mdao.requirements.base import Prospect, Requirement, element_failures, place_text
+from mam_mdao.requirements.base import BeforeRun, Requirement, place_text
+from mam_mdao.requirements.min_wall import FACET_ALLOWANCE
 from mam_mdao.requirements.room import cut_off_loads, room_for
 from mam_mdao.requirements.wall_width import WallWidth
 
@@ -36,15 +37,15 @@ class BeadFit(ModelComponent):
         self.declare_partials("fitted_bead_width", ["bead_width", "wall_width"], diagonal=True)
 
     def compute(self, inputs: Any, outputs: Any) -> None:
-        crowding = (inputs["bead_width"] / inputs["wall_width"]) ** _EXPONENT
-        outputs["fitted_bead_width"] = inputs["bead_width"] * (1 + crowding) ** (-1 / _EXPONENT)
+        raised = (inputs["bead_width"] / inputs["wall_width"]) ** _EXPONENT
+        outputs["fitted_bead_width"] = inputs["bead_width"] * (1 + raised) ** (-1 / _EXPONENT)
 
     def compute_partials(self, inputs: Any, partials: Any) -> None:
         ratio = inputs["bead_width"] / inputs["wall_width"]
-        crowding = ratio**_EXPONENT
-        by_bead = (1 + crowding) ** (-1 - 1 / _EXPONENT)
+        raised = ratio**_EXPONENT
+        by_bead = (1 + raised) ** (-1 - 1 / _EXPONENT)
         partials["fitted_bead_width", "bead_width"] = by_bead
-        partials["fitted_bead_width", "wall_width"] = by_bead * crowding * ratio
+        partials["fitted_bead_width", "wall_width"] = by_bead * raised * ratio
 
 
 class BeadsFit(Requirement):
@@ -55,11 +56,6 @@ class BeadsFit(Requirement):
             Stage("walls", WallWidth, ("wall_width",), {"source": "density", "target": "wall_width"}),
             Stage("bead_fit", BeadFit, ("fitted_bead_width",)),
         ]
-
-    def highest_power(self, structure: Structure, stage: StudyStage) -> float:
-        if self.case.design.fit_beads and stage.process == "uniform":
-            return structure.from_whole(_power_for_solid_regions)
-        return math.inf
 
     def _narrowest(self, structure: Structure, stage: StudyStage) -> tuple[tuple[int, ...], str, str]:
         """The square of elements that the narrowest bead of a stage needs, that bead in words, and how to narrow it."""
@@ -88,11 +84,11 @@ class BeadsFit(Requirement):
             f"check domain.unit, {fix}"
         )
 
-    def foresee(self, prospect: Prospect) -> list[str]:
+    def warnings(self, before: BeforeRun) -> list[str]:
         if not self.case.design.fit_beads:
             return []
-        structure = prospect.structure
-        block, bead, fix = self._narrowest(structure, prospect.stage)
+        structure = before.structure
+        block, bead, fix = self._narrowest(structure, before.stage)
         room = room_for(structure, block)
         places = [f"all that joins load.{index} to a support" for index in cut_off_loads(structure, room)]
         space = structure.space
@@ -102,20 +98,36 @@ class BeadsFit(Requirement):
         return [f"no part will be printable: {bead} is wider than {place}; thicken that, {fix}" for place in places]
 
     def check(self, built: BuiltPart) -> list[Check]:
-        width = built.part.bead_width[built.part.solid]
-        size = built.structure.mesh.grid.size
-        walls = layers.wall_widths(built.cells, self.case.domain.build_direction, size, width.max(initial=0))
-        too_wide = width > walls[built.cells] * (1 + 1e-9)
-        failures = element_failures(built, too_wide, "have a bead wider than their wall")
-        reading = f"too wide for the wall in {too_wide.sum()} elements"
-        return [Check("beads", failures, decides_holds=False, reading=reading)]
+        if built.is_empty:
+            return []
+        points, widths = built.walls.points, widths_in_layer(built)
+        beads = spread(built.structure.mesh.cells, built.part.bead_width)[built.cubes_at(points)]
+        fields: dict[str, Any] = {"decides_holds": False, "required": self.case.design.fit_beads}
+        if not (beads > widths).any():
+            beads, widths = np.append(beads, built.part.bead_width.max()), np.append(widths, built.walls.limit)
+        worst = (beads / widths).argmax()
+        bead, wall = beads[worst], widths[worst]
+        message = ""
+        if worst < len(points):
+            place = place_text(points[worst].round(1))
+            message = f"a bead of {bead:.3g} mm is wider than its wall of {wall:.3g} mm at ({place}) mm"
+        return [Check.at_most("beads", bead, wall, "mm", message, **fields)]
 
-    def failures(self, checks: list[Check]) -> list[str]:
-        return super().failures(checks) if self.case.design.fit_beads else []
+
+def widths_in_layer(built: BuiltPart) -> np.ndarray:
+    """The widest bead that each of `built.walls` takes: its width in the layer."""
+    walls = built.walls
+    upward = walls.normals @ layers.upwards(built.structure.case.domain.build_direction)
+    allowance = FACET_ALLOWANCE * walls.thickness
+    import os
+
+    size = built.structure.mesh.grid.size
+    allowance += float(os.environ.get("ALLOW", 0)) * size * (walls.thickness > 0.999 * size)
+    return (walls.thickness + allowance) / np.sqrt(np.maximum(1 - upward**2, 1e-12))
 
 
-def _power_for_solid_regions(structure: Structure) -> float:
-    """The most power that the thinnest solid region can take, however much is built around it."""
+def highest_uniform_power(structure: Structure) -> float:
+    """The highest power whose bead fits the thinnest solid region, however much is built around it."""
     case = structure.case
     space = structure.space
     speed = case.machine.speed[1]

@@ -1,19 +1,19 @@
-"""The part fits the machine's chamber. It has no constraint: a design space that fits sees to it."""
+"""The part fits the machine's chamber. There is no constraint, since a design space that fits ensures it."""
 
 import numpy as np
 
 from mam_mdao.case.schema import Case
+from mam_mdao.core.built_part import BuiltPart
 from mam_mdao.core.check import Check
-from mam_mdao.core.part import BuiltPart
 from mam_mdao.geometry.grid import axis_of
-from mam_mdao.requirements.base import Prospect, Requirement
+from mam_mdao.requirements.base import BeforeRun, Requirement
 
 _TURNS = np.radians(np.arange(180))
 
 
 class FitsChamber(Requirement):
-    def foresee(self, prospect: Prospect) -> list[str]:
-        corners = np.array(np.meshgrid(*prospect.structure.space.outline.bounds.T)).reshape(3, -1).T
+    def warnings(self, before: BeforeRun) -> list[str]:
+        corners = np.array(np.meshgrid(*before.structure.space.outline.bounds.T)).reshape(3, -1).T
         return [
             message for check in chamber_checks(self.case, corners, "the design space") for message in check.failures
         ]
@@ -23,7 +23,7 @@ class FitsChamber(Requirement):
 
 
 def chamber_checks(case: Case, points: np.ndarray, what: str = "the part") -> list[Check]:
-    """None if the machine has no chamber. The points may be turned on the plate."""
+    """There is no check if the machine has no chamber. The points may be turned on the plate."""
     chamber = case.machine.chamber
     if chamber is None:
         return []

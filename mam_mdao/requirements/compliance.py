@@ -7,7 +7,7 @@ import numpy as np
 from mam_mdao.case.schema import Case
 from mam_mdao.core.component import ModelComponent
 from mam_mdao.core.stages import Stage, StudyStage
-from mam_mdao.requirements.base import Prospect, Requirement
+from mam_mdao.requirements.base import BeforeRun, Requirement
 from mam_mdao.shape.projection import load_bearing
 
 
@@ -74,10 +74,11 @@ class ComplianceExcess(ModelComponent):
 
 
 class ComplianceLimit(Requirement):
-    """Its stages are in every model, but it constrains only where `design.local_strength` is off."""
+    """Its stages are in every model, but it is a constraint only without `design.local_strength`."""
 
-    limited = "the compliance"
+    name = "the compliance"
     keys = ("safety_factor",)
+    is_modelled = True
 
     def stages(self) -> list[Stage]:
         return [
@@ -88,12 +89,12 @@ class ComplianceLimit(Requirement):
     def constraints(self, stage: StudyStage) -> dict[str, float]:
         return {"compliance_excess": 0.0} if stage.minimizes_cost and not self.case.design.local_strength else {}
 
-    def foresee(self, prospect: Prospect) -> list[str]:
+    def warnings(self, before: BeforeRun) -> list[str]:
         """No design is stiffer than the full design space, or allows more than the most volume at the most strength."""
         case = self.case
-        analysis = prospect.full() if self.constraints(prospect.stage) else None
-        volume = case.design.volume_fraction * prospect.structure.envelope
-        allowable = _energy_factor(case, volume) * prospect.strength**2 / case.material.youngs_modulus
+        analysis = before.full() if self.constraints(before.stage) else None
+        volume = case.design.volume_fraction * before.structure.envelope
+        allowable = _energy_factor(case, volume) * before.strength**2 / case.material.youngs_modulus
         if analysis is None or analysis.compliance.max() <= allowable:
             return []
         return [

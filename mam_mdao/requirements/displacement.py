@@ -3,44 +3,35 @@
 from typing import Any
 
 import numpy as np
-import openmdao.api as om
 
+from mam_mdao.core.built_part import BuiltPart
 from mam_mdao.core.check import Check
-from mam_mdao.core.part import BuiltPart
 from mam_mdao.core.stages import Stage, StudyStage
 from mam_mdao.fem.cells.moving.displacement import LoadDisplacement
 from mam_mdao.fem.cells.moving.solid import MovingSolid
-from mam_mdao.requirements.base import Corrector, Prospect, Requirement
+from mam_mdao.requirements.base import BeforeRun, Requirement
 from mam_mdao.requirements.constraints.displacement import DisplacementCorrector, DisplacementExcess
-from mam_mdao.requirements.on_surface import SurfaceLimit, SurfaceRound
+from mam_mdao.requirements.on_surface import SurfaceLimit, SurfaceStep
 
 
 class DisplacementLimit(Requirement):
-    limited = "a displacement"
-    checked_in_place_of_constraints = True
+    name = "a displacement (max_displacement)"
+    is_modelled = True
+    corrector = DisplacementCorrector
 
     @property
-    def _is_set(self) -> bool:
+    def is_set(self) -> bool:
         return any(load.max_displacement for load in self.case.load)
 
     def stages(self) -> list[Stage]:
-        return [Stage("displacement_limit", DisplacementExcess, ("displacement_excess",))] if self._is_set else []
-
-    def inputs(self) -> dict[str, Any]:
-        return {"displacement_scale": 1.0} if self._is_set else {}
+        outputs, corrected = ("displacement_excess",), ("displacement_scale",)
+        return [Stage("displacement_limit", DisplacementExcess, outputs, corrected=corrected)]
 
     def constraints(self, stage: StudyStage) -> dict[str, float]:
-        return {"displacement_excess": 0.0} if self._is_set and stage.shape and stage.minimizes_cost else {}
+        return {"displacement_excess": 0.0} if stage.shape and stage.minimizes_cost else {}
 
-    def needs_rounds(self, stage: StudyStage) -> bool:
-        return bool(self.constraints(stage))
-
-    def stated_limit(self) -> str:
-        limited = [index for index, load in enumerate(self.case.load) if load.max_displacement]
-        return f" ({', '.join(f'load.{index}.max_displacement' for index in limited)})"
-
-    def foresee(self, prospect: Prospect) -> list[str]:
-        analysis = prospect.full() if self.constraints(prospect.stage) else None
+    def warnings(self, before: BeforeRun) -> list[str]:
+        analysis = before.full() if self.constraints(before.stage) else None
         if analysis is None:
             return []
         return [
@@ -51,8 +42,6 @@ class DisplacementLimit(Requirement):
         ]
 
     def check(self, built: BuiltPart) -> list[Check]:
-        if not self._is_set:
-            return []
         if built.surface_analysis is None:
             return [Check.not_made("displacement", decides_holds=False)]
         moved = built.surface_analysis.displacement
@@ -63,18 +52,14 @@ class DisplacementLimit(Requirement):
             for index in np.flatnonzero(~(moved <= limits))
         ]
         worst = (moved / limits).argmax()
-        excess = float(moved[worst] / limits[worst] - 1)
-        reading = f"{moved[worst]:.4g} mm; at most {limits[worst]:g}"
-        return [Check("displacement", failures, excess, False, {"moved": moved}, reading)]
+        fields: dict[str, Any] = {"failures": failures, "decides_holds": False, "feedback": {"moved": moved}}
+        return [Check.at_most("displacement", moved[worst], limits[worst], "mm", **fields)]
 
-    def on_surface(self, solid: MovingSolid, start: SurfaceRound) -> list[SurfaceLimit]:
+    def on_surface(self, solid: MovingSolid, step: SurfaceStep) -> list[SurfaceLimit]:
         limits = []
         for own, index in enumerate(solid.loads):
             if most := self.case.load[index].max_displacement:
                 response = LoadDisplacement(solid, own)
-                if moved := start.analysis.displacement[index] if start.analysis else response.peak():
-                    limits.append(start.limit(response, moved / most))
+                if moved := step.analysis.displacement[index] if step.analysis else response.peak():
+                    limits.append(step.limit(response, moved / most))
         return limits
-
-    def corrector(self, problem: om.Problem, stage: StudyStage) -> Corrector:
-        return DisplacementCorrector.if_applicable(self, problem, stage)

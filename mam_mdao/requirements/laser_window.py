@@ -2,31 +2,32 @@
 
 import numpy as np
 
+from mam_mdao.core.built_part import BuiltPart
 from mam_mdao.core.check import Check
-from mam_mdao.core.part import BuiltPart
 from mam_mdao.core.stages import Stage, StudyStage
 from mam_mdao.process.choice import process_of
-from mam_mdao.requirements.base import Requirement, element_failures
+from mam_mdao.requirements.base import Requirement, element_failures, printed_elements
 from mam_mdao.requirements.constraints.melt import WindowExcess
 
 
 class LaserWindow(Requirement):
-    limited = "the window of power and speed"
-    checked_in_place_of_constraints = True
+    name = "the window of power and speed"
+    is_modelled = True
+
+    @property
+    def is_set(self) -> bool:
+        return bool(self.case.machine.window)
 
     def stages(self) -> list[Stage]:
-        return [Stage("melt_window", WindowExcess, ("melt_excess",))] if self.case.machine.window else []
+        return [Stage("melt_window", WindowExcess, ("melt_excess",))]
 
     def constraints(self, stage: StudyStage) -> dict[str, float]:
-        return {"melt_excess": 0.0} if self.case.machine.window and stage.process != "fixed" else {}
+        return {"melt_excess": 0.0} if stage.process != "fixed" else {}
 
     def check(self, built: BuiltPart) -> list[Check]:
         part = built.part
-        if not self.case.machine.window:
-            return []
-        if not part.solid.any():
-            return [Check.not_made("window")]
-        defects = process_of(built.structure).window(part.power[part.solid], part.speed[part.solid])
+        printed = printed_elements(built)
+        defects = process_of(built.structure).window(part.power[printed], part.speed[printed])
         failures = [
             message
             for name, excess in defects.items()

@@ -1,48 +1,100 @@
-"""The base class of the limits on buckling and frequency. Their constraints are activated only on demand."""
+"""The limits on buckling and on the first natural frequency. Their constraints are activated on demand."""
 
-import math
+import numpy as np
 
-import openmdao.api as om
-
+from mam_mdao.core.built_part import BuiltPart
 from mam_mdao.core.check import Check
 from mam_mdao.core.stages import Stage, StudyStage
-from mam_mdao.requirements.base import Corrector, Requirement
+from mam_mdao.fem.cells.moving.modes import Buckling, Vibration
+from mam_mdao.fem.cells.moving.solid import MovingSolid
+from mam_mdao.fem.eigen import hertz
+from mam_mdao.requirements.base import Requirement, stated_limit
+from mam_mdao.requirements.constraints.buckling import BucklingExcess
+from mam_mdao.requirements.constraints.frequency import FrequencyExcess
 from mam_mdao.requirements.constraints.modes import ModeCorrector, ModeExcess
+from mam_mdao.requirements.on_surface import SurfaceLimit, SurfaceStep
 from mam_mdao.shape.projection import load_bearing
 
+_ACTIVE_FROM = 0.5  # of its limit; a smaller eigenvalue cannot reach the limit in one step of polishing
 
-class ModeLimit(Requirement):
-    """Its check's `excess` is that of the largest eigenvalue over its limit."""
 
+class _ModeLimit(Requirement):
     component: type[ModeExcess]
-    checked_in_place_of_constraints = True
+    is_modelled = True
+    corrector = ModeCorrector
 
-    @property
-    def is_asked_for(self) -> bool:
-        """Whether the case names a limit."""
-        raise NotImplementedError
-
-    def is_posed(self, taken_on: tuple[str, ...] | None) -> bool:
+    def is_active(self, taken_on: tuple[str, ...] | None) -> bool:
         if self.case.design.formulation == "paper":
             return False
-        return self.is_asked_for if taken_on is None else self.component.subject in taken_on
+        return getattr(self.case.design, self.keys[0]) is not None if taken_on is None else self.name in taken_on
 
     def stages(self) -> list[Stage]:
-        subject = self.component.subject
-        return [Stage(f"{subject}_limit", self.component, (f"{subject}_excess",), renames=load_bearing(self.case))]
+        return [Stage(f"{self.name}_limit", self.component, (f"{self.name}_excess",), renames=load_bearing(self.case))]
 
     def constraints(self, stage: StudyStage) -> dict[str, float]:
-        is_constraint = stage.shape and stage.minimizes_cost and self.is_posed(stage.taken_on)
-        return {f"{self.component.subject}_excess": 0.0} if is_constraint else {}
+        is_constraint = stage.shape and stage.minimizes_cost and self.is_active(stage.taken_on)
+        return {f"{self.name}_excess": 0.0} if is_constraint else {}
 
-    def needs_rounds(self, stage: StudyStage) -> bool:
-        return bool(self.constraints(stage))
 
-    def demands(self, checks: list[Check], stage: StudyStage) -> list[str]:
-        falls_short = any(0 < (check.excess or 0) < math.inf for check in checks)
-        could_help = stage.shape and self.is_posed((self.component.subject,)) and not self.is_posed(stage.taken_on)
-        return [self.component.subject] if falls_short and could_help else []
+class BucklingLimit(_ModeLimit):
+    """No load case buckles the part at less than `design.buckling_factor` times its loads."""
 
-    def corrector(self, problem: om.Problem, stage: StudyStage) -> Corrector:
-        make = ModeCorrector.if_applicable if self.constraints(stage) else Corrector
-        return make(self, problem, stage)
+    name = "buckling"
+    keys = ("buckling_factor",)
+    component = BucklingExcess
+
+    def check(self, built: BuiltPart) -> list[Check]:
+        if built.surface_analysis is None:
+            return [Check.not_made("buckling")]
+        least = self.case.design.least_buckling_factor
+        factors = built.surface_analysis.buckling_factors
+        failures = [
+            f"load case {name!r}: the part buckles at {factor:.3g} times the load, and {least:g} is asked for"
+            f"{stated_limit(self)}"
+            for name, factor in zip(self.case.load_cases, factors, strict=True)
+            if not factor >= least
+        ]
+        found = f"factor {factors.min():.3g}" if np.isfinite(factors.min()) else "no load case buckles it"
+        reading, feedback = f"{found}; at least {least:g}", {"eigenvalue": least / factors.min()}
+        return [Check.at_least("buckling", factors, least, failures=failures, reading=reading, feedback=feedback)]
+
+    def on_surface(self, solid: MovingSolid, step: SurfaceStep) -> list[SurfaceLimit]:
+        least = self.case.design.least_buckling_factor
+        limits = []
+        for own, case in enumerate(solid.cases):
+            modes = Buckling(solid, own)
+            analysis = step.analysis
+            largest = 1 / analysis.buckling_factors[case] if analysis else modes.peak(_ACTIVE_FROM / least / 2)
+            if (ratio := least * largest) > _ACTIVE_FROM:
+                limits.append(step.limit(modes, ratio))
+        return limits
+
+
+class FrequencyLimit(_ModeLimit):
+    """The first natural frequency is at least `design.min_frequency`."""
+
+    name = "frequency"
+    keys = ("min_frequency",)
+    component = FrequencyExcess
+
+    @property
+    def is_set(self) -> bool:
+        return self._least > 0
+
+    @property
+    def _least(self) -> float:
+        return self.case.design.min_frequency or 0.0
+
+    def check(self, built: BuiltPart) -> list[Check]:
+        if built.surface_analysis is None:
+            return [Check.not_made("frequency")]
+        found, least = built.surface_analysis.frequency, self._least
+        message = f"the first natural frequency is {found:.4g} Hz, and {least:g} Hz is asked for{stated_limit(self)}"
+        return [Check.at_least("frequency", found, least, "Hz", message, feedback={"eigenvalue": (least / found) ** 2})]
+
+    def on_surface(self, solid: MovingSolid, step: SurfaceStep) -> list[SurfaceLimit]:
+        modes = Vibration(solid)
+        is_known = len(self.case.support_sets) == 1  # the check reports only the lowest of all sets of supports
+        found = step.analysis.frequency if step.analysis and is_known else hertz(modes.peak())
+        ratio = (self._least / found) ** 2
+        return [step.limit(modes, ratio)] if ratio > _ACTIVE_FROM else []

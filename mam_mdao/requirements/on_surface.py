@@ -1,4 +1,4 @@
-"""What a requirement is given, and what it gives, in a round of polishing."""
+"""The interface of a requirement to one step of polishing."""
 
 from dataclasses import dataclass
 from typing import Protocol
@@ -9,11 +9,9 @@ from mam_mdao.fem.cells.analysis import SurfaceAnalysis
 from mam_mdao.fem.cells.moving.solid import MovingSolid
 from mam_mdao.geometry.level_set.front import Front
 
-WITHIN_REACH = 0.5  # of its limit; a mode that is under this cannot reach the limit in one round
-
 
 class Response(Protocol):
-    """A positive figure of a solid at its present offsets, and its total derivative by them."""
+    """A positive response of a solid at its present offsets, and its gradient with respect to them."""
 
     @property
     def solid(self) -> MovingSolid: ...
@@ -30,30 +28,30 @@ class SurfaceLimit:
 
 
 @dataclass(frozen=True, eq=False)
-class SurfaceRound:
-    """The part at the start of a round.
+class SurfaceStep:
+    """The part at the start of a step.
 
     Attributes
     ----------
     front, sites
-        Its surface, and the point of the part that each vertex stands for.
+        Its surface, and the point of the part that each vertex represents.
     strength
-        The yield strength at each site. It is infinite for a vertex that stands for no point of the part.
+        The yield strength at each site. It is infinite for a vertex that represents no point of the part.
     analysis
-        What the check has found, or None in a round that goes by its own analysis.
-    boldness
-        From 1 in the first rounds, which look for a lighter shape, to 0 in the last, which make it hold.
-    spare
-        The distance from each limit to aim for, as a share of it.
+        The check's analysis, or None in a step that uses only its own coarser one.
+    aggressiveness
+        From 1 in the first steps, which search for a lighter shape, to 0 in the last, which only add material.
+    margin
+        The distance from each limit to aim for, as a fraction of the limit.
     """
 
     front: Front
     sites: np.ndarray
     strength: np.ndarray
     analysis: SurfaceAnalysis | None
-    boldness: float
-    spare: float
+    aggressiveness: float
+    margin: float
 
-    def limit(self, response: Response, share: float) -> SurfaceLimit:
-        """For a response that is now at this share of its limit."""
-        return SurfaceLimit(response, (1 - self.spare) * response.value() / share)
+    def limit(self, response: Response, ratio: float) -> SurfaceLimit:
+        """The constraint on a response that is now at this ratio to its limit."""
+        return SurfaceLimit(response, (1 - self.margin) * response.value() / ratio)

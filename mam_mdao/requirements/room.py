@@ -8,7 +8,7 @@ from mam_mdao.geometry.voxels import layers
 
 
 def room_for(structure: Structure, block: tuple[int, ...]) -> np.ndarray:
-    """The cubes that a part made of such blocks could fill."""
+    """The voxels that a part made of such blocks could fill."""
     return layers.covered(structure.space.allowed, block)
 
 
@@ -17,7 +17,7 @@ def cut_off_loads(structure: Structure, room: np.ndarray) -> list[int]:
     cells = room.copy()
     cells[structure.mesh.cells] |= structure.solid
     boundary = structure.boundary
-    bodies = {hold: Bodies(structure.mesh, cells, hold) for hold in boundary.cases_by_conditions}
+    bodies = {each: Bodies(structure.mesh, cells, each) for each in boundary.cases_by_conditions}
     return [
         index
         for index, load in enumerate(boundary.loads)

@@ -4,49 +4,44 @@ import math
 from typing import Any
 
 import numpy as np
-import openmdao.api as om
 from scipy import ndimage
 
+from mam_mdao.core.built_part import BuiltPart
 from mam_mdao.core.check import Check
-from mam_mdao.core.part import BuiltPart
 from mam_mdao.core.stages import Stage, StudyStage
 from mam_mdao.fem.cells.analysis import SurfaceAnalysis
 from mam_mdao.fem.cells.moving.solid import MovingSolid
-from mam_mdao.requirements.base import Corrector, Prospect, Requirement, place_text
+from mam_mdao.requirements.base import BeforeRun, Requirement, place_text
 from mam_mdao.requirements.constraints.stress import StressCorrector, StressExcess
-from mam_mdao.requirements.on_surface import SurfaceLimit, SurfaceRound
+from mam_mdao.requirements.on_surface import SurfaceLimit, SurfaceStep
 from mam_mdao.requirements.surface_stress import stress_limits
 from mam_mdao.shape.projection import load_bearing
 from mam_mdao.structure.stress import Stress
 
 
 class StressLimit(Requirement):
-    """It is checked on every part, but constrains only where `design.local_strength` is on."""
+    """The stress is checked on every part, but is a constraint only with `design.local_strength`."""
 
-    limited = "the aggregated stress"
+    name = "the aggregated stress"
     keys = ("safety_factor",)
     element_fields = ("worst", "nearby", "first_weight")
-    checked_in_place_of_constraints = True
+    is_modelled = True
+    corrector = StressCorrector
 
     def stages(self) -> list[Stage]:
         if not self.case.design.local_strength:
             return []
+        renames, corrected = load_bearing(self.case), ("stress_scale", "stress_weight")
         return [
             Stage("von_mises", Stress, ("stress",)),
-            Stage("stress_limit", StressExcess, ("stress_excess",), renames=load_bearing(self.case)),
+            Stage("stress_limit", StressExcess, ("stress_excess",), renames=renames, corrected=corrected),
         ]
-
-    def inputs(self) -> dict[str, Any]:
-        return {"stress_scale": 1.0, "stress_weight": 1.0} if self.case.design.local_strength else {}
 
     def constraints(self, stage: StudyStage) -> dict[str, float]:
         return {"stress_excess": 0.0} if self.case.design.local_strength and stage.minimizes_cost else {}
 
-    def needs_rounds(self, stage: StudyStage) -> bool:
-        return self.case.design.local_strength
-
-    def foresee(self, prospect: Prospect) -> list[str]:
-        analysis = prospect.full() if self.constraints(prospect.stage) else None
+    def warnings(self, before: BeforeRun) -> list[str]:
+        analysis = before.full() if self.constraints(before.stage) else None
         if not analysis or analysis.peak <= 1:
             return []
         worst = int(analysis.utilization.max(axis=1).argmax())
@@ -82,7 +77,7 @@ class StressLimit(Requirement):
         return [Check("strength", failures, peak - 1, feedback=feedback, reading=reading), self._supports(analysis)]
 
     def _supports(self, analysis: SurfaceAnalysis) -> Check:
-        """The stress beside a support has no limit, and is left out. Its mean over the contact has one."""
+        """The stress beside a rigid support is singular and is excluded, so its mean over the contact is checked."""
         utilization = analysis.contact_utilization
         failures = [
             f"load case {self.case.load_cases[case]!r}: support.{support} bears a mean stress of "
@@ -93,11 +88,8 @@ class StressLimit(Requirement):
         peak = float(utilization.max())
         return Check("supports", failures, peak - 1, reading=f"mean utilization {peak:.3f}; at most 1")
 
-    def on_surface(self, solid: MovingSolid, start: SurfaceRound) -> list[SurfaceLimit]:
-        return stress_limits(solid, start)
-
-    def corrector(self, problem: om.Problem, stage: StudyStage) -> Corrector:
-        return StressCorrector.if_applicable(self, problem, stage)
+    def on_surface(self, solid: MovingSolid, step: SurfaceStep) -> list[SurfaceLimit]:
+        return stress_limits(solid, step)
 
 
 def _feedback(built: BuiltPart, analysis: SurfaceAnalysis) -> dict[str, Any]:

@@ -12,7 +12,7 @@ from mam_mdao.fem.cells.moving.solid import MovingSolid
 from mam_mdao.fem.cells.moving.stress import StressNorm, SurfaceStress
 from mam_mdao.fem.exclusion import counted_points
 from mam_mdao.geometry.balls import is_near, quick_tree
-from mam_mdao.requirements.on_surface import SurfaceLimit, SurfaceRound
+from mam_mdao.requirements.on_surface import SurfaceLimit, SurfaceStep
 
 _STRESS_MARGIN = 0.03  # added to the step's margin; with less, fewer steps end with a part that holds
 _EXPONENTS = 30, 20  # in the most cautious step and in the most aggressive
@@ -35,30 +35,30 @@ _MAX_EXCLUDED_UTILIZATION = 0.8  # on a fixed face
 _NEAR_SUPPORT_FACTOR = 1.1  # the stress gradient is so steep there that other meshes give up to 8% more than the check
 
 
-def stress_limits(solid: MovingSolid, start: SurfaceRound) -> list[SurfaceLimit]:
-    front = start.front
+def stress_limits(solid: MovingSolid, step: SurfaceStep) -> list[SurfaceLimit]:
+    front = step.front
     size = 2 * front.shape.grid.size
     touches = [*solid.loaded.supports, *(each.touch for each in solid.loaded.applied)]
-    acted_on = is_near(np.vstack([touch.points for touch in touches]), start.sites, size / 4)
-    stress = SurfaceStress(solid, front, start.sites, acted_on)
-    utilization = _utilization(solid, start, stress.field(_LOCAL_PASSES), size)
+    acted_on = is_near(np.vstack([touch.points for touch in touches]), step.sites, size / 4)
+    stress = SurfaceStress(solid, front, step.sites, acted_on)
+    utilization = _utilization(solid, step, stress.field(_LOCAL_PASSES), size)
     supports = KDTree(np.vstack([touch.points for touch in solid.loaded.supports]))
-    from_support = supports.query(start.sites, distance_upper_bound=3 * size)[0] / size
+    from_support = supports.query(step.sites, distance_upper_bound=3 * size)[0] / size
     utilization *= np.interp(from_support, (1.5, 3), (_NEAR_SUPPORT_FACTOR, 1))
-    target = 1 - start.spare - _STRESS_MARGIN
-    growth = (1 + _GROWTH * start.boldness) * max(target / utilization.max(), 1)
-    exponent = float(np.interp(start.boldness, (0, 1), _EXPONENTS))
+    target = 1 - step.margin - _STRESS_MARGIN
+    growth = (1 + _GROWTH * step.aggressiveness) * max(target / utilization.max(), 1)
+    exponent = float(np.interp(step.aggressiveness, (0, 1), _EXPONENTS))
 
     def limit(where: np.ndarray | bool, passes: int, allowed: np.ndarray | float) -> SurfaceLimit:
         norm = StressNorm(stress, where * utilization / np.maximum(stress.field(passes), 1e-12), exponent, passes)
         return SurfaceLimit(norm, norm.of(np.where(where, allowed, 0)))
 
     limits = [limit(True, _LOCAL_PASSES, np.minimum(growth * utilization, target))]
-    if start.analysis and utilization.max() > target:
+    if step.analysis and utilization.max() > target:
         few = _HOT_SPOT_VERTICES / len(front)
         for fraction in (
             [*_HOT_SPOT_FRACTIONS, few]
-            if not start.boldness and few < _HOT_SPOT_FRACTIONS[-1] / 4
+            if not step.aggressiveness and few < _HOT_SPOT_FRACTIONS[-1] / 4
             else _HOT_SPOT_FRACTIONS
         ):
             level = max(target, np.quantile(utilization.max(axis=0), 1 - fraction, method="lower"))
@@ -66,13 +66,13 @@ def stress_limits(solid: MovingSolid, start: SurfaceRound) -> list[SurfaceLimit]
     return limits
 
 
-def _utilization(solid: MovingSolid, start: SurfaceRound, field: np.ndarray, size: float) -> np.ndarray:
+def _utilization(solid: MovingSolid, step: SurfaceStep, field: np.ndarray, size: float) -> np.ndarray:
     """(cases, vertices): the utilization of a stress `field`, corrected towards the check's if there is one."""
-    analysis = start.analysis
-    vertices = start.sites
-    own = field * solid.loaded.case.design.safety_factor / start.strength
+    analysis = step.analysis
+    vertices = step.sites
+    own = field * solid.loaded.case.design.safety_factor / step.strength
     excluded = np.where(
-        start.front.free, _EXCLUDED_WEIGHTS[0] * own, np.minimum(_EXCLUDED_WEIGHTS[1] * own, _MAX_EXCLUDED_UTILIZATION)
+        step.front.free, _EXCLUDED_WEIGHTS[0] * own, np.minimum(_EXCLUDED_WEIGHTS[1] * own, _MAX_EXCLUDED_UTILIZATION)
     )
     if analysis is None:
         return np.where(counted_points(solid.loaded, vertices, size), own, excluded)
@@ -82,7 +82,7 @@ def _utilization(solid: MovingSolid, start: SurfaceRound, field: np.ndarray, siz
     highest = np.flatnonzero(
         (counted > _PEAK_UTILIZATION).any(axis=0)
     )  # the vertices are too far apart to meet every peak
-    inside = np.flatnonzero(np.isfinite(start.strength))
+    inside = np.flatnonzero(np.isfinite(step.strength))
     np.maximum.at(checked.T, inside[KDTree(vertices[inside]).query(analysis.points[highest])[1]], counted.T[highest])
     utilization = np.where(checked > 0, np.clip(checked, *np.multiply.outer(_CORRECTION_RANGE, own)), excluded)
     for support in solid.supports:  # the mean over a contact has a limit of its own

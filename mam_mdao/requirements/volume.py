@@ -1,26 +1,31 @@
-"""An upper bound on the share of the design space that is filled."""
+"""An upper bound on the fraction of the design space that the part fills."""
 
-import openmdao.api as om
-
+from mam_mdao.core.built_part import BuiltPart
 from mam_mdao.core.check import Check
 from mam_mdao.core.stages import StudyStage
 from mam_mdao.fem.voxel.structure import Structure
-from mam_mdao.requirements.base import Prospect, Requirement
-
-_AT_THE_BOUND = 0.97  # of the bound; a design with more has no material to spare
+from mam_mdao.requirements.base import BeforeRun, Requirement, stated_limit
 
 
 class VolumeLimit(Requirement):
-    limited = "the volume"
+    name = "the volume"
     keys = ("volume_fraction",)
+    is_modelled = True
     typical = 1.0
 
-    def _bounds(self) -> dict[str, float]:
+    def caps(self) -> dict[str, float]:
         limit = self.case.design.volume_fraction
         return {"volume_fraction": limit} if limit < 1 else {}
 
     def constraints(self, stage: StudyStage) -> dict[str, float]:
-        return self._bounds() if stage.shape else {}
+        return stage.bounds_of(self.caps()) if stage.shape else {}
+
+    def check(self, built: BuiltPart) -> list[Check]:
+        filled = built.value("volume_fraction").item()
+        message = f"the volume is over its limit: the part fills {filled:.3g} of the design space{stated_limit(self)}"
+        return [
+            Check.at_most(name, filled, limit, "", message, decides_holds=False) for name, limit in self.caps().items()
+        ]
 
     def refusal(self, structure: Structure, stage: StudyStage) -> str | None:
         if stage.minimizes_cost or "volume_fraction" in self.case.design.model_fields_set:
@@ -30,23 +35,14 @@ class VolumeLimit(Requirement):
             "give one, such as --set design.volume_fraction=0.3"
         )
 
-    def foresee(self, prospect: Prospect) -> list[str]:
+    def warnings(self, before: BeforeRun) -> list[str]:
         limit = self.case.design.volume_fraction
-        kept = prospect.structure.solid.mean()
+        kept = before.structure.solid.mean()
         if kept > limit:
             return [
                 f"design.volume_fraction: the solid regions and the elements at loads alone fill {kept:.3g} of the "
                 f"design space, so no part will keep within {limit:g}; raise it, or make them smaller"
             ]
-        if limit == 1 and not prospect.stage.minimizes_cost:
+        if limit == 1 and not before.stage.minimizes_cost:
             return ["design.volume_fraction: with no bound under 1, the stiffest part is the full design space"]
         return []
-
-    def hindrances(self, problem: om.Problem, stage: StudyStage) -> list[str]:
-        limit = self.case.design.volume_fraction
-        if limit == 1 or problem["volume_fraction"].item() < _AT_THE_BOUND * limit:
-            return []
-        return [f"design.volume_fraction = {limit:g} leaves no more material to meet the other limits with; raise it"]
-
-    def shortfalls(self, problem: om.Problem, checks: list[Check], stage: StudyStage) -> list[str]:
-        return self.violations(problem, self._bounds())  # in a stage that cannot change the shape, too

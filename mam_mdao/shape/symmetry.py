@@ -9,24 +9,16 @@ from mam_mdao.fem.voxel.structure import Structure
 from mam_mdao.geometry.grid import axis_of
 
 
-def mirror_planes(structure: Structure) -> list[tuple[int, float]]:
-    """The axis and the place in mm of each plane of `design.symmetry`."""
-    grid = structure.mesh.grid
-    middle = grid.origin + grid.size * (structure.share.occupied.sum(axis=0) + 1) / 2
-    axes = sorted({axis_of(letter) for letter in structure.case.design.symmetry or ""})
-    return [(axis, float(middle[axis])) for axis in axes]
-
-
 class Mirror:
     """The mean over each element and its mirror images about the middle of the design space."""
 
     def __init__(self, structure: Structure) -> None:
         case, share, self._images = structure.case, structure.share, []
-        cubes, ones = np.argwhere(share.cells) + share.start, np.ones(structure.mesh.n_elements)
+        voxels, ones = np.argwhere(share.cells) + share.start, np.ones(structure.mesh.n_elements)
         letters = sorted(set(case.design.symmetry or ""))
         for chosen in itertools.chain(*(itertools.combinations(letters, count) for count in (1, 2, 3))):
             flipped = np.isin(range(3), [axis_of(letter) for letter in chosen])
-            self._images.append(share.reader(np.where(flipped, share.occupied.sum(axis=0) - cubes, cubes)))
+            self._images.append(share.reader(np.where(flipped, share.occupied.sum(axis=0) - voxels, voxels)))
             matched = share.sum(self._images[-1](ones).sum()) / share.n_elements
             if len(chosen) == 1 and matched < 0.9:
                 raise InputError(

@@ -1,1 +1,1 @@
-"""Finishing the optimizer's design into a part, and checking that part as it would be built."""
+"""From a design to a finished part, its cost, its checks, and whether it is feasible."""

@@ -94,7 +94,7 @@ class AsBuiltCost:
         if name not in self._values:
             known = ", ".join(sorted({*self._values, *self.stages.outputs}))
             raise InputError(f"a part as built has no value {name!r}; it has {known}")
-        return np.atleast_1d(om.convert_units(self._values[name], VARIABLES[name][1], units))
+        return np.atleast_1d(om.convert_units(self._values[name], units and VARIABLES[name][1], units))
 
     @property
     def borrowed(self) -> dict[str, str | None]:
@@ -124,17 +124,20 @@ class AsBuiltCost:
             areas.triangles = triangles
         return self.stages.run(self._values)
 
+    def prices(self) -> dict[str, Figure]:
+        """The scalar inputs in units of money: those of the last `run`, or else those of the case."""
+        problem = self.stages.problem
+        priced = {name: units for name, units in self.stages.inputs.items() if "USD" in (units or "")}
+        return {name: Figure(problem[name].item(), units) for name, units in priced.items() if problem[name].size == 1}
+
     def sensitivities(self, part: Part, triangles: np.ndarray | None) -> dict[str, Sensitivity]:
         """The derivative of the cost with respect to each price. The arguments are those of `run`.
 
         At an optimum it is also the derivative of the minimum cost, since no constraint depends on a price.
         """
-        inputs, problem = self.stages.inputs, self.run(part, triangles)
-        names = [name for name, units in inputs.items() if "USD" in (units or "") and problem[name].size == 1]
-        if not names:
-            return {}
-        totals = problem.compute_totals("cost", names)
+        problem, prices = self.run(part, triangles), self.prices()
+        totals = problem.compute_totals("cost", list(prices)) if prices else {}
         return {
-            name: Sensitivity(float(problem[name].item()), str(inputs[name]), float(totals["cost", name].item()))
-            for name in names
+            name: Sensitivity(price.value, str(price.units), float(totals["cost", name].item()))
+            for name, price in prices.items()
         }

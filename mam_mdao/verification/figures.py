@@ -33,7 +33,7 @@ class Figure:
 
 @dataclass(frozen=True)
 class Sensitivity:
-    """The cost rises by `slope` USD for each unit that the `price` does."""
+    """`slope` is the derivative of the cost in USD with respect to the `price`."""
 
     price: float
     units: str
@@ -42,7 +42,7 @@ class Sensitivity:
 
 @dataclass(frozen=True)
 class LoadCase:
-    """A load case as the model sees it."""
+    """A load case in the model."""
 
     name: str
     force_n: list[float]
@@ -60,8 +60,6 @@ class BuiltLoadCase:
     peak_stress_mpa: float | None
     utilization: float | None
     place: list[float] | None
-    fine_utilization: float | None
-    fine_place: list[float] | None
     surface_utilization: float | None = None
     surface_stress_mpa: float | None = None
     surface_place: list[float] | None = None
@@ -74,7 +72,7 @@ class BuiltLoadCase:
 
 @dataclass(frozen=True)
 class Margin:
-    """How a check came out. `margin` is the share of its limit that is left, where it has one."""
+    """A row of the table of checks. `margin` is the distance from the limit, as a fraction of the limit."""
 
     check: str
     passed: bool
@@ -84,7 +82,7 @@ class Margin:
 
 @dataclass(frozen=True)
 class AsBuilt:
-    """The part as it would be printed, analysed afresh. A figure that could not be had is None."""
+    """The part as it would be printed, analysed afresh. A figure that is not available is None."""
 
     cost: CostLines
     build_time_h: float
@@ -98,7 +96,6 @@ class AsBuilt:
     connected: bool
     peak_stress_mpa: float | None
     utilization: float | None
-    fine_utilization: float | None
     holds: bool
     beads_fit: bool
     load_cases: list[BuiltLoadCase]

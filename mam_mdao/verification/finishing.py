@@ -1,15 +1,15 @@
-"""From the optimizer's smooth design to one that meets the printing rules exactly.
+"""From the optimizer's smooth design to a part that meets the printing rules.
 
-The smooth stages leave a few elements on the wrong side of each rule. This adds or removes those, and lowers the
-power where the bead would not fit. The check comes after it, so nothing here is taken on trust.
+The smooth stages leave a few elements on the wrong side of each rule. Finishing adds or removes those, first by the
+rules on the voxels and then by what the surface shows, and lowers the power where a bead would not fit. The checks come
+afterwards, and do not rely on it.
 """
 
 from dataclasses import replace
 
 import numpy as np
-from scipy import ndimage
-from skimage.graph import MCP
 
+from mam_mdao.core.built_part import BuiltPart
 from mam_mdao.core.part import Part
 from mam_mdao.design import DesignVariables
 from mam_mdao.fem.voxel.structure import Structure
@@ -20,35 +20,105 @@ from mam_mdao.process.base import prices
 from mam_mdao.process.choice import process_of
 from mam_mdao.process.cost import cost_lines
 from mam_mdao.process.envelope import Envelope
-from mam_mdao.shape.symmetry import Mirror
+from mam_mdao.requirements.beads import widths_in_layer
+from mam_mdao.requirements.min_wall import FACET_ALLOWANCE
+from mam_mdao.verification.checker import PartChecker
+from mam_mdao.verification.voxel_repair import printable, repaired, with_images
+
+_MAX_SURFACE_REPAIRS = 8
+_OVERHANG_FILL = 0.25  # elements; the thickness that one repair adds under an overhang
+_EXPORT_ALLOWANCE = 0.02  # elements; the export removes slivers, which may thin a wall by this much
 
 
 def finish(
-    structure: Structure, design: DesignVariables, part: Part, process: str, kept: np.ndarray | None = None
+    checker: PartChecker, design: DesignVariables, part: Part, process: str, kept: np.ndarray | None = None
 ) -> tuple[DesignVariables, Part]:
-    """The finished design and part. `process` says how power may change: as a "map", "uniform", or "fixed".
+    """The finished design and part. `process` says how the power may change: as a "map", "uniform", or "fixed".
 
     `kept` is the touch-up of an earlier stage whose shape must stay.
     """
+    structure = checker.structure
     case = structure.case
-    sides = wall_sides(structure, part, process) if kept is None else [1]
-    candidates = []
-    for side in sides:  # with one power for all, thicker walls and a lower power are the two ways out
-        touch_up = _touched_up(structure, part, side).astype(np.int8) - part.solid if kept is None else kept
-        built, finished = part.touched_up(touch_up), replace(design, touch_up=touch_up)
-        if case.design.fit_beads and process != "fixed":
-            built = fitted(structure, built, process)
-            finished = replace(finished, power=built.power, speed=built.speed)
-        candidates.append((finished, built))
+    if kept is None:
+        side, touch_up = _cheapest_repair(structure, part, process)
+        touch_up, part = _repair_surface(checker, part, touch_up, side, process)
+    else:
+        touch_up, part = kept, part.touched_up(kept)
+    if case.design.fit_beads and process != "fixed":
+        part = with_fitted_beads(structure, part, process, checker.built(part))
+        design = replace(design, power=part.power, speed=part.speed)
+    if case.design.projection:
+        part = checker.with_settings(part, process)
+    return replace(design, touch_up=touch_up, setting=part.setting), part
 
-    def cost(candidate: tuple[DesignVariables, Part]) -> float:
+
+def _cheapest_repair(structure: Structure, part: Part, process: str) -> tuple[int, np.ndarray]:
+    """The wall width in elements, and the touch-up. With one power, thicker walls and a lower power compete."""
+    case = structure.case
+    sides = wall_sides(structure, part, process)
+    repairs = [(side, repaired(structure, part, side).astype(np.int8) - part.solid) for side in sides]
+
+    def cost(repair: tuple[int, np.ndarray]) -> float:
         """An estimate from the voxels, since no candidate has a surface yet."""
-        volume = candidate[1].built.sum() * structure.element_volume
+        candidate = with_fitted_beads(structure, part.touched_up(repair[1]), process)
+        volume = candidate.built.sum() * structure.element_volume
         envelope = Envelope(structure.envelope, structure.extent)
-        amounts = process_of(structure).amounts(triangles_of(None), candidate[1], envelope, volume)
+        amounts = process_of(structure).amounts(triangles_of(None), candidate, envelope, volume)
         return cost_lines(case, prices(case) | amounts)["total"]
 
-    return min(candidates, key=cost) if len(candidates) > 1 else candidates[0]
+    return min(repairs, key=cost) if len(repairs) > 1 else repairs[0]
+
+
+def _repair_surface(
+    checker: PartChecker, part: Part, touch_up: np.ndarray, side: int, process: str
+) -> tuple[np.ndarray, Part]:
+    """Add elements where the surface is too thin or overhangs. If that never succeeds, keep the best attempt."""
+    structure = checker.structure
+    mesh = structure.mesh
+    bead = required_bead(structure, part, process)
+    attempts = []
+    for attempt in range(_MAX_SURFACE_REPAIRS + 1):
+        touched = part.touched_up(touch_up)
+        lack = missing_material(checker.built(touched), bead, reach=0.3 + 0.1 * attempt)
+        attempts.append((lack.sum(), attempt, touch_up, touched))
+        level = spread(mesh.cells, touched.level)
+        candidates = (lack > 0) & (level < 0.6)
+        if not lack.any():
+            break
+        if candidates.any():  # the denser half, so that a thin wall grows on one side first
+            added = with_images(structure, candidates & (level >= np.median(level[candidates])))
+            cells = spread(mesh.cells, touched.solid)
+            added |= printable(structure, cells | added, level, side) & ~cells
+            touch_up = np.where(added[mesh.cells] & ~structure.void, 1, touch_up).astype(np.int8)
+    return min(attempts, key=lambda each: each[:2])[2:]
+
+
+def required_bead(structure: Structure, part: Part, process: str) -> float:
+    """The bead that every wall must take, because no lower power is available."""
+    if not structure.case.design.fit_beads:
+        return 0.0
+    return float(part.bead_width.max() if process == "fixed" else process_of(structure).narrowest_width())
+
+
+def missing_material(built: BuiltPart, bead: float, reach: float) -> np.ndarray:
+    """On the grid, the thickness in elements that the surface lacks to take a `bead`, or for a printing rule.
+
+    It is entered in the voxels that lie `reach` elements outside the surface, if the part may fill them.
+    """
+    structure = built.structure
+    grid, design = structure.mesh.grid, structure.case.design
+    lack = np.zeros(grid.shape)
+    if (bead or design.min_wall) and not built.is_empty:
+        walls = built.walls
+        needed = np.maximum(
+            bead * walls.thickness / widths_in_layer(built), (design.min_wall or 0) / (1 + FACET_ALLOWANCE)
+        )
+        outside = walls.points + walls.normals * (walls.thickness / 2 + reach * grid.size)[:, None]
+        np.maximum.at(lack, grid.voxels_at(outside), (needed - walls.thickness) / grid.size + _EXPORT_ALLOWANCE)
+    if built.overhangs:
+        below = built.overhangs.points - reach * grid.size * layers.upwards(structure.case.domain.build_direction)
+        np.maximum.at(lack, grid.voxels_at(below), _OVERHANG_FILL)
+    return lack * structure.space.allowed
 
 
 def wall_sides(structure: Structure, part: Part, process: str) -> list[int]:
@@ -62,112 +132,20 @@ def wall_sides(structure: Structure, part: Part, process: str) -> list[int]:
     return {"map": [low], "uniform": list(range(low, max(low, high) + 1)), "fixed": [high]}[process]
 
 
-def fitted(structure: Structure, part: Part, process: str) -> Part:
-    """With a power and speed whose beads fit the walls, as far as the machine allows."""
-    case, mesh, width, beads = structure.case, structure.mesh, part.bead_width, process_of(structure)
-    walls = layers.wall_widths(spread(mesh.cells, part.solid), case.domain.build_direction, mesh.grid.size, width.max())
+def with_fitted_beads(structure: Structure, part: Part, process: str, built: BuiltPart | None = None) -> Part:
+    """The part with a power and a speed whose beads fit its walls, as far as the machine allows.
+
+    The walls are those of the voxels, as in the model, and also those of the surface if the part is `built`.
+    """
+    case, mesh, beads = structure.case, structure.mesh, process_of(structure)
+    direction = case.domain.build_direction
+    walls = layers.wall_widths(spread(mesh.cells, part.solid), direction, mesh.grid.size, part.bead_width.max())
+    if built and not built.is_empty:
+        widths = widths_in_layer(built) * np.maximum(1 - _EXPORT_ALLOWANCE * mesh.grid.size / built.walls.thickness, 0)
+        np.minimum.at(walls, built.cubes_at(built.walls.points), widths)
     walls = np.where(part.solid, walls[mesh.cells], np.inf)
     room = np.maximum(walls.min() if process == "uniform" else walls, case.bead_window[0])
     power = np.minimum(part.power, beads.power_for(room, part.speed))
     speed = np.maximum(part.speed, beads.speed_for(room * (1 + 1e-12), power))
     width, strength = beads(power, speed)
     return replace(part, power=power, speed=speed, bead_width=width, yield_strength=strength)
-
-
-def _touched_up(structure: Structure, part: Part, side: int) -> np.ndarray:
-    """The solid elements, in one body, with every wall `side` elements wide and no overhang."""
-    mesh = structure.mesh
-    cells = spread(mesh.cells, part.solid)
-    level = spread(mesh.cells, part.level)
-    if not structure.case.design.projection:
-        return printable(structure, cells, level, side)[mesh.cells]
-    forced = spread(mesh.cells, structure.solid)
-    allowed = _blocks(structure, side)[1]
-    cells = _attached(cells, forced) & allowed
-    _join(cells, allowed, level)
-    return _attached(printable(structure, cells, level, side), forced)[mesh.cells]
-
-
-def _blocks(structure: Structure, side: int) -> tuple[list[tuple[int, ...]], np.ndarray]:
-    """The solid blocks that each element must lie in, and where they fit into the design space."""
-    case = structure.case
-    mesh = structure.mesh
-    member = layers.block(layers.cubes_for(case.design.min_wall, mesh.grid.size), None)
-    blocks = [block for block in (layers.block(side, case.domain.build_direction), member) if max(block) > 1]
-    allowed = spread(mesh.cells, ~structure.void)
-    for block in blocks:
-        allowed = layers.covered(allowed, block) | spread(mesh.cells, structure.solid)
-    return blocks, allowed
-
-
-def printable(structure: Structure, cells: np.ndarray, level: np.ndarray, side: int) -> np.ndarray:
-    """`cells` with what it takes to meet the rules of printing, chosen where `level` is high. Both are on the grid."""
-    case = structure.case
-    mesh = structure.mesh
-    direction = case.domain.build_direction
-    angle = case.design.overhang_angle
-    blocks, allowed = _blocks(structure, side)
-    cells = cells & allowed
-    for _ in range(20):
-        before = cells.sum()
-        for block in blocks:
-            _thicken(cells, allowed, level, block)
-        if angle:
-            _prop(cells, allowed, mesh.cells, level, direction, angle)
-        if case.design.symmetry:
-            cells[mesh.cells] |= (Mirror(structure)(1.0 * (cells[mesh.cells] & ~structure.solid)) > 0) & allowed[
-                mesh.cells
-            ]
-        if cells.sum() == before:
-            break
-    return cells
-
-
-def _attached(cells: np.ndarray, forced: np.ndarray) -> np.ndarray:
-    """The bodies that have a solid region or a load. The others carry nothing."""
-    labels = ndimage.label(cells)[0]
-    return np.isin(labels, labels[forced & cells])
-
-
-def _join(cells: np.ndarray, allowed: np.ndarray, level: np.ndarray) -> None:
-    """Tie each body to the largest with a strut three cubes thick, along the way that is the nearest to solid.
-
-    The optimizer has no reason to join a solid region that carries no load.
-    """
-    labels, count = ndimage.label(cells)
-    if count < 2:
-        return
-    largest = np.bincount(labels[cells]).argmax()
-    for body in set(range(1, count + 1)) - {largest}:
-        ways = MCP(np.where(cells, 0.01, np.where(allowed, 2 - level, np.inf)), fully_connected=False)
-        efforts = np.where(labels == body, ways.find_costs(np.argwhere(labels == largest)[:1])[0], np.inf)
-        if np.isfinite(efforts.min()):
-            path = np.zeros(cells.shape, bool)
-            path[tuple(np.transpose(ways.traceback(np.unravel_index(efforts.argmin(), cells.shape))))] = True
-            cells |= ndimage.maximum_filter(path & ~cells, 3) & allowed
-
-
-def _thicken(cells: np.ndarray, allowed: np.ndarray, level: np.ndarray, block: tuple[int, ...]) -> None:
-    """Around each cube that lies in no solid block, fill the block that is the nearest to solid."""
-    for thin in np.argwhere(cells & ~layers.covered(cells, block)):
-        window = tuple(slice(max(at - side + 1, 0), at + side) for at, side in zip(thin, block, strict=True))
-        missing = np.where(cells[window], 0, np.where(allowed[window], 1 - level[window], np.inf))
-        if all(have >= side for have, side in zip(missing.shape, block, strict=True)):
-            effort = np.lib.stride_tricks.sliding_window_view(missing, block).sum(axis=(3, 4, 5))
-            if np.isfinite(effort.min()):
-                corner = np.unravel_index(effort.argmin(), effort.shape)
-                cells[window][tuple(slice(at, at + side) for at, side in zip(corner, block, strict=True))] = True
-
-
-def _prop(
-    cells: np.ndarray, allowed: np.ndarray, domain: np.ndarray, level: np.ndarray, direction: str, angle: float
-) -> None:
-    """From the top down, put a cube under each that rests on none, where the field is the highest."""
-    built, may, inside, height = (layers.stacked(field, direction) for field in (cells, allowed, domain, level))
-    for layer in range(len(built) - 1, 0, -1):
-        steps = layers.supporting_steps(layer, angle)
-        resting = np.logical_or.reduce([layers.moved(built[layer - 1], step) for step in steps])
-        merit = np.array([layers.moved(may[layer - 1] * (1 + height[layer - 1]), step) for step in steps])
-        for i, j in np.argwhere(built[layer] & inside[layer - 1] & ~resting & merit.any(axis=0)):
-            step = steps[merit[:, i, j].argmax()]
-            built[layer - 1, i - step[0], j - step[1]] = True

@@ -1,31 +1,29 @@
-"""The figures of a part as built, read off its analyses and its checks."""
+"""The figures of a part as built, taken from its analyses and its checks."""
 
 import math
 from dataclasses import replace
 
 import numpy as np
 
+from mam_mdao.core.built_part import BuiltPart
 from mam_mdao.core.check import Check
-from mam_mdao.core.part import BuiltPart, Part
+from mam_mdao.core.part import Part
 from mam_mdao.fem.cells.analysis import SurfaceAnalysis
-from mam_mdao.fem.voxel.analysis import Analysis
-from mam_mdao.geometry.voxels import layers
 from mam_mdao.process.choice import process_of
 from mam_mdao.verification.costing import AsBuiltCost, cost_of
 from mam_mdao.verification.figures import AsBuilt, BuiltLoadCase, Margin
 
 
-def measured(built: BuiltPart, costing: AsBuiltCost, checks: list[Check], volume: float) -> AsBuilt:
-    """Without the figures of the fine grid. `volume` is the one that `costing` has last been run at."""
+def figures_as_built(built: BuiltPart, costing: AsBuiltCost, checks: list[Check]) -> AsBuilt:
+    """`costing` has last been run for this part."""
     structure = built.structure
     case = structure.case
     own = built.analysis
     analysis = built.surface_analysis
-    pockets = layers.cavities(built.cells) * structure.element_volume
-    overhanging = None
-    if angle := case.design.overhang_angle:
-        direction = case.domain.build_direction
-        overhanging = int(layers.overhanging(built.cells, structure.mesh.cells, direction, angle).sum())
+    volume = costing.amounts["volume"]
+    overhanging = 0 if case.design.overhang_angle else None
+    if built.overhangs:
+        overhanging = np.unique(built.cubes_at(built.overhangs.points), axis=1).shape[1]
     process = process_of(structure)
     deciding = [check for check in checks if check.decides_holds]
     return AsBuilt(
@@ -35,13 +33,12 @@ def measured(built: BuiltPart, costing: AsBuiltCost, checks: list[Check], volume
         surface_volume_mm3=built.surface.volume if built.surface else None,
         mass_kg=built.value("mass", "kg").item(),
         bodies=built.bodies,
-        cavities=len(pockets),
-        cavity_volume_mm3=float(pockets.sum()),
+        cavities=len(built.cavities),
+        cavity_volume_mm3=float(sum(cavity.volume() for cavity in built.cavities)),
         overhanging_elements=overhanging,
         connected=built.surface is not None and not built.loose_loads,
         peak_stress_mpa=float(own.stress[:, own.counted].max()) if own else None,
         utilization=own.peak if own else None,
-        fine_utilization=None,
         holds=not any(check.failures for check in deciding),
         beads_fit=not any(check.failures for check in checks if check.name == "beads"),
         load_cases=[_load_case(built, index) for index in range(len(case.load_cases)) if own or analysis],
@@ -66,20 +63,12 @@ def _by_setting(part: Part, names: tuple[str, ...], volume: float) -> dict[str, 
     return dict(zip(names, (volume * shares).tolist(), strict=True))
 
 
-def with_fine_grid(figures: AsBuilt, fine: Analysis) -> AsBuilt:
-    load_cases = [
-        replace(each, fine_utilization=float(fine.utilization[index].max()), fine_place=fine.worst_place(index))
-        for index, each in enumerate(figures.load_cases)
-    ]
-    return replace(figures, fine_utilization=fine.peak, load_cases=load_cases)
-
-
 def _finite(value: float) -> float | None:
     return float(value) if math.isfinite(value) else None
 
 
 def _margin(check: Check) -> float | None:
-    return None if check.excess is None else _finite(-check.excess)
+    return None if check.excess is None else _finite(0 - check.excess)
 
 
 def _load_case(built: BuiltPart, index: int) -> BuiltLoadCase:
@@ -93,12 +82,10 @@ def _load_case(built: BuiltPart, index: int) -> BuiltLoadCase:
         peak_stress_mpa=float(own.stress[index, own.counted].max()) if own else None,
         utilization=float(own.utilization[index].max()) if own else None,
         place=own.worst_place(index) if own else None,
-        fine_utilization=None,
-        fine_place=None,
     )
     if built.surface_analysis:
         figures = _with_surface(figures, built.surface_analysis, index, [load.case == name for load in case.load])
-    # The compliance is that of the cubes where they have one, so that the deck of cubes repeats it.
+    # The compliance is that of the voxels where they have one, so that the deck of voxels repeats it.
     return replace(figures, compliance_nmm=float(own.compliance[index])) if own else figures
 
 

@@ -1,7 +1,6 @@
-"""Finishing and checking the design of a problem, which needs the whole part in one place."""
+"""Finishes and checks the design of a problem, whether its structure is whole or split among MPI ranks."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -10,16 +9,19 @@ import openmdao.api as om
 
 from mam_mdao.core.internals import shed
 from mam_mdao.core.part import Part
-from mam_mdao.core.stages import StudyStage
 from mam_mdao.core.variables import VARIABLES
 from mam_mdao.design import DesignVariables
+from mam_mdao.fem.cells.analysis import SurfaceAnalysis
+from mam_mdao.fem.voxel.analysis import Analysis
+from mam_mdao.fem.voxel.share import T
 from mam_mdao.fem.voxel.structure import Structure
-from mam_mdao.parallel.gathering import Tree, on_gathered
+from mam_mdao.geometry.level_set.surface import Surface
+from mam_mdao.parallel.gathering import gathered, mapped, scattered
 from mam_mdao.process.choice import process_of
 from mam_mdao.requirements import REQUIREMENTS
-from mam_mdao.verification.as_built import PartChecker
-from mam_mdao.verification.checked import CheckedDesign
+from mam_mdao.verification.checker import PartChecker
 from mam_mdao.verification.finishing import finish
+from mam_mdao.verification.verdict import CheckedDesign
 
 DIFFERENTIATED = ("cost", "compliance", "allowable_compliance")  # by `evaluate`
 ELEMENT_FIELDS = {
@@ -29,87 +31,75 @@ ELEMENT_FIELDS = {
     "touch_up",
     "level",
 }
+_NOT_SCATTERED = Surface, Analysis, SurfaceAnalysis  # these span the whole grid
 
 
-def make_room(problem: om.Problem) -> None:
-    """Free what a problem needs only while it runs, so that a check does not come on top of it."""
+def release_memory(problem: om.Problem) -> None:
+    """Free what a problem needs only while it runs, so that the memory of a check does not add to it."""
     problem.model.state_solver.release()
     shed(problem)
 
 
 class Verifier:
-    """Gives the `PartChecker` the whole part, whether the structure is whole or split."""
-
     def __init__(self, structure: Structure) -> None:
         self.structure = structure
         self._checker = PartChecker(structure) if structure.space else None
 
-    def on_whole(self, work: Callable[..., Tree], **pieces: Any) -> Tree:
-        """`work(checker, **pieces)` on the whole structure. Its arguments and its value are nested dicts of arrays."""
+    def on_whole(self, work: Callable[..., T], *arguments: Any) -> T:
+        """`work(checker, *arguments)` with a checker of the whole structure.
+
+        If the structure is split, the element fields of the arguments are gathered on the first rank, and those of the
+        value are scattered. That rank meshes the case anew, so that it holds no whole field while the optimizer runs.
+        """
         if self._checker:
-            return work(self._checker, **pieces)
+            return work(self._checker, *arguments)
+        share = self.structure.share
+        whole = gathered(share, arguments, ELEMENT_FIELDS)
+        values: list[Any] = [None]
 
-        def with_checker(whole: Structure, **arguments: Any) -> Tree:
-            return work(PartChecker(whole), **arguments)
+        def on_first_rank(structure: Structure) -> None:
+            value = work(PartChecker(structure), *whole)
+            values[0] = mapped(value, lambda _, x: None if isinstance(x, _NOT_SCATTERED) else x, leaves=_NOT_SCATTERED)
 
-        return on_gathered(self.structure, with_checker, pieces, ELEMENT_FIELDS)
-
-    def foresee(self, stage: StudyStage, solves: bool) -> list[str]:
-        return self.on_whole(lambda checker: {"warnings": checker.foresee(stage, solves)})["warnings"]
+        self.structure.from_whole(on_first_rank)
+        return scattered(share, values[0], ELEMENT_FIELDS)
 
     @cached_property
     def _borrowed(self) -> dict[str, str | None]:
-        return dict(self.on_whole(lambda checker: {"pairs": list(checker.costing.borrowed.items())})["pairs"])
+        return self.on_whole(lambda checker: dict.fromkeys(sorted(checker.model_responses)) | checker.costing.borrowed)
 
     def part_of(self, problem: om.Problem) -> Part:
         return process_of(self.structure).at_settings(Part.of(problem, self._borrowed))
 
     def as_given(self, problem: om.Problem, design: DesignVariables, sharpness: float | None) -> CheckedDesign:
         """Check a design as it is, with its touch-up or its polished surface. The problem has run at it."""
-        make_room(problem)
+        release_memory(problem)
         part = self.part_of(problem).touched_up(design.touch_up)
-        if (level_set := design.level_set) is not None:
-
-            def work(checker: PartChecker, part: Any) -> Tree:
-                return vars(checker.polished(Part(**part), level_set))
-
-            part = Part(**self.on_whole(work, part=vars(part)))
+        if design.level_set is not None:
+            part = self.on_whole(PartChecker.with_level_set, part, design.level_set)
         return self.checked(design, part, sharpness)
 
     def finished(self, problem: om.Problem, process: str, touch_up: np.ndarray | None) -> CheckedDesign:
         """Finish and check the design of a problem that has run; see `finish`."""
-
-        def work(checker: PartChecker, design: Any, part: Any, touch_up: Any) -> Tree:
-            design = DesignVariables.from_arrays(design)
-            design, part = finish(checker.structure, design, Part(**part), process, touch_up)
-            if checker.structure.case.design.projection:
-                part = checker.with_settings(part, process)
-            return {"design": replace(design, setting=part.setting).arrays(), "part": vars(part)}
-
-        make_room(problem)
+        release_memory(problem)
         sharpness = float(problem["sharpness"].item()) if self.structure.case.design.projection else None
-        design = DesignVariables.of(problem).arrays()
-        done = self.on_whole(work, design=design, part=vars(self.part_of(problem)), touch_up=touch_up)
-        return self.checked(DesignVariables.from_arrays(done["design"]), Part(**done["part"]), sharpness)
+
+        def work(checker: PartChecker, design: DesignVariables, part: Part, kept: dict[str, Any]) -> CheckedDesign:
+            design, part = finish(checker, design, part, process, kept["touch_up"])
+            return CheckedDesign(design, part, checker.check(part), sharpness)
+
+        return self.on_whole(work, DesignVariables.of(problem), self.part_of(problem), {"touch_up": touch_up})
 
     def checked(self, design: DesignVariables, part: Part, sharpness: float | None) -> CheckedDesign:
-        if self._checker:
-            return CheckedDesign(design, part, self._checker.inspect(part), sharpness)
-        found = self.on_whole(_in_pieces, part=vars(part))
-        checks = [
-            [replace(check, feedback=found[f"{row}.{column}"]) for column, check in enumerate(checks)]
-            for row, checks in enumerate(found["verdict"].checks)
-        ]
-        return CheckedDesign(design, part, replace(found["verdict"], checks=checks), sharpness)
+        return CheckedDesign(design, part, self.on_whole(PartChecker.check, part), sharpness)
 
+    def snapshot_of(self, checked: CheckedDesign | None) -> dict[str, Any] | None:
+        """What a checkpoint keeps of a checked design."""
+        if checked is None:
+            return None
+        return {"design": checked.design.arrays(), "part": vars(checked.part), "sharpness": checked.sharpness}
 
-def _in_pieces(checker: PartChecker, part: Any) -> Tree:
-    """The verdict without what spans the whole grid, and beside it the feedback of each check, which can be split."""
-    verdict = checker.inspect(Part(**part))
-    feedback = {
-        f"{row}.{column}": check.feedback
-        for row, checks in enumerate(verdict.checks)
-        for column, check in enumerate(checks)
-    }
-    bare = [[replace(check, feedback={}) for check in checks] for checks in verdict.checks]
-    return feedback | {"verdict": replace(verdict, surface=None, own=None, fine=None, analysis=None, checks=bare)}
+    def restored(self, saved: dict[str, Any] | None) -> CheckedDesign | None:
+        if not saved:
+            return None
+        return self.checked(DesignVariables.from_arrays(saved["design"]), Part(**saved["part"]), saved.get("sharpness"))

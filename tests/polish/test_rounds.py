@@ -9,11 +9,11 @@ from mam_mdao.errors import SolveError
 from mam_mdao.fem.cells.moving.displacement import LoadDisplacement
 from mam_mdao.fem.cells.moving.modes import Buckling, Vibration
 from mam_mdao.fem.cells.moving.stress import SurfaceStress
-from mam_mdao.polish.bounds import Bounds
-from mam_mdao.polish.parts import finished_part
-from mam_mdao.polish.rounds import Pace, Round
+from mam_mdao.optimize.polishing.bounds import Bounds
+from mam_mdao.optimize.polishing.parts import finished_part
+from mam_mdao.optimize.polishing.step import Pace, Round
 from mam_mdao.studies import STUDIES
-from mam_mdao.verification.as_built import PartChecker
+from mam_mdao.verification.checker import PartChecker
 
 pytestmark = pytest.mark.usefixtures("rough_check")
 PACE = Pace(boldness=1, spare=0, step=0.3, budget=1, fairing=0, iterations=1)

@@ -116,7 +116,7 @@ def test_without_a_polished_part_the_best_of_the_rounds_is_returned(resumed, mon
     earlier = before_polishing()[0]
     if reason == "unsound":
         monkeypatch.setattr("mam_mdao.requirements.surface_stress._STRESS_MARGIN", -0.5)
-        monkeypatch.setattr("mam_mdao.optimize.polishing._MOST_CHECKED", 0)
+        monkeypatch.setattr("mam_mdao.optimize.polishing.phase._MOST_CHECKED", 0)
     if reason == "failure":
         monkeypatch.setattr("mam_mdao.fem.cells.moving.solid.require_memory", lambda _: bytearray(2**60))
     limit = earlier.iterations + 3 if reason == "iterations" else None

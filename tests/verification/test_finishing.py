@@ -6,7 +6,7 @@ from mam_mdao.core.part import Part
 from mam_mdao.design import DesignVariables
 from mam_mdao.fem.voxel.structure import discretize
 from mam_mdao.process.choice import process_of
-from mam_mdao.verification.as_built import PartChecker
+from mam_mdao.verification.checker import PartChecker
 from mam_mdao.verification.finishing import finish
 
 

@@ -10,7 +10,7 @@ import mam_mdao
 from mam_mdao.fem.cells import analysis
 from mam_mdao.fem.cells.loaded import LoadedSolid
 from mam_mdao.geometry.shapes import CylinderShape
-from mam_mdao.verification.as_built import PartChecker
+from mam_mdao.verification.checker import PartChecker
 
 MODULUS = 1e5
 DENSITY = 4.5e-6

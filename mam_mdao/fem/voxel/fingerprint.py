@@ -35,16 +35,28 @@ def _without_paths(value: Any) -> Any:
     return [_without_paths(each) for each in value] if isinstance(value, list) else value
 
 
-def data_digest(case: Case) -> str | None:
-    """A digest of the contents of the disciplines' data files, if they have any."""
+def file_digests(case: Case) -> dict[str, str | None]:
+    """Digests of the files that a case reads, by their keys in result.json. A case without such files has None.
+
+    The fingerprint is no substitute for that of the geometry: a small hole changes no voxel.
+    """
+    regions: list[Any] = [case.domain, *case.domain.cut, *case.solid, *case.void, *case.support, *case.load, *case.mass]
+    data = [(f"discipline {each.name}", path) for each in case.discipline for path in each.data_files()]
+    geometry = [("file", each.file) for each in regions if each.file is not None]
+    return {"data_digest": _digest(case, data), "geometry_digest": _digest(case, geometry)}
+
+
+def has_other_files(result: dict[str, Any], case: Case) -> bool:
+    """Whether a file of the case has changed since a result was made, as far as the result has its digest."""
+    return any(result[key] not in (None, digest) for key, digest in file_digests(case).items())
+
+
+def _digest(case: Case, files: list[tuple[str, Path]]) -> str | None:
     digests = []
-    for discipline in case.discipline:
-        for path in discipline.data_files():
-            try:
-                with Path(path).open("rb") as file:
-                    digests.append(hashlib.file_digest(file, "sha256").hexdigest())
-            except OSError as error:
-                raise InputError(
-                    f"{case.source}: discipline {discipline.name}: {path} cannot be read: {error.strerror}"
-                ) from None
+    for owner, path in files:
+        try:
+            with Path(path).open("rb") as file:
+                digests.append(hashlib.file_digest(file, "sha256").hexdigest())
+        except OSError as error:
+            raise InputError(f"{case.source}: {owner}: {path} cannot be read: {error.strerror}") from None
     return hashlib.sha256("".join(digests).encode()).hexdigest()[:32] if digests else None

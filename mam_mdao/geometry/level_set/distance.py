@@ -1,5 +1,6 @@
 """Signed distance functions, positive inside, sampled twice in each element along each axis."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -11,21 +12,21 @@ from scipy import ndimage, sparse
 
 from mam_mdao.geometry.faces.skins import unit, vector_areas
 from mam_mdao.geometry.grid import Grid
-from mam_mdao.geometry.level_set.surface import level_set
+from mam_mdao.geometry.level_set.surface import MirrorPlane, level_set, symmetrized
 from mam_mdao.geometry.shapes import mesh_of, solid_from
 from mam_mdao.geometry.voxelize import voxelize
 
 MARGIN = 2  # elements by which the samples reach past the grid on each side
 _RELAXATIONS = 4  # in each, a vertex slides towards the middle of its neighbours, and steps back onto the surface
 _LONGEST_STEP = 0.1  # samples
-_ALIKE = 0.02  # samples
+_SYMMETRIC = 1.0  # samples; a function that differs less from its mirror image counts as symmetric
 _FACET = 8  # samples; the long facets of a drawing are cut to this, since they slow the search for the nearest
 _FEW_FACETS = 5000  # are searched as they are; on cut ones, a tie between two faces falls otherwise than its image
 _FAR = 3  # samples; a distance is known up to here
 
 
 def sample_grid(elements: Grid) -> Grid:
-    """The samples are at the centres of its cubes."""
+    """The samples are at the centres of the voxels of this grid."""
     shape = tuple(2 * (count + 2 * MARGIN) for count in elements.shape)
     return Grid(elements.origin - MARGIN * elements.size, elements.size / 2, shape)
 
@@ -57,10 +58,10 @@ class Distance:
 
     @property
     def far(self) -> float:
-        """The largest distance that it tells."""
+        """The largest distance that the function represents."""
         return _FAR * self.grid.size
 
-    def having(self, values: np.ndarray) -> Self:
+    def with_values(self, values: np.ndarray) -> Self:
         return replace(self, values=values.astype(np.float32, copy=False))
 
     def band(self, samples: int = _FAR) -> np.ndarray:
@@ -86,23 +87,25 @@ class Distance:
         """Its solid by marching cubes, with the surface moved outwards by `grown`."""
         return level_set(np.pad((self.values + grown) / self.grid.size, 3, constant_values=-_FAR), 0, self.grid)
 
-    def mirrored(self, axis: int, plane: float) -> np.ndarray:
-        """Its values at the mirror images of the samples, in a plane that lies between two layers of them."""
-        last = round(2 * (plane - self.grid.origin[axis]) / self.grid.size) - 1
-        return self.values.take(last - np.arange(self.grid.shape[axis]), axis, mode="clip")
+    def mirrored(self, plane: MirrorPlane) -> np.ndarray:
+        """The values at the mirror images of the samples."""
+        axis = plane.axis
+        last = round(2 * (plane.position - self.grid.origin[axis]) / self.grid.size - 1, 3)
+        below, above = (
+            self.values.take(index - np.arange(self.grid.shape[axis]), axis, mode="clip")
+            for index in (math.floor(last), math.ceil(last))
+        )
+        return below + np.float32(last % 1) * (above - below)
 
-    def solid(self, planes: Iterable[tuple[int, float]] = ()) -> Manifold:
-        """Its solid with even triangles, whose vertices lie on a cubic spline and so do not show the grid.
+    def solid(self, planes: Iterable[MirrorPlane] = ()) -> Manifold:
+        """The solid with even triangles, whose vertices lie on a cubic spline and so do not show the grid.
 
-        Marching cubes splits a twisted square and its mirror image along different diagonals. So at each of the
-        `planes` (axis, place) about which the function is symmetric, one half of the solid is the other's image.
+        It is exactly symmetric about those of the `planes` about which the function is nearly so.
         """
         solid = self._relaxed()
-        for axis, plane in planes:
-            if np.abs(self.values - self.mirrored(axis, plane))[self.band(1)].max(initial=0) < _ALIKE * self.grid.size:
-                normal = np.eye(3)[axis]
-                half = solid.translate(-plane * normal).trim_by_plane(normal, 0)
-                solid = (half + half.mirror(normal)).translate(plane * normal)
+        for plane in planes:
+            if np.abs(self.values - self.mirrored(plane))[self.band(1)].max(initial=0) < _SYMMETRIC * self.grid.size:
+                solid = symmetrized(solid, plane)
         return solid
 
     def _relaxed(self) -> Manifold:
@@ -116,8 +119,8 @@ class Distance:
         longest = _LONGEST_STEP * self.grid.size
         for _ in range(_RELAXATIONS):
             normals = unit(of_faces @ vector_areas(vertices[faces]))
-            pull = edges @ vertices / edges.sum(axis=1)[:, None] - vertices
-            vertices += (pull - np.einsum("ni,ni->n", pull, normals)[:, None] * normals) / 2
+            to_middle = edges @ vertices / edges.sum(axis=1)[:, None] - vertices
+            vertices += (to_middle - np.einsum("ni,ni->n", to_middle, normals)[:, None] * normals) / 2
             vertices += np.clip(self.at(vertices, cubic=True), -longest, longest)[:, None] * normals
         return solid_from(vertices, faces)
 

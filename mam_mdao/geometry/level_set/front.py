@@ -23,7 +23,7 @@ class Front:
     vertices, normals
         (n, 3).
     free
-        (n,): which vertices lie on no exact face, as `is_free(vertices)` tells.
+        (n,): which vertices lie on no exact face, according to `is_free(vertices)`.
     areas
         (n,): each vertex's share of the surface.
     """
@@ -54,13 +54,13 @@ class Front:
         return values
 
     def patches(self, size: float, images: list[np.ndarray]) -> np.ndarray:
-        """For each vertex the number of its patch: a connected piece of the surface in one cube of this size.
+        """For each vertex the number of its patch: a connected piece of the surface in one voxel of this size.
 
-        `images` has the vertices as each mirror shows them. A patch and its mirror images are one.
+        `images` has the mirror images of the vertices. A patch and its mirror images are one.
         """
-        cubes = np.floor((self.vertices - self.shape.grid.origin) / size)
+        voxels = np.floor((self.vertices - self.shape.grid.origin) / size)
         first, second = self._edges
-        together = (cubes[first] == cubes[second]).all(axis=1)
+        together = (voxels[first] == voxels[second]).all(axis=1)
         patch = components(len(self), first[together], second[together])
         if not images:
             return patch
@@ -70,7 +70,7 @@ class Front:
         is_pair = (twin[np.arange(len(twin)) - own + twin] == own) & (distance < size / 2)
         return components(len(centres), own[is_pair], twin[is_pair])[patch]
 
-    def hollowness(self, passes: int) -> np.ndarray:
+    def concavity(self, passes: int) -> np.ndarray:
         """The offset that would take each vertex to the mean of those around it. It is positive in a groove."""
         return np.einsum("ni,ni->n", self.smoothed(self.vertices, passes) - self.vertices, self.normals)
 
@@ -83,11 +83,11 @@ class Front:
         """How far the inward normal of each vertex runs through a `solid` that it starts at, up to `enough`."""
         step = _RAY_STEP * solid.grid.size
         length = np.zeros(len(self))
-        going = np.arange(len(self))
+        active = np.arange(len(self))
         for depth in np.arange(step / 2, enough + step, step):
-            inside = solid.at(self.vertices[going] - depth * self.normals[going])
-            length[going] += np.clip(inside + step / 2, 0, step)
-            going = going[(inside > -step / 2) | (depth < solid.grid.size)]
+            inside = solid.at(self.vertices[active] - depth * self.normals[active])
+            length[active] += np.clip(inside + step / 2, 0, step)
+            active = active[(inside > -step / 2) | (depth < solid.grid.size)]
         return length
 
     def moved(self, offsets: np.ndarray) -> Distance:
@@ -105,10 +105,10 @@ class Front:
         values[near] = np.where(is_inside, distance, -distance)
         blurred = ndimage.gaussian_filter(values, _BLUR)
         values = 2 * blurred - ndimage.gaussian_filter(blurred, _BLUR)  # without the facets, and nearly as curved
-        missing = self.smoothed(shape.having(values).at(self.vertices, cubic=True), 4)
+        missing = self.smoothed(shape.with_values(values).at(self.vertices, cubic=True), 4)
         free = spread @ self.smoothed(1.0 * self.free, 1)  # on an exact face, the blur would round the edges off
         values[near] = free * (values[near] - spread @ missing) + (1 - free) * shape.values[near] + spread @ offsets
-        return shape.having(np.clip(values, -shape.far, shape.far))
+        return shape.with_values(np.clip(values, -shape.far, shape.far))
 
 
 def _means(groups: np.ndarray, points: np.ndarray) -> np.ndarray:

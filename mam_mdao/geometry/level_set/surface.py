@@ -1,22 +1,32 @@
 """From a smooth field on the elements to a closed surface with the exact faces of the case."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any, Self
+from functools import reduce
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from manifold3d import Manifold, Mesh64
 from scipy import ndimage
 from skimage.measure import marching_cubes
 
+from mam_mdao.errors import SolveError
 from mam_mdao.geometry.grid import Grid
 from mam_mdao.geometry.level_set.slivers import without_slivers
 from mam_mdao.geometry.shapes import Shape, mesh_of, shells_of, solid_from
 from mam_mdao.geometry.voxelize import voxelize
+from mam_mdao.geometry.voxels.layers import enclosed
 from mam_mdao.geometry.voxels.space import DesignSpace
 
-_REACH = 2  # cubes by which a field is continued past its edge, so that the exact faces cut through material
-_VOLUME_SLACK = 0.015
+_REACH = 2  # voxels by which a field is extended past its edge, so that the exact faces cut through material
+_VOLUME_TOLERANCE = 0.015
 _FACET = 0.004  # elements by which a facet may stand off from a polished surface; less takes more triangles
+
+
+class MirrorPlane(NamedTuple):
+    axis: int
+    position: float  # mm
+    side: int = 1  # the half that a symmetric solid is made from: the upper (1) or the lower (−1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,21 +42,24 @@ class Surface:
         return cls._rounded(*mesh_of(solid), solid)
 
     def tidied(self, size: float) -> Self:
-        """With a mesh without slivers, which is off the solid by some hundredths of this `size` of element at most."""
-        vertices, faces = without_slivers(*mesh_of(self.solid), size)
-        return self if solid_from(vertices, faces) is None else self._rounded(vertices, faces, self.solid)
+        """The surface as it is exported: without slivers, for which it moves by a few hundredths of `size` at most."""
+        if self.solid.is_empty():
+            return self
+        rounded = self._rounded(*without_slivers(*mesh_of(self.solid), size), self.solid)
+        solid = solid_from(rounded.vertices, rounded.faces)
+        return self if solid is None else type(self)(rounded.vertices, rounded.faces, solid)
 
     @classmethod
     def _rounded(cls, vertices: np.ndarray, faces: np.ndarray, solid: Manifold) -> Self:
         step = 4 * float(np.spacing(np.float32(np.abs(vertices).max(initial=1))))
         single = np.round(vertices / step)  # on a lattice that single precision holds exactly
         while len(twins := np.setdiff1d(np.arange(len(single)), np.unique(single + 0, axis=0, return_index=True)[1])):
-            # Where the surface touches itself, each copy of a vertex draws back towards its own triangles.
+            # Where the surface touches itself, each copy of a vertex moves towards its own triangles.
             touching = faces[np.isin(faces, twins).any(axis=1)]
-            pull = np.zeros_like(vertices)
-            np.add.at(pull, touching, vertices[touching].mean(axis=1, keepdims=True) - vertices[touching])
-            pull = pull[twins] + 1e-12
-            single[twins] += np.round(pull / np.abs(pull).max(axis=1, keepdims=True))
+            inwards = np.zeros_like(vertices)
+            np.add.at(inwards, touching, vertices[touching].mean(axis=1, keepdims=True) - vertices[touching])
+            inwards = inwards[twins] + 1e-12
+            single[twins] += np.round(inwards / np.abs(inwards).max(axis=1, keepdims=True))
         return cls(single * step, faces, solid)
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -60,7 +73,7 @@ class Surface:
 
     @property
     def bodies(self) -> int:
-        """The wall of a cavity is none."""
+        """The number of separate pieces. The wall of a cavity does not count as one."""
         return sum(shell.volume() > 0 for shell in shells_of(self.solid))
 
 
@@ -69,7 +82,7 @@ def _unpickled(vertices: np.ndarray, faces: np.ndarray, exact: np.ndarray, trian
 
 
 def continued(field: np.ndarray, known: np.ndarray, beyond: float) -> np.ndarray:
-    """`field` on a grid padded all round, with each cube near a `known` one taking its value, and the rest `beyond`."""
+    """`field` on a padded grid. Each voxel near a `known` one takes its value, and the others are `beyond`."""
     known = np.pad(known, _REACH + 1)
     if not known.any():
         return np.full(known.shape, beyond)
@@ -92,17 +105,40 @@ def level_set(field: np.ndarray, level: float, grid: Grid) -> Manifold:
         solid = solid_from(grid.centres(vertices.astype(float) - _REACH - 1), faces)
         if solid is not None:
             return solid
-    raise RuntimeError("marching cubes gave a surface that is not closed")
+    raise SolveError("marching cubes gave a surface that is not closed")
+
+
+def symmetrized(solid: Manifold, plane: MirrorPlane) -> Manifold:
+    """One half of a solid, and the mirror image of that half.
+
+    Marching cubes splits a twisted square and its mirror image along different diagonals, so a symmetric field alone
+    does not give a symmetric surface.
+    """
+    normal = np.eye(3)[plane.axis]
+    half = solid.translate(-plane.position * normal).trim_by_plane(plane.side * normal, 0)
+    return (half + half.mirror(normal)).translate(plane.position * normal)
 
 
 class SurfaceBuilder:
+    """Makes the surfaces of the parts of one design space.
+
+    Attributes
+    ----------
+    solids, voids
+        The union of the solid regions, and that of the void regions.
+    domain, room
+        The design space after its cuts, and the same without the void regions.
+    inexact
+        The names of the shapes that are not closed, and that are represented by their voxels.
+    """
+
     def __init__(self, space: DesignSpace) -> None:
         self._space = space
-        self.inexact: list[str] = []  # the shapes that are not closed, and stand in as their cubes
+        self.inexact: list[str] = []
         self.solids = self._union("a solid region", space.solids)
-        self.room = self._union("the design space", [space.outline]) - self._union(
-            "a cut or void region", space.cuts + space.voids
-        )
+        self.voids = self._union("a void region", space.voids)
+        self.domain = self._union("the design space", [space.outline]) - self._union("a cut", space.cuts)
+        self.room = self.domain - self.voids
 
     def _union(self, name: str, shapes: list[Shape]) -> Manifold:
         union, grid = Manifold(), self._space.grid
@@ -114,41 +150,48 @@ class SurfaceBuilder:
             union += solid
         return union
 
-    def build(self, level: np.ndarray, cells: np.ndarray) -> Surface:
-        """The part whose elements are `cells`, where `level` is at least ½.
+    def build(self, level: np.ndarray, cells: np.ndarray, planes: Iterable[MirrorPlane] = ()) -> Surface:
+        """The part whose elements are `cells`, where `level` is at least ½. The field is symmetric about `planes`.
 
-        Where its volume is off theirs, the surface moves a little along the field to make up for it.
+        The threshold is adjusted a little, so that the volume is that of the elements.
         """
         space = self._space
         field = continued(level, space.domain & ~space.solid & ~space.void, 0.0)
         wanted = cells.sum() * space.grid.size**3
+        is_hollow = bool(enclosed(cells).any())
         low, high, parts = 0.42, 0.58, []
         for _ in range(4):
             middle = (low + high) / 2
-            parts.append(self._trimmed(level_set(field, middle, space.grid), cells))
+            free = reduce(symmetrized, planes, level_set(field, middle, space.grid))
+            parts.append(self._trimmed(free, cells, keeps_cavities=is_hollow))
             excess = parts[-1].volume() - wanted
-            if abs(excess) <= _VOLUME_SLACK * wanted:
+            if abs(excess) <= _VOLUME_TOLERANCE * wanted:
                 break
             low, high = (middle, high) if excess > 0 else (low, middle)
         return Surface.of(min(parts, key=lambda part: abs(part.volume() - wanted)))
 
     def polished(self, free: Manifold) -> Surface:
-        """The part whose free surface is that of `free`, without what has come loose from it."""
+        """The part whose free surface is that of `free`, without loose fragments and with its cavities filled."""
         grid = self._space.grid
-        return Surface.of(self._trimmed(free.simplify(_FACET * grid.size), self._space.solid, play=1e-5))
+        return Surface.of(self._trimmed(free.simplify(_FACET * grid.size), self._space.solid, tolerance=1e-5))
 
-    def _trimmed(self, free: Manifold, cells: np.ndarray, play: float = 1e-3) -> Manifold:
-        """Cut to the exact faces, without the crumbs that this leaves where the grid has no element.
+    def _trimmed(
+        self, free: Manifold, cells: np.ndarray, tolerance: float = 1e-3, keeps_cavities: bool = False
+    ) -> Manifold:
+        """Cut to the exact faces, without the fragments that contain none of `cells`.
 
-        To be rid of the shortest edges, any vertex may move by `play` elements.
+        To remove the shortest edges, any vertex may move by `tolerance` elements.
         """
         grid = self._space.grid
-        part = ((free + self.solids) ^ self.room).simplify(play * grid.size)
-        pieces = sorted(shells_of(part), key=lambda piece: -piece.volume())
-        kept = Manifold()
-        for rank, piece in enumerate(pieces):
-            corners = np.reshape(piece.bounding_box(), (2, 3))
-            slices, window = grid.window(corners)
-            if rank == 0 or (voxelize(*mesh_of(piece), window) & cells[slices]).any():
-                kept += piece
-        return part if len(pieces) == 1 else kept
+        part = ((free + self.solids) ^ self.room).simplify(tolerance * grid.size)
+        shells = sorted(shells_of(part), key=lambda shell: -shell.volume())
+        if len(shells) <= 1:
+            return part
+        kept = shells[0]
+        for shell in shells[1:]:
+            slices, window = grid.window(np.reshape(shell.bounding_box(), (2, 3)))
+            if shell.volume() > 0 and (voxelize(*mesh_of(shell), window) & cells[slices]).any():
+                kept += shell
+        if shells[-1].volume() > 0:
+            return kept
+        return kept ^ (part if keeps_cavities else self.room)

@@ -7,7 +7,7 @@ import numpy as np
 from mam_mdao.core.check import Check
 from mam_mdao.core.component import ModelComponent, by_case
 from mam_mdao.fem.aggregation import Aggregate, p_norm
-from mam_mdao.requirements.constraints.scaling import ScaleCorrector
+from mam_mdao.requirements.constraints.corrector import ScaleCorrector
 
 _EXPONENT = 32
 _TARGET_MARGIN = 1.01  # corrections aim this far inside a limit, so that the next part meets it

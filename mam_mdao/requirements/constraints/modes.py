@@ -4,18 +4,15 @@ import math
 from typing import Any
 
 import numpy as np
-import openmdao.api as om
 
 from mam_mdao.core.check import Check
 from mam_mdao.core.component import ModelComponent
-from mam_mdao.core.stages import StudyStage
 from mam_mdao.errors import InputError
 from mam_mdao.fem.aggregation import p_norm
 from mam_mdao.fem.dirichlet import DirichletConditions
 from mam_mdao.fem.eigen import Eigensolver, Modes, Product, Tolerances
 from mam_mdao.fem.voxel.products import internal_forces, mutual_energy
-from mam_mdao.requirements.base import Requirement
-from mam_mdao.requirements.constraints.scaling import ScaleCorrector
+from mam_mdao.requirements.constraints.corrector import ScaleCorrector
 
 _EXPONENT = 12
 _PRECONDITIONER_TOLERANCE = 0.1  # the relative residual of the linear solves inside the eigensolver
@@ -153,17 +150,16 @@ class ModeExcess(ModelComponent):
 class ModeCorrector(ScaleCorrector):
     """Its factor is the ratio of the built part's eigenvalue to the eroded design's."""
 
-    def __init__(self, requirement: Requirement, problem: om.Problem, stage: StudyStage) -> None:
-        super().__init__(requirement, problem, stage)
+    def __init__(self, *arguments: Any) -> None:
+        super().__init__(*arguments)
         self.component.options["tolerance"] = _RUN_TOLERANCE
 
-    def start_round(self, step: int) -> None:
+    def start_step(self, step: int) -> None:
         self.component.forget()
 
     def correct(self, checks: list[Check]) -> None:
-        excess = checks[0].excess
-        if excess is not None and math.isfinite(excess):
-            change = float(np.clip(_TARGET_MARGIN * (1 + excess) / self.component.peak / self.factor, 0.4, 1.5))
+        if (eigenvalue := checks[0].feedback.get("eigenvalue")) is not None:  # over its limit
+            change = float(np.clip(_TARGET_MARGIN * eigenvalue / self.component.peak / self.factor, 0.4, 1.5))
             self.factor *= change if change > 1 else change**_LOOSENING_RELAXATION
 
     def snapshot(self) -> dict[str, Any]:

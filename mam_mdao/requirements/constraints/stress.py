@@ -8,17 +8,14 @@ material at that corner only.
 from typing import Any
 
 import numpy as np
-import openmdao.api as om
 from scipy import ndimage
 
 from mam_mdao.core.check import Check
 from mam_mdao.core.component import ModelComponent, by_case
-from mam_mdao.core.stages import StudyStage
 from mam_mdao.fem.aggregation import p_norm
 from mam_mdao.fem.exclusion import excluded_elements
 from mam_mdao.geometry.grid import spread
-from mam_mdao.requirements.base import Requirement
-from mam_mdao.requirements.constraints.scaling import ScaleCorrector
+from mam_mdao.requirements.constraints.corrector import ScaleCorrector
 
 _DENSITY_FLOOR = 1e-12  # keeps the derivative of the square root finite
 _EXPONENTS = (4, 6, 8, 12, 16)  # by continuation step; a high exponent from the start ends in a poorer optimum
@@ -88,15 +85,15 @@ class StressExcess(ModelComponent):
 class StressCorrector(ScaleCorrector):
     """Sets `stress_scale` and `stress_weight`, and the exponent of the p-norm."""
 
-    def __init__(self, requirement: Requirement, problem: om.Problem, stage: StudyStage) -> None:
-        super().__init__(requirement, problem, stage)
-        self._limit = _FIRST_LIMIT if stage.is_verified(self.structure.case) else 1.0
+    def __init__(self, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        self._limit = _FIRST_LIMIT if self.stage.is_verified(self.structure.case) else 1.0
         self._adopted = False
         self._first_weight = np.ones(self.structure.mesh.n_elements)
 
-    def rescale(self, share: float) -> None:
+    def rescale(self, relaxation: float) -> None:
         self.factor = 1 / self._limit
-        super().rescale(share)
+        super().rescale(relaxation)
 
     def start(self) -> None:
         """Discount the stress that even the full design space has at supports and loads: no design can lower it."""
@@ -113,7 +110,7 @@ class StressCorrector(ScaleCorrector):
         problem["stress_weight"] = self._first_weight
         problem["design_density"] = density
 
-    def start_round(self, step: int) -> None:
+    def start_step(self, step: int) -> None:
         if self.stage.minimizes_cost:
             self.component.options["exponent"] = _EXPONENTS[min(step, len(_EXPONENTS) - 1)]
 

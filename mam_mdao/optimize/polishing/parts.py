@@ -1,4 +1,4 @@
-"""From a level set to a part that meets the rules of printing."""
+"""From a level set to a part that meets the printing rules."""
 
 from dataclasses import replace
 
@@ -9,32 +9,40 @@ from mam_mdao.core.part import Part, beam_fields
 from mam_mdao.design import DesignVariables
 from mam_mdao.geometry.grid import nearest_cubes, spread
 from mam_mdao.geometry.level_set.distance import MARGIN, Distance
-from mam_mdao.verification.as_built import PartChecker
-from mam_mdao.verification.finishing import fitted, printable, wall_sides
+from mam_mdao.verification.checker import PartChecker
+from mam_mdao.verification.finishing import missing_material, required_bead, wall_sides, with_fitted_beads
+from mam_mdao.verification.voxel_repair import printable, with_images
 
-_MENDS = 12
-_FULL_ENOUGH = 0.58  # what a mend aims for; with less, more mends are needed
+_MAX_REPAIRS = 12
+_TARGET_FILL = 0.58  # of an element that a repair fills; with less, more repairs are needed
+_MIN_BULGE = 0.05  # elements; the least that a repair adds where the surface lacks material
 
 
-def finished_part(checker: PartChecker, shape: Distance, earlier: Part, process: str) -> Part:
-    """With the power of the `earlier` part, as far as its beads fit.
+def finished_part(checker: PartChecker, shape: Distance, earlier: Part, process: str, is_checked: bool) -> Part:
+    """The part of a level set, with the power of the `earlier` part as far as its beads fit.
 
-    The rules are checked on the elements that are half full. Where those need another, the surface bulges into it.
+    The surface bulges wherever the printing rules need more material: on the elements that are half full, and, for a
+    part that `is_checked`, on the surface itself.
     """
     structure = checker.structure
     mesh = structure.mesh
     side = wall_sides(structure, earlier, process)[-1]
-    for mend in range(_MENDS + 1):
-        part = checker.polished(earlier, shape.values)
+    bead = required_bead(structure, earlier, process)
+    for repair in range(_MAX_REPAIRS + 1):
+        part = checker.with_level_set(earlier, shape.values)
+        built = checker.built(part) if is_checked else None
         cells = spread(mesh.cells, part.solid)
         missing = printable(structure, cells, spread(mesh.cells, part.level), side) & ~cells
-        if mend == _MENDS or not missing.any():
+        lack = missing * (_TARGET_FILL - spread(mesh.cells, part.density))
+        if built and not missing.any():
+            lack = missing_material(built, bead, reach=0.1)
+            lack = with_images(structure, lack > 0) * max(lack.max() / 2, _MIN_BULGE)
+        if repair == _MAX_REPAIRS or not lack.any():
             break
-        lack = missing * (_FULL_ENOUGH - spread(mesh.cells, part.density))
-        shape = shape.having(shape.values + mesh.grid.size * _bulges(lack))
+        shape = shape.with_values(shape.values + mesh.grid.size * _bulges(lack))
     if not structure.case.design.fit_beads or process == "fixed":
         return part
-    part = fitted(structure, _with_power_of_solid(checker, part, earlier), process)
+    part = with_fitted_beads(structure, _with_power_of_solid(checker, part, earlier), process, built)
     return _with_power_of_solid(checker, part, part)
 
 
@@ -45,7 +53,7 @@ def design_of(checker: PartChecker, part: Part, earlier: DesignVariables) -> Des
 
 
 def _bulges(heights: np.ndarray) -> np.ndarray:
-    """On the samples, a smooth hill on each element that has a height."""
+    """On the samples, a smooth bulge on each element that has a height."""
     samples = np.kron(np.pad(heights, MARGIN), np.ones((2, 2, 2))).astype(np.float32)
     return ndimage.gaussian_filter(ndimage.maximum_filter(samples, 3), 1.2)
 

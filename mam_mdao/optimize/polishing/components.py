@@ -13,7 +13,7 @@ from mam_mdao.geometry.level_set.front import Front
 from mam_mdao.requirements.on_surface import SurfaceLimit
 from mam_mdao.runtime.kernels import side_by_side
 
-_AFTER_CLIP = 2  # passes of smoothing; a bound that bites would leave a nick
+_AFTER_CLIP = 2  # passes of smoothing; an active bound would otherwise leave a notch
 
 
 class Offsets(om.ExplicitComponent):
@@ -89,17 +89,17 @@ class Filling(ModelComponent):
         offsets = inputs["surface_offset"]
         count = self.structure.mesh.n_elements
         outputs["density"] = np.bincount(self._element, self._fill(offsets), count) / PER_ELEMENT**3
-        vertex, slopes = self._fill.slopes(offsets)
-        entries = slopes / PER_ELEMENT**3, (self._element[: len(vertex)], vertex)
-        self._slopes = sparse.coo_array(entries, (count, len(offsets)))
+        vertex, derivatives = self._fill.slopes(offsets)
+        entries = derivatives / PER_ELEMENT**3, (self._element[: len(vertex)], vertex)
+        self._jacobian = sparse.coo_array(entries, (count, len(offsets)))
 
     def compute_jacvec_product(self, inputs: Any, d_inputs: Any, d_outputs: Any, mode: str) -> None:
         if "surface_offset" not in d_inputs or "density" not in d_outputs:
             return
         if mode == "fwd":
-            d_outputs["density"] += self._slopes @ d_inputs["surface_offset"]
+            d_outputs["density"] += self._jacobian @ d_inputs["surface_offset"]
         else:
-            d_inputs["surface_offset"] += self._slopes.T @ d_outputs["density"]
+            d_inputs["surface_offset"] += self._jacobian.T @ d_outputs["density"]
 
 
 class SurfaceExcess(om.ExplicitComponent):
@@ -129,5 +129,5 @@ class SurfaceExcess(om.ExplicitComponent):
 
     def compute_partials(self, inputs: Any, partials: Any) -> None:
         values = self._values(inputs)[:, None]
-        slopes = side_by_side(lambda limit: limit.response.gradient(), self._limits)
-        partials["surface_excess", "surface_offset"] = slopes / values
+        gradients = side_by_side(lambda limit: limit.response.gradient(), self._limits)
+        partials["surface_excess", "surface_offset"] = gradients / values

@@ -6,14 +6,15 @@ from dataclasses import replace
 import numpy as np
 import openmdao.api as om
 
+from mam_mdao.api.reporting import RunSummary, result_of
 from mam_mdao.case.discipline import Discipline
 from mam_mdao.case.schema import Case
 from mam_mdao.core.internals import set_up_lean
 from mam_mdao.design import DesignVariables
 from mam_mdao.errors import InputError
 from mam_mdao.model import MinimumCostModel
+from mam_mdao.optimize.context import solve_accurately
 from mam_mdao.optimize.monitor import Monitor
-from mam_mdao.optimize.reporting import Outcome, result_of, settle
 from mam_mdao.optimize.sources import DesignSource, GivenDesign, read_design
 from mam_mdao.output.result import Result
 from mam_mdao.parallel.failure import failing_together
@@ -21,7 +22,7 @@ from mam_mdao.parallel.split import meshed, sharing
 from mam_mdao.runtime.ranks import world
 from mam_mdao.runtime.resources import threads_for, use_threads
 from mam_mdao.studies import STUDIES, constraints, new_problem
-from mam_mdao.verification.checked import shortfalls
+from mam_mdao.verification.verdict import unmet_limits
 from mam_mdao.verification.verifier import DIFFERENTIATED, Verifier
 
 
@@ -48,10 +49,11 @@ def evaluate(
     design
         In their place, a design on this case's grid. It may be a `Problem` or its `MinimumCostModel`, a `Result` or
         its folder, an array of densities, or a dict or an .npz file with `design_density` and perhaps `design_power`
-        and `design_speed`. An array is either on the grid or has one value for each element.
+        and `design_speed`. An array is either on the grid or has one value for each element. Prices that were
+        changed in a `Problem` take the place of the case's.
     finish
-        Finish the part as a run does: remove loose pieces, thicken thin walls, prop overhangs, and lower the power
-        where a bead would not fit. Without it, such faults are reported and not mended.
+        Finish the part as a run does: remove loose pieces, thicken thin walls, support overhangs, open cavities, and
+        lower the power where a bead would not fit. Without it, such faults are reported and not repaired.
     gradients
         Add the total derivatives of the cost and of the first load case's compliance to `fields`.
     solver, threads, disciplines
@@ -77,6 +79,12 @@ def evaluate(
         problem = new_problem(MinimumCostModel(case=case, solver=solver, structure=structure, taken_on=()))
         set_up_lean(problem, derivatives=gradients or structure.share.distributed)
         given.variables.put(problem)
+        for name, price in verifier.on_whole(lambda checker: checker.costing.prices()).items():
+            if name in given.prices:
+                problem.set_val(name, given.prices[name], price.units)
+                monitor.warn(
+                    f"design: {name} is the problem's {given.prices[name]:g} {price.units}, and not the case's"
+                )
         if given.sharpness is not None:
             problem["sharpness"] = given.sharpness
         problem.run_model()
@@ -84,17 +92,17 @@ def evaluate(
         finish = finish and given.variables.level_set is None  # a polished part is finished
         if finish:
             checked = verifier.finished(problem, stage.process, None)
-            settle(problem, checked)
+            solve_accurately(problem, checked)
         totals = _gradients(problem) if gradients else None
         if not finish:
             checked = verifier.as_given(problem, given.variables, given.sharpness)
         monitor.record(problem, constraints(case, stage))
-        outcome = Outcome("evaluated", not shortfalls(problem, checked, stage), count)
-        return result_of(problem, checked, monitor, verifier, outcome, totals)
+        unmet = unmet_limits(case, checked.verdict, (problem, stage))
+        return result_of(problem, checked, monitor, verifier, RunSummary("evaluated", not unmet, count), totals)
 
 
 def _gradients(problem: om.Problem) -> dict[str, np.ndarray]:
-    """Of the first load case. As products, they come split as the variables are."""
+    """Of the first load case. They are computed as products, so that under MPI they are split as the variables are."""
     problem.model.run_linearize()
     gradients: dict[str, np.ndarray] = {}
     for of in DIFFERENTIATED:

@@ -1,0 +1,1 @@
+"""The public functions that give a result: `run`, `evaluate`, `verify` and `quote`."""

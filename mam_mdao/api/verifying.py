@@ -1,0 +1,123 @@
+"""The verdict on a part from any source."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from mam_mdao.api.reporting import RunSummary, result_as_built
+from mam_mdao.case.discipline import Discipline
+from mam_mdao.case.schema import Case
+from mam_mdao.design import DesignVariables
+from mam_mdao.errors import InputError
+from mam_mdao.fem.voxel.structure import discretize
+from mam_mdao.geometry.files.reading import read_shape, size_warnings
+from mam_mdao.geometry.level_set.surface import Surface
+from mam_mdao.geometry.shapes import MeshShape
+from mam_mdao.optimize.monitor import Monitor
+from mam_mdao.output.result import Result
+from mam_mdao.output.tables import point
+from mam_mdao.process.base import Beam
+from mam_mdao.process.choice import process_of
+from mam_mdao.requirements.beads import widths_in_layer
+from mam_mdao.runtime.resources import use_threads
+from mam_mdao.verification.checker import PartChecker
+from mam_mdao.verification.verdict import CheckedDesign, unmet_limits
+
+_WHOLE_REGION = 0.95  # of the volume of a solid region; a part with less of it gets a warning
+
+
+def verify(
+    part: str | Path,
+    case: Case,
+    *,
+    unit: str | None = None,
+    body: int | str | None = None,
+    power: float | None = None,
+    speed: float | None = None,
+    setting: str | None = None,
+    threads: int | None = None,
+    disciplines: Iterable[Discipline] = (),
+) -> Result:
+    """Check and cost a given part, under the supports, the loads and the process of a case.
+
+    Parameters
+    ----------
+    part
+        An STL, OBJ, PLY, 3MF or STEP file, in the coordinates of the case.
+    case
+        From `load_case` or `case_from_dict`. Its element size sets how local the measure of stress is.
+    unit, body, power, speed, setting
+        As for `quote`. The whole part is built at one setting. Without `power`, it is the highest whose beads fit.
+    threads, disciplines
+        As for `run`.
+
+    Returns
+    -------
+    Result
+        Its `status` is "evaluated". It is `feasible` if the part meets every limit of the case.
+
+    Raises
+    ------
+    InputError
+        If the file is no closed solid, or lies nowhere near the design space.
+    """
+    case = case.with_disciplines(disciplines)
+    path = Path(part)
+    beam = process_of(case).beam(power, speed, setting)
+    shape = read_shape(path, unit, body)
+    solid = shape.solid()
+    if solid is None:
+        raise InputError(f"{path}: its surface meets itself at an edge, so it is no closed solid; export it again")
+    with use_threads(threads) as count:
+        monitor = Monitor(0, None, None)
+        structure = discretize(case)
+        checker = PartChecker(structure)
+        process = process_of(structure)
+        surface = Surface.of(solid)
+        _refuse_misplaced(path, shape, surface, checker)
+        monitor.warnings += structure.notes + shape.notes + size_warnings(path, shape)
+        monitor.warnings += [
+            f"{path}: it lacks {1 - share:.0%} of solid.{index}"
+            for index, share in enumerate(structure.space.solid_shares(solid))
+            if share < _WHOLE_REGION
+        ]
+        density = shape.cells(structure.mesh.grid)[structure.mesh.cells] * 1.0
+        if power is None:
+            beam = _highest_that_fits(checker, beam, density, surface)
+        printed = process.uniform_part(beam, density)
+        touch_up = np.zeros(len(density), np.int8)
+        design = DesignVariables(density, printed.power, printed.speed, touch_up, setting=printed.setting)
+        verdict = checker.check(printed, surface)
+        compliance = float(verdict.surface_analysis.compliance.sum()) if verdict.surface_analysis else 0.0
+        monitor.add(verdict.figures.cost.total, compliance, checker.costing.amounts["volume_fraction"], 0.0)
+        summary = RunSummary("evaluated", not unmet_limits(case, verdict), count)
+        result = result_as_built(checker, CheckedDesign(design, printed, verdict, None), monitor, summary)
+    verified = {"part": str(path), "power_w": beam.power, "speed_mm_s": beam.speed, "setting": process.label(beam)}
+    return replace(result, verified=verified)
+
+
+def _highest_that_fits(checker: PartChecker, beam: Beam, density: np.ndarray, surface: Surface) -> Beam:
+    """The beam at the highest power that fits every wall and both windows, or at the machine's lowest if none fits."""
+    process = process_of(checker.structure)
+    case = checker.structure.case
+    if "power" not in process.ranges():
+        return beam
+    # Where a window of defects bounds the power, the process starts from the fastest beam inside it.
+    highest = beam.power if process.window(beam.power, beam.speed) else case.machine.power[1]
+    built = checker.built(process.uniform_part(replace(beam, power=highest), density), surface)
+    room = np.clip(widths_in_layer(built).min(initial=np.inf), *case.bead_window)
+    return replace(beam, power=min(highest, float(process.power_for(room * (1 - 1e-9), beam.speed))))
+
+
+def _refuse_misplaced(path: Path, shape: MeshShape, surface: Surface, checker: PartChecker) -> None:
+    space = checker.structure.space
+    outside = (surface.solid - checker.geometry.domain).volume() / surface.volume
+    if outside > 0.5:
+        raise InputError(
+            f"{path}: {outside:.0%} of it lies outside the design space of {checker.structure.case.source}. It reaches "
+            f"from {point(shape.bounds[0])} to {point(shape.bounds[1])} mm, and the design space from "
+            f"{point(space.outline.bounds[0])} to {point(space.outline.bounds[1])}; check --unit, and export it in the "
+            "coordinates of the design space"
+        )
