@@ -8,8 +8,10 @@ from matplotlib.figure import Figure
 from scipy import ndimage
 
 from mam_mdao import load_case, load_result
-from mam_mdao.process import electron_beam, melt_pool
-from mam_mdao.process.cost import cost_lines, prices
+from mam_mdao.case.machines.electron_beam import melt_pool
+from mam_mdao.process import electron_beam
+from mam_mdao.process.base import prices
+from mam_mdao.process.cost import cost_lines
 
 _EYE = np.array([0.45, -0.8, 0.4]) / np.linalg.norm([0.45, -0.8, 0.4])
 _LIGHT = np.array([0.2, -0.55, 0.81])
@@ -76,10 +78,11 @@ def element_cost():
     hours = electron_beam.scan_hours(case, 2.5, crossings, speed)
     amounts = {
         "mass": density * 2.5**3 * case.material.density,
+        "envelope_mass": 2.5**3 * case.material.density,
         "build_time": hours,
         "beam_energy": hours * power / 1000,
     }
-    cents = 100 * cost_lines(case, 2.5**3, prices(case) | amounts)["total"]
+    cents = 100 * cost_lines(case, prices(case) | amounts)["total"]
     figure, (left, right) = _panels(1, 2, 10, 3.8)
     figure.colorbar(left.contourf(power, density.ravel(), cents, 20), ax=left, label="US cents")
     left.set(xlabel="power, W", ylabel="density", title="The cost of a cube of 2.5 mm")

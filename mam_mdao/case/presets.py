@@ -11,7 +11,6 @@ CAVEAT = (
     "checked against a measured build."
 )
 _COSTS = {f"costs.{key}": PresetValue(None, PAPER) for key in ("labor", "electricity", "reject_rate")}
-MATERIALS = {name: machine.materials for name, machine in MACHINES.items()}  # only for cli/calibrating.py
 
 
 def material_presets() -> list[str]:

@@ -86,11 +86,10 @@ def _pairs(option: str, texts: tuple[str, ...], form: str) -> dict[str, list[str
 
 
 def _case_of(texts: tuple[str, ...]) -> "Case | None":
-    """The presets with `--set` applied. A key or an alloy that only the laser has selects the laser preset."""
+    """The presets with `--set` applied. A key or an alloy that the default machine lacks selects its machine."""
     from mam_mdao.calibration.laser import ANY_DOMAIN
     from mam_mdao.case.loading import case_from_dict, parse_override
-    from mam_mdao.case.presets import MATERIALS
-    from mam_mdao.case.process import KEYS_OF
+    from mam_mdao.case.machines import DEFAULT_MACHINE, machine_with_key, machine_with_material
 
     overrides = {key.lower(): value for key, value in map(parse_override, texts)}
     for dotted in list(overrides):
@@ -98,7 +97,8 @@ def _case_of(texts: tuple[str, ...]) -> "Case | None":
         key = rest.partition(".")[0]
         if key not in _KEYS_THAT_ARE_READ.get(table, "").split():
             raise InputError(f"--set {dotted}: calibrate does not read it; set it in the case that uses the fit")
-        other_alloy = dotted == "material.preset" and str(overrides[dotted]).lower() not in MATERIALS["ebm"]
-        if other_alloy or key in KEYS_OF["laser"].get(table, ()):
-            overrides.setdefault("machine.preset", "laser")
+        is_alloy = dotted == "material.preset"
+        owner = machine_with_material(str(overrides[dotted]).lower()) if is_alloy else machine_with_key(table, key)
+        if owner not in (None, DEFAULT_MACHINE):
+            overrides.setdefault("machine.preset", owner)
     return case_from_dict(ANY_DOMAIN, overrides, source="--set") if overrides else None

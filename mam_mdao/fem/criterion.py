@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mam_mdao.case.process import Strengths, weakest
+from mam_mdao.case.material import Strengths, weakest
 from mam_mdao.case.schema import Case
 from mam_mdao.geometry.grid import axis_of
 
@@ -17,7 +17,7 @@ def stress_weights(case: Case) -> np.ndarray:
     the ratio of their strengths, the most conservative weights apply.
     """
     default = case.material.yield_strength
-    strengths = [each.yield_strength or default for each in case.machine.setting] or [default]
+    strengths = [each.yield_strength or default for each in case.machine.settings] or [default]
     up = axis_of(case.domain.build_direction)
     return np.max([_hill(each, up) if isinstance(each, Strengths) else VON_MISES for each in strengths], axis=0)
 

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from mam_mdao.case.machines.base import Machine
 from mam_mdao.case.origins import kept_presets, unused_keys
-from mam_mdao.case.process import Machine
 from mam_mdao.case.reference import key_units
 from mam_mdao.case.schema import Case
 from mam_mdao.fem.voxel.applied import load_resultants
@@ -33,15 +33,16 @@ def scene_of(structure: Structure) -> dict[str, Any]:
 
 
 def _process_map(process: Process, machine: Machine) -> dict[str, Any]:
-    steps = 61 if machine.is_calibrated else 21
+    window = machine.window
+    steps = 61 if window else 21
     power = np.linspace(*machine.power, steps)
     speed = np.linspace(*machine.speed, steps)
     width, strength = process(power, speed[:, None])
     grids = {"power": power, "speed": speed, "bead_width": width, "yield_strength": strength}
     return {name: values.round(4).tolist() for name, values in grids.items()} | {
         "defects": {name: values.round(4).tolist() for name, values in process.window(power, speed[:, None]).items()},
-        "tracks": [list(each) for each in machine.tracks],
-        "failed_tracks": [list(each) for each in machine.failed_tracks],
+        "tracks": [list(each) for each in window.tracks] if window else [],
+        "failed_tracks": [list(each) for each in window.failed_tracks] if window else [],
     }
 
 

@@ -18,6 +18,7 @@ from mam_mdao.geometry.grid import Grid, axis_of
 from mam_mdao.parallel.cuts import cut
 from mam_mdao.parallel.library import library
 from mam_mdao.parallel.subdomain import Subdomain, whole_structure
+from mam_mdao.process.choice import process_of
 from mam_mdao.runtime.ranks import ALONE, Ranks, world
 
 
@@ -30,7 +31,7 @@ def split(whole: Structure, ranks: Ranks) -> Structure:
             "run this case in one, with another solver than petsc"
         )
     ranks = Ranks(ranks.comm or library("MPI").COMM_SELF)
-    by_layer = case.design.overhang_angle or case.machine.support_angle  # both are computed layer by layer
+    by_layer = case.design.overhang_angle or process_of(case).builds_supports  # both work layer by layer
     cuts = cut(cells, ranks.size, axis_of(case.domain.build_direction) if by_layer else None)
     if cuts is None:
         across = " across its layers, as design.overhang_angle and a laser's supports need," if by_layer else ""

@@ -7,6 +7,7 @@ from dataclasses import replace
 from mam_mdao.case import Case
 from mam_mdao.errors import InputError
 from mam_mdao.output.tables import Document, reported_figures
+from mam_mdao.process.choice import process_of
 from mam_mdao.sweeps.jobs import Job, jobs_for
 from mam_mdao.sweeps.table import row_of, sweep_document
 
@@ -33,7 +34,7 @@ def orientations(case: Case, study: str, run: Runner) -> Document:
     document = sweep_document(case.name, "the build directions, by cost", ["domain.build_direction"], rows)
     if not case.machine.recoat_time:
         document["warnings"].append("recoating costs nothing here, so height does not count; set machine.recoat_time")
-    if not case.machine.support_fill and not any(getattr(each, "support_price", 0) for each in case.discipline):
+    if not process_of(case).support_fill and not any(getattr(each, "support_price", 0) for each in case.discipline):
         document["warnings"].append(
             "supports cost nothing here, so overhang does not count; "
             "set support_price in the discipline post_processing"

@@ -65,7 +65,7 @@ def relative(ours, reference):
 def model_errors(case):
     problems = [new_problem(MinimumCostModel(case=case, solver=solver)) for solver in ("petsc", "direct")]
     shares, random = [problem.model.structure.share for problem in problems], np.random.default_rng(0)
-    fields = FIELDS | ({"design_setting": (0, 1)} if case.machine.setting else {})
+    fields = FIELDS | ({"design_setting": (0, 1)} if case.machine.settings else {})
     design = {name: random.uniform(*ends, shares[1].n_elements) for name, ends in fields.items()}
     for problem, share in zip(problems, shares, strict=True):
         problem.setup(mode="rev")

@@ -108,12 +108,3 @@ class Machine(Table):
     def unused_keys(self) -> set[str]:
         """The dotted keys whose values have no effect, given the machine's other values."""
         return set()
-
-    def __getattr__(self, name: str) -> Any:
-        """Only for the modules that still read these keys of a laser from any machine."""
-        absent = {"setting": (), "tracks": (), "failed_tracks": (), "support_angle": None, "support_fill": None}
-        if name == "is_calibrated":
-            return self.window is not None
-        if name in absent:
-            return absent[name]
-        raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
