@@ -46,7 +46,7 @@ def signature(function):
 def members(kind):
     own = {}
     for base in reversed(kind.__mro__):
-        if base.__module__.startswith("mam_mdao") and "Driver" not in base.__name__ and base.__name__ != "Watched":
+        if base.__module__.startswith("mam_mdao") and "Driver" not in base.__name__:
             own |= vars(base)
     for name, member in own.items():
         member = getattr(kind, name) if isinstance(member, classmethod) else member

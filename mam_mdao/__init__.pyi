@@ -2,6 +2,7 @@
 
 from . import components as components
 from .api.evaluating import evaluate as evaluate
+from .api.quoting import quote as quote
 from .api.running import run as run
 from .api.verifying import verify as verify
 from .calibration import calibrate as calibrate
@@ -20,7 +21,6 @@ from .errors import InputError as InputError
 from .errors import SolveError as SolveError
 from .fem.voxel.structure import Structure as Structure
 from .model import MinimumCostModel as MinimumCostModel
-from .output.quote import quote as quote
 from .output.result import Result as Result
 from .output.stored import load_result as load_result
 from .studies import build_problem as build_problem

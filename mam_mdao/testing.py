@@ -54,11 +54,11 @@ def check_discipline(discipline: Discipline, case: Case | None = None, tolerance
             ends.append({name: problem[name].ravel().copy() for name in responses})
         problem[variable] = start
         for name in responses:
-            slopes, difference = totals[name, variable], (ends[0][name] - ends[1][name]) / 2
-            allowed = tolerance * (np.abs(slopes) @ np.abs(step.ravel())) + 1e-13 * np.abs(ends[0][name])
-            if not np.all(np.abs(slopes @ step.ravel() - difference) <= allowed):
+            jacobian, difference = totals[name, variable], (ends[0][name] - ends[1][name]) / 2
+            allowed = tolerance * (np.abs(jacobian) @ np.abs(step.ravel())) + 1e-13 * np.abs(ends[0][name])
+            if not np.all(np.abs(jacobian @ step.ravel() - difference) <= allowed):
                 raise AssertionError(
-                    f"the derivative of {name} by {variable} gives a change of {slopes @ step.ravel()}, and central "
+                    f"the derivative of {name} by {variable} gives a change of {jacobian @ step.ravel()}, and central "
                     f"differences give {difference}; check the partials of {discipline.name}"
                 )
 

@@ -97,8 +97,8 @@ def scikit_fem_solve(mesh, modulus, poisson_ratio, fixed, forces):
     grid = skfem.MeshHex(mesh.node_positions().T.copy(), mesh.element_nodes()[:, order].T.copy())
     element = skfem.ElementVector(skfem.ElementHex1())
     basis = skfem.Basis(grid, element, intorder=3)
-    bulk, shear = lame_parameters(1.0, poisson_ratio)
-    form = linear_elasticity(bulk, shear).form
+    lam, mu = lame_parameters(1.0, poisson_ratio)
+    form = linear_elasticity(lam, mu).form
     matrix = skfem.BilinearForm(lambda u, v, w: modulus[:, None] * form(u, v, w)).assemble(basis)
     centres = skfem.Basis(grid, element, quadrature=(np.full((3, 1), 0.5), np.ones(1)))
     dofs, displacements, stresses = basis.nodal_dofs.T, [], []
@@ -107,7 +107,7 @@ def scikit_fem_solve(mesh, modulus, poisson_ratio, fixed, forces):
         right[dofs] = nodal
         solution = skfem.solve(*skfem.condense(matrix, right, D=dofs[fixed]))
         gradient = centres.interpolate(solution).grad[..., 0]
-        stress = shear * (gradient + gradient.transpose(1, 0, 2))
+        stress = mu * (gradient + gradient.transpose(1, 0, 2))
         deviator = stress - np.eye(3)[..., None] * np.trace(stress) / 3
         displacements.append(solution[dofs])
         stresses.append(np.sqrt(1.5 * (deviator**2).sum(axis=(0, 1))))

@@ -17,8 +17,8 @@ from mam_mdao.optimize.context import solve_accurately
 from mam_mdao.optimize.monitor import Monitor
 from mam_mdao.optimize.sources import DesignSource, GivenDesign, read_design
 from mam_mdao.output.result import Result
-from mam_mdao.parallel.failure import failing_together
-from mam_mdao.parallel.split import meshed, sharing
+from mam_mdao.parallel.failure import abort_on_partial_failure
+from mam_mdao.parallel.split import build_structure, ranks_for
 from mam_mdao.runtime.ranks import world
 from mam_mdao.runtime.resources import threads_for, use_threads
 from mam_mdao.studies import STUDIES, constraints, new_problem
@@ -67,9 +67,9 @@ def evaluate(
     if design is not None and (density is not None or power is not None):
         raise InputError("design: give either a design, or a density and a power, not both")
     case = case.with_disciplines(disciplines)
-    with use_threads(threads or threads_for(solver)) as count, failing_together(sharing(solver)):
+    with use_threads(threads or threads_for(solver)) as count, abort_on_partial_failure(ranks_for(solver)):
         monitor = Monitor(0, None, None)
-        structure = meshed(case, solver, world())
+        structure = build_structure(case, solver, world())
         verifier = Verifier(structure)
         if design is None:
             given = GivenDesign(DesignVariables.uniform(structure, density, power).checked(structure))

@@ -22,8 +22,8 @@ from mam_mdao.optimize.sources import DesignSource, GivenDesign, read_design
 from mam_mdao.optimize.starting import coarser
 from mam_mdao.optimize.study import UNFINISHED, StudyRun
 from mam_mdao.output.result import Result
-from mam_mdao.parallel.failure import failing_together
-from mam_mdao.parallel.split import meshed, sharing
+from mam_mdao.parallel.failure import abort_on_partial_failure
+from mam_mdao.parallel.split import build_structure, ranks_for
 from mam_mdao.requirements import caps_of, refusals
 from mam_mdao.runtime.ranks import world
 from mam_mdao.runtime.resources import threads_for, use_threads
@@ -114,9 +114,13 @@ def run(
         raise InputError("max_iterations and coarse_levels cannot be negative")
     if first_stage is not None and len(stages) == 1:
         raise InputError(f"first_stage: {study} has one stage only; give it to sequential, or use start")
-    with use_threads(threads or threads_for(solver)) as count, failing_together(sharing(solver)), ExitStack() as stack:
+    with (
+        use_threads(threads or threads_for(solver)) as count,
+        abort_on_partial_failure(ranks_for(solver)),
+        ExitStack() as stack,
+    ):
         monitor = Monitor(max_iterations, progress, interrupted)
-        structure = meshed(case, solver, world())
+        structure = build_structure(case, solver, world())
         adapter = choose_optimizer(structure, study, optimizer, driver, optimizer_options)
         stack.callback(adapter.restore_options)
         identity = Identity(structure.fingerprint, study, adapter.name, *file_digests(case).values())

@@ -17,7 +17,7 @@ from mam_mdao.case.tables import AnyCase, BeamPower, Length, Number, Table
 from mam_mdao.case.units import in_unit
 from mam_mdao.errors import InputError
 from mam_mdao.runtime import limits
-from mam_mdao.runtime.suggestions import meant
+from mam_mdao.runtime.suggestions import suggest_name
 
 CASE_FORMAT = 1
 _PRINTABLE_ONLY = ("projection", "local_strength", "fit_beads", "round_corners")
@@ -274,7 +274,7 @@ def _without_foreign_keys(machine: dict[str, Any]) -> dict[str, Any]:
     preset = preset_of(machine)
     foreign = _foreign_keys(preset).get("machine", set())
     for key in sorted(machine.keys() - foreign - MACHINES[preset].model_fields.keys()):
-        if (near := meant(key, [*MACHINES[preset].model_fields, *foreign])) in foreign:
+        if (near := suggest_name(key, [*MACHINES[preset].model_fields, *foreign])) in foreign:
             raise ValueError(
                 f"machine.{key}: unknown key; did you mean {near!r}? "
                 f'That needs machine.preset = "{machine_with_key("machine", near)}"'

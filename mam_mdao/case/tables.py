@@ -6,7 +6,7 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Fie
 
 from mam_mdao.case import likely
 from mam_mdao.case.units import in_unit
-from mam_mdao.runtime.suggestions import meant
+from mam_mdao.runtime.suggestions import suggest_name
 
 
 def _check_ascending(pair: tuple[float, float]) -> tuple[float, float]:
@@ -48,7 +48,7 @@ class Table(BaseModel):
         known = [field.alias or name for name, field in cls.model_fields.items()]
         for key in data if isinstance(data, dict) else ():
             if key not in known:
-                near = meant(str(key), known)
+                near = suggest_name(str(key), known)
                 fix = f"did you mean {near!r}?" if near else f"the keys here are {', '.join(known)}"
                 raise ValueError(f"unknown key {key!r}; {fix}")
         return data

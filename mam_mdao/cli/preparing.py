@@ -122,8 +122,8 @@ def schema(session: Session, markdown: bool) -> int:
 @on_one_rank
 def quote(session: Session, part: Path, direction: str | None, source: str | None, **settings: Any) -> int:
     """Give the cost and build time of an existing part."""
+    from mam_mdao.api.quoting import quote as quote_part
     from mam_mdao.case.loading import parse_override
-    from mam_mdao.output.quote import quote as quote_part
 
     direction_override = [f"domain.build_direction={direction}"] if direction else []
     if source:

@@ -19,8 +19,8 @@ from mam_mdao.cli import options
 from mam_mdao.cli.progress import Progress
 from mam_mdao.cli.streams import reserved_stdout
 from mam_mdao.errors import InputError, SolveError
-from mam_mdao.parallel.failure import failing_together
-from mam_mdao.runtime.folders import claimed, json_text, prepare_folder, write_files
+from mam_mdao.parallel.failure import abort_on_partial_failure
+from mam_mdao.runtime.folders import json_text, locked_folder, prepare_folder, write_files
 from mam_mdao.runtime.ranks import ALONE, Ranks, launched_rank, world
 from mam_mdao.runtime.resources import share_one_heap
 
@@ -67,7 +67,7 @@ class Session:
                 default = earlier[-1]
             else:
                 default = _DEFAULT_FOLDER / (f"{name}-{len(earlier) + 1}" if earlier else name)
-            return stack.enter_context(claimed(self.out or default))
+            return stack.enter_context(locked_folder(self.out or default))
 
         with contextlib.ExitStack() as stack:
             yield self.ranks.on_first(claim)
@@ -159,7 +159,7 @@ def _run_command(function: Callable[..., int], session: Session, settings: dict[
     try:
         share_one_heap()
         session.ranks = world()
-        with failing_together(session.ranks, report_on_this_rank):
+        with abort_on_partial_failure(session.ranks, report_on_this_rank):
             return function(session, **settings)
     except (Exception, KeyboardInterrupt) as error:
         if debug and session.ranks.size == 1:

@@ -124,7 +124,7 @@ def compare(session: Session, source: str, studies: tuple[str, ...], n2: bool, *
             )
             if run_ranks.any(callbacks["interrupted"]()):
                 break
-        ranks.meet()
+        ranks.barrier()
         finished = set(ranks.sum(list(done)))
         document = ranks.on_first(
             lambda: save_comparison(folder, [study for study in wanted if study in finished], case if n2 else None)

@@ -17,7 +17,7 @@ from mam_mdao.fem.cells.analysis import SurfaceAnalysis, analyse_surface
 from mam_mdao.fem.voxel.analysis import Analysis, analyse
 from mam_mdao.fem.voxel.mesh import Mesh
 from mam_mdao.fem.voxel.structure import Structure
-from mam_mdao.geometry.grid import nearest_cubes, spread
+from mam_mdao.geometry.grid import nearest_voxels, spread
 from mam_mdao.geometry.level_set.surface import Surface
 from mam_mdao.geometry.solids.queries import SurfaceQueries, cavities_of
 from mam_mdao.geometry.solids.self_support import Layers, Overhangs
@@ -91,7 +91,7 @@ class BuiltPart:
     def cubes_at(self, points: np.ndarray) -> tuple[np.ndarray, ...]:
         """Indexes an array on the grid with the solid element that is nearest to each of `points` (n, 3), in mm."""
         mesh = self.structure.mesh
-        return nearest_cubes(mesh.grid, self.cells if self.cells.any() else mesh.cells, points)
+        return nearest_voxels(mesh.grid, self.cells if self.cells.any() else mesh.cells, points)
 
     @property
     def is_empty(self) -> bool:

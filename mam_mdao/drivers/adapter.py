@@ -9,7 +9,7 @@ import openmdao.api as om
 
 from mam_mdao.core.internals import before_gradients
 from mam_mdao.errors import InputError
-from mam_mdao.runtime.suggestions import meant
+from mam_mdao.runtime.suggestions import suggest_name
 
 # A driver has converged when no constraint is violated by more than CONSTRAINT_TOLERANCE, and the relative change of
 # the objective has been below OBJECTIVE_TOLERANCE in STEADY_ITERATIONS consecutive iterations. Tighter values gain a
@@ -98,7 +98,7 @@ class Adapter:
         options = self.driver.options
         if key not in options and not hasattr(self.driver, "opt_settings"):
             known = [name for name, _ in options.items()]
-            near = meant(key, known)
+            near = suggest_name(key, known)
             fix = f"did you mean {near!r}?" if near else f"it has {', '.join(known)}"
             raise InputError(f"optimizer option {key}: {self.name} has no such option; {fix}")
         try:

@@ -123,12 +123,14 @@ class Spread:
             direction = inverse @ force
         return weighted[:, :, None] * (self._pressure_directions @ inverse)[:, None]
 
-    def pressed(self) -> np.ndarray | None:
+    def pressure_forces(self) -> np.ndarray | None:
         """(positions, 3): the forces of a unit pressure, if the load has a pressure."""
         if not (self._face and isinstance(self._table, Load) and self._table.pressure is not None):
             return None
         forces = self._transferred(-self._areas[:, None] * self._face.facet_normals_at(self._points))
-        return self._balanced(forces[:, :, None], self._face.pressed[:, None], self._face.centre)[:, :, 0]
+        return self._balanced(forces[:, :, None], self._face.unit_pressure_resultant[:, None], self._face.centre)[
+            :, :, 0
+        ]
 
     def by_load_case(self, case: Case) -> dict[int, np.ndarray]:
         """The forces (positions, 3) of the load, or the weight of the mass, in each load case where it acts."""
@@ -137,8 +139,12 @@ class Spread:
             shares = table.mass * self.shares(np.zeros(3))[:, :, :3]
             return {number: shares @ per_kg for number, per_kg in enumerate(body_force_per_mass(case)) if any(per_kg)}
         forces = np.tensordot(self.shares(np.array(table.force)), table.force + table.moment, 1)
-        pressed = self.pressed()
-        return {case.load_cases.index(table.case): forces if pressed is None else forces + table.pressure * pressed}
+        pressure_forces = self.pressure_forces()
+        return {
+            case.load_cases.index(table.case): forces
+            if pressure_forces is None
+            else forces + table.pressure * pressure_forces
+        }
 
     @property
     def takes_moments(self) -> bool:

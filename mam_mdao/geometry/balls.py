@@ -7,7 +7,7 @@ from scipy.spatial import KDTree
 from mam_mdao.runtime.kernels import compiled
 
 
-def quick_tree(points: np.ndarray) -> KDTree:
+def unbalanced_tree(points: np.ndarray) -> KDTree:
     """An unbalanced k-d tree. It is built in a third of the time, and is as fast to search for evenly spread points."""
     return KDTree(points, balanced_tree=False, compact_nodes=False)
 

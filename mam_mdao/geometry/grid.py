@@ -58,7 +58,7 @@ def spread(mask: np.ndarray, values: np.ndarray) -> np.ndarray:
     return field
 
 
-def nearest_cubes(grid: Grid, cells: np.ndarray, points: np.ndarray) -> tuple[np.ndarray, ...]:
+def nearest_voxels(grid: Grid, cells: np.ndarray, points: np.ndarray) -> tuple[np.ndarray, ...]:
     """For each point, the grid indices of the voxel in the mask `cells` that contains it or is nearest to it."""
     voxels = np.column_stack(grid.voxels_at(points))
     outside = ~cells[tuple(voxels.T)]

@@ -26,7 +26,7 @@ def voxelize(vertices: np.ndarray, faces: np.ndarray, grid: Grid) -> np.ndarray:
     return inside
 
 
-def filled_shares(vertices: np.ndarray, faces: np.ndarray, grid: Grid, samples: int = 4) -> np.ndarray:
+def volume_fractions(vertices: np.ndarray, faces: np.ndarray, grid: Grid, samples: int = 4) -> np.ndarray:
     """The volume fraction of each voxel that is inside the mesh, from `samples` points along each axis."""
     counts = np.zeros(grid.shape, np.float32)
     for step in np.ndindex(samples, samples):  # a column at a time, to save memory

@@ -51,9 +51,9 @@ class Context:
         set_up_lean(problem)
         model.state_solver.set_tolerances(STATE_TOLERANCE, ADJOINT_TOLERANCE)
         is_long = structure.case.design.projection or structure.share.n_elements > _SMALL_GRID
-        model.state_solver.follow_steps(STEP_TOLERANCE if is_long and self.adapter.allows_rescaling else 0.0)
+        model.state_solver.set_step_tolerance(STEP_TOLERANCE if is_long and self.adapter.allows_rescaling else 0.0)
         if not model.reads_the_void:
-            model.state_solver.leave_out_void()
+            model.state_solver.omit_void()
         design.put(problem)
         free = design_variables(structure, stage)
         for name in ("power", "speed"):
@@ -75,5 +75,5 @@ def solve_accurately(problem: om.Problem, checked: CheckedDesign) -> None:
     if checked.sharpness is not None:
         problem["sharpness"] = checked.sharpness
     problem.model.state_solver.set_tolerances(TIGHT, TIGHT)
-    problem.model.state_solver.follow_steps(0.0)
+    problem.model.state_solver.set_step_tolerance(0.0)
     problem.run_model()

@@ -16,7 +16,7 @@ from mam_mdao.optimize.monitor import Monitor
 from mam_mdao.optimize.sources import GivenDesign
 from mam_mdao.output.result import Result
 from mam_mdao.output.stored import load_result
-from mam_mdao.parallel.split import meshed
+from mam_mdao.parallel.split import build_structure
 from mam_mdao.studies import design_variables, volume_bound
 from mam_mdao.verification.checker import PartChecker
 from mam_mdao.verification.verifier import Verifier
@@ -67,7 +67,7 @@ def coarser(structure: Structure, solver: str, monitor: Monitor) -> Structure | 
         }
     )
     try:
-        return meshed(coarse, solver, structure.ranks)
+        return build_structure(coarse, solver, structure.ranks)
     except InputError as error:
         monitor.warn(f"no coarse run was made at {size:g} mm: {error}")
         return None

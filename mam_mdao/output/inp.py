@@ -28,8 +28,8 @@ def analysis_arrays(analysis: Analysis) -> dict[str, np.ndarray]:
         "loaded_nodes": loaded,
         "forces": analysis.forces[:, loaded],
     }
-    distinct = list(dict.fromkeys(analysis.holds))
-    arrays["hold_of_case"] = np.array([distinct.index(each) for each in analysis.holds])
+    distinct = list(dict.fromkeys(analysis.conditions))
+    arrays["hold_of_case"] = np.array([distinct.index(each) for each in analysis.conditions])
     for number, conditions in enumerate(distinct):
         arrays |= {f"hold_{number}_{name}": getattr(conditions, name) for name in _CONDITION_ARRAYS}
     return arrays

@@ -22,6 +22,7 @@ def migrate_result(
         _add_surface_keys(document)
     elif document["versions"]["mam-mdao"] == "0.1.0":
         _convert_margins(document)
+    _add_missing(document, "geometry_digest")
     if scene is not None:
         _add_scene_keys(scene)
     if analysis is not None and "hold_of_case" not in analysis:  # all load cases had the same fixed supports

@@ -201,11 +201,12 @@ def status_sentence(result: Document) -> str:
     if result["verified"]:
         return f"checked in {result['seconds']:.1f} s, as {subtitle(result)}."
     steps = f" after {result['iterations']} iterations of {result['optimizer']}" if result["study"] else ""
-    return (
-        f"{result['status'].replace('_', ' ')}{steps}, {result['seconds']:.1f} s. The design "
-        f"{'meets' if result['feasible'] else 'does NOT meet'} the constraints of the "
-        f"{result['resolved_case']['design']['formulation']} formulation."
-    )
+    ending = f"{result['status'].replace('_', ' ')}{steps}, {result['seconds']:.1f} s."
+    design = result["resolved_case"]["design"]
+    if result["study"] == "stiffest" or not (design["local_strength"] or design["formulation"] == "paper"):
+        return f"{ending} Strength is not a constraint of this study."
+    meets = "meets" if result["feasible"] else "does NOT meet"
+    return f"{ending} The design {meets} the constraints of the {design['formulation']} formulation."
 
 
 def comparison_rows(document: Document) -> Rows:

@@ -16,7 +16,7 @@ from mam_mdao.geometry.level_set.surface import Surface, continued, level_set
 from mam_mdao.geometry.shapes import union_of
 from mam_mdao.process.base import Beam
 from mam_mdao.process.choice import process_of
-from mam_mdao.runtime.kernels import side_by_side
+from mam_mdao.runtime.kernels import thread_map
 
 _BANDS = 16  # across the machine's power range; more bands follow the power map more closely, with more bodies
 _GRID_OFFSET = 1e-3  # in elements; it keeps the faces of a Boolean operation from being coplanar
@@ -93,7 +93,7 @@ def threemf_bytes(name: str, bodies: list[Body], element_size: float) -> bytes:
         f'<metadata name="Title">{escape(_NOT_XML.sub(" ", name))}</metadata><resources>',
     ]
     surfaces = [Surface.of(body.solid) for body in bodies]
-    surfaces = side_by_side(lambda surface: surface.tidied(element_size), surfaces)
+    surfaces = thread_map(lambda surface: surface.tidied(element_size), surfaces)
     for number, (body, surface) in enumerate(zip(bodies, surfaces, strict=True), 1):
         metadata = "".join(f'<metadata name="mam:{key}">{value!r}</metadata>' for key, value in body.metadata.items())
         model += [

@@ -17,7 +17,7 @@ def _print_traceback(error: BaseException) -> int:
 
 
 @contextmanager
-def failing_together(ranks: Ranks, report: Callable[[BaseException], int] = _print_traceback) -> Iterator[None]:
+def abort_on_partial_failure(ranks: Ranks, report: Callable[[BaseException], int] = _print_traceback) -> Iterator[None]:
     """Propagate an exception that all ranks raise, and abort the MPI job if only some ranks raise it.
 
     The lowest failed rank then calls `report`, which returns the exit status. Only the outermost block has an effect.
@@ -30,7 +30,7 @@ def failing_together(ranks: Ranks, report: Callable[[BaseException], int] = _pri
     try:
         yield
     except BaseException as error:
-        if not duplicate.meet(_WAIT_SECONDS * (1 + ranks.rank / ranks.size)):
+        if not duplicate.barrier(_WAIT_SECONDS * (1 + ranks.rank / ranks.size)):
             ranks.abort(report(error))
         raise
     finally:

@@ -25,7 +25,7 @@ from mam_mdao.runtime.ranks import ALONE, Ranks, world
 def split(whole: Structure, ranks: Ranks) -> Structure:
     """This rank's part, which keeps no array of the whole grid."""
     case, cells = whole.case, whole.mesh.cells
-    if any(len(each.sliding) for each in whole.boundary.conditions):
+    if any(len(each.sliding) for each in whole.boundary.holds):
         raise InputError(
             f'{case.source}: support: fix = "normal" on a slanted or round face cannot be split among processes; '
             "run this case in one, with another solver than petsc"
@@ -58,7 +58,7 @@ def split(whole: Structure, ranks: Ranks) -> Structure:
 
     conditions = {each: each.only(nodes) for each in whole.boundary.cases_by_conditions}
     boundary = Boundary(
-        [conditions[each] for each in whole.boundary.conditions],
+        [conditions[each] for each in whole.boundary.holds],
         [own_part(load) for load in whole.boundary.loads],
         whole.boundary.n_cases,
         [own_part(mass) for mass in whole.boundary.masses],
@@ -81,12 +81,12 @@ def split(whole: Structure, ranks: Ranks) -> Structure:
     )
 
 
-def sharing(solver: str) -> Ranks:
+def ranks_for(solver: str) -> Ranks:
     """The ranks that share a run with this solver. With a serial solver, each rank runs independently."""
     return world() if solver == "petsc" else ALONE
 
 
-def meshed(case: Case, solver: str, ranks: Ranks) -> Structure:
+def build_structure(case: Case, solver: str, ranks: Ranks) -> Structure:
     """The structure of `case`: whole, or for the solver `petsc` this rank's part of it."""
     if solver != "petsc":
         return discretize(case)
@@ -103,4 +103,4 @@ def structure_for(case: Case, solver: str, comm: Any, known: Structure | None) -
         pieces = known.ranks.size if isinstance(known.share, Subdomain) else None
         if pieces == (ranks.size if solver == "petsc" else None):
             return known
-    return meshed(case, solver, ranks)
+    return build_structure(case, solver, ranks)

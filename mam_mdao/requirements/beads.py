@@ -103,14 +103,13 @@ class BeadsFit(Requirement):
         points, widths = built.walls.points, widths_in_layer(built)
         beads = spread(built.structure.mesh.cells, built.part.bead_width)[built.cubes_at(points)]
         fields: dict[str, Any] = {"decides_holds": False, "required": self.case.design.fit_beads}
-        if not (beads > widths).any():
-            beads, widths = np.append(beads, built.part.bead_width.max()), np.append(widths, built.walls.limit)
+        widest, limit = built.part.bead_width.max(), built.walls.limit
+        if (beads / widths).max(initial=0) <= widest / limit:  # the walls that are not listed may be closer to a limit
+            reading = f"up to {widest:.3g} mm, with room to spare in every wall"
+            return [Check.at_most("beads", widest, limit, reading=reading, **fields)]
         worst = (beads / widths).argmax()
-        bead, wall = beads[worst], widths[worst]
-        message = ""
-        if worst < len(points):
-            place = place_text(points[worst].round(1))
-            message = f"a bead of {bead:.3g} mm is wider than its wall of {wall:.3g} mm at ({place}) mm"
+        bead, wall, place = beads[worst], widths[worst], place_text(points[worst].round(1))
+        message = f"a bead of {bead:.3g} mm is wider than its wall of {wall:.3g} mm at ({place}) mm"
         return [Check.at_most("beads", bead, wall, "mm", message, **fields)]
 
 
@@ -118,12 +117,7 @@ def widths_in_layer(built: BuiltPart) -> np.ndarray:
     """The widest bead that each of `built.walls` takes: its width in the layer."""
     walls = built.walls
     upward = walls.normals @ layers.upwards(built.structure.case.domain.build_direction)
-    allowance = FACET_ALLOWANCE * walls.thickness
-    import os
-
-    size = built.structure.mesh.grid.size
-    allowance += float(os.environ.get("ALLOW", 0)) * size * (walls.thickness > 0.999 * size)
-    return (walls.thickness + allowance) / np.sqrt(np.maximum(1 - upward**2, 1e-12))
+    return (1 + FACET_ALLOWANCE) * walls.thickness / np.sqrt(np.maximum(1 - upward**2, 1e-12))
 
 
 def highest_uniform_power(structure: Structure) -> float:

@@ -21,5 +21,5 @@ def cut_off_loads(structure: Structure, room: np.ndarray) -> list[int]:
     return [
         index
         for index, load in enumerate(boundary.loads)
-        if not bodies[boundary.conditions[load.case]].holds(load.nodes).any()
+        if not bodies[boundary.holds[load.case]].is_constrained(load.nodes).any()
     ]

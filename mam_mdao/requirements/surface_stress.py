@@ -11,7 +11,7 @@ from scipy.spatial import KDTree
 from mam_mdao.fem.cells.moving.solid import MovingSolid
 from mam_mdao.fem.cells.moving.stress import StressNorm, SurfaceStress
 from mam_mdao.fem.exclusion import counted_points
-from mam_mdao.geometry.balls import is_near, quick_tree
+from mam_mdao.geometry.balls import is_near, unbalanced_tree
 from mam_mdao.requirements.on_surface import SurfaceLimit, SurfaceStep
 
 _STRESS_MARGIN = 0.03  # added to the step's margin; with less, fewer steps end with a part that holds
@@ -77,7 +77,7 @@ def _utilization(solid: MovingSolid, step: SurfaceStep, field: np.ndarray, size:
     if analysis is None:
         return np.where(counted_points(solid.loaded, vertices, size), own, excluded)
     counted = (analysis.utilization * analysis.counted)[solid.cases]
-    distance, nearest = quick_tree(analysis.points).query(vertices)
+    distance, nearest = unbalanced_tree(analysis.points).query(vertices)
     checked = counted[:, nearest] * (distance < size / 2)
     highest = np.flatnonzero(
         (counted > _PEAK_UTILIZATION).any(axis=0)

@@ -30,7 +30,7 @@ def prepare_folder(folder: Path, marker: str, overwrite: bool) -> None:
 
 
 @contextlib.contextmanager
-def claimed(folder: Path) -> Iterator[Path]:
+def locked_folder(folder: Path) -> Iterator[Path]:
     """Make `folder` and lock it against other runs. The system frees the lock of a run that is killed.
 
     A folder that was made here and is still empty at the end is removed.

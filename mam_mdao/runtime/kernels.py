@@ -110,7 +110,7 @@ def compiled(function: Callable[..., Any], **options: Any) -> Any:
     return kernel
 
 
-def side_by_side(work: Callable[[Any], T], items: Sequence[Any]) -> list[T]:
+def thread_map(work: Callable[[Any], T], items: Sequence[Any]) -> list[T]:
     """Map `work` over `items` on the available threads. This is faster only if `work` runs mostly in kernels."""
     count = min(numba.get_num_threads(), len(items))
     if count < 2:

@@ -55,13 +55,13 @@ class Ranks:
             value = None if self.rank else work()
         except (InputError, SolveError) as error:
             value = (SolveError if isinstance(error, SolveError) else InputError)(str(error))
-        self.meet()
+        self.barrier()
         value = self.comm.bcast(value)
         if isinstance(value, InputError | SolveError):
             raise value
         return value
 
-    def meet(self, timeout: float = float("inf")) -> bool:
+    def barrier(self, timeout: float = float("inf")) -> bool:
         """A barrier that sleeps instead of spinning. Returns False if it times out after `timeout` seconds."""
         if self.size > 1:
             request, start = self.comm.Ibarrier(), time.monotonic()

@@ -26,7 +26,7 @@ _NOT_TYPOS = {"powder", "seed", "line", "fill", "lead"}  # real words that diffe
 _MIN_TYPO_LENGTH = 4  # letters; a typo in a shorter name too often gives another word
 
 
-def meant(name: str, known: Iterable[str]) -> str | None:
+def suggest_name(name: str, known: Iterable[str]) -> str | None:
     """The one name in `known` of which `name` is a variant spelling, a synonym or a typo, or None."""
     known, typed = list(known), _stem(name)
     found = [each for each in known if typed in map(_stem, (each, *_SYNONYMS.get(each, ())))]

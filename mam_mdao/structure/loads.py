@@ -89,7 +89,10 @@ class Loads(ModelComponent):
     def _reverse(self, inputs: Any, seed: np.ndarray) -> dict[str, np.ndarray]:
         structure = self.structure
         boundary = structure.boundary
-        work = [0.0 if x.pressed is None else np.vdot(x.pressed, seed[x.case, x.nodes]) for x in boundary.loads]
+        work = [
+            0.0 if x.pressure_forces is None else np.vdot(x.pressure_forces, seed[x.case, x.nodes])
+            for x in boundary.loads
+        ]
         found = {"pressure": structure.share.sum(np.array(work))}
         if not self._densities:
             return found

@@ -24,10 +24,10 @@ class StateSolver:
     def set_tolerances(self, state: float, adjoint: float) -> None:
         """Set the relative residuals of an iterative solver."""
 
-    def follow_steps(self, share: float) -> None:
+    def set_step_tolerance(self, share: float) -> None:
         """Let an iterative solve end once its error is this fraction of the change since the last solve."""
 
-    def leave_out_void(self) -> None:
+    def omit_void(self) -> None:
         """Let a loose solve skip the void, for a model in which nothing depends on the strain there."""
 
     def release(self) -> None:
@@ -115,10 +115,10 @@ class State(OnStructure, LoadInputs, StateSolver, om.ImplicitComponent):
     def set_tolerances(self, state: float, adjoint: float) -> None:
         self.options.update({"tolerance": state, "adjoint_tolerance": adjoint})
 
-    def follow_steps(self, share: float) -> None:
+    def set_step_tolerance(self, share: float) -> None:
         self._step_tolerance = share
 
-    def leave_out_void(self) -> None:
+    def omit_void(self) -> None:
         for solver in self._solvers:
             solver.void_modulus = self.structure.case.material.void_modulus
 
@@ -162,8 +162,6 @@ class State(OnStructure, LoadInputs, StateSolver, om.ImplicitComponent):
         self._adjoints = {int(index): guess for index, guess in saved.get("adjoints", {}).items()}
         self._solved_to = saved.get("tolerance")
         self._forces = saved.get("forces")
-        if "loads" in saved:  # early checkpoints of format 1 store the loads instead
-            self._forces = self._boundary.forces(*saved["loads"].reshape(2, -1, 3))[:, self._loaded]
 
     @by_case
     def apply_nonlinear(self, inputs: Any, outputs: Any, residuals: Any) -> None:

@@ -96,7 +96,7 @@ def run_jobs(
     own_jobs = range(ranks.rank, len(jobs), ranks.size)
     with ThreadPoolExecutor(concurrency) as pool:
         documents = list(zip(own_jobs, pool.map(run, own_jobs), strict=True))
-    ranks.meet()
+    ranks.barrier()
     return [document for _, document in sorted(ranks.sum(documents), key=lambda pair: pair[0])]
 
 

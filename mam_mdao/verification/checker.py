@@ -15,7 +15,7 @@ from mam_mdao.fem.voxel.analysis import Analysis
 from mam_mdao.fem.voxel.structure import Structure
 from mam_mdao.geometry.level_set.surface import Surface
 from mam_mdao.geometry.solids.undersides import triangles_of
-from mam_mdao.geometry.voxelize import filled_shares
+from mam_mdao.geometry.voxelize import volume_fractions
 from mam_mdao.process.choice import process_of
 from mam_mdao.requirements import requirements_of
 from mam_mdao.requirements.base import BeforeRun, place_text
@@ -74,7 +74,7 @@ class PartChecker:
         part = replace(part, level_set=level_set)
         surface = self.geometry.surface_of(part)
         assert surface
-        density = filled_shares(surface.vertices, surface.faces, structure.mesh.grid)[structure.mesh.cells]
+        density = volume_fractions(surface.vertices, surface.faces, structure.mesh.grid)[structure.mesh.cells]
         density = Mirror(structure)(density)
         # The elements of the regions and the loads stay on their side of ½, so that the voxels can still be analysed.
         density = np.clip(density, 0.5 * structure.solid, np.where(structure.void, 0.49, 1))

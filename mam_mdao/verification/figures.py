@@ -101,15 +101,15 @@ class AsBuilt:
     load_cases: list[BuiltLoadCase]
     failures: list[str]
     figures: dict[str, Figure]
-    checks: list[str] = field(default_factory=list)  # the names of those that `holds` rests on
-    surface_utilization: float | None = None
-    buckling_factor: float | None = None
-    first_frequency_hz: float | None = None
-    check_cube_mm: float | None = None
-    margins: list[Margin] = field(default_factory=list)
-    support_centres_mm: list[list[float]] | None = None  # the points that the reactions' moments are about
-    support_volume_mm3: float | None = None  # None for a process that builds no supports
-    setting_volumes_mm3: dict[str, float] | None = None  # by the name of each qualified setting
+    checks: list[str]  # the names of those that `holds` rests on
+    surface_utilization: float | None
+    buckling_factor: float | None
+    first_frequency_hz: float | None
+    check_cube_mm: float | None
+    margins: list[Margin]
+    support_centres_mm: list[list[float]] | None  # the points that the reactions' moments are about
+    support_volume_mm3: float | None  # None for a process that builds no supports
+    setting_volumes_mm3: dict[str, float] | None  # by the name of each qualified setting
 
     def summary(self) -> str:
         """One line, for the progress of a run."""

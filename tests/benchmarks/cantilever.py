@@ -36,11 +36,11 @@ def case(side, load=1):
 
 def ours(side, to_the_peers_tolerance=False):
     import mam_mdao
-    from mam_mdao.optimize import running
+    from mam_mdao.optimize import context
 
-    assert running.STATE_TOLERANCE == TOLERANCE
+    assert context.STATE_TOLERANCE == TOLERANCE
     if to_the_peers_tolerance:
-        running.STEP_TOLERANCE = 0.0
+        context.STEP_TOLERANCE = 0.0
     history = mam_mdao.run(case(side), "stiffest", "mma", max_iterations=10).history
     return {"ends": [row.seconds for row in history], "compliance": history[0].compliance_nmm}
 

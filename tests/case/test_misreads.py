@@ -8,7 +8,7 @@ from helpers import CASES, beam, mam, mam_json, stored
 
 from mam_mdao import InputError, bundled_cases, load_case
 from mam_mdao.case.reference import json_schema
-from mam_mdao.runtime.suggestions import meant
+from mam_mdao.runtime.suggestions import suggest_name
 
 FAULTS = CASES / "faults"
 LASER = {"machine.preset": "laser"}
@@ -112,7 +112,7 @@ def test_a_suggestion_has_the_same_meaning(key, right):
 
 def test_no_key_of_one_table_is_taken_for_another_key_elsewhere():
     tables = [set(table.get("properties", ())) for table in json_schema()["$defs"].values()]
-    found = {(key, meant(key, table)) for key in set().union(*tables) for table in tables if key not in table}
+    found = {(key, suggest_name(key, table)) for key in set().union(*tables) for table in tables if key not in table}
     assert {pair for pair in found if pair[1]} == {("case", "cases"), ("cases", "case")}
 
 

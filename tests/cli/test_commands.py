@@ -129,7 +129,7 @@ def test_a_first_run_has_the_kernels_of_its_check_compiled_beside_it(monkeypatch
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
     script = """
 from mam_mdao.cli import compiling
-from mam_mdao.fem.cells.fronts import eliminate
+from mam_mdao.fem.cells.multifrontal.fronts import eliminate
 from mam_mdao.runtime.kernels import compiled
 import numba, psutil
 with compiling.compiling_ahead(None):

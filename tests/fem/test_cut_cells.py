@@ -10,8 +10,8 @@ from mam_mdao.fem.cells.octree import Octree
 from mam_mdao.fem.cells.stress import deviator_matrices, equivalent_stress
 from mam_mdao.fem.criterion import VON_MISES
 from mam_mdao.geometry.balls import ball_sums
-from mam_mdao.geometry.faces.contact import Patch, sampled, unit_normals
-from mam_mdao.geometry.faces.merging import merged
+from mam_mdao.geometry.faces.contact import Patch, sample_triangles, unit_normals
+from mam_mdao.geometry.faces.merging import merge_samples
 from mam_mdao.geometry.shapes import BoxShape, mesh_of
 from mam_mdao.geometry.solids.creases import Creases
 from mam_mdao.geometry.solids.cutting import cut
@@ -29,7 +29,7 @@ def test_the_cells_of_a_turned_box_are_one_body_with_its_volume_and_inertia(angl
     middles = cells.cubes + 0.5 - shift
     inertia = (middles**2 * moments[:, :1] + middles * first + second / 4).sum()
     assert (moments[:, 0].sum(), inertia) == pytest.approx((6, 6 * (9 + 4 + 1) / 12), rel=1e-3)
-    assert sampled(Octree(cells).surface[0], 1).areas.sum() == pytest.approx(22, rel=1e-3)
+    assert sample_triangles(Octree(cells).surface[0], 1).areas.sum() == pytest.approx(22, rel=1e-3)
     assert cells.bodies().max() == 0
 
 
@@ -46,7 +46,7 @@ def test_cells_of_three_sizes_pass_the_patch_test():
     assert set(tree.sizes) == {1, 0.5, 0.25}
     elements = CutElements(tree, 1000.0, 0.3)
     triangles, owner = tree.surface
-    samples = sampled(triangles, 0.15)
+    samples = sample_triangles(triangles, 0.15)
     on = owner[samples.triangles]
     elements.factorize(Springs(on, samples.points, 1e-3 * samples.areas[:, None, None] * np.eye(3)))
     forces = elements.forces(on, samples.points, -unit_normals(triangles)[samples.triangles] * samples.areas[:, None])
@@ -116,10 +116,10 @@ def test_a_small_contact_has_the_centre_of_its_region():
 
 @pytest.mark.parametrize(("width", "is_merged"), [(1.0, True), (0.1, False)])
 def test_crowded_samples_are_merged_unless_that_makes_a_line_of_them(width, is_merged):
-    samples = sampled(
+    samples = sample_triangles(
         np.array([[[0, 0, 0], [1, 0, 0], [1, width, 0]], [[0, 0, 0], [1, width, 0], [0, width, 0]]]), 0.05
     )
-    fewer = merged(samples, 0.15, np.zeros(len(samples), int))
+    fewer = merge_samples(samples, 0.15, np.zeros(len(samples), int))
     assert (len(fewer) < len(samples) / 5) == is_merged
     assert fewer.areas @ (fewer.points[:, 1] - width / 2) ** 2 == pytest.approx(width**3 / 12, rel=0.03)
 
@@ -133,7 +133,7 @@ def test_any_split_of_the_fronts_into_branches_solves_the_same_equations(share, 
     tree = Octree(cut(Manifold.cube([9, 5, 4]), np.zeros(3), 1.0))
     elements = CutElements(tree, 1000.0, 0.3)
     triangles, owner = tree.surface
-    samples = sampled(triangles, 1)
+    samples = sample_triangles(triangles, 1)
     elements.factorize(Springs(owner[samples.triangles], samples.points, 50 * samples.areas[:, None, None] * np.eye(3)))
     wanted = np.random.default_rng(0).normal(size=(9, elements.n_functions, 3))
     assert elements.solver.solve(elements.internal_forces(wanted)) == pytest.approx(wanted, abs=1e-3)

@@ -25,7 +25,7 @@ def on_wedge(size, **tables):
 def test_the_resultant_of_a_pressure_on_a_slanted_face_is_exact(size):
     structure = on_wedge(size, load=[SLANT | {"pressure": 2}])
     load = structure.boundary.loads[0]
-    found = wrench(structure.mesh.node_positions(load.nodes) - [30, 6, 15], 2 * load.pressed)
+    found = wrench(structure.mesh.node_positions(load.nodes) - [30, 6, 15], 2 * load.pressure_forces)
     assert found == pytest.approx([-2 * 12 * 30, 0, -2 * 12 * 60, 0, 0, 0], abs=1e-6)
     depths = (60 - structure.centres[structure.solid] @ [1, 0, 2]) / 5**0.5
     assert depths.max() < 1.5 * size

@@ -12,7 +12,7 @@ from mam_mdao.geometry.level_set.distance import Distance, closest, sample_grid
 from mam_mdao.geometry.level_set.front import Front
 from mam_mdao.geometry.level_set.surface import Surface
 from mam_mdao.geometry.shapes import mesh_of
-from mam_mdao.geometry.voxelize import filled_shares
+from mam_mdao.geometry.voxelize import volume_fractions
 
 ELEMENTS = Grid(np.zeros(3), 1.0, (12, 12, 12))
 
@@ -63,7 +63,7 @@ def test_mirror_images_are_one_patch():
 
 
 def test_the_filled_shares_of_a_box():
-    shares = filled_shares(*mesh_of(Manifold.cube([2.5, 1.25, 3.75])), ELEMENTS)
+    shares = volume_fractions(*mesh_of(Manifold.cube([2.5, 1.25, 3.75])), ELEMENTS)
     assert shares.sum() == 2.5 * 1.25 * 3.75
     assert shares[2, 1, 3] == 0.5 * 0.25 * 0.75
 

@@ -14,7 +14,7 @@ from helpers import COARSE, COMMAND, PAPER, beam, mam, mam_json, stored
 
 import mam_mdao
 from mam_mdao.optimize import checkpoint
-from mam_mdao.runtime.folders import claimed
+from mam_mdao.runtime.folders import locked_folder
 
 RUNS = {
     "paper": (PAPER | {"load.0.force": [0, 0, -9000], "design.volume_fraction": 0.8}, {"study": "sequential"}),
@@ -126,7 +126,7 @@ def test_a_stopped_run_is_kept_and_only_its_own_case_resumes_it():
 
 
 def test_two_runs_cannot_share_a_folder():
-    with claimed(Path("out")):
+    with locked_folder(Path("out")):
         done = subprocess.run(
             [*COMMAND, "run", "cantilever", "--out=out", "--overwrite"], capture_output=True, text=True
         )

@@ -13,7 +13,7 @@ from mam_mdao.fem.cells.octree import Octree
 from mam_mdao.fem.dirichlet import free_motions
 from mam_mdao.fem.spreading import Spread, wrench
 from mam_mdao.geometry.faces.contact import Contact, Patch, Samples, for_each_region, unit_normals
-from mam_mdao.geometry.faces.merging import merged
+from mam_mdao.geometry.faces.merging import merge_samples
 from mam_mdao.geometry.faces.skins import FaceShape
 from mam_mdao.geometry.shapes import mesh_of
 from mam_mdao.geometry.solids.cutting import Cells, cut
@@ -198,7 +198,7 @@ def _contact_points(cells: Octree, patches: list[Patch]) -> list[ContactPoints]:
         if not len(samples) or samples.triangles[0] < 0:
             return ContactPoints(contact, samples.points, samples.areas, cells.locate(samples.points), patch.face)
         facing = np.rint(2 * unit_normals(triangles.take(samples.triangles, axis=0))).astype(np.int64) + 2
-        fewer = merged(samples, _MERGING_BOX * patch.size, 125 * owner[samples.triangles] + facing @ [25, 5, 1])
+        fewer = merge_samples(samples, _MERGING_BOX * patch.size, 125 * owner[samples.triangles] + facing @ [25, 5, 1])
         return ContactPoints(contact, fewer.points, fewer.areas, owner[fewer.triangles], patch.face)
 
     return for_each_region(patches, touch)

@@ -13,7 +13,8 @@ from scipy import sparse
 from scipy.spatial import KDTree
 
 from mam_mdao.fem.cells.basis import basis
-from mam_mdao.geometry.solids.cutting import HALVINGS, Cells, components
+from mam_mdao.geometry.graphs import components
+from mam_mdao.geometry.solids.cutting import MAX_REFINEMENTS, Cells
 
 QUADRATIC = basis(2)
 _FROM_PARENT = QUADRATIC.on_octants.transpose(0, 2, 1).round(12)  # exact, so that what cancels leaves a zero
@@ -36,7 +37,7 @@ class Octree:
         self.size = cells.size
         levels = [cells]
         is_leaf = []
-        while marks and len(levels) <= HALVINGS and (marked := marks(levels[-1])).any():
+        while marks and len(levels) <= MAX_REFINEMENTS and (marked := marks(levels[-1])).any():
             is_leaf.append(~marked)
             levels.append(levels[-1].halved(marked))
         is_leaf.append(np.ones(len(levels[-1]), bool))

@@ -31,7 +31,7 @@ class Analysis:
     utilization: np.ndarray  # the same over the allowable stress, and zero where not counted
     compliance: np.ndarray  # (cases,)
     displacement: np.ndarray  # (loads,): the largest among each load's nodes
-    holds: list[DirichletConditions] = field(default_factory=list)  # for each load case
+    conditions: list[DirichletConditions] = field(default_factory=list)  # for each load case
 
     @property
     def peak(self) -> float:
@@ -48,13 +48,13 @@ def analyse(
     strength: np.ndarray,
     supports: list[Selection],
     loads: list[Selection],
-    sharing: Mesh | None = None,
+    design_mesh: Mesh | None = None,
     solver: str = "auto",
     masses: Sequence[Selection] = (),
 ) -> tuple[Analysis | None, list[int]]:
     """Analyse `part`, whose yield `strength` is given on its grid. Also lists the loads that are not fully carried.
 
-    With `sharing`, the design space, each load keeps the nodes and shares that it has there; without, the part's own
+    With `design_mesh`, each load keeps the nodes and shares that it has in the design space; without, the part's own
     nodes share it. There is no analysis if some load is not carried at all. The masses are numbered after the loads.
     """
     held = part.cells
@@ -62,15 +62,15 @@ def analyse(
         bodies = Bodies(part, part.cells, conditions)
         held = held & np.isin(bodies.labels, bodies.held)
     mesh = part if held.sum() == part.n_elements else Mesh(part.grid, held)
-    sharing = sharing or part
-    weights = sharing.elements_at_nodes()
+    design_mesh = design_mesh or part
+    weights = design_mesh.elements_at_nodes()
     nodal = []
     loose = []
     for index, (table, selection) in enumerate(zip(case.load + case.mass, [*loads, *masses], strict=True)):
         there = selection.only(mesh.node_at[selection.places] >= 0)
         if len(there.places):
-            nodal.append(NodalLoad.of(case, table, there, mesh, weights[there.nodes(sharing)]))
-        if not len(there.places) or len(there.places) < len(selection.nodes(sharing)) or not nodal[-1].is_carried:
+            nodal.append(NodalLoad.of(case, table, there, mesh, weights[there.nodes(design_mesh)]))
+        if not len(there.places) or len(there.places) < len(selection.nodes(design_mesh)) or not nodal[-1].is_carried:
             loose.append(index)
     if len(nodal) < len(loads) + len(masses) or not mesh.n_elements:
         return None, loose
@@ -88,5 +88,5 @@ def analyse(
     utilization = stress * (counted * case.design.safety_factor / strength[mesh.cells])
     largest = np.array([np.linalg.norm(displacement[load.case, load.nodes], axis=1).max() for load in boundary.loads])
     compliance = np.einsum("cni,cni->c", forces, displacement)
-    fixed = np.logical_and.reduce([each.fixed for each in boundary.conditions])
-    return Analysis(mesh, fixed, forces, counted, stress, utilization, compliance, largest, boundary.conditions), loose
+    fixed = np.logical_and.reduce([each.fixed for each in boundary.holds])
+    return Analysis(mesh, fixed, forces, counted, stress, utilization, compliance, largest, boundary.holds), loose

@@ -40,10 +40,10 @@ def load_inputs(case: Case) -> dict[str, np.ndarray]:
 
 def pressure_forces(boundary: Boundary, pressure: np.ndarray) -> np.ndarray:
     """(cases, nodes, 3), from the pressure of each load."""
-    forces = np.zeros((boundary.n_cases, *boundary.conditions[0].fixed.shape), pressure.dtype)
+    forces = np.zeros((boundary.n_cases, *boundary.holds[0].fixed.shape), pressure.dtype)
     for load, value in zip(boundary.loads, pressure, strict=True):
-        if load.pressed is not None:
-            forces[load.case, load.nodes] += value * load.pressed
+        if load.pressure_forces is not None:
+            forces[load.case, load.nodes] += value * load.pressure_forces
     return forces
 
 
@@ -75,7 +75,7 @@ def load_resultants(case: Case, shapes: list[Shape]) -> np.ndarray:
     forces = applied_loads(case)[0]
     for index, (load, shape) in enumerate(zip(case.load, shapes, strict=True)):
         if load.pressure and isinstance(shape, FaceShape):
-            forces[index] += load.pressure * shape.pressed[:3]
+            forces[index] += load.pressure * shape.unit_pressure_resultant[:3]
     return forces
 
 

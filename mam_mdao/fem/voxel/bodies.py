@@ -31,6 +31,6 @@ class Bodies:
         indices = np.unravel_index(np.flatnonzero(self._mesh.has_node)[nodes], self._mesh.has_node.shape)
         return np.column_stack([self._padded[tuple(np.array(indices) + corner[:, None])] for corner in CORNERS])
 
-    def holds(self, nodes: np.ndarray) -> np.ndarray:
+    def is_constrained(self, nodes: np.ndarray) -> np.ndarray:
         """Whether each node lies on a fully constrained body."""
         return np.asarray(np.isin(self.at(nodes), self.held).any(axis=1))

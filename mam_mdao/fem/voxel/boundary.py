@@ -22,7 +22,7 @@ class NodalLoad:
     case: int
     nodes: np.ndarray
     shares: np.ndarray  # (nodes, 3, 6): the nodal forces for each unit of the force and the moment
-    pressed: np.ndarray | None = None  # (nodes, 3): the same for a unit pressure, if it has a pressure
+    pressure_forces: np.ndarray | None = None  # (nodes, 3): the same for a unit pressure, if it has a pressure
     pin: Spread | None = None  # of a bearing load, whose shares depend on the direction of its force
     rows: np.ndarray | slice | None = None  # those of the pin's shares that are for these nodes
     is_carried: bool = True  # whether the nodes can take its moments
@@ -40,7 +40,7 @@ class NodalLoad:
             case=case.load_cases.index(table.case) if isinstance(table, Load) else -1,
             nodes=nodes,
             shares=spread.shares(np.array(getattr(table, "force", (0.0, 0.0, 0.0)))),
-            pressed=spread.pressed(),
+            pressure_forces=spread.pressure_forces(),
             pin=spread if spread.is_pin else None,
             rows=slice(None),
             is_carried=spread.takes_moments,
@@ -51,9 +51,9 @@ class NodalLoad:
 
     def only(self, kept: np.ndarray, nodes: np.ndarray) -> Self:
         """Its forces on the nodes in the mask `kept`, for a mesh that has these `nodes` in ascending order."""
-        pressed = None if self.pressed is None else self.pressed[kept]
+        pressure_forces = None if self.pressure_forces is None else self.pressure_forces[kept]
         renumbered = np.searchsorted(nodes, self.nodes[kept])
-        return replace(self, nodes=renumbered, shares=self.shares[kept], pressed=pressed, rows=kept)
+        return replace(self, nodes=renumbered, shares=self.shares[kept], pressure_forces=pressure_forces, rows=kept)
 
 
 class Boundary:
@@ -66,8 +66,8 @@ class Boundary:
 
     Attributes
     ----------
-    conditions
-        Those of each load case. Load cases with the same supports have the same object.
+    holds
+        The Dirichlet conditions of each load case. Load cases with the same supports have the same object.
     """
 
     def __init__(
@@ -77,7 +77,7 @@ class Boundary:
         n_cases: int,
         masses: Sequence[NodalLoad] = (),
     ) -> None:
-        self.conditions = fixed if isinstance(fixed, list) else [DirichletConditions(fixed)] * n_cases
+        self.holds = fixed if isinstance(fixed, list) else [DirichletConditions(fixed)] * n_cases
         self.loads = loads
         self.n_cases = n_cases
         self.masses = list(masses)
@@ -85,17 +85,17 @@ class Boundary:
 
     @property
     def cases_by_conditions(self) -> dict[DirichletConditions, list[int]]:
-        return {each: [n for n, other in enumerate(self.conditions) if other is each] for each in self.conditions}
+        return {each: [n for n, other in enumerate(self.holds) if other is each] for each in self.holds}
 
     @property
     def fixed(self) -> np.ndarray:
         """(nodes, 3): the fixed degrees of freedom. Raises InputError if they do not describe the supports fully."""
-        if len(self.cases_by_conditions) > 1 or len(self.conditions[0].sliding):
+        if len(self.cases_by_conditions) > 1 or len(self.holds[0].sliding):
             raise InputError(
                 "support: a discipline reads `boundary.fixed`, but these supports differ by load case or slide along "
-                "a slanted face; let it read `boundary.conditions`, or change the supports"
+                "a slanted face; let it read `boundary.holds`, or change the supports"
             )
-        return self.conditions[0].fixed
+        return self.holds[0].fixed
 
     def at(self, force: np.ndarray) -> "Boundary":
         """With each bearing load on the side of its hole that `force` (loads, 3) presses on."""
@@ -103,33 +103,33 @@ class Boundary:
             return self
         if self._for_force is None or self._for_force[0] != force.real.tobytes():
             loads = [load.at(own) for load, own in zip(self.loads, force.real, strict=True)]
-            self._for_force = force.real.tobytes(), Boundary(self.conditions, loads, self.n_cases, self.masses)
+            self._for_force = force.real.tobytes(), Boundary(self.holds, loads, self.n_cases, self.masses)
         return self._for_force[1]
 
     def free(self, vectors: np.ndarray) -> np.ndarray:
         """Displacements or forces (cases, nodes, 3), with the constrained components set to zero."""
         if len(self.cases_by_conditions) == 1:
-            return self.conditions[0].free(vectors)
-        return np.array([own.free(each) for own, each in zip(self.conditions, vectors, strict=True)])
+            return self.holds[0].free(vectors)
+        return np.array([own.free(each) for own, each in zip(self.holds, vectors, strict=True)])
 
     def forces(self, force: np.ndarray, moment: np.ndarray) -> np.ndarray:
         """(cases, nodes, 3) from each load's force and moment (loads, 3). Constrained components are zero."""
-        forces = np.zeros((self.n_cases, *self.conditions[0].fixed.shape), np.result_type(force, moment))
+        forces = np.zeros((self.n_cases, *self.holds[0].fixed.shape), np.result_type(force, moment))
         for load, wrench in zip(self.loads, np.hstack([force, moment]), strict=True):
-            forces[load.case, load.nodes] += self.conditions[load.case].only(load.nodes).free(load.shares @ wrench)
+            forces[load.case, load.nodes] += self.holds[load.case].only(load.nodes).free(load.shares @ wrench)
         return forces
 
     def work(self, displacement: np.ndarray) -> np.ndarray:
         """(loads, 6): the work of each unit force and moment over `displacement`, the transpose of `forces`."""
         work = np.zeros((len(self.loads), 6), displacement.dtype)
         for index, load in enumerate(self.loads):
-            moved = self.conditions[load.case].only(load.nodes).free(displacement[load.case, load.nodes])
+            moved = self.holds[load.case].only(load.nodes).free(displacement[load.case, load.nodes])
             work[index] = np.einsum("nia,ni->a", load.shares, moved)
         return work
 
     def loaded(self) -> np.ndarray:
         """A mask of the nodes that carry a mass, or a load in any case."""
-        mask = np.zeros(len(self.conditions[0].fixed), bool)
+        mask = np.zeros(len(self.holds[0].fixed), bool)
         for load in self.loads + self.masses:
             mask[load.nodes] = True
         return mask

@@ -44,7 +44,7 @@ def support_problems(case: Case, mesh: Mesh, material: np.ndarray, boundary: Bou
             continue
         acting = {f"load.{index}": load for index, load in enumerate(boundary.loads) if load.case in numbers}
         acting |= {f"mass.{index}": mass for index, mass in enumerate(boundary.masses)}
-        loose = {key: load.nodes[~bodies.holds(load.nodes)] for key, load in acting.items()}
+        loose = {key: load.nodes[~bodies.is_constrained(load.nodes)] for key, load in acting.items()}
         if not bodies.held and not acting:
             loose["acceleration"] = np.flatnonzero(conditions.touched)
         for key, nodes in loose.items():

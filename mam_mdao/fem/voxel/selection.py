@@ -9,9 +9,9 @@ from scipy.spatial import KDTree
 
 from mam_mdao.fem.element import CORNERS
 from mam_mdao.fem.voxel.mesh import Mesh, cells_at_nodes
-from mam_mdao.geometry.faces.contact import Samples, sampled
+from mam_mdao.geometry.faces.contact import Samples, sample_triangles
 from mam_mdao.geometry.faces.skins import FaceShape
-from mam_mdao.geometry.grid import Grid, nearest_cubes
+from mam_mdao.geometry.grid import Grid, nearest_voxels
 from mam_mdao.geometry.shapes import Shape
 
 _SAMPLE_SIDE = 0.7  # elements
@@ -63,8 +63,8 @@ def select_nodes(mesh: Mesh, shape: Shape, material: np.ndarray | None = None) -
 
 def _under_face(grid: Grid, cells: np.ndarray, face: FaceShape) -> Selection:
     """Each sample of the face goes to the nearest voxel's outer corners, by their shape functions."""
-    samples = sampled(face.triangles, _SAMPLE_SIDE * grid.size)
-    voxels = np.transpose(nearest_cubes(grid, cells, samples.points))
+    samples = sample_triangles(face.triangles, _SAMPLE_SIDE * grid.size)
+    voxels = np.transpose(nearest_voxels(grid, cells, samples.points))
     local = (samples.points - grid.origin) / grid.size - voxels
     within = np.clip(local, 1e-6, 1 - 1e-6)
     distance = np.linalg.norm(local - within, axis=1).min()

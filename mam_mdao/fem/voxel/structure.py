@@ -143,7 +143,7 @@ def discretize(case: Case, space: DesignSpace | None = None) -> Structure:
             notes.append(f"{loose} piece(s) of the design space are held by no support and carry no load")
             extended = conditions.with_fixed(mesh.elements_at_nodes(np.isin(pieces.labels, pieces.held)) == 0)
             for number in load_cases:
-                boundary.conditions[number] = extended
+                boundary.holds[number] = extended
     solid = space.solid[space.domain]
     void = space.void[space.domain]
     if case.design.projection:

@@ -74,7 +74,7 @@ def subdivide(triangles: np.ndarray, side: float, near: "Patch | None" = None) -
     return triangles, numbers
 
 
-def sampled(triangles: np.ndarray, side: float) -> Samples:
+def sample_triangles(triangles: np.ndarray, side: float) -> Samples:
     """A three-point quadrature rule, exact for quadratics, on each piece that `subdivide` gives."""
     return _quadrature(*subdivide(triangles, side))
 

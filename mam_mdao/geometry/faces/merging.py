@@ -39,7 +39,7 @@ class Groups:
         return chosen
 
 
-def merged(samples: Samples, pitch: float, kinds: np.ndarray) -> Samples:
+def merge_samples(samples: Samples, pitch: float, kinds: np.ndarray) -> Samples:
     """Merge the samples of one kind in each box of this `pitch`, if that leaves far fewer.
 
     A kind that lies in a narrow strip is left alone. Merged into a line, it could carry no moment about that line.

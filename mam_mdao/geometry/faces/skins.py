@@ -91,7 +91,7 @@ class FaceShape(Shape):
         return type(self)(triangles, normals.reshape(-1, 3, 3))
 
     @property
-    def pressed(self) -> np.ndarray:
+    def unit_pressure_resultant(self) -> np.ndarray:
         """The resultant force of a unit pressure on the face, and its moment about `centre`."""
         arms = self.triangles.mean(axis=1) - self.centre
         return -np.concatenate([self._vector_areas.sum(axis=0), np.cross(arms, self._vector_areas).sum(axis=0)])

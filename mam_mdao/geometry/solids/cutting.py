@@ -10,7 +10,7 @@ from mam_mdao.geometry.graphs import components
 from mam_mdao.geometry.shapes import mesh_of
 from mam_mdao.geometry.solids.slicing import ON_SURFACE, Boundary, sliced
 
-HALVINGS = 2  # the number of times that a cell can be refined
+MAX_REFINEMENTS = 2  # the number of times that a cell can be refined
 
 # Lengths, areas and volumes here are in units of the voxel size.
 _SNAP_DISTANCE = 2e-4  # a face this near a grid plane is moved just behind it, so that it leaves no sliver beyond
@@ -102,7 +102,7 @@ def cut(solid: Manifold, origin: np.ndarray, size: float) -> Cells:
 def _snap_behind_planes(vertices: np.ndarray, faces: np.ndarray) -> np.ndarray:
     corners = vertices[faces]
     normals = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
-    planes = np.round(corners[:, :1] * 2**HALVINGS) / 2**HALVINGS
+    planes = np.round(corners[:, :1] * 2**MAX_REFINEMENTS) / 2**MAX_REFINEMENTS
     face, axis = np.nonzero(
         (np.abs(corners - planes) < _SNAP_DISTANCE).all(axis=1) & (np.abs(normals) > _SNAP_DISTANCE)
     )

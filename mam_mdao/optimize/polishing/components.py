@@ -8,10 +8,10 @@ from scipy import sparse
 
 from mam_mdao.core.component import ModelComponent
 from mam_mdao.fem.cells.moving.fill import PER_ELEMENT, Fill
-from mam_mdao.geometry.grid import nearest_cubes, spread
+from mam_mdao.geometry.grid import nearest_voxels, spread
 from mam_mdao.geometry.level_set.front import Front
 from mam_mdao.requirements.on_surface import SurfaceLimit
-from mam_mdao.runtime.kernels import side_by_side
+from mam_mdao.runtime.kernels import thread_map
 
 _AFTER_CLIP = 2  # passes of smoothing; an active bound would otherwise leave a notch
 
@@ -81,7 +81,7 @@ class Filling(ModelComponent):
         self._fill = fill = self.options["fill"]
         mesh = self.structure.mesh
         numbers = spread(mesh.cells, np.arange(mesh.n_elements))
-        self._element = numbers[nearest_cubes(mesh.grid, mesh.cells, fill.grid.centres(fill.cubes))]
+        self._element = numbers[nearest_voxels(mesh.grid, mesh.cells, fill.grid.centres(fill.cubes))]
         self.add_input("surface_offset", np.zeros(fill.n_vertices), units="mm")
         self.writes("density")
 
@@ -89,7 +89,7 @@ class Filling(ModelComponent):
         offsets = inputs["surface_offset"]
         count = self.structure.mesh.n_elements
         outputs["density"] = np.bincount(self._element, self._fill(offsets), count) / PER_ELEMENT**3
-        vertex, derivatives = self._fill.slopes(offsets)
+        vertex, derivatives = self._fill.jacobian(offsets)
         entries = derivatives / PER_ELEMENT**3, (self._element[: len(vertex)], vertex)
         self._jacobian = sparse.coo_array(entries, (count, len(offsets)))
 
@@ -129,5 +129,5 @@ class SurfaceExcess(om.ExplicitComponent):
 
     def compute_partials(self, inputs: Any, partials: Any) -> None:
         values = self._values(inputs)[:, None]
-        gradients = side_by_side(lambda limit: limit.response.gradient(), self._limits)
+        gradients = thread_map(lambda limit: limit.response.gradient(), self._limits)
         partials["surface_excess", "surface_offset"] = gradients / values

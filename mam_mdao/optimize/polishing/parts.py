@@ -7,7 +7,7 @@ from scipy import ndimage
 
 from mam_mdao.core.part import Part, beam_fields
 from mam_mdao.design import DesignVariables
-from mam_mdao.geometry.grid import nearest_cubes, spread
+from mam_mdao.geometry.grid import nearest_voxels, spread
 from mam_mdao.geometry.level_set.distance import MARGIN, Distance
 from mam_mdao.verification.checker import PartChecker
 from mam_mdao.verification.finishing import missing_material, required_bead, wall_sides, with_fitted_beads
@@ -64,6 +64,6 @@ def _with_power_of_solid(checker: PartChecker, part: Part, source: Part) -> Part
     mesh = structure.mesh
     numbers = np.arange(mesh.n_elements)
     used = part.density > 0
-    nearest = nearest_cubes(mesh.grid, spread(mesh.cells, source.solid), structure.centres[used])
+    nearest = nearest_voxels(mesh.grid, spread(mesh.cells, source.solid), structure.centres[used])
     numbers[used] = spread(mesh.cells, numbers)[nearest]
     return replace(part, **{name: getattr(source, name)[numbers] for name in beam_fields(structure.case)})

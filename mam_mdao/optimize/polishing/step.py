@@ -13,7 +13,7 @@ from mam_mdao.drivers.adapter import Adapter
 from mam_mdao.fem.cells.analysis import SurfaceAnalysis
 from mam_mdao.fem.cells.moving.fill import Fill
 from mam_mdao.fem.cells.moving.solid import moving_solids
-from mam_mdao.geometry.grid import nearest_cubes, spread
+from mam_mdao.geometry.grid import nearest_voxels, spread
 from mam_mdao.geometry.level_set.distance import Distance
 from mam_mdao.geometry.level_set.front import Front
 from mam_mdao.optimize.polishing.bounds import Bounds
@@ -91,7 +91,7 @@ class Step:
         for solid in self._solids:
             solid.move(np.zeros(len(front)))
         sites = bounds.sites(front)
-        voxels = nearest_cubes(mesh.grid, spread(mesh.cells, part.solid), sites)
+        voxels = nearest_voxels(mesh.grid, spread(mesh.cells, part.solid), sites)
         strength = np.where(bounds.is_cut_off(sites), np.inf, spread(mesh.cells, part.yield_strength)[voxels])
         start = SurfaceStep(front, sites, strength, analysis, settings.aggressiveness, settings.margin)
         requirements = requirements_of(structure.case)

@@ -42,7 +42,7 @@ class BucklingExcess(ModeExcess):
         modulus = values["youngs_modulus"] * fading(values["density"])[0]
         return [
             (partial(self._geometric.product, -modulus[:, None] * self._geometric.stress(displacement)), conditions)
-            for displacement, conditions in zip(values["displacement"], self.structure.boundary.conditions, strict=True)
+            for displacement, conditions in zip(values["displacement"], self.structure.boundary.holds, strict=True)
         ]
 
     def matrix_derivatives(

@@ -15,8 +15,8 @@ from mam_mdao.fem.cells.stress import equivalent_stress
 from mam_mdao.fem.criterion import stress_weights
 from mam_mdao.fem.exclusion import counted_points
 from mam_mdao.fem.spreading import wrench
-from mam_mdao.geometry.balls import quick_tree
-from mam_mdao.geometry.faces.contact import Samples, sampled, unit_normals
+from mam_mdao.geometry.balls import unbalanced_tree
+from mam_mdao.geometry.faces.contact import Samples, sample_triangles, unit_normals
 from mam_mdao.geometry.faces.skins import lengths
 
 # A cell ties the flanks of a notch together. It then gives as little as half of their stress, and a traction on them
@@ -77,7 +77,7 @@ class Responses:
         reactions, moments = np.split(of_springs - loaded.clamped, 2, axis=2)
         centres = np.array([each.areas @ each.points / max(each.areas.sum(), 1e-300) for each in loaded.supports])
         if earlier:
-            same = quick_tree(earlier.points).query(averaging.points, workers=numba.get_num_threads())[1]
+            same = unbalanced_tree(earlier.points).query(averaging.points, workers=numba.get_num_threads())[1]
             rise = 1 - earlier.stress[:, same] / np.maximum(stress, 1e-300)
             measured[:2] *= 1 + np.clip(_ERROR_PER_RISE * rise, 0, _MAX_EXTRAPOLATION)
             factors = earlier.buckling_factors
@@ -113,7 +113,7 @@ class Responses:
     def _sample_surface(self) -> tuple[Samples, np.ndarray, np.ndarray]:
         """Samples of the surface, the cell of each, and the normals of the triangles."""
         triangles, owner = self._loaded.cells.surface
-        samples = sampled(triangles, _SAMPLE_SIDE * self._size)
+        samples = sample_triangles(triangles, _SAMPLE_SIDE * self._size)
         return samples, owner[samples.triangles], unit_normals(triangles)
 
     def _equivalent_stress(self, case: int, cells: np.ndarray, points: np.ndarray, normals: np.ndarray) -> np.ndarray:
@@ -131,7 +131,7 @@ class Responses:
         if not len(points):
             return analysis
         cells = self._loaded.cells
-        distance, nearest = quick_tree(analysis.points).query(points)
+        distance, nearest = unbalanced_tree(analysis.points).query(points)
         kept = np.flatnonzero(distance > _MIN_INNER_DEPTH * self._size)
         if not len(kept):
             return analysis

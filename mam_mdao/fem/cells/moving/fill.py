@@ -4,7 +4,7 @@ import numba
 import numpy as np
 from scipy import ndimage
 
-from mam_mdao.geometry.balls import quick_tree
+from mam_mdao.geometry.balls import unbalanced_tree
 from mam_mdao.geometry.grid import Grid
 from mam_mdao.geometry.level_set.distance import Distance
 from mam_mdao.geometry.level_set.front import Front
@@ -45,7 +45,7 @@ class Fill:
         self.cubes = cubes[order]
         self._allowed = allowed[order].astype(float)
         self._depth = depth[changing]
-        self._vertex = quick_tree(front.vertices).query(points[changing], workers=numba.get_num_threads())[1]
+        self._vertex = unbalanced_tree(front.vertices).query(points[changing], workers=numba.get_num_threads())[1]
         self.n_vertices = len(front)
 
     def release(self) -> None:
@@ -63,12 +63,12 @@ class Fill:
         fill[: len(depth)] *= 0.5 + depth * (1 - np.abs(depth) / 2)
         return fill
 
-    def slopes(self, offsets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def jacobian(self, offsets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """For each subcell that can change, its vertex, and the derivative of its fill by that vertex's offset."""
         depth = self._relative_depth(offsets)
         return self._vertex, self._allowed[: len(depth)] * (1 - np.abs(depth)) / self.grid.size
 
     def gradient(self, offsets: np.ndarray, by_fill: np.ndarray) -> np.ndarray:
         """The gradient of a response with respect to the offsets, from its derivative with respect to the fill."""
-        vertex, derivatives = self.slopes(offsets)
+        vertex, derivatives = self.jacobian(offsets)
         return np.bincount(vertex, derivatives * by_fill[: len(vertex)], self.n_vertices)

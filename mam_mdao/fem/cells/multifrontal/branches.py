@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mam_mdao.runtime.kernels import side_by_side
+from mam_mdao.runtime.kernels import thread_map
 
 
 @dataclass(frozen=True)
@@ -63,4 +63,4 @@ def traverse_upwards(root: Branch, work: Callable[[Branch], None]) -> None:
                     return
             work(branch)
 
-    side_by_side(climb, [each for each in branches if not each.children])
+    thread_map(climb, [each for each in branches if not each.children])

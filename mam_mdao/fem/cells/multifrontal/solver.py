@@ -20,7 +20,7 @@ from mam_mdao.fem.cells.multifrontal.dissection import nested_dissection
 from mam_mdao.fem.cells.multifrontal.fronts import FRONT, PANEL, RIGHT_HAND_SIDES, TILE, eliminate, entries, substitute
 from mam_mdao.fem.cells.octree import QUADRATIC, Octree
 from mam_mdao.fem.cells.tiles import aligned
-from mam_mdao.runtime.kernels import side_by_side
+from mam_mdao.runtime.kernels import thread_map
 from mam_mdao.runtime.resources import discard, trim_heap
 
 _FACTOR_DTYPE = np.float32
@@ -197,7 +197,7 @@ class FrontalSolver:
             workspace = aligned(RIGHT_HAND_SIDES * len(self._columns), _FACTOR_DTYPE)
             substitute(fronts, is_forward, self._rows, self._factors, values.ravel(), workspace)
 
-        side_by_side(work, groups)
+        thread_map(work, groups)
 
 
 def _starts_of(lengths: np.ndarray) -> np.ndarray:
