@@ -27,7 +27,7 @@ def _quiet_blas():
 def rough_check(monkeypatch):
     """Checks parts on a few large cubes, for tests that would otherwise spend most of their time there."""
     monkeypatch.setattr("mam_mdao.fem.cells.analysis._MAX_CELLS", 400)
-    monkeypatch.setattr("mam_mdao.fem.cells.octree.HALVINGS", 0)
+    monkeypatch.setattr("mam_mdao.fem.cells.octree.MAX_REFINEMENTS", 0)
 
 
 @pytest.fixture

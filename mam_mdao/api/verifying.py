@@ -26,6 +26,8 @@ from mam_mdao.verification.checker import PartChecker
 from mam_mdao.verification.verdict import CheckedDesign, unmet_limits
 
 _WHOLE_REGION = 0.95  # of the volume of a solid region; a part with less of it gets a warning
+_MAX_FITS = 5  # the walls are sampled more finely for a narrower bead, which may reveal a thinner one
+_BEAD_SHARE = 0.999  # of a wall; two measurements of the same wall differ by their rounding
 
 
 def verify(
@@ -105,10 +107,16 @@ def _highest_that_fits(checker: PartChecker, beam: Beam, density: np.ndarray, su
     if "power" not in process.ranges():
         return beam
     # Where a window of defects bounds the power, the process starts from the fastest beam inside it.
-    highest = beam.power if process.window(beam.power, beam.speed) else case.machine.power[1]
-    built = checker.built(process.uniform_part(replace(beam, power=highest), density), surface)
-    room = np.clip(widths_in_layer(built).min(initial=np.inf), *case.bead_window)
-    return replace(beam, power=min(highest, float(process.power_for(room * (1 - 1e-9), beam.speed))))
+    if not process.window(beam.power, beam.speed):
+        beam = replace(beam, power=case.machine.power[1])
+    for _ in range(_MAX_FITS):
+        built = checker.built(process.uniform_part(beam, density), surface)
+        room = np.clip(_BEAD_SHARE * widths_in_layer(built).min(initial=np.inf), *case.bead_window)
+        power = float(process.power_for(room * (1 - 1e-9), beam.speed))
+        if power >= beam.power:
+            break
+        beam = replace(beam, power=power)
+    return beam
 
 
 def _refuse_misplaced(path: Path, shape: MeshShape, surface: Surface, checker: PartChecker) -> None:

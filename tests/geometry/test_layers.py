@@ -25,19 +25,12 @@ def test_supporting_steps_add_up_to_the_slope(angle):
     assert np.degrees(np.arctan2(1000, run)) == pytest.approx(angle, abs=0.1)
 
 
-def test_overhangs_depend_on_the_direction():
-    tee = np.zeros((7, 1, 4), bool)
-    tee[3], tee[:, :, 3] = True, True
-    assert layers.overhanging(tee, np.ones_like(tee), "z+", 45).sum() == 4
-    assert layers.overhanging(tee, np.ones_like(tee), "z-", 45).sum() == 0
-
-
 def test_only_a_sealed_void_is_a_cavity():
     block = np.ones((5, 5, 5), bool)
     block[2, 2, 1:3] = False
-    assert layers.cavities(block).tolist() == [2]
+    assert np.argwhere(layers.enclosed(block)).tolist() == [[2, 2, 1], [2, 2, 2]]
     block[2, 2, 0] = False
-    assert layers.cavities(block).tolist() == []
+    assert not layers.enclosed(block).any()
 
 
 @pytest.mark.parametrize("flip", [(), (0,), (2,), (0, 2)])

@@ -10,7 +10,7 @@ from manifold3d import Manifold
 from mam_mdao.geometry.grid import Grid
 from mam_mdao.geometry.level_set.distance import Distance, closest, sample_grid
 from mam_mdao.geometry.level_set.front import Front
-from mam_mdao.geometry.level_set.surface import Surface
+from mam_mdao.geometry.level_set.surface import MirrorPlane, Surface
 from mam_mdao.geometry.shapes import mesh_of
 from mam_mdao.geometry.voxelize import volume_fractions
 
@@ -92,6 +92,6 @@ def test_the_solid_of_a_symmetric_function_is_symmetric_and_any_other_is_left_al
     bar = Manifold.cube([7, 3, 2], True).rotate([25, 15, 35]).translate([6, 1, 6])
     pair = Distance.of((bar + bar.mirror([0, 1, 0])).translate([0, 6, 0]), sample_grid(ELEMENTS))
     assert gap(pair.solid()) > 0.02
-    assert gap(pair.solid([(1, 6.0)])) < 1e-9
-    assert pair.solid([(1, 6.0)]).volume() == pytest.approx(pair.solid().volume(), rel=5e-3)
-    assert pair.solid([(0, 6.0)]).volume() == pair.solid().volume()
+    assert gap(pair.solid([MirrorPlane(1, 6.0, 1)])) < 1e-9
+    assert pair.solid([MirrorPlane(1, 6.0, 1)]).volume() == pytest.approx(pair.solid().volume(), rel=5e-3)
+    assert pair.solid([MirrorPlane(0, 6.0, 1)]).volume() == pair.solid().volume()

@@ -56,7 +56,7 @@ class Sag(mam_mdao.Discipline):
 @pytest.mark.parametrize(("penalty", "disciplines", "skips"), [(3, [], True), (1, [], False), (3, [Sag()], False)])
 def test_the_void_is_solved_where_its_strain_counts(monkeypatch, rough_check, penalty, disciplines, skips):
     asked = []
-    monkeypatch.setattr("mam_mdao.structure.state.State.leave_out_void", lambda state: asked.append(state))
+    monkeypatch.setattr("mam_mdao.structure.state.State.omit_void", lambda state: asked.append(state))
     case = cantilever(3, 10, formulation="paper", penalty=penalty)
     mam_mdao.run(case, optimizer="mma", max_iterations=0, disciplines=disciplines)
     assert bool(asked) == skips

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import COARSE, COMMAND, PAPER, beam, mam, mam_json, stored
+from helpers import CASES, COARSE, COMMAND, PAPER, beam, mam, mam_json, stored
 
 import mam_mdao
 from mam_mdao.optimize import checkpoint
@@ -38,7 +38,7 @@ def run_keeping_checkpoints(monkeypatch, case, **settings):
             kept.append(Path("live.npz").rename(f"{len(kept)}.npz"))
 
     with monkeypatch.context() as patch:
-        patch.setattr(checkpoint, "_PATIENCE", 0)
+        patch.setattr(checkpoint, "_INTERVAL_FACTOR", 0)
         return mam_mdao.run(case, **settings, checkpoint="live.npz", progress=keep), kept
 
 
@@ -53,6 +53,22 @@ def test_mma_goes_on_to_the_same_bits(name, monkeypatch):
         assert any("resuming after" in str(event) for event in events)
         assert rows(resumed) == rows(unbroken) and resumed.state_solves == unbroken.state_solves
         assert resumed.as_built == unbroken.as_built and np.array_equal(resumed.design.density, unbroken.design.density)
+
+
+@pytest.mark.usefixtures("rough_check")
+def test_a_run_is_not_resumed_once_its_geometry_file_has_changed():
+    """The new file has a hole that is too small to change a voxel."""
+    limits = CASES / "faults" / "limits"
+    shutil.copy(limits / "space.toml", ".")
+    shutil.copy(limits / "space_old.stl", "space.stl")
+    settings = {"optimizer": "mma", "max_iterations": 2}
+    old = mam_mdao.run(mam_mdao.load_case("space.toml"), checkpoint="run.npz", **settings)
+    old.save("out")
+    shutil.copy(limits / "space_new.stl", "space.stl")
+    with pytest.raises(mam_mdao.InputError, match="other contents in a geometry file"):
+        mam_mdao.run(mam_mdao.load_case("space.toml"), checkpoint="run.npz", resume=True, **settings)
+    refused = mam("run", "space.toml", "--out=out", "--resume")
+    assert refused.exit_code == 2 and "--overwrite" in refused.stderr
 
 
 def test_ipopt_goes_on_from_a_warm_start(monkeypatch):

@@ -8,6 +8,7 @@ import numpy as np
 import openmdao.api as om
 import pytest
 from helpers import PAPER, beam, odd, on_two_threads, random_problem
+from lasers import LASER, SETTINGS
 
 import mam_mdao
 
@@ -30,6 +31,42 @@ def test_a_problem_keeps_its_sharpness_and_starts_a_run_on_another_grid():
     problem["design_density"] = np.where(problem.model.structure.centres[:, 0] < 20, 1, 0.8)
     started = mam_mdao.run(beam({"domain.element_size": 4}), optimizer="mma", start=problem, max_iterations=0)
     assert started.fields["design_density"][[0, -1], 0, 0] == pytest.approx([1, 0.8])
+
+
+class Coating(mam_mdao.Discipline):
+    def system(self, structure):
+        return om.ExecComp("coating_cost = thickness", coating_cost={"units": "USD"}, thickness=4.0)
+
+    def cost_lines(self):
+        return {"coating": "coating_cost"}
+
+    def design_variables(self):
+        return {"thickness": (0.0, 5.0)}
+
+
+@pytest.mark.usefixtures("rough_check")
+def test_a_start_keeps_a_laser_s_settings_and_the_variables_of_disciplines():
+    case = beam(PAPER | LASER | {"machine.setting": SETTINGS[:2]}).with_disciplines([Coating()])
+    problem = mam_mdao.build_problem(case, optimizer="mma")
+    problem.setup()
+    problem["design_setting"] = np.where(problem.model.structure.centres[:, 0] < 20, 1.0, 0.0)
+    problem["thickness"] = 1.5
+    problem.run_model()
+    started = mam_mdao.run(case, optimizer="mma", start=problem, max_iterations=0)
+    assert started.fields["design_setting"][[0, -1], 0, 0].tolist() == [1, 0]
+    assert started.cost.coating == pytest.approx(1.5)
+
+
+@pytest.mark.usefixtures("rough_check")
+def test_evaluate_keeps_the_prices_of_a_problem():
+    case = beam(PAPER)
+    problem = random_problem(case)
+    at_own_prices = mam_mdao.evaluate(case, design=problem)
+    problem["material_price"] *= 3
+    problem.run_model()
+    result = mam_mdao.evaluate(case, design=problem)
+    assert result.cost.total == pytest.approx(problem["cost"].item(), rel=1e-12)
+    assert result.as_built.cost.material == pytest.approx(3 * at_own_prices.as_built.cost.material)
 
 
 def test_a_group_in_a_parent_model_is_read_in_its_own_units_and_its_loads_are_compared():

@@ -29,7 +29,7 @@ EYE = {
 
 @pytest.fixture
 def few_cells(monkeypatch):
-    monkeypatch.setattr("mam_mdao.fem.cells.octree.HALVINGS", 0)
+    monkeypatch.setattr("mam_mdao.fem.cells.octree.MAX_REFINEMENTS", 0)
     monkeypatch.setattr("mam_mdao.fem.cells.analysis._MAX_CELLS", 1500)
 
 
@@ -53,7 +53,7 @@ def before_polishing():
 
 @pytest.fixture
 def resumed(monkeypatch, tmp_path):
-    monkeypatch.setattr("mam_mdao.optimize.checkpoint._PATIENCE", 0)
+    monkeypatch.setattr("mam_mdao.optimize.checkpoint._INTERVAL_FACTOR", 0)
 
     def run(overrides=None, **arguments):
         if not (tmp_path / "run.npz").exists():
@@ -112,11 +112,11 @@ def test_a_polished_part_is_lighter_and_is_what_its_figures_say(resumed):
 
 @sharing
 @pytest.mark.parametrize("reason", ["off", "iterations", "unsound", "failure"])
-def test_without_a_polished_part_the_best_of_the_rounds_is_returned(resumed, monkeypatch, reason):
+def test_without_a_polished_part_the_best_of_the_continuation_is_returned(resumed, monkeypatch, reason):
     earlier = before_polishing()[0]
     if reason == "unsound":
         monkeypatch.setattr("mam_mdao.requirements.surface_stress._STRESS_MARGIN", -0.5)
-        monkeypatch.setattr("mam_mdao.optimize.polishing.phase._MOST_CHECKED", 0)
+        monkeypatch.setattr("mam_mdao.optimize.polishing.phase._MAX_CHECKED_STEPS", 0)
     if reason == "failure":
         monkeypatch.setattr("mam_mdao.fem.cells.moving.solid.require_memory", lambda _: bytearray(2**60))
     limit = earlier.iterations + 3 if reason == "iterations" else None
@@ -124,9 +124,20 @@ def test_without_a_polished_part_the_best_of_the_rounds_is_returned(resumed, mon
     assert result.status == "converged" and result.as_built.holds and result.part.level_set is None
     if reason == "iterations":
         assert result.as_built.cost == earlier.as_built.cost
-    else:  # the rounds have gone on from the early part
+    else:  # the continuation has gone on from the early part
         assert result.sharpness > earlier.sharpness and result.as_built.cost.total < earlier.as_built.cost.total
     assert any("not polished" in warning for warning in result.warnings) == (reason != "off")
+
+
+@sharing
+def test_a_programming_error_is_not_reported_as_convergence(resumed, monkeypatch):
+    def broken(*_):
+        raise RuntimeError("a programming error")
+
+    before_polishing()
+    monkeypatch.setattr("mam_mdao.optimize.polishing.components.Filling.compute", broken)
+    with pytest.raises(RuntimeError, match="a programming error"):
+        resumed()
 
 
 def test_the_rules_and_the_disciplines_hold_with_another_driver():

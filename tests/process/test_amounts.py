@@ -21,7 +21,8 @@ LIMITS = CASES / "faults" / "limits"
 @pytest.mark.parametrize("overrides", [{}, LASER], ids=["ebm", "laser"])
 def test_walls_that_fall_between_the_voxels_have_their_area(overrides):
     case = load_case(LIMITS / "tube.toml", overrides)
-    verified, quoted = verify(LIMITS / "tube.stl", case, threads=1), quote(LIMITS / "tube.stl", case)
+    verified = verify(LIMITS / "tube.stl", case, threads=1)
+    quoted = quote(LIMITS / "tube.stl", case, power=verified.verified["power_w"])
     assert verified.figures["surface_area"].value == pytest.approx(9760, rel=1e-4)
     assert verified.cost.finishing == pytest.approx(97.60, rel=1e-4)
     assert quoted["figures"]["surface_area"]["value"] == pytest.approx(9760, rel=1e-4)
@@ -30,7 +31,8 @@ def test_walls_that_fall_between_the_voxels_have_their_area(overrides):
 
 def test_a_part_that_fills_its_design_space_has_no_waste():
     case = load_case(LIMITS / "strip.toml")
-    verified, quoted = verify(LIMITS / "strip.stl", case, threads=1), quote(LIMITS / "strip.stl", case)
+    verified = verify(LIMITS / "strip.stl", case, threads=1)
+    quoted = quote(LIMITS / "strip.stl", case, power=verified.verified["power_w"])
     assert (verified.volume_mm3, quoted["volume_mm3"], quoted["envelope_mm3"]) == pytest.approx([963.3] * 3, abs=0.05)
     assert 0 <= verified.cost.waste < 1e-12 and 0 <= quoted["cost"]["waste"] < 1e-12
     assert quoted["cost"]["total"] == pytest.approx(verified.cost.total)

@@ -13,15 +13,15 @@ def built(cells, power=2000.0, overrides=None):
     return mam_mdao.evaluate(case, design={"design_density": cells * 1.0, "design_power": np.full(SHAPE, power)})
 
 
-def test_a_bar_in_tension_has_its_closed_form_utilization_on_both_grids():
+def test_a_bar_in_tension_has_its_closed_form_utilization():
     rollers = [{"face": f"{axis}-", "fix": axis} for axis in "xyz"]
     result = built(np.ones(SHAPE), overrides={"support": rollers, "load": [{"face": "x+", "force": [12800, 0, 0]}]})
     figures = result.as_built
     assert figures.peak_stress_mpa == pytest.approx(100)
-    assert (figures.utilization, figures.fine_utilization) == pytest.approx((2 * 100 / 816.669,) * 2, rel=1e-5)
+    assert figures.utilization == pytest.approx(2 * 100 / 816.669, rel=1e-5)
     assert figures.surface_utilization == pytest.approx(2 * 100 / 816.669, rel=1e-5)
     corner = np.linalg.norm([40, 0.3 * 8, 0.3 * 16]) / 1000
-    assert result.inspection.own.displacement[0] == pytest.approx(corner)
+    assert result.inspection.voxel_analysis.displacement[0] == pytest.approx(corner)
     assert figures.load_cases[0].displacement_mm == pytest.approx(corner, rel=1e-3)  # its supports give by 0.1%
     assert figures.holds and figures.beads_fit
 
@@ -30,7 +30,7 @@ def test_void_is_absent_and_the_stress_is_scikit_fems():
     cells = np.ones(SHAPE, bool)
     cells[4:16, :, 2:6] = False
     result = built(cells)
-    own = result.inspection.own
+    own = result.inspection.voxel_analysis
     displacement, stress = scikit_fem_solve(own.mesh, np.full(cells.sum(), 1e5), 0.3, own.fixed, own.forces)
     inner = np.zeros(SHAPE, bool)
     inner[1:19] = inner[19, :, [0, 7]] = True
@@ -39,13 +39,11 @@ def test_void_is_absent_and_the_stress_is_scikit_fems():
     assert result.as_built.volume_mm3 == pytest.approx(result.inspection.surface.volume)
 
 
-def test_the_fine_grid_finds_what_the_coarse_one_misses():
+def test_the_surface_has_the_bending_stress_that_the_voxels_miss():
     cells = np.ones(SHAPE, bool)
     cells[4:16, :, 2:6] = False
     figures = built(cells).as_built
-    assert figures.utilization < 1 < figures.fine_utilization and not figures.holds
-    figures = built(cells, overrides={"design.safety_factor": 4}).as_built
-    assert figures.utilization > 1 and figures.fine_utilization is None and not figures.holds
+    assert figures.utilization < 1 < figures.surface_utilization and not figures.holds
 
 
 def test_a_load_that_hangs_on_an_edge_or_on_nothing_does_not_hold():
@@ -59,9 +57,10 @@ def test_a_load_that_hangs_on_an_edge_or_on_nothing_does_not_hold():
 
 def test_a_bead_must_fit_its_wall():
     cells = np.zeros(SHAPE, bool)
-    cells[:, 1] = True  # a wall of 1.5 elements: 3 mm, the bead of 2344 W
-    assert built(cells, 2340).as_built.beads_fit
-    assert not built(cells, 2350).as_built.beads_fit
+    cells[:, 1] = True  # a wall of 2 mm
+    narrow, wide = built(cells, 1220), built(cells, 1280)
+    assert narrow.part.bead_width.max() < 2 < wide.part.bead_width.max() < 2.1
+    assert narrow.as_built.beads_fit and not wide.as_built.beads_fit
     assert built(cells, 5000, {"domain.build_direction": "y+"}).as_built.beads_fit
 
 
@@ -69,9 +68,10 @@ def test_trapped_powder_is_reported():
     cells = np.ones(SHAPE, bool)
     cells[8:11, 1:3, 3:5] = False
     result = built(cells)
-    assert (result.as_built.cavities, result.as_built.cavity_volume_mm3) == (1, 96)
-    assert "1 enclosed cavities trap 96 mm³ of powder" in result.warnings
-    assert result.as_built.surface_volume_mm3 < 40 * 8 * 16 - 50
+    volume = result.as_built.cavity_volume_mm3
+    assert result.as_built.cavities == 1 and 60 < volume < 96  # the surface chamfers the edges of the 12 voxels
+    assert result.as_built.surface_volume_mm3 == pytest.approx(40 * 8 * 16 - volume)
+    assert any("powder is trapped in the closed cavity" in warning for warning in result.warnings)
 
 
 def test_a_check_that_does_not_fit_is_not_taken_for_a_pass(monkeypatch):

@@ -23,7 +23,7 @@ def test_a_load_in_one_case_exempts_nothing_in_another():
 def test_a_line_load_is_left_out_in_its_own_case_only():
     edge = {"box": {"min": [20, 0, 8], "max": [20, 8, 8]}, "force": [0, 0, -1]}
     loads = [{"case": "bend", "face": "x+", "force": [0, 0, -1400]}, edge | {"case": "line"}]
-    analysis = whole("second_load_case", {"load": loads}).inspection.analysis
+    analysis = whole("second_load_case", {"load": loads}).inspection.surface_analysis
     near = (abs(analysis.points - [20, 4, 8]) < 1).all(axis=1)
     assert near.any() and analysis.counted[0, near].all() and not analysis.counted[1, near].any()
 

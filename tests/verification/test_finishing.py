@@ -18,8 +18,9 @@ def test_beads_fit_and_loose_pieces_go(process):
     cells[3:6, 1, 6] = True  # a thin rib
     cells[10, 2, 0] = True  # a crumb
     design = DesignVariables.uniform(structure, power=5000)
+    checker = PartChecker(structure)
     finished, part = finish(
-        structure,
+        checker,
         design,
         Part(
             cells.ravel() * 1.0,
@@ -30,7 +31,7 @@ def test_beads_fit_and_loose_pieces_go(process):
         ),
         process,
     )
-    figures = PartChecker(structure).inspect(part).figures
+    figures = checker.check(part).figures
     assert figures.beads_fit and figures.bodies == 1
     touch_up, power = finished.touch_up.reshape(cells.shape), part.power.reshape(cells.shape)
     assert np.argwhere(touch_up < 0).tolist() == [[10, 2, 0]]

@@ -7,10 +7,10 @@ from manifold3d import CrossSection, Manifold
 from solids import saved
 
 import mam_mdao
+from mam_mdao.core.exact_geometry import ExactGeometry
 from mam_mdao.fem.cells import analysis
 from mam_mdao.fem.cells.loaded import LoadedSolid
 from mam_mdao.geometry.shapes import CylinderShape
-from mam_mdao.verification.checker import PartChecker
 
 MODULUS = 1e5
 DENSITY = 4.5e-6
@@ -112,8 +112,8 @@ def test_halving_at_a_notch_does_as_well_as_halving_everywhere(half_angle, monke
         "mam_mdao.fem.cells.check.responses._MAX_EXTRAPOLATION", 0
     )  # the uniform cubes have nothing to extrapolate from
     plate, result = notched(half_angle, 6.6, 6.8)
-    checker = PartChecker(result.structure)
-    part = LoadedSolid(result.structure.case, plate, checker.supports, checker.loads)
+    geometry = ExactGeometry(result.structure)
+    part = LoadedSolid(result.structure.case, plate, geometry.supports, geometry.loads)
     loaded = part.on_whole(part.held_cells(np.zeros(3), 0.5)[0])
     uniform = analysis.Responses(analysis._solved(loaded), 2.0, lambda points: np.full(len(points), 2.0)).analysis()
     assert result.as_built.load_cases[0].surface_stress_mpa == pytest.approx(uniform.peaks[0], rel=0.04)
@@ -144,6 +144,7 @@ def test_a_large_part_is_checked_on_larger_cubes_and_says_so(monkeypatch):
 
 def test_the_command_costs_as_a_quote_and_exits_by_the_verdict():
     case = ["--case=cantilever", "--set=domain.element_size=5", "--set=design.filter_radius=7.5"]
+    case.append("--set=design.volume_fraction=1")
     part = saved(Manifold.cube([150, 15, 60]) - Manifold.cylinder(15, 9).rotate([-90, 0, 0]).translate([90, 0, 30]))
     light = mam_json("verify", part, *case, "--set=load.0.force.2=-5000", "--power=3 kW", "--out=light")
     assert light == stored("light") and light["as_built"]["holds"]

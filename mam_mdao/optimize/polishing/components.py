@@ -91,15 +91,15 @@ class Filling(ModelComponent):
         outputs["density"] = np.bincount(self._element, self._fill(offsets), count) / PER_ELEMENT**3
         vertex, derivatives = self._fill.jacobian(offsets)
         entries = derivatives / PER_ELEMENT**3, (self._element[: len(vertex)], vertex)
-        self._jacobian = sparse.coo_array(entries, (count, len(offsets)))
+        self._by_offset = sparse.coo_array(entries, (count, len(offsets)))
 
     def compute_jacvec_product(self, inputs: Any, d_inputs: Any, d_outputs: Any, mode: str) -> None:
         if "surface_offset" not in d_inputs or "density" not in d_outputs:
             return
         if mode == "fwd":
-            d_outputs["density"] += self._jacobian @ d_inputs["surface_offset"]
+            d_outputs["density"] += self._by_offset @ d_inputs["surface_offset"]
         else:
-            d_inputs["surface_offset"] += self._jacobian.T @ d_outputs["density"]
+            d_inputs["surface_offset"] += self._by_offset.T @ d_outputs["density"]
 
 
 class SurfaceExcess(om.ExplicitComponent):

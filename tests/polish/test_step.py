@@ -11,12 +11,12 @@ from mam_mdao.fem.cells.moving.modes import Buckling, Vibration
 from mam_mdao.fem.cells.moving.stress import SurfaceStress
 from mam_mdao.optimize.polishing.bounds import Bounds
 from mam_mdao.optimize.polishing.parts import finished_part
-from mam_mdao.optimize.polishing.step import Pace, Round
+from mam_mdao.optimize.polishing.step import Step, StepSettings
 from mam_mdao.studies import STUDIES
 from mam_mdao.verification.checker import PartChecker
 
 pytestmark = pytest.mark.usefixtures("rough_check")
-PACE = Pace(boldness=1, spare=0, step=0.3, budget=1, fairing=0, iterations=1)
+SETTINGS = StepSettings(aggressiveness=1, margin=0, move_limit=0.3, budget=1, fairing=0, iterations=1)
 LENGTH = 60
 ROD = {
     "domain": {"box": [LENGTH, 12, 12], "element_size": 2},
@@ -25,21 +25,21 @@ ROD = {
 }
 
 
-def round_of(tables):
+def step_of(tables):
     """For a round rod of about 8 mm. Gives its radius too."""
     case = mam_mdao.case_from_dict(tables)
     centres = np.indices((LENGTH // 2, 6, 6)) * 2 + 1
     result = mam_mdao.evaluate(case, design=np.clip(4.7 - np.hypot(*(centres[1:] - 6)), 0, 1))
     checker = PartChecker(result.structure)
     bounds = Bounds(checker, result.part, "map")
-    part = finished_part(checker, bounds.exported(bounds.start), result.part, "map")
-    moving = Round(checker, bounds, bounds.start, part, None, PACE)
+    part = finished_part(checker, bounds.exported(bounds.start), result.part, "map", is_checked=False)
+    moving = Step(checker, bounds, bounds.start, part, None, SETTINGS)
     vertices = moving._front.vertices
     return moving, np.hypot(*(vertices[np.abs(vertices[:, 0] - 30) < 15, 1:] - 6).T).mean()
 
 
 def test_a_rod_responds_to_an_offset_as_beam_theory_says():
-    moving, radius = round_of(ROD)
+    moving, radius = step_of(ROD)
     (solid,) = moving._solids
     front = moving._front
     material = solid.loaded.case.material
@@ -65,7 +65,7 @@ def test_the_total_derivatives(monkeypatch):
         "mam_mdao.fem.cells.multifrontal.solver._FACTOR_DTYPE", np.float64
     )  # differences would show the rounding
     tip = ROD["load"][0]["box"]
-    moving, _ = round_of(
+    moving, _ = step_of(
         ROD
         | {
             "support": [{"face": "x-"}, {"face": "x+", "fix": "z", "cases": ["propped"]}],
