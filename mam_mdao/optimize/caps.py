@@ -2,7 +2,8 @@
 
 Polishing removes a fifth to a half of the material, so a cap means little for the design before it. The first attempt
 therefore has no caps, and a cap that its part meets costs nothing. Each later attempt bounds the model by the value
-that it had in the attempt before, moved by as much as the polished part was off the cap.
+that it had in the attempt before, moved by as much as the polished part was off the cap. Once there are
+attempts on both sides of the cap, the bound is interpolated between them.
 """
 
 import numpy as np
@@ -35,6 +36,8 @@ class CapSearch:
         self.bounds: dict[str, float] = {}
         self.best: CheckedDesign | None = None
         self._attempts = 0
+        # For each cap, the excess and the model's value in the last attempt that was under it, and in the last over it.
+        self._brackets: dict[str, np.ndarray] = {}
 
     def _excesses(self, checked: CheckedDesign) -> dict[str, float]:
         return {check.name: check.excess or 0.0 for check in checked.verdict.all_checks if check.name in self._caps}
@@ -58,19 +61,32 @@ class CapSearch:
         if self._attempts == MAX_ATTEMPTS or not latest.verdict.figures.holds:
             return False
         for name, excess in active.items():
-            cap = self._caps[name]
-            size = abs(cap) or 1
-            built, modelled = cap + excess * size, float(np.max(problem[name]))
+            modelled = float(np.max(problem[name]))
             if excess > 0:  # the model may have been unable to reach its bound
                 modelled = min(modelled, self.bounds.get(name, np.inf))
-            gain = modelled / built if min(cap, built, modelled) > 0 else 1.0
-            self.bounds[name] = modelled - gain * (excess + _TARGET_MARGIN) * size
+            self._brackets.setdefault(name, np.full((2, 2), np.nan))[int(excess > 0)] = excess, modelled
+            self.bounds[name] = self._next_bound(name, excess, modelled)
         return True
 
+    def _next_bound(self, name: str, excess: float, modelled: float) -> float:
+        if np.isfinite(bracket := self._brackets[name]).all():
+            return float(np.interp(-_TARGET_MARGIN, *bracket.T))
+        cap = self._caps[name]
+        size = abs(cap) or 1
+        built = cap + excess * size
+        gain = modelled / built if min(cap, built, modelled) > 0 else 1.0
+        return modelled - gain * (excess + _TARGET_MARGIN) * size
+
     def snapshot(self) -> Snapshot:
-        return {"attempts": self._attempts, "bounds": dict(self.bounds), "best": self._verifier.snapshot_of(self.best)}
+        return {
+            "attempts": self._attempts,
+            "bounds": dict(self.bounds),
+            "brackets": dict(self._brackets),
+            "best": self._verifier.snapshot_of(self.best),
+        }
 
     def restore(self, saved: Snapshot) -> None:
         self._attempts = saved["attempts"]
         self.bounds = saved.get("bounds", {})
+        self._brackets = saved.get("brackets", {})
         self.best = self._verifier.restored(saved.get("best"))
