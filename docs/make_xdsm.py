@@ -17,11 +17,11 @@ def flows():
     problem.final_setup()
     model = problem.model
     blocks = blocks_of(model.structure)
-    boxes = {"rounds": ["continuation"], "driver": ["any gradient driver"]}
+    boxes = {"continuation": ["continuation"], "driver": ["any gradient driver"]}
     boxes |= {block: [stage.name for stage in stages] for block, stages in blocks.items()}
     boxes["verification"] = ["finish and check", "the built part"]
     source = dict.fromkeys(model.get_design_vars(), "driver") | dict.fromkeys(
-        ["sharpness", "stress_scale", "stress_weight"], "rounds"
+        ["sharpness", "stress_scale", "stress_weight"], "continuation"
     )
     passed = defaultdict(dict)
     for block, stages in blocks.items():
@@ -33,10 +33,10 @@ def flows():
                     passed[source[name], block][name] = None
     for name in model.get_objectives() | model.get_constraints():
         passed[source[name], "driver"][name] = None
-    passed["rounds", "driver"] = ["move limit"]
+    passed["continuation", "driver"] = ["move limit"]
     passed["shape", "verification"] = ["density"]
     passed["process", "verification"] = ["power", "speed"]
-    passed["verification", "rounds"] = ["checks"]
+    passed["verification", "continuation"] = ["checks"]
     return boxes, passed
 
 

@@ -3,6 +3,7 @@
 from functools import cached_property
 
 import numpy as np
+from scipy import ndimage
 
 from mam_mdao.core.part import Part
 from mam_mdao.fem.voxel.structure import Structure
@@ -11,6 +12,7 @@ from mam_mdao.geometry.grid import axis_of, spread
 from mam_mdao.geometry.level_set.distance import Distance, sample_grid
 from mam_mdao.geometry.level_set.surface import MirrorPlane, Surface, SurfaceBuilder
 from mam_mdao.geometry.shapes import Shape, mesh_of
+from mam_mdao.geometry.solids.queries import SurfaceQueries
 
 # Two files of one curved face differ by their facets. A part may lie this far off a face: the larger of these two.
 _FACET_TOLERANCE = 0.1  # mm
@@ -25,6 +27,7 @@ class ExactGeometry(SurfaceBuilder):
         self._structure = structure
         self._bounds = np.reshape(self.domain.bounding_box(), (2, 3))
         self._last: tuple[np.ndarray, Surface | None] | None = None
+        self._last_exported: tuple[Surface, Surface] | None = None
 
     @property
     def tolerance(self) -> float:
@@ -68,11 +71,24 @@ class ExactGeometry(SurfaceBuilder):
         last = self._structure.share.occupied[:, plane.axis].sum()
         return np.roll(np.flip(field, plane.axis), last + 1 - field.shape[plane.axis], plane.axis)
 
-    def unpaired(self, plane: MirrorPlane) -> np.ndarray:
+    def _uneven_voxels(self, plane: MirrorPlane) -> np.ndarray:
         """The voxels that differ from their mirror images in whether they must be solid, or must be empty."""
         structure = self._structure
         state = structure.space.allowed.astype(np.int8) + spread(structure.mesh.cells, structure.solid)
         return state != self.mirrored(state, plane)
+
+    def unpaired(self, plane: MirrorPlane) -> np.ndarray:
+        """The voxels at which a region or a load has no mirror image, other than by the rounding to voxels."""
+        structure = self._structure
+        kept = spread(structure.mesh.cells, structure.solid)
+        unpaired = kept & ~structure.space.solid & ~ndimage.maximum_filter(self.mirrored(kept, plane), 3)
+        uneven = self._uneven_voxels(plane)
+        centres = structure.mesh.grid.centres(np.argwhere(uneven))
+        for solid in (self.room, self.solids) if uneven.any() else ():
+            if not solid.is_empty():
+                exact = SurfaceQueries(solid)
+                unpaired[uneven] |= exact.contains(centres) & ~exact.reaches(plane.images(centres), self.tolerance)
+        return unpaired | self.mirrored(unpaired, plane)
 
     @cached_property
     def exact_planes(self) -> list[MirrorPlane]:
@@ -86,10 +102,21 @@ class ExactGeometry(SurfaceBuilder):
             self._last = field, self._new_surface(part)
         return self._last[1]
 
+    def exported_surface(self, part: Part) -> Surface | None:
+        """That surface without its sliver triangles, as it is checked and written. The last one is cached."""
+        surface = self.surface_of(part)
+        if surface and (self._last_exported is None or self._last_exported[0] is not surface):
+            self._last_exported = surface, surface.tidied(self._structure.mesh.grid.size)
+        return self._last_exported[1] if surface and self._last_exported else None
+
     def _new_surface(self, part: Part) -> Surface | None:
         mesh = self._structure.mesh
         if part.level_set is not None:
             return self.polished(Distance(sample_grid(mesh.grid), part.level_set).solid(self.exact_planes))
         cells = spread(mesh.cells, part.solid)
-        planes = [plane for plane in self.exact_planes if (cells == self.mirrored(cells, plane)).all()]
+        planes = [
+            plane
+            for plane in self.exact_planes
+            if (cells == self.mirrored(cells, plane))[~self._uneven_voxels(plane)].all()
+        ]
         return self.build(spread(mesh.cells, part.level), cells, planes) if cells.any() else None

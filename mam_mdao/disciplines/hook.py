@@ -121,7 +121,7 @@ class Wiring:
         chosen = set(discipline.design_variables())
         problems = [
             (outputs.keys() & taken - its_own, "is given already; a model that sets the loads goes around this one"),
-            (inputs & _COSTS - its_own, "is worked out after the disciplines, so they cannot read it"),
+            (inputs & _COSTS - its_own, "is computed after the disciplines, so they cannot read it"),
             (reported - scalars, "is not one of its scalar outputs"),
             (discipline.constraints().keys() - outputs.keys(), "is not one of its outputs"),
             (chosen - (inputs - outputs.keys() - taken), "is not an input of its own"),
@@ -139,7 +139,7 @@ class Wiring:
         return [
             (set(stage.gives) - outputs, f"is missing from its outputs, and the stage {stage.name} must give it"),
             (set(stage.must_read) - inputs, "is missing from its inputs, and holds this case's pressures and weights"),
-            (outside & later - given, f"is worked out after the stage {stage.name}, which cannot read it"),
+            (outside & later - given, f"is computed after the stage {stage.name}, which cannot read it"),
             (outside & variable_names(self._case) - given, "is not a variable of this case's model"),
             (set() if outside & given else outside, "is not a variable of the model, and it reads none that is"),
             (lines - inputs - outputs if "cost" in stage.gives else set(), "is a discipline's cost, which it must add"),

@@ -50,7 +50,7 @@ class Checkpoint:
             self._saved = self._read(path) if resume and path and path.exists() else {}
             return self._saved.get("doublings")
 
-        # How often the element size was doubled for the grid of the saved run; None if the run starts anew.
+        # How often the element size was doubled for the grid of the saved run; None if the run starts from the beginning.
         self.doublings = share.ranks.on_first(open_it)
 
     def take(self, share: Share) -> Snapshot:
@@ -74,12 +74,12 @@ class Checkpoint:
             self._due = start + _INTERVAL_FACTOR * (time.perf_counter() - start)
 
     def _read(self, path: Path) -> Snapshot:
-        anew = "start anew with --overwrite and no --resume"
+        remedy = "start again with --overwrite and no --resume"
         try:
             saved = _nested(read_arrays(path))
             number, identity = saved["format"], saved["identity"]
         except (InputError, KeyError):
-            raise InputError(f"{path}: it is damaged, or not a checkpoint; {anew}") from None
+            raise InputError(f"{path}: it is damaged, or not a checkpoint; {remedy}") from None
         if number != CHECKPOINT_FORMAT:
             raise InputError(
                 f"{path}: it has format {number}, and this release reads {CHECKPOINT_FORMAT}; upgrade mam-mdao"
@@ -88,7 +88,7 @@ class Checkpoint:
         for key, value in self._identity.items():
             if identity.get(key) != value:
                 other = _OTHER_RUNS.get(key) or f"a run with --{key} {identity[key]}"
-                raise InputError(f"{path}: it is the checkpoint of {other}; resume that one, or {anew}")
+                raise InputError(f"{path}: it is the checkpoint of {other}; resume that one, or {remedy}")
         return saved
 
 

@@ -105,7 +105,7 @@ class BeadsFit(Requirement):
         fields: dict[str, Any] = {"decides_holds": False, "required": self.case.design.fit_beads}
         widest, limit = built.part.bead_width.max(), built.walls.limit
         if (beads / widths).max(initial=0) <= widest / limit:  # the walls that are not listed may be closer to a limit
-            reading = f"up to {widest:.3g} mm, with room to spare in every wall"
+            reading = f"up to {widest:.3g} mm, narrower than every wall"
             return [Check.at_most("beads", widest, limit, reading=reading, **fields)]
         worst = (beads / widths).argmax()
         bead, wall, place = beads[worst], widths[worst], place_text(points[worst].round(1))

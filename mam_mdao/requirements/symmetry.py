@@ -37,7 +37,7 @@ def _about(built: BuiltPart, plane: MirrorPlane) -> Check:
     def could_have_image(points: np.ndarray) -> np.ndarray:
         """Not near what is unpaired in the case, in a solid region, or opposite a place outside the design space."""
         room, solids = SurfaceQueries(geometry.room), SurfaceQueries(geometry.solids)
-        images = points + 2 * (plane.position - points @ normal)[:, None] * normal
+        images = plane.images(points)
         exempt = ndimage.maximum_filter(unpaired, 2 * _EXEMPT_DISTANCE + 1)
         is_exempt = exempt[grid.voxels_at(points)]
         return ~is_exempt & room.reaches(images, tolerance / 2) & ~solids.reaches(points, tolerance / 2)

@@ -16,7 +16,7 @@ Sum = Callable[[np.ndarray], np.ndarray]
 class WallWidth(FieldComponent):
     """A smooth form of (n + ½) elements, where n × n is the largest solid square in the layer around an element.
 
-    For each n, take the least density in every square, and the best of the squares that contain the element. That,
+    For each n, take the minimum density in every square, and the maximum over the squares that contain the element. That,
     over the element's own density, is 1 where the square fits and near 0 where it does not; the wall is their sum.
 
     Inputs: the source, a density (elements).
@@ -33,7 +33,7 @@ class WallWidth(FieldComponent):
         super().setup()
         case, mesh = self.structure.case, self.structure.mesh
         speed = case.machine.speed[0 if case.design.free_speed else 1]
-        # One square more than the widest bead needs leaves a thick wall clear of the smooth minimum that follows.
+        # One square more than the widest bead needs keeps a thick wall out of the smooth minimum of `BeadFit`.
         self._largest = squares_for(
             1.05 * process_of(self.structure).width(case.machine.power[1], speed), mesh.grid.size
         )
@@ -48,7 +48,7 @@ class WallWidth(FieldComponent):
         return field
 
     def _square_sums(self, field: np.ndarray, side: int, sign: int) -> np.ndarray:
-        """Sums over squares that start (+1) or end (−1) at each cube. They wrap around, over the padding."""
+        """Sums over squares that start (+1) or end (−1) at each voxel. They wrap around, over the padding."""
         for axis in self._axes:
             field = sum((np.roll(field, -sign * step, axis) for step in range(1, side)), field)
         return field
@@ -59,8 +59,8 @@ class WallWidth(FieldComponent):
         fits = np.zeros_like(self._own)
         for side in range(2, self._largest + 1):
             starting, ending = (partial(self._square_sums, side=side, sign=sign) for sign in (1, -1))
-            least = _LeaningMean(lifted, -1, starting, ending)
-            best = _LeaningMean(least.value, 1, ending, starting)
+            least = _LehmerMean(lifted, -1, starting, ending)
+            best = _LehmerMean(least.value, 1, ending, starting)
             self._means.append((least, best))
             fits += best.value[self._inside]
         self._fits = fits / self._own
@@ -81,8 +81,8 @@ class WallWidth(FieldComponent):
         return self._halo.collect(fits - self._fits * seed)
 
 
-class _LeaningMean:
-    """Σ a y / Σ a with a = y^±8: near the largest or the least y, and exact where all that count are equal."""
+class _LehmerMean:
+    """Σ a y / Σ a with a = y^±8: a smooth maximum or minimum of y, which is exact where all y are equal."""
 
     def __init__(self, values: np.ndarray, sign: int, total: Sum, transposed: Sum) -> None:
         self._total, self._transposed = total, transposed

@@ -12,10 +12,10 @@ _FLOOR = 1e-3  # keeps the maximum's derivative finite over void
 
 
 class Overhang(FieldComponent):
-    """Layer by layer, ξ = min(x, the largest ξ that it rests on), smoothed (Langelaar, 10.1007/s00158-016-1522-2).
+    """Layer by layer, ξ = min(x, the largest ξ that supports it), smoothed (Langelaar, 10.1007/s00158-016-1522-2).
 
     The maximum is (Σ ξ^P)^(1/Q), with Q set so that it is exact on a layer of ½, the level of the part's surface.
-    The first layer and the underside of the design space are held up. Solid regions hold up what is above them.
+    The first layer and the underside of the design space count as supported. Solid regions support what is above them.
 
     Inputs: the source (elements).
 
@@ -53,7 +53,7 @@ class Overhang(FieldComponent):
         return field[self.structure.mesh.cells]
 
     def _gather(self, plane: np.ndarray, layer: int) -> np.ndarray:
-        """The sum over each cube's supports, which is its own transpose."""
+        """The sum over each voxel's supports, which is its own transpose."""
         return sum((moved(plane, step) for step in self._steps[layer]), np.zeros_like(plane))
 
     def compute(self, inputs: Any, outputs: Any) -> None:

@@ -85,7 +85,7 @@ class PartChecker:
         return BuiltPart(
             self.structure,
             part,
-            from_file or self.geometry.surface_of(part),
+            from_file or self.geometry.exported_surface(part),
             self.costing.value,
             self.geometry,
             follows_elements=from_file is None and part.level_set is None,
@@ -101,8 +101,6 @@ class PartChecker:
     def check(self, part: Part, from_file: Surface | None = None) -> Verdict:
         """Cost a part, and let each requirement check it. The mesh that is checked is the one that is exported."""
         built = self.built(part, from_file)
-        if built.surface and not from_file:
-            built = replace(built, surface=built.surface.tidied(self.structure.mesh.grid.size))
         self.costing.run(part, triangles_of(built.solid))
         checks = [requirement.check(built) for requirement in requirements_of(self.structure.case)]
         figures = figures_as_built(built, self.costing, [check for each in checks for check in each])

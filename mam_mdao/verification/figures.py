@@ -82,7 +82,7 @@ class Margin:
 
 @dataclass(frozen=True)
 class AsBuilt:
-    """The part as it would be printed, analysed afresh. A figure that is not available is None."""
+    """The part as it would be printed, from a separate analysis. A figure that is not available is None."""
 
     cost: CostLines
     build_time_h: float
@@ -101,7 +101,7 @@ class AsBuilt:
     load_cases: list[BuiltLoadCase]
     failures: list[str]
     figures: dict[str, Figure]
-    checks: list[str]  # the names of those that `holds` rests on
+    checks: list[str]  # the names of those that `holds` depends on
     surface_utilization: float | None
     buckling_factor: float | None
     first_frequency_hz: float | None
@@ -114,7 +114,8 @@ class AsBuilt:
     def summary(self) -> str:
         """One line, for the progress of a run."""
         stress, buckling = ("-" if x is None else f"{x:.3f}" for x in (self.surface_utilization, self.buckling_factor))
-        verdict = "holds" if self.holds else "does not hold yet"
+        failed = ", ".join(dict.fromkeys(row.check for row in self.margins if not row.passed))
+        verdict = "does not hold yet" if not self.holds else f"holds, but fails {failed}" if failed else "holds"
         amounts = f"{self.cost.total:.2f} USD, {self.mass_kg:.4f} kg"
         return f"as built: {amounts}, utilization {stress}, buckling factor {buckling}: {verdict}"
 

@@ -26,8 +26,10 @@ from mam_mdao.verification.checker import PartChecker
 from mam_mdao.verification.voxel_repair import printable, repaired, with_images
 
 _MAX_SURFACE_REPAIRS = 8
+_STALLED_REPAIRS = 3  # so many without progress show a flaw that added material cannot remove
+_MAX_FITS = 5
 _OVERHANG_FILL = 0.25  # elements; the thickness that one repair adds under an overhang
-_EXPORT_ALLOWANCE = 0.02  # elements; the export removes slivers, which may thin a wall by this much
+_WALL_MARGIN = 0.02  # elements; other samples of the same wall, as in a file that is read again, may find it thinner
 
 
 def finish(
@@ -45,7 +47,7 @@ def finish(
     else:
         touch_up, part = kept, part.touched_up(kept)
     if case.design.fit_beads and process != "fixed":
-        part = with_fitted_beads(structure, part, process, checker.built(part))
+        part = with_beads_fitted_to_surface(checker, part, process)
         design = replace(design, power=part.power, speed=part.speed)
     if case.design.projection:
         part = checker.with_settings(part, process)
@@ -83,7 +85,7 @@ def _repair_surface(
         attempts.append((lack.sum(), attempt, touch_up, touched))
         level = spread(mesh.cells, touched.level)
         candidates = (lack > 0) & (level < 0.6)
-        if not lack.any():
+        if not lack.any() or (attempt >= _STALLED_REPAIRS and lack.sum() >= attempts[-1 - _STALLED_REPAIRS][0]):
             break
         if candidates.any():  # the denser half, so that a thin wall grows on one side first
             added = with_images(structure, candidates & (level >= np.median(level[candidates])))
@@ -114,7 +116,7 @@ def missing_material(built: BuiltPart, bead: float, reach: float) -> np.ndarray:
             bead * walls.thickness / widths_in_layer(built), (design.min_wall or 0) / (1 + FACET_ALLOWANCE)
         )
         outside = walls.points + walls.normals * (walls.thickness / 2 + reach * grid.size)[:, None]
-        np.maximum.at(lack, grid.voxels_at(outside), (needed - walls.thickness) / grid.size + _EXPORT_ALLOWANCE)
+        np.maximum.at(lack, grid.voxels_at(outside), (needed - walls.thickness) / grid.size + _WALL_MARGIN)
     if built.overhangs:
         below = built.overhangs.points - reach * grid.size * layers.upwards(structure.case.domain.build_direction)
         np.maximum.at(lack, grid.voxels_at(below), _OVERHANG_FILL)
@@ -132,6 +134,16 @@ def wall_sides(structure: Structure, part: Part, process: str) -> list[int]:
     return {"map": [low], "uniform": list(range(low, max(low, high) + 1)), "fixed": [high]}[process]
 
 
+def with_beads_fitted_to_surface(checker: PartChecker, part: Part, process: str) -> Part:
+    """Walls are sampled more finely for a narrower bead, so the fit is repeated until the widest bead stays."""
+    for _ in range(_MAX_FITS):
+        widest = part.bead_width.max()
+        part = with_fitted_beads(checker.structure, part, process, checker.built(part))
+        if part.bead_width.max() >= widest * (1 - 1e-9):
+            break
+    return part
+
+
 def with_fitted_beads(structure: Structure, part: Part, process: str, built: BuiltPart | None = None) -> Part:
     """The part with a power and a speed whose beads fit its walls, as far as the machine allows.
 
@@ -141,7 +153,7 @@ def with_fitted_beads(structure: Structure, part: Part, process: str, built: Bui
     direction = case.domain.build_direction
     walls = layers.wall_widths(spread(mesh.cells, part.solid), direction, mesh.grid.size, part.bead_width.max())
     if built and not built.is_empty:
-        widths = widths_in_layer(built) * np.maximum(1 - _EXPORT_ALLOWANCE * mesh.grid.size / built.walls.thickness, 0)
+        widths = widths_in_layer(built) * np.maximum(1 - _WALL_MARGIN * mesh.grid.size / built.walls.thickness, 0)
         np.minimum.at(walls, built.cubes_at(built.walls.points), widths)
     walls = np.where(part.solid, walls[mesh.cells], np.inf)
     room = np.maximum(walls.min() if process == "uniform" else walls, case.bead_window[0])

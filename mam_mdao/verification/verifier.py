@@ -49,7 +49,7 @@ class Verifier:
         """`work(checker, *arguments)` with a checker of the whole structure.
 
         If the structure is split, the element fields of the arguments are gathered on the first rank, and those of the
-        value are scattered. That rank meshes the case anew, so that it holds no whole field while the optimizer runs.
+        value are scattered. That rank meshes the case again, so that it holds no whole field while the optimizer runs.
         """
         if self._checker:
             return work(self._checker, *arguments)

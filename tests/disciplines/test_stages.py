@@ -46,7 +46,7 @@ def test_any_stage_can_be_replaced_by_its_own_component(stage):
         ("smip", "y = x", "cannot replace 'smip'; the stages of this case are density_filter"),
         ("simp", "modulus = 2 * density", "'youngs_modulus' is missing from its outputs"),
         ("simp", "youngs_modulus = 2 * densty", "'densty' is not a variable of the model"),
-        ("simp", "youngs_modulus = density + stress", "'stress' is worked out after the stage simp"),
+        ("simp", "youngs_modulus = density + stress", "'stress' is computed after the stage simp"),
     ],
 )
 def test_a_wrong_replacement_is_refused(name, formula, message):

@@ -178,10 +178,26 @@ class OwnFilter(mam_mdao.Discipline):
 
 @pytest.mark.parametrize(
     ("discipline", "reason"),
-    [(Stiff, "discipline Stiff rest on the analysis of the elements"), (OwnFilter, "replaces the stage speed_filter")],
+    [
+        (Stiff, "discipline Stiff depend on the analysis of the elements"),
+        (OwnFilter, "replaces the stage speed_filter"),
+    ],
 )
 def test_what_a_discipline_has_asked_for_is_not_undone(discipline, reason):
     case = mam_mdao.load_case(CASES / "small_beam.toml", {"design.polish": True, "domain.element_size": 6})
     result = mam_mdao.run(case, optimizer="mma", disciplines=[discipline()])
     assert result.part.level_set is None
     assert any(reason in warning for warning in result.warnings)
+
+
+def test_a_part_is_symmetric_although_the_plane_lies_between_the_samples():
+    tables = {
+        "domain": {"box": [58, 13.3, 29], "element_size": 3.1},
+        "support": [{"face": "x-"}],
+        "load": [{"box": {"min": [58, 0, 10], "max": [58, 13.3, 19]}, "force": [0, 500, -4000]}],
+        "design": {"symmetry": "y"},
+    }
+    result = mam_mdao.run(mam_mdao.case_from_dict(tables), optimizer="mma")
+    part = result.inspection.surface.solid
+    assert result.feasible and result.part.level_set is not None
+    assert (part - part.mirror([0, 1, 0]).translate([0, 13.3, 0])).volume() < 0.002 * part.volume()

@@ -19,7 +19,9 @@ from mam_mdao.geometry.voxelize import voxelize
 MARGIN = 2  # elements by which the samples reach past the grid on each side
 _RELAXATIONS = 4  # in each, a vertex slides towards the middle of its neighbours, and steps back onto the surface
 _LONGEST_STEP = 0.1  # samples
-_SYMMETRIC = 1.0  # samples; a function that differs less from its mirror image counts as symmetric
+# In samples: a function whose mean difference from its mirror image is smaller counts as symmetric. The largest
+# difference says little, since it lies behind the faces of the design space.
+_SYMMETRIC = 0.25
 _FACET = 8  # samples; the long facets of a drawing are cut to this, since they slow the search for the nearest
 _FEW_FACETS = 5000  # are searched as they are; on cut ones, a tie between two faces falls otherwise than its image
 _FAR = 3  # samples; a distance is known up to here
@@ -103,8 +105,8 @@ class Distance:
         It is exactly symmetric about those of the `planes` about which the function is nearly so.
         """
         solid = self._relaxed()
-        for plane in planes:
-            if np.abs(self.values - self.mirrored(plane))[self.band(1)].max(initial=0) < _SYMMETRIC * self.grid.size:
+        for plane in () if solid.is_empty() else planes:
+            if np.abs(self.values - self.mirrored(plane))[self.band(1)].mean() < _SYMMETRIC * self.grid.size:
                 solid = symmetrized(solid, plane)
         return solid
 

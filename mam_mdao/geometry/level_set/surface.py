@@ -28,6 +28,9 @@ class MirrorPlane(NamedTuple):
     position: float  # mm
     side: int = 1  # the half that a symmetric solid is made from: the upper (1) or the lower (−1)
 
+    def images(self, points: np.ndarray) -> np.ndarray:
+        return np.where(np.arange(3) == self.axis, 2 * self.position - points, points)
+
 
 @dataclass(frozen=True, eq=False)
 class Surface:

@@ -29,7 +29,7 @@ class SurfaceQueries:
         return tree
 
     def contains(self, points: np.ndarray) -> np.ndarray:
-        return contains(self.vertices, self.faces, points)
+        return contains(self.vertices, self.faces, points) if len(points) else np.empty(0, bool)
 
     def distance(self, points: np.ndarray) -> np.ndarray:
         """From each of `points` (n, 3) to the surface."""
@@ -68,13 +68,18 @@ class SurfaceQueries:
 def protrusions(part: SurfaceQueries, limit: SurfaceQueries, tolerance: float) -> tuple[np.ndarray, np.ndarray]:
     """Points of a part that lie outside the solid `limit`, and their distances from it.
 
-    Points just outside the surface of `limit` are probed too, since a hole in it may lie wholly inside the part.
+    Where the surface of `limit` runs inside the part, the points beyond it are probed too, since a hole in `limit` may
+    lie wholly inside the part. Points within a tenth of the tolerance are left out.
     """
     on_limit, normals = limit.samples()
-    probes = np.vstack([on_limit + factor * tolerance * normals for factor in (1.5, 5, 15, 45)])
+    is_buried = part.distance(on_limit) > tolerance / 2
+    is_buried[is_buried] = part.contains(on_limit[is_buried])
+    probes = np.vstack([on_limit[is_buried] + factor * tolerance * normals[is_buried] for factor in (1.5, 5, 15, 45)])
     points = np.vstack([part.samples()[0], probes[part.contains(probes)]])
-    points = points[~limit.contains(points)]
-    return points, limit.distance(points)
+    distances = limit.distance(points)
+    is_outside = distances > tolerance / 10
+    is_outside[is_outside] = ~limit.contains(points[is_outside])
+    return points[is_outside], distances[is_outside]
 
 
 def cavities_of(solid: Manifold) -> list[Manifold]:

@@ -70,7 +70,7 @@ class Bounds:
         return overhangs(normals, up, case.design.overhang_angle or 0, FROZEN_UNDERSIDE)
 
     def _first(self, part: Part) -> np.ndarray:
-        """About the distance from the part's surface, which goes on through the exact faces."""
+        """About the distance from the part's surface, extended through the exact faces."""
         space = self._structure.space
         level = continued(spread(space.domain, part.level), space.domain & ~space.solid & ~space.void, 0.0)
         level = level[(slice(3 - MARGIN, MARGIN - 3),) * 3]
@@ -107,8 +107,8 @@ class Bounds:
     def images(self, points: np.ndarray) -> list[np.ndarray]:
         """The mirror images of some points."""
         images = [points]
-        for axis, position, _ in self._geometry.planes:
-            images += [np.where(np.arange(3) == axis, 2 * position - each, each) for each in images]
+        for plane in self._geometry.planes:
+            images += [plane.images(each) for each in images]
         return images[1:]
 
     def exported(self, shape: Distance) -> Distance:

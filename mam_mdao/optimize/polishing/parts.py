@@ -10,7 +10,13 @@ from mam_mdao.design import DesignVariables
 from mam_mdao.geometry.grid import nearest_voxels, spread
 from mam_mdao.geometry.level_set.distance import MARGIN, Distance
 from mam_mdao.verification.checker import PartChecker
-from mam_mdao.verification.finishing import missing_material, required_bead, wall_sides, with_fitted_beads
+from mam_mdao.verification.finishing import (
+    missing_material,
+    required_bead,
+    wall_sides,
+    with_beads_fitted_to_surface,
+    with_fitted_beads,
+)
 from mam_mdao.verification.voxel_repair import printable, with_images
 
 _MAX_REPAIRS = 12
@@ -42,7 +48,10 @@ def finished_part(checker: PartChecker, shape: Distance, earlier: Part, process:
         shape = shape.with_values(shape.values + mesh.grid.size * _bulges(lack))
     if not structure.case.design.fit_beads or process == "fixed":
         return part
-    part = with_fitted_beads(structure, _with_power_of_solid(checker, part, earlier), process, built)
+    part = _with_power_of_solid(checker, part, earlier)
+    part = (
+        with_beads_fitted_to_surface(checker, part, process) if built else with_fitted_beads(structure, part, process)
+    )
     return _with_power_of_solid(checker, part, part)
 
 

@@ -94,7 +94,7 @@ def obstacle_to_polishing(checker: PartChecker) -> str | None:
         if each.replaces and each.replaces not in _REPLACEABLE:
             return f"discipline {each.name} replaces the stage {each.replaces}, which polishing does without"
         if each.constraints() and checker.model_responses:
-            return f"the constraints of discipline {each.name} rest on the analysis of the elements"
+            return f"the constraints of discipline {each.name} depend on the analysis of the elements"
     return None
 
 
