@@ -50,7 +50,7 @@ class Checkpoint:
             self._saved = self._read(path) if resume and path and path.exists() else {}
             return self._saved.get("doublings")
 
-        # How often the element size was doubled for the grid of the saved run; None if the run starts from the beginning.
+        # How often the element size was doubled for the grid of the saved run; None for a new run.
         self.doublings = share.ranks.on_first(open_it)
 
     def take(self, share: Share) -> Snapshot:

@@ -16,8 +16,8 @@ Sum = Callable[[np.ndarray], np.ndarray]
 class WallWidth(FieldComponent):
     """A smooth form of (n + ½) elements, where n × n is the largest solid square in the layer around an element.
 
-    For each n, take the minimum density in every square, and the maximum over the squares that contain the element. That,
-    over the element's own density, is 1 where the square fits and near 0 where it does not; the wall is their sum.
+    For each n, take the minimum density in every square, and the maximum over the squares that contain the element.
+    Divided by the element's own density, that is 1 where the square fits and near 0 where not. The wall is their sum.
 
     Inputs: the source, a density (elements).
 

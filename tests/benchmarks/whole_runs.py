@@ -1,4 +1,4 @@
-"""Time `mam run` as a user waits for it, beside the first release: the whole process, and its peak of memory.
+"""Time `mam run` as a user waits for it, beside release 0.1.0: the whole process, and its peak of memory.
 
     python tests/benchmarks/whole_runs.py [lug] [ge] [grids] [light] [--stl FILE] [--threads N]
 
@@ -22,7 +22,7 @@ import numpy as np
 from cantilever import document
 
 ROOT = Path(__file__).resolve().parents[2]
-RELEASE = "7a829e8"
+RELEASE = "108276c"
 
 
 @dataclass(frozen=True)
@@ -86,7 +86,7 @@ def inline(value):
 
 
 def ge_bracket(stl):
-    """The example, with the supports and loads that the release can read: cylinders, in place of the walls of holes."""
+    """The example with uniform loads: its supports and loads act in cylinders, and not on the walls of the holes."""
     case = tomllib.loads((ROOT / "examples/ge_bracket.toml").read_text("utf-8"))
     case["domain"]["file"] = str(stl.resolve())
     case["support"] = [{"cylinder": seat["cylinder"] | {"radius": 7.1}} for seat in case["solid"][1:]]

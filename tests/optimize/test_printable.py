@@ -132,6 +132,18 @@ def test_the_stiffest_part_is_black_and_white():
     assert np.mean(np.abs(result.part.density - 0.5) < 0.4) < 0.15
 
 
+@pytest.mark.slow
+@pytest.mark.usefixtures("rough_check")
+def test_a_rocker_is_symmetric_and_its_own_flat_undersides_make_it_infeasible():
+    """The faces of its clevis pass through the centres of voxels, so the voxels are not symmetric."""
+    case = mam_mdao.load_case(CASES / "faults" / "joints" / "rocker_link.toml", {"domain.element_size": 4})
+    result = mam_mdao.run(case, optimizer="mma", max_iterations=12)
+    part = result.inspection.surface.solid
+    assert (part - part.mirror([0, 0, 1]).translate([0, 0, 24])).volume() < 0.005 * part.volume()
+    assert not result.feasible and result.as_built.overhanging_elements
+    assert any("of the part overhang" in failure for failure in result.as_built.failures)
+
+
 def test_no_false_comfort():
     messages = []
     result = mam_mdao.run(

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import Self
 
 import numpy as np
@@ -19,9 +19,6 @@ from mam_mdao.geometry.voxelize import voxelize
 MARGIN = 2  # elements by which the samples reach past the grid on each side
 _RELAXATIONS = 4  # in each, a vertex slides towards the middle of its neighbours, and steps back onto the surface
 _LONGEST_STEP = 0.1  # samples
-# In samples: a function whose mean difference from its mirror image is smaller counts as symmetric. The largest
-# difference says little, since it lies behind the faces of the design space.
-_SYMMETRIC = 0.25
 _FACET = 8  # samples; the long facets of a drawing are cut to this, since they slow the search for the nearest
 _FEW_FACETS = 5000  # are searched as they are; on cut ones, a tie between two faces falls otherwise than its image
 _FAR = 3  # samples; a distance is known up to here
@@ -102,13 +99,9 @@ class Distance:
     def solid(self, planes: Iterable[MirrorPlane] = ()) -> Manifold:
         """The solid with even triangles, whose vertices lie on a cubic spline and so do not show the grid.
 
-        It is exactly symmetric about those of the `planes` about which the function is nearly so.
+        One half of it is mirrored in each of the `planes`.
         """
-        solid = self._relaxed()
-        for plane in () if solid.is_empty() else planes:
-            if np.abs(self.values - self.mirrored(plane))[self.band(1)].mean() < _SYMMETRIC * self.grid.size:
-                solid = symmetrized(solid, plane)
-        return solid
+        return reduce(symmetrized, planes, self._relaxed())
 
     def _relaxed(self) -> Manifold:
         contour = self.contour()
