@@ -18,6 +18,10 @@ from mam_mdao.requirements.room import cut_off_loads, room_for
 from mam_mdao.requirements.wall_width import WallWidth
 
 _EXPONENT = 64
+# A wall that is a little thinner than the machine's narrowest bead is built with that bead, and so a little thicker.
+# These limits on the oversize are assumptions.
+_MAX_OVERSIZE = 0.3  # mm
+_MAX_RELATIVE_OVERSIZE = 0.2
 
 
 class BeadFit(ModelComponent):
@@ -117,7 +121,10 @@ def widths_in_layer(built: BuiltPart) -> np.ndarray:
     """The widest bead that each of `built.walls` takes: its width in the layer."""
     walls = built.walls
     upward = walls.normals @ layers.upwards(built.structure.case.domain.build_direction)
-    return (1 + FACET_ALLOWANCE) * walls.thickness / np.sqrt(np.maximum(1 - upward**2, 1e-12))
+    widths = (1 + FACET_ALLOWANCE) * walls.thickness / np.sqrt(np.maximum(1 - upward**2, 1e-12))
+    narrowest = process_of(built.structure).narrowest_width() * (1 + 1e-6)
+    oversized = widths + np.minimum(_MAX_OVERSIZE, _MAX_RELATIVE_OVERSIZE * widths)
+    return np.clip(narrowest, widths, oversized)
 
 
 def highest_uniform_power(structure: Structure) -> float:

@@ -113,6 +113,12 @@ def test_without_a_power_verify_takes_the_highest_whose_beads_fit():
     assert verified(BLOCK).verified["power_w"] == result.structure.case.machine.power[1] > power
 
 
+@pytest.mark.parametrize(("web", "fits"), [(1.5, True), (1.3, False)])
+def test_only_a_wall_that_is_little_thinner_than_the_narrowest_bead_is_built_oversize(web, fits):
+    result = verified(BLOCK - box([6, -1, 4], [30, 5, 20]) - box([6, 5 + web, 4], [30, 13, 20]))
+    assert result.part.bead_width.max() == pytest.approx(1.73, abs=0.01) and result.feasible == fits
+
+
 def test_a_study_without_a_strength_constraint_never_claims_to_meet_printable():
     settings = ["--set=design.volume_fraction=0.5", "--set=domain.element_size=6", "--optimizer=mma"]
     done = mam("run", CASES / "small_beam.toml", "--study=stiffest", "--set=load.0.force.2=-20000", *settings)
