@@ -44,9 +44,10 @@ class SurfaceQueries:
         return self.contains(points) | (self.distance(points) <= distance)
 
     def ray_lengths(self, origins: np.ndarray, directions: np.ndarray) -> np.ndarray:
-        """How far each ray runs until it meets the surface, or infinity."""
+        """How far each ray runs until it leaves the solid. It is infinite for a ray that starts outside."""
         faces, lengths, _ = self._tree.intersect_ray_first(self.vertices, self.faces, origins, directions)
-        return np.where(faces >= 0, lengths, np.inf)
+        is_leaving = np.einsum("ij,ij->i", vector_areas(self.vertices[self.faces[faces]]), directions) > 0
+        return np.where((faces >= 0) & is_leaving, lengths, np.inf)
 
     @property
     def spacing(self) -> float:
@@ -78,7 +79,10 @@ def protrusions(part: SurfaceQueries, limit: SurfaceQueries, tolerance: float) -
     points = np.vstack([part.samples()[0], probes[part.contains(probes)]])
     distances = limit.distance(points)
     is_outside = distances > tolerance / 10
-    is_outside[is_outside] = ~limit.contains(points[is_outside])
+    # A point stays on its side if it moves by less than its distance, so neighbours can share one query.
+    steps = 2.0 ** np.floor(np.log2(distances[is_outside, None]))
+    shared, index = np.unique(np.round(points[is_outside] / steps) * steps, axis=0, return_inverse=True)
+    is_outside[is_outside] = ~limit.contains(shared)[index]
     return points[is_outside], distances[is_outside]
 
 

@@ -37,7 +37,7 @@ def walls_thinner_than(surface: SurfaceQueries, limit: float) -> Walls:
     long_rays = points[(lengths >= limit) & np.isfinite(lengths)]
     points, normals, lengths = points[is_short], normals[is_short], lengths[is_short]
     middles = points - normals * lengths[:, None] / 2
-    is_wall = (surface.distance(middles) >= _BALL_FIT * lengths / 2) & surface.contains(middles)
+    is_wall = surface.distance(middles) >= _BALL_FIT * lengths / 2
     reach = _EDGE_REACH * max(limit, spacing)
     is_far = ~is_wall & np.isinf(KDTree(long_rays).query(points, distance_upper_bound=reach)[0])
     if is_far.any():
