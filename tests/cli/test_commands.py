@@ -43,6 +43,7 @@ def test_an_infeasible_run_exits_3_with_its_files():
     assert Path("mam-results/cantilever-concurrent/result.json").exists()
 
 
+@pytest.mark.slow
 def test_compare():
     done = mam("compare", *COARSE, "--optimizer", "mma", "--out", "out")
     assert done.exit_code == 0 and "A power map saves" in done.stdout

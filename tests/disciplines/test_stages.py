@@ -4,6 +4,7 @@ import base64
 import json
 import re
 import zlib
+import functools
 from pathlib import Path
 
 import openmdao.api as om
@@ -30,13 +31,24 @@ def in_place_of(name, system):
     return Replacement()
 
 
-@pytest.mark.parametrize("stage", STAGES, ids=lambda stage: stage.name)
+def first_iteration(*disciplines):
+    return mam_mdao.run(odd(EVERY), optimizer="mma", max_iterations=2, disciplines=disciplines).history[0]
+
+
+plain_iteration = functools.cache(first_iteration)
+
+
+@pytest.mark.parametrize(
+    "stage",
+    [pytest.param(each, marks=() if each.name in ("simp", "costing") else pytest.mark.slow) for each in STAGES],
+    ids=lambda stage: stage.name,
+)
 def test_any_stage_can_be_replaced_by_its_own_component(stage):
     same = in_place_of(stage.name, lambda structure: stage.component(structure=structure, **stage.options))
     case = odd(EVERY)
-    replaced, plain = (mam_mdao.run(case, optimizer="mma", max_iterations=2, disciplines=each) for each in ([same], []))
-    assert replaced.history[0].cost == pytest.approx(plain.history[0].cost, rel=1e-9)
-    assert replaced.history[0].compliance_nmm == pytest.approx(plain.history[0].compliance_nmm, rel=1e-4)
+    replaced, plain = first_iteration(same), plain_iteration()
+    assert replaced.cost == pytest.approx(plain.cost, rel=1e-9)
+    assert replaced.compliance_nmm == pytest.approx(plain.compliance_nmm, rel=1e-4)
     assert not hasattr(random_problem(case.with_disciplines([same])).model, stage.name)
 
 

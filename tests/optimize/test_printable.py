@@ -92,6 +92,7 @@ def test_every_study_gives_a_part_that_evaluates_the_same(study, optimizer):
     assert (again.cost, again.holds, again.beads_fit) == (result.as_built.cost, True, True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("optimizer", OPTIMIZERS)
 def test_all_options_together(optimizer):
     options = {"design.overhang_angle": 45, "design.symmetry": "y", "design.min_wall": 4, "design.max_melt_layers": 9}

@@ -42,7 +42,7 @@ def run_keeping_checkpoints(monkeypatch, case, **settings):
         return mam_mdao.run(case, **settings, checkpoint="live.npz", progress=keep), kept
 
 
-@pytest.mark.parametrize("name", RUNS)
+@pytest.mark.parametrize("name", [pytest.param(x, marks=pytest.mark.slow if x == "printable" else ()) for x in RUNS])
 @pytest.mark.usefixtures("rough_check")
 def test_mma_goes_on_to_the_same_bits(name, monkeypatch):
     case, settings = beam(RUNS[name][0]), RUNS[name][1] | {"optimizer": "mma", "solver": "multigrid"}
