@@ -1,10 +1,10 @@
 """Disciplines in the place of stages, with data files, and in stored results."""
 
 import base64
+import functools
 import json
 import re
 import zlib
-import functools
 from pathlib import Path
 
 import openmdao.api as om
