@@ -11,7 +11,7 @@ from mam_mdao.geometry.faces.contact import Patch
 from mam_mdao.geometry.grid import axis_of, spread
 from mam_mdao.geometry.level_set.distance import Distance, sample_grid
 from mam_mdao.geometry.level_set.surface import MirrorPlane, Surface, SurfaceBuilder
-from mam_mdao.geometry.shapes import Shape, mesh_of
+from mam_mdao.geometry.shapes import Shape, bounds_of, mesh_of
 from mam_mdao.geometry.solids.queries import SurfaceQueries
 
 # Two files of one curved face differ by their facets. A part may lie this far off a face: the larger of these two.
@@ -25,7 +25,7 @@ class ExactGeometry(SurfaceBuilder):
     def __init__(self, structure: Structure) -> None:
         super().__init__(structure.space)
         self._structure = structure
-        self._bounds = np.reshape(self.domain.bounding_box(), (2, 3))
+        self._bounds = bounds_of(self.domain)
         self._last: tuple[np.ndarray, Surface | None] | None = None
         self._last_exported: tuple[Surface, Surface] | None = None
 

@@ -165,6 +165,11 @@ def mesh_of(solid: Manifold) -> tuple[np.ndarray, np.ndarray]:
     return np.array(mesh.vert_properties[:, :3]), np.array(mesh.tri_verts, np.int64)
 
 
+def bounds_of(solid: Manifold) -> np.ndarray:
+    """(2, 3): the lowest and the highest corner of a solid's bounding box."""
+    return np.reshape(solid.bounding_box(), (2, 3))
+
+
 def shells_of(solid: Manifold) -> Iterator[Manifold]:
     """The connected surfaces of a solid, one at a time. The shell of a cavity has a negative volume.
 

@@ -16,7 +16,7 @@ from mam_mdao.design import DesignVariables
 from mam_mdao.optimize.checkpoint import Snapshot
 from mam_mdao.optimize.context import Context
 from mam_mdao.optimize.descent import Descent, EarlierStage
-from mam_mdao.requirements import caps_of, corrector_of, requirement_stages, requirements_of
+from mam_mdao.requirements import corrector_of, deferred_caps, requirement_stages, requirements_of
 from mam_mdao.requirements.constraints.corrector import FEASIBLE, violation
 from mam_mdao.shape.projection import FINAL_SHARPNESS
 from mam_mdao.verification.verdict import CheckedDesign, is_judged_as_built
@@ -71,7 +71,7 @@ class Continuation(Descent):
         self._requirements = requirements_of(case)
         self._verified = stage.is_verified(case)
         self._correctors = [corrector_of(requirement, self.problem, stage) for requirement in self._requirements]
-        self._deferred = caps_of(case) if stage.cap_bounds is not None else {}  # these apply to the polished part
+        self._deferred = deferred_caps(case, stage)
         self._schedule: list[float | None] = [None] * _STEPS_WITHOUT_PROJECTION
         if earlier:
             self._schedule = [earlier.sharpness]

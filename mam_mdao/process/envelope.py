@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from mam_mdao.geometry.shapes import union_of
+from mam_mdao.geometry.shapes import bounds_of, union_of
 from mam_mdao.geometry.voxels.space import DesignSpace
 
 
@@ -24,4 +24,4 @@ class Envelope:
         if outline is None or any(cut is None for cut in cuts):
             return cls(float(space.domain.sum() * space.grid.size**3), np.ptp(space.outline.bounds, axis=0))
         solid = outline - union_of(cuts)
-        return cls(solid.volume(), np.ptp(np.reshape(solid.bounding_box(), (2, 3)), axis=0))
+        return cls(solid.volume(), np.ptp(bounds_of(solid), axis=0))

@@ -59,6 +59,11 @@ def caps_of(case: Case) -> dict[str, float]:
     return {name: bound for each in requirements_of(case) for name, bound in each.caps().items()}
 
 
+def deferred_caps(case: Case, stage: StudyStage) -> set[str]:
+    """The caps that a phase does not judge its parts by, since `optimize.caps` steers the polished part to them."""
+    return set() if stage.cap_bounds is None else set(caps_of(case))
+
+
 def corrector_of(requirement: Requirement, problem: om.Problem, stage: StudyStage) -> Corrector:
     """Its own corrector, or the general one if the model lacks its component or a discipline has replaced that."""
     bounds = requirement.constraints(stage)

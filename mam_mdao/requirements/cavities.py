@@ -1,10 +1,10 @@
 """The part has no closed cavity, which would trap powder. Finishing drains or fills those of a run."""
 
-import numpy as np
 from manifold3d import Manifold
 
 from mam_mdao.core.built_part import BuiltPart
 from mam_mdao.core.check import Check
+from mam_mdao.geometry.shapes import bounds_of
 from mam_mdao.requirements.base import Requirement, place_text
 
 _MAX_LISTED = 3
@@ -22,7 +22,7 @@ class NoCavities(Requirement):
 def cavity_messages(cavities: list[Manifold]) -> list[str]:
     messages = [
         f"powder is trapped in the closed cavity of {cavity.volume():.5g} mm³ around "
-        f"({place_text(np.reshape(cavity.bounding_box(), (2, 3)).mean(axis=0).round(1))}) mm; give it a hole"
+        f"({place_text(bounds_of(cavity).mean(axis=0).round(1))}) mm; give it a hole"
         for cavity in cavities[:_MAX_LISTED]
     ]
     if len(cavities) > _MAX_LISTED:

@@ -1,10 +1,10 @@
 """The part lies inside the design space, and outside the void regions. A run cuts its surface to them."""
 
-import numpy as np
 from manifold3d import Manifold
 
 from mam_mdao.core.built_part import BuiltPart
 from mam_mdao.core.check import Check
+from mam_mdao.geometry.shapes import bounds_of
 from mam_mdao.geometry.solids.queries import SurfaceQueries, protrusions
 from mam_mdao.requirements.base import Requirement, place_text
 
@@ -16,7 +16,7 @@ class InsideDesignSpace(Requirement):
         geometry = built.geometry
         checks = [_inside(built, "design_space", geometry.domain, "outside the design space")]
         if self.case.void:
-            low, high = np.reshape((built.solid + geometry.domain).bounding_box(), (2, 3))
+            low, high = bounds_of(built.solid + geometry.domain)
             surroundings = Manifold.cube(3 * (high - low)).translate(2 * low - high)
             checks.append(_inside(built, "keep_out", surroundings - geometry.voids, "into a void region"))
         return checks

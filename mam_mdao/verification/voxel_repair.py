@@ -54,9 +54,7 @@ def _drain_holes(structure: Structure, cells: np.ndarray, level: np.ndarray) -> 
         is_filled = cavity.sum() <= _MAX_FILLED or structure.case.design.overhang_angle
         if is_filled and structure.space.allowed[cavity].all():
             continue
-        reached = np.where(np.pad(cavity, 1), totals, np.inf)
-        if np.isfinite(reached.min()):
-            holes[tuple(np.transpose(paths.traceback(np.unravel_index(reached.argmin(), costs.shape))))] = True
+        holes |= _cheapest_path(paths, totals, np.pad(cavity, 1))
     return with_images(structure, ndimage.maximum_filter(holes[1:-1, 1:-1, 1:-1] & cells, 3)) & ~fixed
 
 
@@ -114,11 +112,17 @@ def _join(cells: np.ndarray, allowed: np.ndarray, level: np.ndarray) -> None:
     largest = np.bincount(labels[cells]).argmax()
     for body in set(range(1, count + 1)) - {largest}:
         paths = MCP(np.where(cells, 0.01, np.where(allowed, 2 - level, np.inf)), fully_connected=False)
-        costs = np.where(labels == body, paths.find_costs(np.argwhere(labels == largest)[:1])[0], np.inf)
-        if np.isfinite(costs.min()):
-            path = np.zeros(cells.shape, bool)
-            path[tuple(np.transpose(paths.traceback(np.unravel_index(costs.argmin(), cells.shape))))] = True
-            cells |= ndimage.maximum_filter(path & ~cells, 3) & allowed
+        path = _cheapest_path(paths, paths.find_costs(np.argwhere(labels == largest)[:1])[0], labels == body)
+        cells |= ndimage.maximum_filter(path & ~cells, 3) & allowed
+
+
+def _cheapest_path(paths: MCP, totals: np.ndarray, ends: np.ndarray) -> np.ndarray:
+    """A mask of the path to that one of the `ends` whose total cost is lowest. It is empty if no end can be reached."""
+    totals = np.where(ends, totals, np.inf)
+    path = np.zeros(ends.shape, bool)
+    if np.isfinite(totals.min()):
+        path[tuple(np.transpose(paths.traceback(np.unravel_index(totals.argmin(), ends.shape))))] = True
+    return path
 
 
 def _thicken(cells: np.ndarray, allowed: np.ndarray, level: np.ndarray, block: tuple[int, ...]) -> None:

@@ -13,7 +13,7 @@ from skimage.measure import marching_cubes
 from mam_mdao.errors import SolveError
 from mam_mdao.geometry.grid import Grid
 from mam_mdao.geometry.level_set.slivers import without_slivers
-from mam_mdao.geometry.shapes import Shape, mesh_of, shells_of, solid_from
+from mam_mdao.geometry.shapes import Shape, bounds_of, mesh_of, shells_of, solid_from
 from mam_mdao.geometry.voxelize import voxelize
 from mam_mdao.geometry.voxels.layers import enclosed
 from mam_mdao.geometry.voxels.space import DesignSpace
@@ -192,7 +192,7 @@ class SurfaceBuilder:
             return part
         kept = shells[0]
         for shell in shells[1:]:
-            slices, window = grid.window(np.reshape(shell.bounding_box(), (2, 3)))
+            slices, window = grid.window(bounds_of(shell))
             if shell.volume() > 0 and (voxelize(*mesh_of(shell), window) & cells[slices]).any():
                 kept += shell
         if shells[-1].volume() > 0:

@@ -20,7 +20,7 @@ from mam_mdao.optimize.polishing.bounds import Bounds
 from mam_mdao.optimize.polishing.parts import design_of, finished_part
 from mam_mdao.optimize.polishing.step import Step, StepSettings
 from mam_mdao.parallel.mma import whole_adapter
-from mam_mdao.requirements import caps_of
+from mam_mdao.requirements import deferred_caps
 from mam_mdao.requirements.constraints.corrector import violation
 from mam_mdao.runtime.resources import trim_heap
 from mam_mdao.verification.checker import PartChecker
@@ -113,7 +113,7 @@ class _Polishing:
         self._stage = stage
         self._adapter = adapter
         self._monitor = monitor
-        self._deferred = caps_of(checker.structure.case).keys() if stage.cap_bounds is not None else set()
+        self._deferred = deferred_caps(checker.structure.case, stage)
         self._bounds = Bounds(checker, earlier.part, stage.process)
         self._shape = self._bounds.start
         del self._bounds.start  # it is large
