@@ -21,7 +21,7 @@ from mam_mdao.geometry.grid import nearest_voxels, spread
 from mam_mdao.geometry.level_set.surface import Surface
 from mam_mdao.geometry.solids.queries import SurfaceQueries, cavities_of
 from mam_mdao.geometry.solids.self_support import Layers, Overhangs
-from mam_mdao.geometry.solids.thickness import Walls, walls_thinner_than
+from mam_mdao.geometry.solids.thickness import Walls
 from mam_mdao.geometry.voxels.layers import upwards
 from mam_mdao.runtime.resources import require_memory
 
@@ -187,7 +187,7 @@ class BuiltPart:
     def walls(self) -> Walls:
         """The walls that are thinner than the widest bead or `min_wall`, or not much thicker."""
         min_wall = self.structure.case.design.min_wall or 0
-        return walls_thinner_than(self.queries, _WALL_RANGE * max(min_wall, self.part.bead_width.max()))
+        return self.geometry.walls_of(self.solid, _WALL_RANGE * max(min_wall, self.part.bead_width.max()))
 
     @cached_property
     def layers(self) -> Layers:

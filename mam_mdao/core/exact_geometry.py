@@ -1,6 +1,6 @@
 """The exact geometry of a case, which all of its parts are built and checked against."""
 
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy import ndimage
@@ -13,6 +13,7 @@ from mam_mdao.geometry.level_set.distance import Distance, sample_grid
 from mam_mdao.geometry.level_set.surface import MirrorPlane, Surface, SurfaceBuilder
 from mam_mdao.geometry.shapes import Shape, bounds_of, mesh_of
 from mam_mdao.geometry.solids.queries import SurfaceQueries
+from mam_mdao.geometry.solids.thickness import walls_thinner_than
 
 # Two files of one curved face differ by their facets. A part may lie this far off a face: the larger of these two.
 _FACET_TOLERANCE = 0.1  # mm
@@ -28,6 +29,8 @@ class ExactGeometry(SurfaceBuilder):
         self._bounds = bounds_of(self.domain)
         self._last: tuple[np.ndarray, Surface | None] | None = None
         self._last_exported: tuple[Surface, Surface] | None = None
+        # Finishing, the fit of the beads and the check measure the same surface, one after the other.
+        self.walls_of = lru_cache(1)(lambda solid, limit: walls_thinner_than(SurfaceQueries(solid), limit))
 
     @property
     def tolerance(self) -> float:
