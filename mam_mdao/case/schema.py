@@ -38,6 +38,12 @@ class Design(Table):
     buckling_factor: Annotated[Number, Field(gt=0)] | None = Field(
         default=None, description="the minimum linear buckling factor; the safety factor when absent"
     )
+    stress_radius: Length = Field(
+        default=0.5, description="the stress at a point is a mean over the surface within this radius at most"
+    )
+    imperfection: Annotated[float, in_unit("mm"), Field(ge=0)] = Field(
+        default=0.2, description="how far the printed part may lie off its shape, in its lowest buckling mode"
+    )
     min_frequency: Annotated[float, in_unit("Hz"), Field(gt=0)] | None = Field(
         default=None, description="the minimum first natural frequency"
     )

@@ -60,7 +60,9 @@ def check_a_block() -> None:
     block = Manifold.cube([3, 2, 2])
     voxelize(*mesh_of(block), space.grid)
     supports, loads = ([Patch(shape, 1.0) for shape in shapes] for shapes in (space.supports, space.loads))
-    analyse_surface(case, block, space.grid, supports, loads, lambda points: np.ones(len(points)), np.empty((0, 3)))
+    analyse_surface(
+        case, block, np.zeros(3), supports, loads, lambda points: np.full(len(points), 1e3), np.empty((0, 3))
+    )
 
 
 if __name__ == "__main__":

@@ -156,10 +156,12 @@ class BuiltPart:
         def strength(points: np.ndarray) -> np.ndarray:
             return self._strength[self.cubes_at(points)]
 
-        case, grid, geometry = self.structure.case, self.structure.mesh.grid, self.geometry
+        case, geometry = self.structure.case, self.geometry
         patches = geometry.supports, geometry.loads + geometry.masses
         try:
-            return _Attempt(*analyse_surface(case, self.solid, grid, *patches, strength, self._inner_points()))
+            return _Attempt(
+                *analyse_surface(case, self.solid, geometry.origin, *patches, strength, self._inner_points())
+            )
         except (SolveError, MemoryError) as error:
             return _Attempt(None, [], f"the check of the surface was not made: {str(error) or 'out of memory'}")
 

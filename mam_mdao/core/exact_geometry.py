@@ -7,17 +7,19 @@ from scipy import ndimage
 
 from mam_mdao.core.part import Part
 from mam_mdao.fem.voxel.structure import Structure
-from mam_mdao.geometry.faces.contact import Patch
+from mam_mdao.geometry.faces.contact import NEAR, Patch, Samples, for_each_region
 from mam_mdao.geometry.grid import axis_of, spread
 from mam_mdao.geometry.level_set.distance import Distance, sample_grid
 from mam_mdao.geometry.level_set.surface import MirrorPlane, Surface, SurfaceBuilder
 from mam_mdao.geometry.shapes import Shape, bounds_of, mesh_of
 from mam_mdao.geometry.solids.queries import SurfaceQueries
 from mam_mdao.geometry.solids.thickness import walls_thinner_than
+from mam_mdao.geometry.solids.undersides import triangles_of
 
 # Two files of one curved face differ by their facets. A part may lie this far off a face: the larger of these two.
 _FACET_TOLERANCE = 0.1  # mm
 _RELATIVE_TOLERANCE = 1e-3  # of the diagonal of the design space
+_MAX_PATCH_SIZE = 0.05  # of that diagonal too
 
 
 class ExactGeometry(SurfaceBuilder):
@@ -39,9 +41,27 @@ class ExactGeometry(SurfaceBuilder):
             return self._structure.mesh.grid.size
         return max(_FACET_TOLERANCE, _RELATIVE_TOLERANCE * float(np.linalg.norm(np.ptp(self._bounds, axis=0))))
 
+    @property
+    def origin(self) -> np.ndarray:
+        """The lowest corner of the design space."""
+        return self._bounds[0]
+
+    @property
+    def patch_size(self) -> float:
+        """The length that scales the tolerances of a contact. Like `tolerance`, it does not depend on the elements."""
+        if self.inexact:
+            return self._structure.mesh.grid.size
+        return min(self.tolerance / NEAR, _MAX_PATCH_SIZE * float(np.linalg.norm(np.ptp(self._bounds, axis=0))))
+
     def _patches(self, shapes: list[Shape]) -> list[Patch]:
         room = mesh_of(self.room)
-        return [Patch.beside(shape, self._structure.mesh.grid.size, *room) for shape in shapes]
+        return [Patch.beside(shape, self.patch_size, *room) for shape in shapes]
+
+    @cached_property
+    def loaded_areas(self) -> list[Samples]:
+        """Where each load acts on the full design space. The masses follow the loads."""
+        triangles = triangles_of(self.room)
+        return for_each_region(self.loads + self.masses, lambda patch: patch.contact(triangles).samples)
 
     @cached_property
     def supports(self) -> list[Patch]:

@@ -26,6 +26,7 @@ _STEPS_WITHOUT_PROJECTION = 5
 _CHECKED_FROM = 6  # the sharpness from which the design is worth checking, and at which a warm start begins
 # Polishing makes about as cheap a part from this sharpness as from a higher one, and the checks take the most time.
 _POLISHED_FROM = 8
+MAX_POLISHED_EXCESS = 0.75  # a part that is further from a limit is not worth polishing
 _STEP_LENGTH = (
     20  # iterations; longer steps are checked less often, and shorter ones leave the driver no time to settle
 )
@@ -238,12 +239,17 @@ class Continuation(Descent):
         self._note_needed_constraints(checked)
         before = self._objective
         self._objective = checked.cost
-        if checked is self._best and self._merit.rank == _Rank.FEASIBLE:
-            if self.stops_early and (checked.sharpness or 0) >= _POLISHED_FROM:
-                return True
-            if is_last:
-                return checked.cost > (1 - _COST_PROGRESS) * before
+        if checked is self._best and self.stops_early and self._is_ready_for_polishing(checked):
+            return True
+        if checked is self._best and self._merit.rank == _Rank.FEASIBLE and is_last:
+            return checked.cost > (1 - _COST_PROGRESS) * before
         return self._stalled >= self._allowed_stalled_steps(checked)
+
+    def _is_ready_for_polishing(self, checked: CheckedDesign) -> bool:
+        """Polishing rounds the creases of a part, which would take many steps here. It meets no other limit so well."""
+        unmet = {check.name for check in self._without_deferred(checked.verdict.unmet)}
+        is_near = unmet <= {"strength", "collapse"} and checked.verdict.excess <= MAX_POLISHED_EXCESS
+        return is_near and (checked.sharpness or 0) >= _POLISHED_FROM
 
     def _missing_constraints(self, checked: CheckedDesign) -> tuple[str, ...]:
         """The inactive constraints that could be activated, and whose limits the part misses."""

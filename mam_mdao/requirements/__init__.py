@@ -10,11 +10,13 @@ from mam_mdao.requirements.base import Requirement
 from mam_mdao.requirements.beads import BeadsFit
 from mam_mdao.requirements.cavities import NoCavities
 from mam_mdao.requirements.chamber import FitsChamber
+from mam_mdao.requirements.collapse import NoCollapse
 from mam_mdao.requirements.compliance import ComplianceLimit
 from mam_mdao.requirements.constraints.corrector import Corrector
 from mam_mdao.requirements.design_space import InsideDesignSpace
 from mam_mdao.requirements.displacement import DisplacementLimit
 from mam_mdao.requirements.laser_window import LaserWindow
+from mam_mdao.requirements.loads import LoadsInPlace
 from mam_mdao.requirements.melt_depth import MeltWindow
 from mam_mdao.requirements.min_wall import MinimumWall
 from mam_mdao.requirements.modes import BucklingLimit, FrequencyLimit
@@ -29,7 +31,9 @@ REQUIREMENTS = (
     ComplianceLimit,
     StressLimit,
     BucklingLimit,
+    NoCollapse,
     FrequencyLimit,
+    LoadsInPlace,
     OneBody,
     DisplacementLimit,
     VolumeLimit,

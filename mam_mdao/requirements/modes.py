@@ -1,5 +1,7 @@
 """The limits on buckling and on the first natural frequency. Their constraints are activated on demand."""
 
+from typing import Any
+
 import numpy as np
 
 from mam_mdao.core.built_part import BuiltPart
@@ -16,6 +18,7 @@ from mam_mdao.requirements.on_surface import SurfaceLimit, SurfaceStep
 from mam_mdao.shape.projection import load_bearing
 
 _ACTIVE_FROM = 0.5  # of its limit; a smaller eigenvalue cannot reach the limit in one step of polishing
+_USUAL_NEED = 1.5  # times the safety factor; about the buckling factor that a strut needs with its imperfection
 
 
 class _ModeLimit(Requirement):
@@ -46,24 +49,37 @@ class BucklingLimit(_ModeLimit):
     def check(self, built: BuiltPart) -> list[Check]:
         if built.surface_analysis is None:
             return [Check.not_made("buckling")]
-        least = self.case.design.least_buckling_factor
-        factors = built.surface_analysis.buckling_factors
+        analysis = built.surface_analysis
+        factors = analysis.buckling_factors
+        stated = self.case.design.least_buckling_factor
+        needed = np.maximum(stated, analysis.needed_factors)
+        least = np.where(analysis.collapse > 1, needed, stated)
         failures = [
-            f"load case {name!r}: the part buckles at {factor:.3g} times the load, and {least:g} is asked for"
-            f"{stated_limit(self)}"
-            for name, factor in zip(self.case.load_cases, factors, strict=True)
-            if not factor >= least
+            f"load case {name!r}: the part buckles at {factor:.3g} times the load, and "
+            + (
+                f"{stated:g} is asked for{stated_limit(self)}"
+                if not factor >= stated
+                else f"needs about {own:.3g} with its imperfection (design.imperfection)"
+            )
+            for name, factor, own in zip(self.case.load_cases, factors, least, strict=True)
+            if not factor >= own
         ]
-        found = f"factor {factors.min():.3g}" if np.isfinite(factors.min()) else "no load case buckles it"
-        reading, feedback = f"{found}; at least {least:g}", {"eigenvalue": least / factors.min()}
-        return [Check.at_least("buckling", factors, least, failures=failures, reading=reading, feedback=feedback)]
+        worst = (factors / least).argmin()
+        found = f"factor {factors[worst]:.3g}" if np.isfinite(factors[worst]) else "no load case buckles it"
+        fields: dict[str, Any] = {
+            "failures": failures,
+            "reading": f"{found}; at least {least[worst]:.3g}",
+            "feedback": {"eigenvalue": (needed / factors).max()},
+        }
+        return [Check.at_least("buckling", factors[worst], least[worst], **fields)]
 
     def on_surface(self, solid: MovingSolid, step: SurfaceStep) -> list[SurfaceLimit]:
-        least = self.case.design.least_buckling_factor
+        design, analysis = self.case.design, step.analysis
         limits = []
         for own, case in enumerate(solid.cases):
             modes = Buckling(solid, own)
-            analysis = step.analysis
+            expected = (_USUAL_NEED if design.imperfection else 1) * design.safety_factor
+            least = max(design.least_buckling_factor, analysis.needed_factors[case] if analysis else expected)
             largest = 1 / analysis.buckling_factors[case] if analysis else modes.peak(_ACTIVE_FROM / least / 2)
             if (ratio := least * largest) > _ACTIVE_FROM:
                 limits.append(step.limit(modes, ratio))

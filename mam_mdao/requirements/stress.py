@@ -71,6 +71,11 @@ class StressLimit(Requirement):
             for index, peak in enumerate(analysis.peaks)
             if not peak <= 1
         ]
+        if len(analysis.unresolved):
+            failures.append(
+                f"the check cannot resolve the part around ({place_text(analysis.unresolved[0])}) mm within its "
+                "memory; a hole, a notch or a wall there is very small for a part of this size"
+            )
         peak = float(analysis.peaks.max())
         feedback = _feedback(built, analysis) if self.case.design.projection else {}
         reading = f"utilization {peak:.3f}; at most 1"
@@ -96,7 +101,7 @@ def _feedback(built: BuiltPart, analysis: SurfaceAnalysis) -> dict[str, Any]:
     """The `worst` utilization of the surface or the contact at each element, and the worst `nearby`."""
     mesh = built.structure.mesh
     at_contacts = np.repeat(analysis.contact_utilization.max(axis=0), [len(each) for each in analysis.contacts])
-    values = np.concatenate([(analysis.utilization * analysis.counted).max(axis=0), at_contacts])
+    values = np.concatenate([analysis.demand.max(axis=0), at_contacts])
     worst = np.zeros(mesh.cells.shape)
     points = np.vstack([analysis.points, *analysis.contacts])
     np.maximum.at(worst, built.cubes_at(points), values)

@@ -75,8 +75,8 @@ def _utilization(solid: MovingSolid, step: SurfaceStep, field: np.ndarray, size:
         step.front.free, _EXCLUDED_WEIGHTS[0] * own, np.minimum(_EXCLUDED_WEIGHTS[1] * own, _MAX_EXCLUDED_UTILIZATION)
     )
     if analysis is None:
-        return np.where(counted_points(solid.loaded, vertices, size), own, excluded)
-    counted = (analysis.utilization * analysis.counted)[solid.cases]
+        return np.where(counted_points(solid.loaded, vertices), own, excluded)
+    counted = analysis.demand[solid.cases]
     distance, nearest = unbalanced_tree(analysis.points).query(vertices)
     checked = counted[:, nearest] * (distance < size / 2)
     highest = np.flatnonzero(

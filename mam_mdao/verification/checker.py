@@ -10,7 +10,6 @@ from mam_mdao.core.exact_geometry import ExactGeometry
 from mam_mdao.core.part import Part
 from mam_mdao.core.stages import StudyStage
 from mam_mdao.core.variables import VARIABLES
-from mam_mdao.fem.cells.analysis import SurfaceAnalysis
 from mam_mdao.fem.voxel.analysis import Analysis
 from mam_mdao.fem.voxel.structure import Structure
 from mam_mdao.geometry.level_set.surface import Surface
@@ -18,7 +17,7 @@ from mam_mdao.geometry.solids.undersides import triangles_of
 from mam_mdao.geometry.voxelize import volume_fractions
 from mam_mdao.process.choice import process_of
 from mam_mdao.requirements import requirements_of
-from mam_mdao.requirements.base import BeforeRun, place_text
+from mam_mdao.requirements.base import BeforeRun
 from mam_mdao.runtime.resources import trim_heap
 from mam_mdao.shape.symmetry import Mirror
 from mam_mdao.verification.costing import AsBuiltCost
@@ -27,7 +26,6 @@ from mam_mdao.verification.removal import support_warnings
 from mam_mdao.verification.settings import with_needed_settings
 from mam_mdao.verification.verdict import Verdict
 
-_COARSE_CELLS = 1.6  # elements; on larger cells, the stress of a detail that is one element wide is too low
 _RESPONSES = ("total_compliance", "allowable_compliance")  # scalars that only the model's analysis gives
 
 
@@ -104,7 +102,7 @@ class PartChecker:
         self.costing.run(part, triangles_of(built.solid))
         checks = [requirement.check(built) for requirement in requirements_of(self.structure.case)]
         figures = figures_as_built(built, self.costing, [check for each in checks for check in each])
-        warnings = self._analysis_warnings(built.surface_analysis)
+        warnings = []
         if built.voxel_analysis_failure:
             warnings.append(f"there is no utilization of the elements: {built.voxel_analysis_failure}")
         warnings += [
@@ -120,25 +118,3 @@ class PartChecker:
         supports = self._process.supports(surface.vertices[surface.faces]) if surface and surface.volume else None
         warnings = verdict.warnings + (support_warnings(supports) if supports else [])
         return replace(verdict, warnings=warnings, supports=supports)
-
-    def _analysis_warnings(self, analysis: SurfaceAnalysis | None) -> list[str]:
-        """What the analysis of the surface may have missed, and where it applies a load elsewhere than the model."""
-        if analysis is None:
-            return []
-        mesh = self.structure.mesh
-        warnings = []
-        if analysis.cube_size > _COARSE_CELLS * mesh.grid.size:
-            warnings.append(
-                f"the part is so large that its surface was checked on cubes of {analysis.cube_size:.3g} mm; "
-                "at a hole or a notch that is smaller than those, the stress may be higher"
-            )
-        for index, (nodal, centre) in enumerate(zip(self.structure.boundary.loads, analysis.load_centres, strict=True)):
-            face = self.geometry.loads[index].face
-            expected = face.centre if face else nodal.shares[:, 0, 0] @ mesh.node_positions(nodal.nodes)
-            distance = np.linalg.norm(centre - expected)
-            if distance > mesh.grid.size and not self.structure.case.load[index].point:
-                warnings.append(
-                    f"load.{index} acts on the part's surface in its region, around ({place_text(centre)}) "
-                    f"mm. That is {distance:.3g} mm from where it acts on the design space"
-                )
-        return warnings

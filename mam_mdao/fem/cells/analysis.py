@@ -1,44 +1,50 @@
-"""The finite-cell analysis of a part: stress, displacement, buckling and the first natural frequency."""
-
-from collections.abc import Callable
-from dataclasses import replace
+"""The finite-cell analysis of a part. It chooses its own cells, and refines them until its error is small."""
 
 import numpy as np
 from manifold3d import Manifold
 
 from mam_mdao.case.schema import Case
 from mam_mdao.errors import SolveError
-from mam_mdao.fem.cells.check.notches import Notches
+from mam_mdao.fem.cells.check.features import ThinPlaces, contact_refinement
+from mam_mdao.fem.cells.check.reading import Strength
+from mam_mdao.fem.cells.check.refinement import Refinement, Urgency
 from mam_mdao.fem.cells.check.responses import Responses
 from mam_mdao.fem.cells.check.results import PartialAnalysis, SurfaceAnalysis, join_analyses
+from mam_mdao.fem.cells.check.solution import Solution
 from mam_mdao.fem.cells.loaded import LoadedCells, LoadedSolid
 from mam_mdao.fem.cells.octree import Octree
 from mam_mdao.fem.cells.state import CellState
 from mam_mdao.geometry.faces.contact import Patch
-from mam_mdao.geometry.grid import Grid
-from mam_mdao.geometry.shapes import mesh_of
-from mam_mdao.geometry.solids.creases import Creases
+from mam_mdao.geometry.solids.cutting import Cells
 from mam_mdao.runtime.resources import require_memory
 
-# A part that would take more than this is analysed on cubes that are larger than its elements.
-_MAX_CELLS = 15_000
-_MAX_OPERATIONS = 1e11
+_CUBE_PER_THICKNESS = 0.7  # of the first cubes
+_SIZES_PER_DOUBLING = 4  # the first cubes take few sizes, so that similar parts have the same ones
+_FIRST_SHARE = 0.3  # of the budget, for the first cubes
+_MAX_SOLUTIONS = 8
+
+# The budget of a solve on uniform cubes.
+_BUDGET_CELLS = 15_000
+_BUDGET_OPERATIONS = 1e11
 _OPERATIONS_PER_CELL = 7e5  # times the square of the part's mean thickness in cubes, as fitted to brackets and blocks
-_BYTES_PER_CELL = 10_000  # for each load case, besides the factors; the children of a halved cell count as two
+# The most that refinement may lead to.
+_MAX_CELLS = 60_000
+_MAX_FACTOR_BYTES = 2e9
+_BYTES_PER_CELL = 12_000  # for each load case and once more, besides the factors
 
 
 def analyse_surface(
     case: Case,
     solid: Manifold,
-    grid: Grid,
+    origin: np.ndarray,
     supports: list[Patch],
     loads: list[Patch],
-    strength: Callable[[np.ndarray], np.ndarray],
+    strength: Strength,
     inner: np.ndarray,
 ) -> tuple[SurfaceAnalysis | None, list[int]]:
     """Analyse a solid whose yield `strength` is given at any points. Also lists the loads that no support takes.
 
-    There is no analysis if there is such a load. `grid` is the case's. The masses follow the `loads`, in both lists.
+    With such a load there is no analysis. The cubes start at `origin`. The masses follow the loads in both lists.
     The stress is also evaluated at the `inner` points (n, 3), for a part that is weaker within than at its surface.
     """
     partial = []
@@ -47,7 +53,7 @@ def analyse_surface(
         applied = [index for index, load in enumerate(case.load) if load.case in own.load_cases]
         carried = [*applied, *range(len(case.load), len(loads))]
         patches = [supports[index] for index in acting], [loads[index] for index in carried]
-        analysis, loose = _analyse_support_set(own, solid, grid, *patches, strength, inner)
+        analysis, loose = _analyse_support_set(own, solid, origin, *patches, strength, inner)
         if analysis is None and not loose:
             raise SolveError("the supports do not hold the part")
         if analysis is None:
@@ -61,39 +67,77 @@ def analyse_surface(
 def _analyse_support_set(
     case: Case,
     solid: Manifold,
-    grid: Grid,
+    origin: np.ndarray,
     supports: list[Patch],
     loads: list[Patch],
-    strength: Callable[[np.ndarray], np.ndarray],
+    strength: Strength,
     inner: np.ndarray,
 ) -> tuple[SurfaceAnalysis | None, list[int]]:
-    """Solve on uniform cells and, if a notch may hold the peak stress, once more with the cells there halved."""
-    size = grid.size
-    while not is_affordable(solid, size):
-        size *= 2**0.2
+    size = _first_size(solid)
     part = LoadedSolid(case, solid, supports, loads)
-    cells, loose = part.held_cells(grid.origin, size)
+    cells, loose = part.held_cells(origin, size)
     if cells is None or loose:
         return None, loose
     loaded = part.on_whole(cells)
     if loaded.loose:
         return None, loaded.loose
-    responses = Responses(_solved(loaded), grid.size, strength)
-    first = responses.analysis()
-    refined = Octree(cells, Notches(Creases(*mesh_of(solid)), first.points[first.suspect], size))
-    if len(refined) == len(cells):
-        return responses.with_inner(first, inner), []
-    del responses, loaded, cells  # the next factors need the memory
-    first = replace(first, utilization=np.empty(0), stress=first.stress.astype(np.float32))
-    responses = Responses(_solved(part.on(refined)), grid.size, strength)
-    return responses.with_inner(responses.analysis(first), inner), []
+    thin = ThinPlaces(solid, size)
+    refiner = _Refiner(part, cells)
+    at_contacts = contact_refinement(loaded)
+    state = refiner.refined(at_contacts) or _state_of(loaded)
+    unmet = Refinement.joined([at_contacts] if state.loaded is loaded else [])
+    solution = Solution(state, strength, thin, None)
+    del loaded, state
+    for number in range(1, _MAX_SOLUTIONS):
+        if number > 1 and not len(solution.wanted.at_least(Urgency.DUE)):
+            break
+        attempts = (refiner.refined(solution.wanted.at_least(urgency)) for urgency in Urgency)
+        if (finer := next(filter(None, attempts), None)) is None:
+            break
+        settled = solution.settled
+        del solution  # the next factors need the memory
+        solution = Solution(finer, strength, thin, settled)
+    responses = Responses(solution, strength)
+    unresolved = Refinement.joined([solution.wanted, unmet]).at_least(Urgency.NEEDED).points
+    return responses.with_inner(responses.analysis(unresolved), inner), []
 
 
-def _solved(loaded: LoadedCells) -> CellState:
+def _first_size(solid: Manifold) -> float:
+    thickness = 2 * solid.volume() / solid.surface_area()
+    step = round(_SIZES_PER_DOUBLING * np.log2(_CUBE_PER_THICKNESS * thickness))
+    while not is_affordable(solid, size := 2 ** (step / _SIZES_PER_DOUBLING), _FIRST_SHARE):
+        step += 1
+    return size
+
+
+class _Refiner:
+    """Makes ever finer states of a part from its first `cells`."""
+
+    def __init__(self, part: LoadedSolid, cells: Cells) -> None:
+        self._part = part
+        self._cells = cells
+        self._met = Refinement.joined([])
+        self._count = len(cells)
+
+    def refined(self, wanted: Refinement) -> CellState | None:
+        """A state that meets this refinement and all before it, unless it has no more cells or is too large."""
+        if not len(wanted) or wanted.least_cells > _MAX_CELLS:
+            return None
+        every = Refinement.joined([self._met, wanted])
+        tree = Octree(self._cells, every)
+        if not self._count < len(tree) <= _MAX_CELLS or (loaded := self._part.on(tree)).loose:
+            return None
+        state = _state_of(loaded)
+        if state.elements.solver.bytes > _MAX_FACTOR_BYTES:
+            return None
+        self._met, self._count = every, len(tree)
+        return state
+
+
+def _state_of(loaded: LoadedCells) -> CellState:
     state = CellState(loaded)
-    cubes = np.square(loaded.cells.sizes / loaded.cells.size).sum()
-    require_memory(state.elements.solver.bytes + _BYTES_PER_CELL * cubes * (1 + len(loaded.case.load_cases)))
-    state.solve()
+    cells = len(loaded.cells) * (1 + len(loaded.case.load_cases))
+    require_memory(min(state.elements.solver.bytes, _MAX_FACTOR_BYTES) + _BYTES_PER_CELL * cells)
     return state
 
 
@@ -103,4 +147,4 @@ def is_affordable(solid: Manifold, size: float, fraction: float = 1.0) -> bool:
     area = solid.surface_area() / size**2
     cells = volume + 0.6 * area
     operations = cells * _OPERATIONS_PER_CELL * (2 * volume / area) ** 2
-    return cells <= fraction * _MAX_CELLS and operations <= fraction * _MAX_OPERATIONS
+    return cells <= fraction * _BUDGET_CELLS and operations <= fraction * _BUDGET_OPERATIONS

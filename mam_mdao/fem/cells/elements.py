@@ -14,9 +14,9 @@ from mam_mdao.fem.cells.polynomials import evaluate_in_chunks
 from mam_mdao.fem.eigen import Product
 
 VOID_STIFFNESS = 1e-7  # of the empty rest of a cube, relative to the material's; it keeps a sliver's matrix definite
-_LINEAR = np.vstack([np.zeros(3, int), np.eye(3, dtype=int)])  # the exponents of 1, x, y and z
+LINEAR = QUADRATIC.factors[:4]  # the exponents of the first monomials: 1, z, y and x
 _PRODUCTS = QUADRATIC.numbers(QUADRATIC.factors[:, None] + QUADRATIC.factors)  # the moment of two monomials
-_STRAIN_MONOMIALS = np.flatnonzero(
+STRAIN_MONOMIALS = np.flatnonzero(
     np.abs(QUADRATIC.derivatives).max(axis=(0, 1)) > 1e-12
 )  # the monomials that a strain has
 _CHUNK = 500  # cells that are worked on at once; more fall out of the cache
@@ -49,7 +49,7 @@ class CutElements:
         self.to_cells = cells.functions
         self.n_functions = self.to_cells.shape[1]
         self.solver = FrontalSolver(cells)
-        self._moments: np.ndarray = np.empty(0)
+        self.moments: np.ndarray = np.empty(0)
         self._springs: Springs | None = None
 
     def factorize(self, springs: Springs, moments: np.ndarray | None = None, void: float = VOID_STIFFNESS) -> None:
@@ -57,7 +57,7 @@ class CutElements:
 
         The cells are integrated, unless their `moments` are given.
         """
-        self._moments = self._integrate_moments() if moments is None else moments
+        self.moments = self._integrate_moments() if moments is None else moments
         self._void = void
         if springs is not self._springs:
             self._springs = springs
@@ -78,7 +78,7 @@ class CutElements:
 
     def _scaled_moments(self, some: np.ndarray | slice) -> np.ndarray:
         """The moments of some cells, with the void's, scaled for the stiffness tables."""
-        return (self._moments[some] + self._void * QUADRATIC.whole) * (self._modulus / 2 * self.cells.sizes[some, None])
+        return (self.moments[some] + self._void * QUADRATIC.whole) * (self._modulus / 2 * self.cells.sizes[some, None])
 
     def _chunks(self) -> list[slice]:
         return [slice(start, start + _CHUNK) for start in range(0, len(self.cells), _CHUNK)]
@@ -124,13 +124,13 @@ class CutElements:
         """(cells, moments): the gradient of Σ leftᵀ K right, summed over pairs of displacements."""
         first = self.gather(left).swapaxes(0, 1)
         second = self.gather(right).swapaxes(0, 1)
-        strain_rows = strain_table()[:, :, _STRAIN_MONOMIALS].transpose(0, 1, 3, 2).copy()
-        stress_rows = stress_table(self._poisson_ratio)[:, :, _STRAIN_MONOMIALS].transpose(0, 1, 3, 2).copy()
-        moments = _PRODUCTS[np.ix_(_STRAIN_MONOMIALS, _STRAIN_MONOMIALS)]
+        strain_rows = strain_table()[:, :, STRAIN_MONOMIALS].transpose(0, 1, 3, 2).copy()
+        stress_rows = stress_table(self._poisson_ratio)[:, :, STRAIN_MONOMIALS].transpose(0, 1, 3, 2).copy()
+        moments = _PRODUCTS[np.ix_(STRAIN_MONOMIALS, STRAIN_MONOMIALS)]
         to_moments = np.eye(moments.max() + 1)[moments]
-        gradient = np.zeros(self._moments.shape)
+        gradient = np.zeros(self.moments.shape)
         for some in self._chunks():
-            strain = np.tensordot(first[some], strain_rows, 2).reshape(-1, 6 * len(left), len(_STRAIN_MONOMIALS))
+            strain = np.tensordot(first[some], strain_rows, 2).reshape(-1, 6 * len(left), len(STRAIN_MONOMIALS))
             stress = np.tensordot(second[some], stress_rows, 2).reshape(strain.shape)
             gradient[some, : moments.max() + 1] = np.tensordot(strain.swapaxes(1, 2) @ stress, to_moments, 2)
         return gradient * (self._modulus / 2 * self.cells.sizes[:, None])
@@ -173,12 +173,12 @@ class CutElements:
 
     def volumes(self) -> np.ndarray:
         """(functions,): the integral of each function over the part, which is its force under a unit body force."""
-        integrals = self._moments[:, QUADRATIC.numbers(QUADRATIC.factors)] @ QUADRATIC.values.T
+        integrals = self.moments[:, QUADRATIC.numbers(QUADRATIC.factors)] @ QUADRATIC.values.T
         return self.to_cells.T @ (integrals * (self.cells.sizes[:, None] / 2) ** 3).ravel()
 
     @property
     def volume(self) -> float:
-        return float(self._moments[:, 0] @ (self.cells.sizes / 2) ** 3)
+        return float(self.moments[:, 0] @ (self.cells.sizes / 2) ** 3)
 
     def forces(self, cells: np.ndarray, points: np.ndarray, applied: np.ndarray) -> np.ndarray:
         """(functions, 3), from the forces `applied` (n, 3) at points in mm."""
@@ -205,17 +205,25 @@ class CutElements:
     def mass(self, density: float) -> Product:
         """The product with the consistent mass matrix."""
         scale = density * (self.cells.sizes[:, None] / 2) ** 3
-        return self.product(np.tensordot(scale * self._moments, QUADRATIC.mass, 1))
+        return self.product(np.tensordot(scale * self.moments, QUADRATIC.mass, 1))
+
+    def gram(self) -> np.ndarray:
+        """(cells, 20, 20): the integrals of the products of two monomials, with the share of the void."""
+        return (self.moments + self._void * QUADRATIC.whole).take(_PRODUCTS, axis=1)
+
+    def linear_gram(self) -> np.ndarray:
+        """(cells, 4, 4): the matrix of a linear fit over the material of each cell."""
+        gram = self.moments[:, _PRODUCTS[:4, :4]]
+        gram[:, range(1, 4), range(1, 4)] += 1e-4 * gram[:, :1, 0]  # damps the gradient across a sliver
+        return gram
 
     def softening(self, stress: np.ndarray) -> Product:
         """The product with the negated geometric stiffness, from a linear fit to the `stress` in each cell."""
         table = QUADRATIC.geometric
-        gram = self._moments[:, QUADRATIC.numbers(_LINEAR[:, None] + _LINEAR)]
-        gram[:, range(1, 4), range(1, 4)] += 1e-4 * gram[:, :1, 0]  # damps the stress gradient across a sliver
-        mixed = self._moments[:, QUADRATIC.numbers(_LINEAR[:, None] + QUADRATIC.factors)]
-        fit = np.linalg.solve(gram, mixed @ stress)
+        mixed = self.moments[:, QUADRATIC.numbers(LINEAR[:, None] + QUADRATIC.factors)]
+        fit = np.linalg.solve(self.linear_gram(), mixed @ stress)
         fit *= -self.cells.sizes[:, None, None] / 2
-        raised = QUADRATIC.numbers(_LINEAR[:, None] + QUADRATIC.exponents[: table.shape[1]])
+        raised = QUADRATIC.numbers(LINEAR[:, None] + QUADRATIC.exponents[: table.shape[1]])
         rows, columns = np.triu_indices(len(QUADRATIC))
         upper = table[:, :, rows, columns].reshape(-1, len(rows))
         used = np.flatnonzero(np.abs(upper).max(axis=1) > 1e-14)
@@ -224,7 +232,7 @@ class CutElements:
         pair[rows, columns] = pair[columns, rows] = range(len(rows))
         blocks = np.empty((len(fit), *pair.shape))
         for some in self._chunks():
-            stressed = fit[some].transpose(0, 2, 1) @ self._moments[some].take(raised, axis=1)
+            stressed = fit[some].transpose(0, 2, 1) @ self.moments[some].take(raised, axis=1)
             blocks[some] = (stressed.reshape(len(stressed), -1).take(used, axis=1) @ upper).take(pair, axis=1)
         return self.product(blocks)
 

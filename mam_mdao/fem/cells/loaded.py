@@ -21,7 +21,8 @@ from mam_mdao.geometry.solids.cutting import Cells, cut
 # A support is as stiff as a layer of the material whose thickness is this fraction of a cube. A stiffer one would
 # lock the cells that a curved support cuts.
 _SUPPORT_LAYER = 0.02
-# The thin facets of a hole give hundreds of samples to each element. Those in a box of this many elements are merged.
+_SAMPLE_SIDE = 0.75  # cells; with larger triangles, a face would have too few samples to hold its functions
+# The thin facets of a hole give hundreds of samples to each cell. Those in a box of this many cells are merged.
 _MERGING_BOX = 0.15
 
 
@@ -49,7 +50,6 @@ class Applied:
 
     table: Load | Mass
     touch: ContactPoints
-    centre: np.ndarray  # of its contact
     forces: dict[int, np.ndarray]  # (points, 3), by the number of the load case
     shares: np.ndarray | None  # (points, 3, 6), of a mass
 
@@ -178,7 +178,7 @@ class LoadedSolid:
                         bypassing.points[clamp == support], each[count:][clamp == support]
                     )
             shares = spread.shares(np.zeros(3))[:count] if isinstance(table, Mass) else None
-            applied.append(Applied(table, touch, spread.centre, {n: x[:count] for n, x in forces.items()}, shares))
+            applied.append(Applied(table, touch, {n: x[:count] for n, x in forces.items()}, shares))
         return LoadedCells(case, cells, supports or _contact_points(cells, self._supports), applied, clamped, loose)
 
 
@@ -191,14 +191,16 @@ def _weight(solid: Manifold, body_force: np.ndarray) -> np.ndarray:
 
 def _contact_points(cells: Octree, patches: list[Patch]) -> list[ContactPoints]:
     triangles, owner = cells.surface
+    sizes = cells.sizes[owner]
 
     def touch(patch: Patch) -> ContactPoints:
-        contact = patch.contact(triangles)
+        contact = patch.contact(triangles, _SAMPLE_SIDE * sizes)
         samples = contact.samples
         if not len(samples) or samples.triangles[0] < 0:
             return ContactPoints(contact, samples.points, samples.areas, cells.locate(samples.points), patch.face)
         facing = np.rint(2 * unit_normals(triangles.take(samples.triangles, axis=0))).astype(np.int64) + 2
-        fewer = merge_samples(samples, _MERGING_BOX * patch.size, 125 * owner[samples.triangles] + facing @ [25, 5, 1])
+        pitch = _MERGING_BOX * sizes[samples.triangles]
+        fewer = merge_samples(samples, pitch, 125 * owner[samples.triangles] + facing @ [25, 5, 1])
         return ContactPoints(contact, fewer.points, fewer.areas, owner[fewer.triangles], patch.face)
 
     return for_each_region(patches, touch)

@@ -1,8 +1,8 @@
-"""The equivalent stress at a point, inside the part or on its free surface.
+"""The equivalent stress at a point, inside the part or on its surface.
 
-A point with a unit normal is on a free surface, and one with a zero normal is not. On a free surface the stress is the
-plane stress that follows from the strain along the surface. This converges much faster than the full stress, above all
-on the flanks of a notch. The traction that it removes would be zero in the exact solution, and so indicates the error.
+A point with a unit normal is on a surface whose traction is known, and one with a zero normal is not. On such a surface
+the stress follows from that traction and from the strain along the surface. This converges much faster than the full
+stress, above all on the flanks of a notch. How far the full stress misses the traction indicates its error.
 
 `weights` are those of `stress_weights`.
 """
@@ -24,11 +24,16 @@ def equivalent_stress(
     normals: np.ndarray,
     poisson_ratio: float,
     weights: np.ndarray,
+    tractions: np.ndarray | None = None,
 ) -> np.ndarray:
-    """(points, 2): the equivalent stress and the traction's magnitude, from polynomials `stress` (cells, 20, 6)."""
+    """(points, 2): the equivalent stress and the error of the traction, from polynomials `stress` (cells, 20, 6).
+
+    `tractions` (points, 3) are those that loads apply to the surface.
+    """
+    tractions = np.zeros(points.shape) if tractions is None else tractions
     found = np.empty((len(points), 2))
     for some, values in evaluate_in_chunks(tree, stress, cells, points):
-        _weighted_deviator(values, normals[some], poisson_ratio, _scales(weights))
+        _weighted_deviator(values, normals[some], tractions[some], poisson_ratio, _scales(weights))
         found[some] = values[:, 6:]
     return found
 
@@ -36,7 +41,8 @@ def equivalent_stress(
 def deviator_matrices(normals: np.ndarray, poisson_ratio: float, weights: np.ndarray) -> np.ndarray:
     """(points, 6, 6): a stress times such a matrix is a vector whose length is the equivalent stress."""
     values = np.tile(np.eye(6, 8), (len(normals), 1))
-    _weighted_deviator(values, np.repeat(normals.astype(float), 6, axis=0), poisson_ratio, _scales(weights))
+    normals = np.repeat(normals.astype(float), 6, axis=0)
+    _weighted_deviator(values, normals, np.zeros(normals.shape), poisson_ratio, _scales(weights))
     return values[:, :6].reshape(-1, 6, 6).copy()
 
 
@@ -45,15 +51,17 @@ def _scales(weights: np.ndarray) -> np.ndarray:
 
 
 @compiled
-def _weighted_deviator(values: np.ndarray, normals: np.ndarray, poisson_ratio: float, scales: np.ndarray) -> None:
+def _weighted_deviator(
+    values: np.ndarray, normals: np.ndarray, tractions: np.ndarray, poisson_ratio: float, scales: np.ndarray
+) -> None:
     """Replace the stress in each row of `values` (n, 8) by its scaled deviator, that one's norm, and the traction's."""
     for n in range(len(values)):
         x = normals[n, 0]
         y = normals[n, 1]
         z = normals[n, 2]
-        u = values[n, 0] * x + values[n, 3] * y + values[n, 4] * z
-        v = values[n, 3] * x + values[n, 1] * y + values[n, 5] * z
-        w = values[n, 4] * x + values[n, 5] * y + values[n, 2] * z
+        u = values[n, 0] * x + values[n, 3] * y + values[n, 4] * z - tractions[n, 0]
+        v = values[n, 3] * x + values[n, 1] * y + values[n, 5] * z - tractions[n, 1]
+        w = values[n, 4] * x + values[n, 5] * y + values[n, 2] * z - tractions[n, 2]
         values[n, 7] = math.sqrt(u * u + v * v + w * w)
         # Subtract the stress of the strain across the surface that cancels the traction, up to a pressure.
         half = (u * x + v * y + w * z) / (2 - 2 * poisson_ratio)

@@ -13,7 +13,7 @@ from mam_mdao.geometry.voxelize import contains
 
 _Found = TypeVar("_Found")
 
-# Lengths are in elements of the case.
+# Lengths are in multiples of a patch's size.
 _INSIDE_TOLERANCE = 1e-3  # a point this close to a region is inside it
 NEAR = 0.05  # the same for a surface that faces the region; the facets of a hole do not lie on its cylinder
 _FACE_TOLERANCE = 0.15  # between a face and the same face of a part, which may be tessellated differently
@@ -46,14 +46,17 @@ class Samples:
 
 @dataclass(frozen=True, eq=False)
 class Contact:
-    """A concentrated contact is a point or a line, and its areas are those of a strip one element wide."""
+    """A concentrated contact is a point or a line, and its areas are those of a strip as wide as its patch's size."""
 
     samples: Samples
     is_concentrated: bool = False
 
 
-def subdivide(triangles: np.ndarray, side: float, near: "Patch | None" = None) -> tuple[np.ndarray, np.ndarray]:
+def subdivide(
+    triangles: np.ndarray, side: np.ndarray | float, near: "Patch | None" = None
+) -> tuple[np.ndarray, np.ndarray]:
     """Bisect `triangles` (n, 3, 3) until no edge exceeds `side`. Returns the pieces, and the parent index of each."""
+    sides = np.broadcast_to(side, len(triangles))
     numbers = near.beside_bounds(triangles) if near else np.arange(len(triangles))
     triangles = triangles.take(numbers, axis=0) if near else triangles
     pieces = [(triangles[:0], numbers[:0])]
@@ -61,9 +64,9 @@ def subdivide(triangles: np.ndarray, side: float, near: "Patch | None" = None) -
         edges = np.array([lengths(triangles[:, corner] - triangles[:, corner - 2]) for corner in range(3)])
         longest = edges.max(axis=0)
         wanted = near.may_reach(triangles, longest) if near else True
-        is_small = wanted & (longest <= side)
+        is_small = wanted & (longest <= sides[numbers])
         pieces.append((triangles.compress(is_small, axis=0), numbers[is_small]))
-        large = np.flatnonzero(wanted & (longest > side))
+        large = np.flatnonzero(wanted & ~is_small)
         first = edges[:, large].argmax(axis=0)
         corners = 3 * large[:, None] + (first[:, None] + np.arange(3)) % 3
         halves = triangles.reshape(-1, 3).take(np.array([corners, corners]), axis=0)
@@ -74,7 +77,7 @@ def subdivide(triangles: np.ndarray, side: float, near: "Patch | None" = None) -
     return triangles, numbers
 
 
-def sample_triangles(triangles: np.ndarray, side: float) -> Samples:
+def sample_triangles(triangles: np.ndarray, side: np.ndarray | float) -> Samples:
     """A three-point quadrature rule, exact for quadratics, on each piece that `subdivide` gives."""
     return _quadrature(*subdivide(triangles, side))
 
@@ -98,7 +101,7 @@ def unit_normals(triangles: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True, eq=False)
 class Patch:
-    """The region of a support or a load, for a case whose elements have this `size`.
+    """The region of a support or a load. Its tolerances and its samples scale with `size`, in mm.
 
     A region that is separated from the design space by a `gap`, like a pin in a wider hole, acts across the gap.
     """
@@ -149,9 +152,9 @@ class Patch:
         near[near] = self.distance(corner[near]) <= reach[near]
         return near
 
-    def contact(self, triangles: np.ndarray) -> Contact:
+    def contact(self, triangles: np.ndarray, sides: np.ndarray | float = np.inf) -> Contact:
         """The part's surface inside the region or, if there is none, the region's points inside the part."""
-        samples = self.on_surface(triangles)
+        samples = self.on_surface(triangles, sides)
         return Contact(samples) if len(samples) or self.face else self._inside(triangles)
 
     @property
@@ -162,10 +165,15 @@ class Patch:
     def _is_flat(self) -> np.ndarray:
         return np.ptp(self.shape.bounds, axis=0) <= _INSIDE_TOLERANCE * self.size
 
-    def on_surface(self, triangles: np.ndarray) -> Samples:
-        """Sample the surface in the region. Pieces that are not wholly inside are tested point by point."""
-        triangles = triangles if self._is_flat.sum() < 2 else triangles[:0]
-        pieces, numbers = subdivide(triangles, (_FACE_SEARCH_EDGE if self.face else _SAMPLE_EDGE) * self.size, self)
+    def on_surface(self, triangles: np.ndarray, sides: np.ndarray | float = np.inf) -> Samples:
+        """Sample the surface in the region. Pieces that are not wholly inside are tested point by point.
+
+        No piece of a triangle is longer than its entry in `sides`.
+        """
+        if self._is_flat.sum() >= 2:
+            return _quadrature(triangles[:0], np.empty(0, int))
+        sides = np.minimum(sides, (_FACE_SEARCH_EDGE if self.face else _SAMPLE_EDGE) * self.size)
+        pieces, numbers = subdivide(triangles, sides, self)
         normals = unit_normals(pieces)
         corners = self.touches(_towards_corners(pieces, _CORNER_FRACTION), normals.repeat(3, axis=0)).reshape(-1, 3).T
         is_within = corners.all(axis=0)

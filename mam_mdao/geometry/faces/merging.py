@@ -9,7 +9,7 @@ _MIN_MOMENT_KEPT = 0.5  # the fraction of the second moment across a strip that 
 
 
 class Groups:
-    """Samples, grouped by the boxes of a lattice with this `pitch`, and optionally by the integer labels `kinds`.
+    """Samples, grouped by the boxes of a lattice with this `pitch`, and by the integer labels `kinds`.
 
     Attributes
     ----------
@@ -17,8 +17,8 @@ class Groups:
         The centroid and the area of each group.
     """
 
-    def __init__(self, samples: Samples, pitch: float, kinds: np.ndarray | None = None) -> None:
-        boxes = np.zeros(len(samples), np.int64) if kinds is None else kinds.astype(np.int64)
+    def __init__(self, samples: Samples, pitch: np.ndarray | float, kinds: np.ndarray) -> None:
+        boxes = kinds.astype(np.int64)
         for along in samples.points.T:
             box = ((along - along.min()) / pitch + 0.01).astype(np.int64)
             boxes *= box.max() + 1
@@ -39,7 +39,7 @@ class Groups:
         return chosen
 
 
-def merge_samples(samples: Samples, pitch: float, kinds: np.ndarray) -> Samples:
+def merge_samples(samples: Samples, pitch: np.ndarray | float, kinds: np.ndarray) -> Samples:
     """Merge the samples of one kind in each box of this `pitch`, if that leaves far fewer.
 
     A kind that lies in a narrow strip is left alone. Merged into a line, it could carry no moment about that line.

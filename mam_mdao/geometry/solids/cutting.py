@@ -10,7 +10,7 @@ from mam_mdao.geometry.graphs import components
 from mam_mdao.geometry.shapes import mesh_of
 from mam_mdao.geometry.solids.slicing import ON_SURFACE, Boundary, sliced
 
-MAX_REFINEMENTS = 2  # the number of times that a cell can be refined
+MAX_REFINEMENTS = 8  # the number of times that a cell can be refined
 
 # Lengths, areas and volumes here are in units of the voxel size.
 _SNAP_DISTANCE = 2e-4  # a face this near a grid plane is moved just behind it, so that it leaves no sliver beyond

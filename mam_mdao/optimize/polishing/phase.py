@@ -15,6 +15,7 @@ from mam_mdao.errors import SolveError
 from mam_mdao.fem.cells.analysis import SurfaceAnalysis
 from mam_mdao.optimize.checkpoint import Checkpoint, Snapshot
 from mam_mdao.optimize.context import Context
+from mam_mdao.optimize.continuation import MAX_POLISHED_EXCESS
 from mam_mdao.optimize.monitor import Monitor
 from mam_mdao.optimize.polishing.bounds import Bounds
 from mam_mdao.optimize.polishing.parts import design_of, finished_part
@@ -36,7 +37,6 @@ _LINE_SEARCH_FACTOR = 3  # a driver with a line search takes so many times the i
 _MAX_LARGE_STEPS = 8
 _MAX_CHECKED_STEPS = 7
 _GARBAGE_COLLECTED_FROM = 50_000  # elements; with fewer, the garbage of a step is not worth a tenth of a second
-_MAX_EXCESS = 0.5  # a part that is further from a limit is not worth polishing
 
 # Polishing has these stages, or does not need them. It would undo the effect of a replacement of any other.
 _REPLACEABLE = ("simp", "process_map", "material", "outline", "supports", "scanning", "costing")
@@ -81,7 +81,7 @@ def polish(
             return None, "converged", monitor.snapshot()
         return polishing.best, status, monitor.snapshot()
 
-    if earlier.verdict.excess > _MAX_EXCESS:
+    if earlier.verdict.excess > MAX_POLISHED_EXCESS:
         return None, "converged"
     best, status, progress = context.verifier.on_whole(work, earlier, before)
     monitor.restore(progress | {"seconds": 0.0})

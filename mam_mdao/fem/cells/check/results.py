@@ -17,15 +17,21 @@ class SurfaceAnalysis:
     cube_size
         The edge of the largest cells.
     points
-        (n, 3): evenly spaced over the surface. Points inside the part follow them, where its strength varies.
+        (n, 3): all over the surface, and denser where the cells are smaller.
+        Points inside the part follow them, where its strength varies.
     stress
-        (cases, n): the mean of the von Mises stress over the surface within half an element of each point.
+        (cases, n): the mean of the von Mises stress over the surface around each point, with its estimated error.
     utilization
-        (cases, n): the same mean of the stress over the local allowable stress.
+        (cases, n): the same mean under the factored load, over the local yield strength.
     counted
         (cases, n): False where `fem.exclusion` excludes the stress from the strength check.
-    suspect
-        (n,): where smaller cubes might find the peak of a load case.
+    demand
+        (cases, n): what an optimizer must bring under 1. It is the counted utilization or, where the part collapses,
+        that of its sections.
+    collapse, collapse_places
+        (cases,): an upper bound on the factored load over the collapse load; and (cases, 3): where that is over 1.
+    unresolved
+        (m, 3): the places that need smaller cells than the check can afford.
     compliance, displacement
         For each load case the work of its loads, and for each load how far any point of it moves.
     reactions
@@ -36,12 +42,12 @@ class SurfaceAnalysis:
         For each support, the points (m, 3) of its contact.
     buckling_factors
         (cases,): the lowest positive linear buckling factor, or infinity.
+    needed_factors
+        (cases,): about the buckling factor that a slender part needs with its imperfection, or zero.
     buckling_mode
         (n, 3): the mode of the lowest factor of all load cases, if any is finite.
     frequency
         The first natural frequency, in Hz.
-    load_centres
-        (loads, 3): the centre of each contact.
     reaction_moments
         (cases, supports, 3): the moment of each support on the part, about its point in `support_centres`.
     support_centres
@@ -55,7 +61,10 @@ class SurfaceAnalysis:
     stress: np.ndarray
     utilization: np.ndarray
     counted: np.ndarray
-    suspect: np.ndarray
+    demand: np.ndarray
+    collapse: np.ndarray
+    collapse_places: np.ndarray
+    unresolved: np.ndarray
     compliance: np.ndarray
     displacement: np.ndarray
     reactions: np.ndarray
@@ -63,9 +72,9 @@ class SurfaceAnalysis:
     contact_utilization: np.ndarray
     contacts: list[np.ndarray]
     buckling_factors: np.ndarray
+    needed_factors: np.ndarray
     buckling_mode: np.ndarray | None
     frequency: float
-    load_centres: np.ndarray
     reaction_moments: np.ndarray
     support_centres: np.ndarray
     largest_displacement: np.ndarray
@@ -128,7 +137,10 @@ def join_analyses(case: Case, pieces: list[PartialAnalysis]) -> SurfaceAnalysis:
         stress=field("stress"),
         utilization=field("utilization"),
         counted=field("counted"),
-        suspect=np.concatenate([each.suspect for each in analyses]),
+        demand=field("demand"),
+        collapse=gathered("collapse", "cases"),
+        collapse_places=gathered("collapse_places", "cases"),
+        unresolved=np.vstack([each.unresolved for each in analyses]),
         compliance=gathered("compliance", "cases"),
         displacement=gathered("displacement", "loads"),
         reactions=gathered("reactions", "cases", "supports"),
@@ -136,9 +148,9 @@ def join_analyses(case: Case, pieces: list[PartialAnalysis]) -> SurfaceAnalysis:
         contact_utilization=gathered("contact_utilization", "cases", "supports"),
         contacts=[contacts[index] for index in range(len(case.support))],
         buckling_factors=gathered("buckling_factors", "cases"),
+        needed_factors=gathered("needed_factors", "cases"),
         buckling_mode=None if lowest.buckling_mode is None else resampled(lowest, lowest.buckling_mode.T).T,
         frequency=min(each.frequency for each in analyses),
-        load_centres=gathered("load_centres", "loads"),
         reaction_moments=moments,
         support_centres=centres,
         largest_displacement=gathered("largest_displacement", "cases"),

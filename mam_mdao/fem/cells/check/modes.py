@@ -1,0 +1,90 @@
+"""The lowest linear buckling modes and the first mode of vibration of a part."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mam_mdao.errors import SolveError
+from mam_mdao.fem.cells.check.cell_stress import CellStress
+from mam_mdao.fem.cells.check.reading import Gauge, Reading
+from mam_mdao.fem.cells.check.refinement import Refinement, Urgency
+from mam_mdao.fem.cells.multifrontal.fronts import RIGHT_HAND_SIDES
+from mam_mdao.fem.cells.state import CellState
+from mam_mdao.fem.eigen import Modes, Tolerances, hertz
+
+_BLOCK = 2  # vectors per problem; a single one may converge to the second mode
+_BATCH = RIGHT_HAND_SIDES // _BLOCK  # problems solved together; more would save no pass over the factors
+_TOLERANCE = 0.04
+_MAX_STEPS = 200
+# After this many steps, a buckling eigenvalue below this fraction of its limit is accepted as it is.
+_HARMLESS_AFTER = 20
+_HARMLESS = 0.1
+_MAX_BUCKLING_STRAIN = 2.0  # a part that would reach this strain before it buckles has no buckling factor
+_RELEVANT = 10  # a buckling factor that is over this multiple of the one asked for needs no smaller cells
+
+
+@dataclass(frozen=True, eq=False)
+class LowestModes:
+    buckling_factors: np.ndarray  # (cases,): the lowest, which is infinite where the part does not buckle
+    buckling: list[Modes]  # of each load case
+    vibration: Modes
+
+
+@dataclass(frozen=True, eq=False)
+class Modal:
+    """The buckling factors (cases,) and the first natural frequency, lowered by their estimated errors.
+
+    `mode` (n, 3) is that of the lowest buckling factor at `points` of the surface, if any factor is finite.
+    """
+
+    buckling_factors: np.ndarray
+    frequency: float
+    points: np.ndarray
+    mode: np.ndarray | None
+    refinement: Refinement
+
+
+def lowest_modes(state: CellState, cells: CellStress) -> LowestModes:
+    case = state.loaded.case
+    modulus = case.material.youngs_modulus
+    count = len(state.compliances)
+    mean_strains = np.sqrt(state.compliances / modulus / state.elements.volume)
+    # Resolve a quarter of the smallest eigenvalue that can give a buckling factor.
+    floors = np.append(mean_strains / _MAX_BUCKLING_STRAIN / 4 / _TOLERANCE, 0)
+    least = max(case.design.least_buckling_factor, case.design.safety_factor)
+    harmless = np.append(np.full(count, _HARMLESS / least), -np.inf)
+    solver = state.eigensolver(_BLOCK, lambda vectors: state.mass_product()(vectors))  # keeps no matrix in memory
+    found = []
+    for batch in np.array_split(np.arange(count + 1), count // _BATCH + 1):
+        found += solver.largest_modes(
+            [state.elements.softening(state.stress[n]) if n < count else state.mass_product() for n in batch],
+            Tolerances(_TOLERANCE, _MAX_STEPS, floors[batch], harmless=harmless[batch], harmless_after=_HARMLESS_AFTER),
+        )
+        if not all(each.converged for each in found):
+            raise SolveError(f"the buckling and vibration modes did not converge in {_MAX_STEPS} steps")
+    values = np.array([each.values[0] for each in found[:-1]], float)
+    strains = np.array([cells.magnitudes(cells.fit(stress)).max() for stress in state.stress]) / modulus
+    factors = np.divide(1, values, out=np.full(count, np.inf), where=values > strains / _MAX_BUCKLING_STRAIN)
+    return LowestModes(factors, found[:-1], found[-1])
+
+
+def with_errors(gauge: Gauge, modes: LowestModes) -> Modal:
+    elements, surface = gauge.state.elements, gauge.surface
+    design = gauge.state.loaded.case.design
+    wanted = []
+
+    def error(of: Modes, urgency: Urgency) -> float:
+        found, refinement = Reading(gauge, elements.stress(of.vectors[:1])[0], 0, 0.0).stiffness_error(1.0)
+        wanted.append(refinement.at_most(urgency))
+        return found
+
+    factors = modes.buckling_factors.copy()
+    for case in np.flatnonzero(factors < _RELEVANT * max(design.least_buckling_factor, design.safety_factor)):
+        factors[case] /= 1 + error(modes.buckling[case], Urgency.NEEDED)
+    of_vibration = error(modes.vibration, Urgency.NEEDED if design.min_frequency else Urgency.DUE)
+    frequency = float(hertz(modes.vibration.values[0] * (1 + of_vibration)))
+    mode = None
+    if np.isfinite(factors.min()):
+        lowest = modes.buckling[factors.argmin()].vectors[0]
+        mode = elements.displacements(lowest, surface.cells, surface.points).astype(np.float32)
+    return Modal(factors, frequency, surface.points, mode, Refinement.joined(wanted))
