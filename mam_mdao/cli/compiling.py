@@ -48,7 +48,7 @@ def compiling_ahead(threads: int | None) -> Iterator[None]:
 
 def check_a_block() -> None:
     """Analyse a small block, which calls every verification kernel and no optimization kernel."""
-    from mam_mdao.fem.cells.analysis import analyse_surface
+    from mam_mdao.fem.cells.analysis import Subject, analyse_surface
     from mam_mdao.geometry.faces.contact import Patch
     from mam_mdao.geometry.shapes import mesh_of
     from mam_mdao.geometry.voxelize import voxelize
@@ -60,9 +60,8 @@ def check_a_block() -> None:
     block = Manifold.cube([3, 2, 2])
     voxelize(*mesh_of(block), space.grid)
     supports, loads = ([Patch(shape, 1.0) for shape in shapes] for shapes in (space.supports, space.loads))
-    analyse_surface(
-        case, block, np.zeros(3), supports, loads, lambda points: np.full(len(points), 1e3), np.empty((0, 3))
-    )
+    subject = Subject(block, np.zeros(3), lambda points: np.full(len(points), 1e3), np.empty((0, 3)))
+    analyse_surface(case, subject, supports, loads)
 
 
 if __name__ == "__main__":

@@ -13,7 +13,7 @@ from scipy import ndimage
 from mam_mdao.core.exact_geometry import ExactGeometry
 from mam_mdao.core.part import Part
 from mam_mdao.errors import SolveError
-from mam_mdao.fem.cells.analysis import SurfaceAnalysis, analyse_surface
+from mam_mdao.fem.cells.analysis import Subject, SurfaceAnalysis, analyse_surface
 from mam_mdao.fem.voxel.analysis import Analysis, analyse
 from mam_mdao.fem.voxel.mesh import Mesh
 from mam_mdao.fem.voxel.structure import Structure
@@ -73,6 +73,8 @@ class BuiltPart:
     has_model_values
         Whether `value` has all the inputs that the disciplines read. A part from a file has none of the model's
         responses, such as `stress`.
+    draft_above
+        The utilization above which the analysis of the surface is not refined. It is finite only within a run.
     """
 
     structure: Structure
@@ -82,6 +84,7 @@ class BuiltPart:
     geometry: ExactGeometry
     follows_elements: bool = False
     has_model_values: bool = True
+    draft_above: float = np.inf
 
     @cached_property
     def cells(self) -> np.ndarray:
@@ -156,12 +159,11 @@ class BuiltPart:
         def strength(points: np.ndarray) -> np.ndarray:
             return self._strength[self.cubes_at(points)]
 
-        case, geometry = self.structure.case, self.geometry
+        geometry = self.geometry
+        subject = Subject(self.solid, geometry.origin, strength, self._inner_points(), self.draft_above)
         patches = geometry.supports, geometry.loads + geometry.masses
         try:
-            return _Attempt(
-                *analyse_surface(case, self.solid, geometry.origin, *patches, strength, self._inner_points())
-            )
+            return _Attempt(*analyse_surface(self.structure.case, subject, *patches))
         except (SolveError, MemoryError) as error:
             return _Attempt(None, [], f"the check of the surface was not made: {str(error) or 'out of memory'}")
 

@@ -30,7 +30,7 @@ def counted_points(loaded: LoadedCells, points: np.ndarray) -> np.ndarray:
 
 
 def _singular_points(loaded: LoadedCells, index: int) -> np.ndarray:
-    """The contact of a support. One without friction, like a plane of symmetry, is singular only where it ends on a face."""
+    """The contact of a support. One without friction is singular only where it ends within a face."""
     support, touch = loaded.case.support[index], loaded.supports[index]
     samples = touch.contact.samples
     if not len(samples) or samples.triangles[0] < 0 or (sum(support.axes) > 1 and not support.slides):

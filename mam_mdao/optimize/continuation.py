@@ -151,6 +151,8 @@ class Continuation(Descent):
         self._schedule = [sharpness or None for sharpness in saved["schedule"].tolist()]
         self._index, self._length, self._stalled = saved["counts"].tolist()
         self._merit = _Merit(*saved["merit"].tolist())
+        if self._best and not self.stops_early:  # the stored merit may be that of a draft
+            self._merit = self._merit_of(self._best)
         self._objective = saved["objective"]
 
     def _repeated_step(self, sharpness: float | None) -> str:
@@ -232,7 +234,7 @@ class Continuation(Descent):
 
     def _check(self, is_last: bool) -> bool:
         """Check the design as built and correct the constraints. Return whether the continuation should end."""
-        checked = self._finished()
+        checked = self._finished(1.0 if self.stops_early and not is_last else np.inf)
         self._consider(checked, is_last)
         self._correct(checked)
         self._monitor.say(checked.verdict.figures.summary())
@@ -278,14 +280,16 @@ class Continuation(Descent):
         is_cheaper = latest.cost < (1 - 3 * _COST_PROGRESS) * self.best.cost and not self._missing_constraints(latest)
         return _MAX_STALLED_STEPS_IF_PROMISING if self._merit.rank >= _Rank.FAILS or is_cheaper else _MAX_STALLED_STEPS
 
-    def _consider(self, checked: CheckedDesign, is_last: bool) -> None:
-        """Keep the design if it is the best so far, and count the steps without progress."""
+    def _merit_of(self, checked: CheckedDesign) -> _Merit:
         verdict = checked.verdict
         if verdict.figures.holds:
-            merit = _Merit(_Rank.HOLDS if self._without_deferred(verdict.unmet) else _Rank.FEASIBLE, checked.cost)
-        else:
-            merit = _Merit(_Rank.FAILS if verdict.figures.connected else _Rank.DISCONNECTED, verdict.excess)
-        needed = _COST_PROGRESS if verdict.figures.holds else _EXCESS_PROGRESS
+            return _Merit(_Rank.HOLDS if self._without_deferred(verdict.unmet) else _Rank.FEASIBLE, checked.cost)
+        return _Merit(_Rank.FAILS if verdict.figures.connected else _Rank.DISCONNECTED, verdict.excess)
+
+    def _consider(self, checked: CheckedDesign, is_last: bool) -> None:
+        """Keep the design if it is the best so far, and count the steps without progress."""
+        merit = self._merit_of(checked)
+        needed = _COST_PROGRESS if checked.verdict.figures.holds else _EXCESS_PROGRESS
         is_progress = merit < _Merit(self._merit.rank, (1 - needed) * self._merit.figure)
         self._stalled = self._stalled + 1 if is_last and not is_progress else 0
         if merit < self._merit:

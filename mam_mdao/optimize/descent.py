@@ -119,6 +119,6 @@ class Descent:
         self._least = saved["least"]
         self._feasible = DesignVariables.from_arrays(saved["feasible"]) if "feasible" in saved else None
 
-    def _finished(self) -> CheckedDesign:
+    def _finished(self, draft_above: float = np.inf) -> CheckedDesign:
         touch_up = self._earlier.design.touch_up if self._earlier else None
-        return self._verifier.finished(self.problem, self.stage.process, touch_up)
+        return self._verifier.finished(self.problem, self.stage.process, touch_up, draft_above)

@@ -114,6 +114,7 @@ class StudyRun:
             context.monitor.stage = index
             polishes = index == len(stages) - 1 and self._polishes(stages[index]) and not self.doublings
             outcome = self._run_stage(stages[index], polishes, saved)
+            outcome = outcome._replace(best=context.verifier.in_full(outcome.best))
             saved = {}
             self._earlier = EarlierStage(outcome.best.design, outcome.best.sharpness)
             self.solves += outcome.problem.model.state_solver.solves

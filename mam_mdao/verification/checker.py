@@ -96,9 +96,9 @@ class PartChecker:
             return part
         return with_needed_settings(self.built(part), process)
 
-    def check(self, part: Part, from_file: Surface | None = None) -> Verdict:
+    def check(self, part: Part, from_file: Surface | None = None, draft_above: float = np.inf) -> Verdict:
         """Cost a part, and let each requirement check it. The mesh that is checked is the one that is exported."""
-        built = self.built(part, from_file)
+        built = replace(self.built(part, from_file), draft_above=draft_above)
         self.costing.run(part, triangles_of(built.solid))
         checks = [requirement.check(built) for requirement in requirements_of(self.structure.case)]
         figures = figures_as_built(built, self.costing, [check for each in checks for check in each])
@@ -109,7 +109,9 @@ class PartChecker:
             f"{name} is not a closed solid, so the surface follows its elements"
             for name in dict.fromkeys(self.geometry.inexact)
         ]
-        return Verdict(figures, checks, warnings, built.surface, built.analysis, built.surface_analysis)
+        analysis = built.surface_analysis
+        is_draft = analysis is not None and analysis.is_draft
+        return Verdict(figures, checks, warnings, built.surface, built.analysis, analysis, is_draft=is_draft)
 
     def with_supports(self, verdict: Verdict) -> Verdict:
         """The verdict with the support structures, which only a result needs."""

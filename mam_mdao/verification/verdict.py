@@ -31,6 +31,7 @@ class Verdict:
     voxel_analysis: Analysis | None
     surface_analysis: SurfaceAnalysis | None
     supports: Pillars | None = None
+    is_draft: bool = False  # its figures are good enough to steer by, and not for a result
 
     @property
     def all_checks(self) -> list[Check]:

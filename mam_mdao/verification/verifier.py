@@ -79,19 +79,25 @@ class Verifier:
             part = self.on_whole(PartChecker.with_level_set, part, design.level_set)
         return self.checked(design, part, sharpness)
 
-    def finished(self, problem: om.Problem, process: str, touch_up: np.ndarray | None) -> CheckedDesign:
+    def finished(
+        self, problem: om.Problem, process: str, touch_up: np.ndarray | None, draft_above: float = np.inf
+    ) -> CheckedDesign:
         """Finish and check the design of a problem that has run; see `finish`."""
         release_memory(problem)
         sharpness = float(problem["sharpness"].item()) if self.structure.case.design.projection else None
 
         def work(checker: PartChecker, design: DesignVariables, part: Part, kept: dict[str, Any]) -> CheckedDesign:
             design, part = finish(checker, design, part, process, kept["touch_up"])
-            return CheckedDesign(design, part, checker.check(part), sharpness)
+            return CheckedDesign(design, part, checker.check(part, draft_above=draft_above), sharpness)
 
         return self.on_whole(work, DesignVariables.of(problem), self.part_of(problem), {"touch_up": touch_up})
 
     def checked(self, design: DesignVariables, part: Part, sharpness: float | None) -> CheckedDesign:
         return CheckedDesign(design, part, self.on_whole(PartChecker.check, part), sharpness)
+
+    def in_full(self, checked: CheckedDesign) -> CheckedDesign:
+        """The design with a verdict that is no draft."""
+        return self.checked(checked.design, checked.part, checked.sharpness) if checked.verdict.is_draft else checked
 
     def snapshot_of(self, checked: CheckedDesign | None) -> dict[str, Any] | None:
         """What a checkpoint keeps of a checked design."""

@@ -1,5 +1,7 @@
 """The finite-cell analysis of a part. It chooses its own cells, and refines them until its error is small."""
 
+from dataclasses import dataclass
+
 import numpy as np
 from manifold3d import Manifold
 
@@ -33,27 +35,43 @@ _MAX_FACTOR_BYTES = 2e9
 _BYTES_PER_CELL = 12_000  # for each load case and once more, besides the factors
 
 
-def analyse_surface(
-    case: Case,
-    solid: Manifold,
-    origin: np.ndarray,
-    supports: list[Patch],
-    loads: list[Patch],
-    strength: Strength,
-    inner: np.ndarray,
-) -> tuple[SurfaceAnalysis | None, list[int]]:
-    """Analyse a solid whose yield `strength` is given at any points. Also lists the loads that no support takes.
+@dataclass(frozen=True, eq=False)
+class Subject:
+    """A part to analyse.
 
-    With such a load there is no analysis. The cubes start at `origin`. The masses follow the loads in both lists.
-    The stress is also evaluated at the `inner` points (n, 3), for a part that is weaker within than at its surface.
+    Attributes
+    ----------
+    origin
+        Where the cubes start.
+    strength
+        Gives the yield strength at any points.
+    inner
+        (n, 3): where else the stress is evaluated, in a part that is weaker within than at its surface.
+    draft_above
+        A utilization over 1, above which a reading is not refined. That serves to steer an optimizer.
+    """
+
+    solid: Manifold
+    origin: np.ndarray
+    strength: Strength
+    inner: np.ndarray
+    draft_above: float = np.inf
+
+
+def analyse_surface(
+    case: Case, subject: Subject, supports: list[Patch], loads: list[Patch]
+) -> tuple[SurfaceAnalysis | None, list[int]]:
+    """The analysis, and the loads that no support takes. With such a load there is no analysis.
+
+    The masses follow the loads, in both lists.
     """
     partial = []
     for acting, numbers in case.support_sets.items():
         own = case.only(acting, numbers)
         applied = [index for index, load in enumerate(case.load) if load.case in own.load_cases]
         carried = [*applied, *range(len(case.load), len(loads))]
-        patches = [supports[index] for index in acting], [loads[index] for index in carried]
-        analysis, loose = _analyse_support_set(own, solid, origin, *patches, strength, inner)
+        part = LoadedSolid(own, subject.solid, [supports[n] for n in acting], [loads[n] for n in carried])
+        analysis, loose = _analyse_support_set(subject, part)
         if analysis is None and not loose:
             raise SolveError("the supports do not hold the part")
         if analysis is None:
@@ -64,42 +82,34 @@ def analyse_surface(
     return join_analyses(case, partial), []
 
 
-def _analyse_support_set(
-    case: Case,
-    solid: Manifold,
-    origin: np.ndarray,
-    supports: list[Patch],
-    loads: list[Patch],
-    strength: Strength,
-    inner: np.ndarray,
-) -> tuple[SurfaceAnalysis | None, list[int]]:
-    size = _first_size(solid)
-    part = LoadedSolid(case, solid, supports, loads)
-    cells, loose = part.held_cells(origin, size)
+def _analyse_support_set(subject: Subject, part: LoadedSolid) -> tuple[SurfaceAnalysis | None, list[int]]:
+    size = _first_size(subject.solid)
+    cells, loose = part.held_cells(subject.origin, size)
     if cells is None or loose:
         return None, loose
     loaded = part.on_whole(cells)
     if loaded.loose:
         return None, loaded.loose
-    thin = ThinPlaces(solid, size)
+    thin = ThinPlaces(subject.solid, size)
     refiner = _Refiner(part, cells)
     at_contacts = contact_refinement(loaded)
     state = refiner.refined(at_contacts) or _state_of(loaded)
     unmet = Refinement.joined([at_contacts] if state.loaded is loaded else [])
-    solution = Solution(state, strength, thin, None)
+    solution = Solution(state, subject.strength, thin, None)
     del loaded, state
     for number in range(1, _MAX_SOLUTIONS):
-        if number > 1 and not len(solution.wanted.at_least(Urgency.DUE)):
+        if solution.peak > subject.draft_above or (number > 1 and not len(solution.wanted.at_least(Urgency.DUE))):
             break
         attempts = (refiner.refined(solution.wanted.at_least(urgency)) for urgency in Urgency)
         if (finer := next(filter(None, attempts), None)) is None:
             break
         settled = solution.settled
         del solution  # the next factors need the memory
-        solution = Solution(finer, strength, thin, settled)
-    responses = Responses(solution, strength)
-    unresolved = Refinement.joined([solution.wanted, unmet]).at_least(Urgency.NEEDED).points
-    return responses.with_inner(responses.analysis(unresolved), inner), []
+        solution = Solution(finer, subject.strength, thin, settled)
+    is_draft = solution.peak > subject.draft_above
+    unmet = Refinement.joined([] if is_draft else [solution.wanted, unmet]).at_least(Urgency.NEEDED)
+    responses = Responses(solution, subject.strength)
+    return responses.with_inner(responses.analysis(unmet.points, is_draft), subject.inner), []
 
 
 def _first_size(solid: Manifold) -> float:

@@ -36,6 +36,7 @@ _MIN_SAVING = 0.05  # the fraction of the mass that a large step must save for a
 _LINE_SEARCH_FACTOR = 3  # a driver with a line search takes so many times the iterations to leave an infeasible start
 _MAX_LARGE_STEPS = 8
 _MAX_CHECKED_STEPS = 7
+_DRAFT_ABOVE = 1.2  # the utilization on large cells; smaller ones seldom bring it under 1
 _GARBAGE_COLLECTED_FROM = 50_000  # elements; with fewer, the garbage of a step is not worth a tenth of a second
 
 # Polishing has these stages, or does not need them. It would undo the effect of a replacement of any other.
@@ -187,7 +188,7 @@ class _Polishing:
         return status
 
     def _checked(self, part: Part) -> CheckedDesign:
-        verdict = self._checker.check(part)
+        verdict = self._checker.check(part, draft_above=_DRAFT_ABOVE)
         self._monitor.say(verdict.figures.summary())
         return CheckedDesign(
             design_of(self._checker, part, self._earlier.design), part, verdict, self._earlier.sharpness

@@ -18,8 +18,8 @@ _SAME_INWARDS = 0.994
 _IN_PLANE = 0.26  # the sine of 15°, for the direction in which the other point lies
 _SHARP = 0.77  # the cosine of 40°; a surface that turns so far with no normal between has a crease
 _OPPOSED = -0.5  # the cosine from which two directions count as opposite
-# A surface that turns inwards counts within these fractions of the radius, whatever its normal. With more, the flank of a
-# neck would lower the mean under the nominal stress. With none, a facet would have the singular peak as its mean.
+# A surface that turns inwards counts within these fractions of the radius, whatever its normal. With more, the flank of
+# a neck would lower the mean under the nominal stress. With none, a facet would have the singular peak as its mean.
 _ACROSS_CREASE = 0.55
 _ROUND_NOTCH = 0.25
 _MIN_RADIUS = 0.25  # of the radius, on the thinnest wall

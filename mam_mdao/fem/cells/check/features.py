@@ -1,4 +1,4 @@
-"""The cells that small features need. An estimate of the error is blind to a feature that is far smaller than a cell."""
+"""The cells that small features need. An estimate of the error misses a feature that is far smaller than a cell."""
 
 import numpy as np
 from manifold3d import Manifold

@@ -32,7 +32,7 @@ class Responses:
         self._nominal = solution.nominal()
         self._elements.solver.release()
 
-    def analysis(self, unresolved: np.ndarray) -> SurfaceAnalysis:
+    def analysis(self, unresolved: np.ndarray, is_draft: bool) -> SurfaceAnalysis:
         """`unresolved` (n, 3) are the places that need smaller cells than the check can afford."""
         solution, loaded = self._solution, self._loaded
         gauge, modal = solution.gauge, solution.modal
@@ -55,6 +55,7 @@ class Responses:
             collapse=np.array([each.utilization for each in self._collapses]),
             collapse_places=np.array([[*each.places, np.zeros(3)][0] for each in self._collapses]),
             unresolved=unresolved,
+            is_draft=is_draft,
             compliance=self._state.compliances,
             displacement=np.array(
                 [self._moved(n, load.touch.cells, load.touch.points) for load in self._loads for n in load.forces]

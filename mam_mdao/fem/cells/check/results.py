@@ -29,9 +29,11 @@ class SurfaceAnalysis:
         (cases, n): what an optimizer must bring under 1. It is the counted utilization or, where the part collapses,
         that of its sections.
     collapse, collapse_places
-        (cases,): an upper bound on the factored load over the collapse load; and (cases, 3): where that is over 1.
+        (cases,): the factored load over the collapse load, as in `Collapse`; and (cases, 3): where that is over 1.
     unresolved
         (m, 3): the places that need smaller cells than the check can afford.
+    is_draft
+        Whether the check has stopped at a reading that fails, without refining it.
     compliance, displacement
         For each load case the work of its loads, and for each load how far any point of it moves.
     reactions
@@ -65,6 +67,7 @@ class SurfaceAnalysis:
     collapse: np.ndarray
     collapse_places: np.ndarray
     unresolved: np.ndarray
+    is_draft: bool
     compliance: np.ndarray
     displacement: np.ndarray
     reactions: np.ndarray
@@ -141,6 +144,7 @@ def join_analyses(case: Case, pieces: list[PartialAnalysis]) -> SurfaceAnalysis:
         collapse=gathered("collapse", "cases"),
         collapse_places=gathered("collapse_places", "cases"),
         unresolved=np.vstack([each.unresolved for each in analyses]),
+        is_draft=any(each.is_draft for each in analyses),
         compliance=gathered("compliance", "cases"),
         displacement=gathered("displacement", "loads"),
         reactions=gathered("reactions", "cases", "supports"),

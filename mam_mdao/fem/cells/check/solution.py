@@ -29,6 +29,8 @@ class Solution:
     ----------
     factored, readings
         For each load case, the state under the factored load, and the stress on its surface.
+    peak
+        The highest utilization of the surface that counts.
     stiffness_errors
         (cases,): the estimated relative error of each compliance.
     """
@@ -42,7 +44,7 @@ class Solution:
         self.modal = earlier.modal if earlier else with_errors(gauge, self._modes)
         self.factored = self._equilibrium.solve(map(self._equilibrium.stable, self._loadings(self._factor)))
         self.readings = [Reading(gauge, each.stress, case, self._factor) for case, each in enumerate(self.factored)]
-        self._peak = max(reading.peak for reading in self.readings)
+        self.peak = max(reading.peak for reading in self.readings)
         works = self._factor**2 * state.compliances
         errors, wanted = zip(*map(Reading.stiffness_error, self.readings, works), strict=True)
         self.stiffness_errors = np.array(errors)
@@ -58,7 +60,7 @@ class Solution:
     @cached_property
     def collapses(self) -> list[Collapse]:
         """For each load case. An earlier failure is checked again if nothing else would fail the part."""
-        if self._earlier and (self._peak > 1 or all(each.utilization <= 1 for each in self._earlier.collapses)):
+        if self._earlier and (self.peak > 1 or all(each.utilization <= 1 for each in self._earlier.collapses)):
             return self._earlier.collapses
         return imperfect_collapses(self.gauge, self._equilibrium, self._modes, self.modal, self.factored, self.readings)
 
@@ -73,7 +75,7 @@ class Solution:
         highest = max(reading.least_peak for reading in self.readings)
         for_stress = (reading.refinement(highest) for reading in self.readings)
         wanted = Refinement.joined([self._for_structure, self._for_features, *for_stress])
-        if self._peak > 1 or len(wanted.at_least(Urgency.DUE)):
+        if self.peak > 1 or len(wanted.at_least(Urgency.DUE)):
             return wanted
         return Refinement.joined([wanted, *(each.refinement for each in self.collapses)])
 
