@@ -26,8 +26,10 @@ def _quiet_blas():
 @pytest.fixture
 def rough_check(monkeypatch):
     """Checks parts on a few large cubes, for tests that would otherwise spend most of their time there."""
-    monkeypatch.setattr("mam_mdao.fem.cells.analysis._MAX_CELLS", 400)
-    monkeypatch.setattr("mam_mdao.fem.cells.octree.MAX_REFINEMENTS", 0)
+    from mam_mdao.fem.cells.check.refinement import Refinement
+
+    monkeypatch.setattr("mam_mdao.fem.cells.analysis._BUDGET_CELLS", 1300)
+    monkeypatch.setattr("mam_mdao.fem.cells.check.solution.Solution.wanted", Refinement.joined([]))
 
 
 @pytest.fixture

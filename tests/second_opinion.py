@@ -1,6 +1,7 @@
 """CalculiX, run on an exported deck."""
 
 import json
+import re
 import shutil
 import subprocess
 from pathlib import Path
@@ -39,16 +40,40 @@ def calculix(folder):
     return figures
 
 
-def calculix_on_tetrahedra(path):
-    """The compliance of each static step of a deck, and the lowest positive factor of each buckling step."""
-    subprocess.run(["ccx", path.stem], cwd=path.parent, check=True, capture_output=True)
-    blocks = [block.strip().splitlines() for block in path.with_suffix(".dat").read_text().split("\n\n")]
-    tables = [np.loadtxt(block, ndmin=2) for block in blocks if block and block[0].split()[0].isdigit()]
-    factors = [table[table[:, 1] > 0, 1].min() for table in tables if table.shape[1] == 2]
-    steps = path.read_text().split("*STATIC\n*CLOAD, OP=NEW\n")[1:]
-    compliance = []
-    for step, moved in zip(steps, [table for table in tables if table.shape[1] == 4], strict=True):
-        at = {int(row[0]): row for row in moved}
-        loads = np.loadtxt(step.split("*")[0].splitlines(), delimiter=",", ndmin=2)
-        compliance.append(sum(force * at[int(node)][int(axis)] for node, axis, force in loads))
-    return compliance, factors
+class Tetrahedra:
+    """Runs a deck of tetrahedra.
+
+    It has the `compliances` of the static steps, the lowest positive `buckling_factors` of the buckling steps, and the
+    lowest `frequency`.
+    """
+
+    def __init__(self, path):
+        subprocess.run(["ccx", path.stem], cwd=path.parent, check=True, capture_output=True)
+        self._deck, self._fields = path.read_text(), path.with_suffix(".frd").read_text()
+        printed = path.with_suffix(".dat").read_text()
+        self.frequency = min(table[0, 3] for table in _tables_after("E I G E N V A L U E   O U T P U T", printed))
+        steps = self._deck.split("** Load case")[1:]
+        scales = [float((re.findall(r"factors by (\S+)", step) or [1])[0]) for step in steps if "*BUCKLE" in step]
+        factors = [table[table[:, 1] > 0, 1].min() for table in _tables_after("F A C T O R   O U T P U T", printed)]
+        self.buckling_factors = np.multiply(scales, factors)
+        self.compliances = []
+        static = self._deck.split("*STATIC\n*CLOAD, OP=NEW\n")[1:]
+        for step, moved in zip(static, _tables_after("displacements (vx,vy,vz)", printed), strict=True):
+            at = {int(row[0]): row for row in moved}
+            loads = np.loadtxt(step.split("*")[0].splitlines(), delimiter=",", ndmin=2)
+            self.compliances.append(sum(force * at[int(node)][int(axis)] for node, axis, force in loads))
+
+    def von_mises(self):
+        """The nodes (n, 3), and their stress (load cases, n)."""
+        nodes = np.loadtxt(self._deck.split("NSET=NALL\n")[1].split("*")[0].splitlines(), delimiter=",")[:, 1:]
+        blocks = [block.split("\n -3")[0].splitlines() for block in self._fields.split(" -4  STRESS")[1:]]
+        rows = [[row for row in block if row.startswith(" -1")][: len(nodes)] for block in blocks]
+        stress = np.array([[[float(row[n : n + 12]) for n in range(13, 85, 12)] for row in each] for each in rows])
+        deviator = stress[..., :3] - stress[..., :3].mean(axis=2, keepdims=True)
+        return nodes, np.sqrt(1.5 * (deviator**2).sum(axis=2) + 3 * (stress[..., 3:] ** 2).sum(axis=2))
+
+
+def _tables_after(heading, printed):
+    """The first table of numbers after each place where CalculiX has printed a heading."""
+    tables = [re.search(r"(?m)(^ +\d+ +[-\d].*\n)+", text) for text in printed.split(heading)[1:]]
+    return [np.loadtxt(table[0].splitlines(), ndmin=2) for table in tables]

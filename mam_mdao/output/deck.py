@@ -66,10 +66,18 @@ class LoadSteps:
         lines = ["*NSET, NSET=LOADED", *number_rows(loaded, 10), *(self._spring_cards() if self._ties else [])]
         return lines if self._varies_by_case else [*lines, "*BOUNDARY", *self._fixed_rows(self._conditions[0])]
 
-    def step_cards(self, case: int, *procedure: str) -> list[str]:
-        """The cards of one step, without its output requests."""
-        forces = self._forces[case]
-        lines = [f"** Load case: {plain_name(self._names[case])}", "*STEP", *procedure, "*CLOAD, OP=NEW"]
+    def point_masses(self) -> "PointMasses":
+        """An empty set, whose nodes and elements follow all others."""
+        ties = len(self._ties)
+        return PointMasses(len(self._points) + 2 * ties + 1, self._n_elements + ties + 1, self._stiffness)
+
+    def step_cards(self, case: int, *procedure: str, scale: float = 1.0) -> list[str]:
+        """The cards of one step with `scale` times the loads of a case, without its output requests."""
+        forces = scale * self._forces[case]
+        lines = [f"** Load case: {plain_name(self._names[case])}"]
+        if scale not in (0, 1):
+            lines.append(f"** This step has {scale:g} times the loads. Multiply its buckling factors by {scale:g}")
+        lines += ["*STEP", *procedure, *(["*CLOAD, OP=NEW"] if scale else [])]
         lines += [f"{node + 1}, {axis + 1}, {forces[node, axis]:.10e}" for node, axis in np.argwhere(forces)]
         return (
             [*lines, "*BOUNDARY, OP=NEW", *self._fixed_rows(self._conditions[case])] if self._varies_by_case else lines
@@ -93,3 +101,41 @@ class LoadSteps:
             terms = [f"{node + 1}, {axis}, {value:.10f}" for axis, value in enumerate(normal, 1) if abs(value) > 1e-9]
             lines += [str(len(terms) + 1), ", ".join([f"{own}, 1, -1.0", *terms])]
         return lines
+
+
+class PointMasses:
+    """Carried masses as point masses on a mesh. New nodes and elements are numbered from `node` and `element`."""
+
+    def __init__(self, node: int, element: int, stiffness: float) -> None:
+        self._stiffness = stiffness
+        self._node = node
+        self._element = element
+        self.cards: list[str] = []
+
+    def add_spread(self, masses: np.ndarray) -> None:
+        """`masses` (nodes,) are in kg."""
+        for node in np.flatnonzero(masses):
+            self._add(node + 1, masses[node])
+
+    def add_remote(self, mass: float, point: np.ndarray, shares: np.ndarray) -> None:
+        """A mass whose `point` follows the nodes: `shares` (nodes, 3, 3) are their forces for a unit force on it.
+
+        CalculiX allows no mass on the dependent node of an equation, so stiff springs join that node to the mass.
+        """
+        self.cards += ["*NODE, NSET=CARRIED", *node_rows(np.array([point, point]), self._node)]
+        for direction, of_nodes in enumerate(np.moveaxis(shares, 2, 0), 1):
+            used = np.argwhere(np.abs(of_nodes) > 1e-9 * np.abs(of_nodes).max())
+            name = f"JOINT{self._element}"
+            self.cards += [f"*ELEMENT, TYPE=SPRING2, ELSET={name}", f"{self._element}, {self._node}, {self._node + 1}"]
+            self.cards += [f"*SPRING, ELSET={name}", f"{direction}, {direction}", f"{self._stiffness:.6e}"]
+            self._element += 1
+            self.cards += ["*EQUATION", str(len(used) + 1), f"{self._node}, {direction}, -1.0"]
+            self.cards += [f"{node + 1}, {axis + 1}, {of_nodes[node, axis]:.10e}" for node, axis in used]
+        self._add(self._node + 1, mass)
+        self._node += 2
+
+    def _add(self, node: int, mass: float) -> None:
+        name = f"MASS{self._element}"
+        self.cards += [f"*ELEMENT, TYPE=MASS, ELSET={name}", f"{self._element}, {node}"]
+        self.cards += [f"*MASS, ELSET={name}", f"{mass / 1000:.10e}"]
+        self._element += 1

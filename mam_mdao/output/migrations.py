@@ -9,6 +9,10 @@ _VOXELS_ONLY = (
     "an earlier release checked this part for static yield on voxels only, which misses buckling and the bending of "
     "thin walls; run mam verify on part.stl"
 )
+_NO_COLLAPSE = (
+    "an earlier release checked this part with a mean over half an element, and not for collapse, so it may miss a neck, "
+    "a thin wall or a slender member; run mam verify on part.stl"
+)
 
 
 def migrate_result(
@@ -23,6 +27,8 @@ def migrate_result(
     elif document["versions"]["mam-mdao"] == "0.1.0":
         _convert_margins(document)
     _add_missing(document, "geometry_digest")
+    if "imperfection" not in document["resolved_case"]["design"]:
+        _add_collapse_row(document)
     if scene is not None:
         _add_scene_keys(scene)
     if analysis is not None and "hold_of_case" not in analysis:  # all load cases had the same fixed supports
@@ -58,6 +64,13 @@ def _add_surface_keys(document: Document) -> None:
     document["warnings"].append(_VOXELS_ONLY)
 
 
+def _add_collapse_row(document: Document) -> None:
+    row = {"check": "collapse", "passed": None, "margin": None, "reading": "not checked; run mam verify on part.stl"}
+    if row not in document["as_built"]["margins"]:
+        document["as_built"]["margins"].append(row)
+        document["warnings"] += [] if _VOXELS_ONLY in document["warnings"] else [_NO_COLLAPSE]
+
+
 def _convert_margins(document: Document) -> None:
     """0.1.0 stored 1 − (limit / value)ⁿ for the two lower limits. The margin is now value / limit − 1."""
     exponents = {"buckling": 1}
@@ -78,6 +91,11 @@ def _add_scene_keys(scene: Document) -> None:
     if scene["process_map"]:
         _add_missing(scene["process_map"], defects={}, tracks=[], failed_tracks=[])
     scene["inputs"] = [[*row, ""][:4] for row in scene["inputs"]]  # the fourth column is the source of a preset
+
+
+def migrate_surface(arrays: dict[str, np.ndarray]) -> None:
+    """Migrate the contents of surface.npz in place. The tolerances of a region once scaled with the elements."""
+    arrays.setdefault("patch_size", arrays["element_size"])
 
 
 def migrate_checkpoint(saved: Document, identity: Document) -> None:

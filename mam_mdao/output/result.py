@@ -142,7 +142,8 @@ class Result:
         if supports := self.inspection.supports:
             arrays["pillars"] = np.stack([supports.feet, supports.heads], axis=1).astype(np.float32)
             arrays["hidden_pillars"] = supports.hidden
-        return arrays | regions | {"element_size": np.array(self.structure.mesh.grid.size)}
+        sizes = {"element_size": np.array(self.structure.mesh.grid.size), "patch_size": np.array(geometry.patch_size)}
+        return arrays | regions | sizes
 
     def _threemf(self, surface: Surface) -> bytes:
         return threemf_bytes(self.case, bodies_of(self.structure, self.part, surface), self.structure.mesh.grid.size)

@@ -56,5 +56,5 @@ def stored_patches(arrays: dict[str, np.ndarray], key: str, count: int) -> list[
             return FaceShape(arrays[f"{name}_triangles"], arrays[f"{name}_normals"])
         return MeshShape(arrays[f"{name}_vertices"], [arrays[f"{name}_faces"]])
 
-    size = float(arrays["element_size"])
+    size = float(arrays["patch_size"])
     return [Patch(shape(f"{key}_{index}"), size, float(arrays[f"{key}_{index}_gap"])) for index in range(count)]

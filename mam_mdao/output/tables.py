@@ -7,11 +7,7 @@ from mam_mdao.case.presets import CAVEAT
 
 Document = dict[str, Any]
 Rows = list[list[str]]
-SCOPE = (
-    "Not covered: fatigue, residual stress, flaws and roughness of the print, imperfections that lower the buckling "
-    "load, plasticity and large displacements, and the peak stress within one element of a support or of a point or "
-    "line load."
-)
+SCOPE = "Not covered: fatigue, fracture, residual stress, and the flaws and the roughness of the print."
 _DATA_SHEET_UNITS = {"material.density": (1e6, "g/cm^3"), "machine.recoat_time": (3600, "s")}
 
 

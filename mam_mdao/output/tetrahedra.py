@@ -18,10 +18,11 @@ from mam_mdao.errors import InputError
 from mam_mdao.fem.accelerations import body_force_per_mass
 from mam_mdao.fem.dirichlet import conditions_on
 from mam_mdao.fem.spreading import Spread
-from mam_mdao.geometry.faces.contact import NEAR, Patch, unit_normals
+from mam_mdao.geometry.faces.contact import NEAR, Patch, Samples, unit_normals
 from mam_mdao.geometry.faces.skins import barycentric
 from mam_mdao.geometry.files.reading import read_shape
-from mam_mdao.output.deck import LoadSteps, node_rows, number_rows, plain_name
+from mam_mdao.output.deck import LoadSteps, PointMasses, node_rows, number_rows, plain_name
+from mam_mdao.output.migrations import migrate_surface
 from mam_mdao.output.stored import read_arrays, read_result
 from mam_mdao.output.surface_arrays import stored_patches
 
@@ -29,6 +30,7 @@ _EDGES = np.array([(0, 1), (1, 2), (2, 0), (0, 3), (1, 3), (2, 3)])  # in the or
 _FACES = np.array([(0, 2, 1, 6, 5, 4), (0, 1, 3, 4, 8, 7), (1, 2, 3, 5, 9, 8), (0, 3, 2, 7, 9, 6)])  # outward
 _VOLUME_SHARES = np.repeat([-1 / 20, 1 / 5], [4, 6])
 _MAX_DEVIATION = 0.02  # of the mesh from the surface, in edge lengths; a smaller one needs more tetrahedra
+_LEAST_FACTOR = 2  # CalculiX skips buckling factors that are well under 1, so a step is scaled to have at least this
 
 
 class _Tetrahedra:
@@ -69,16 +71,30 @@ class _Tetrahedra:
             return inside
         return np.unique(KDTree(self.points).query(contact.samples.points)[1])
 
+    def _shapes(self, samples: Samples) -> tuple[np.ndarray, np.ndarray]:
+        """The nodes (samples, n) that each sample lies among, and their shape functions there."""
+        if (samples.triangles < 0).any():
+            return KDTree(self.points).query(samples.points)[1][:, None], np.ones((len(samples), 1))
+        linear = barycentric(self._triangles[samples.triangles], samples.points)
+        shapes = np.hstack([linear * (2 * linear - 1), 4 * linear * np.roll(linear, -1, axis=1)])
+        return self.faces[samples.triangles], shapes
+
+    def add_mass(self, masses: PointMasses, table: Mass, patch: Patch) -> None:
+        samples = patch.contact(self._triangles).samples
+        nodes, shapes = self._shapes(samples)
+        if table.point is None:
+            lumped = shapes**2 * (samples.areas / np.square(shapes).sum(axis=1))[:, None]  # none of these is negative
+            masses.add_spread(np.bincount(nodes.ravel(), lumped.ravel()) * table.mass / samples.areas.sum())
+            return
+        of_samples = Spread(table, samples.points, samples.areas, patch.face).shares(np.zeros(3))[:, None, :, :3]
+        shares = np.zeros((len(self.points), 3, 3))
+        np.add.at(shares, nodes, shapes[:, :, None, None] * of_samples)
+        masses.add_remote(table.mass, np.array(table.point), shares)
+
     def nodal_forces(self, case: Case, table: Load | Mass, patch: Patch) -> np.ndarray:
         """(cases, nodes, 3): the consistent nodal forces of a load or a mass, distributed as in the check."""
         samples = patch.contact(self._triangles).samples
-        if (samples.triangles < 0).any():
-            nodes = KDTree(self.points).query(samples.points)[1][:, None]
-            shapes = np.ones(nodes.shape)
-        else:
-            nodes = self.faces[samples.triangles]
-            linear = barycentric(self._triangles[samples.triangles], samples.points)
-            shapes = np.hstack([linear * (2 * linear - 1), 4 * linear * np.roll(linear, -1, axis=1)])
+        nodes, shapes = self._shapes(samples)
         forces = np.zeros((len(case.load_cases), *self.points.shape))
         for number, applied in Spread(table, samples.points, samples.areas, patch.face).by_load_case(case).items():
             np.add.at(forces[number], nodes, shapes[:, :, None] * applied[:, None])
@@ -116,6 +132,7 @@ def tetrahedral_deck(folder: Path, size: float | None = None) -> str:
     if size is not None and not size > 0:
         raise InputError(f"--size: {size:g} mm is not a positive length; give the edge length of the tetrahedra")
     arrays = read_arrays(folder / "surface.npz")
+    migrate_surface(arrays)
     element = float(arrays["element_size"])
     shape = read_shape(folder / "part.stl")
     mesh = _Tetrahedra(shape.vertices, shape.faces, size or element, _MAX_DEVIATION * min(size or element, element))
@@ -145,11 +162,17 @@ def tetrahedral_deck(folder: Path, size: float | None = None) -> str:
     steps = LoadSteps(
         case.load_cases, conditions, forces, mesh.points, len(mesh.nodes), material["youngs_modulus"] * element
     )
-    lines += steps.model_cards()
-    # The buckling steps come first: after a static step, Abaqus would take its loads as a preload.
+    masses = steps.point_masses()
+    for carried, patch in zip(case.mass, regions["mass"], strict=True):
+        mesh.add_mass(masses, carried, patch)
+    lines += masses.cards + steps.model_cards()
+    # The static steps come last: after one of them, Abaqus would take its loads as a preload.
+    for fixed in dict.fromkeys(conditions):
+        lines += [*steps.step_cards(conditions.index(fixed), "*FREQUENCY", "4", scale=0), "*NODE FILE", "U", "*END STEP"]
     for number, checked in enumerate(result["as_built"]["load_cases"]):
-        if checked["buckling_factor"] is not None:
-            lines += [*steps.step_cards(number, "*BUCKLE", "4"), "*NODE FILE", "U", "*END STEP"]
+        if (factor := checked["buckling_factor"]) is not None:
+            scale = min(10.0 ** np.floor(np.log10(factor / _LEAST_FACTOR)), 1.0)
+            lines += [*steps.step_cards(number, "*BUCKLE", "4", scale=scale), "*NODE FILE", "U", "*END STEP"]
     for number in range(len(forces)):
         lines += [*steps.step_cards(number, "*STATIC"), "*NODE PRINT, NSET=LOADED", "U"]
         lines += ["*NODE FILE", "U", "*EL FILE", "S", "*END STEP"]

@@ -18,7 +18,7 @@ from mam_mdao.requirements.on_surface import SurfaceLimit, SurfaceStep
 from mam_mdao.shape.projection import load_bearing
 
 _ACTIVE_FROM = 0.5  # of its limit; a smaller eigenvalue cannot reach the limit in one step of polishing
-_USUAL_NEED = 1.5  # times the safety factor; about the buckling factor that a strut needs with its imperfection
+_USUAL_NEED = 1.35  # times the safety factor; about the buckling factor that a strut needs with its imperfection
 
 
 class _ModeLimit(Requirement):

@@ -32,6 +32,7 @@ _CORRECTION_RANGE = 0.5, 3.0  # of the factor by which the check may correct the
 # fixed face, where the shape has little influence on it.
 _EXCLUDED_WEIGHTS = 0.85, 0.5
 _MAX_EXCLUDED_UTILIZATION = 0.8  # on a fixed face
+_UNCHECKED_FACTOR = 1.08  # the check finds more than the large cells of a step; a lower factor costs one more check
 _NEAR_SUPPORT_FACTOR = 1.1  # the stress gradient is so steep there that other meshes give up to 8% more than the check
 
 
@@ -75,7 +76,7 @@ def _utilization(solid: MovingSolid, step: SurfaceStep, field: np.ndarray, size:
         step.front.free, _EXCLUDED_WEIGHTS[0] * own, np.minimum(_EXCLUDED_WEIGHTS[1] * own, _MAX_EXCLUDED_UTILIZATION)
     )
     if analysis is None:
-        return np.where(counted_points(solid.loaded, vertices), own, excluded)
+        return np.where(counted_points(solid.loaded, vertices), _UNCHECKED_FACTOR * own, excluded)
     counted = analysis.demand[solid.cases]
     distance, nearest = unbalanced_tree(analysis.points).query(vertices)
     checked = counted[:, nearest] * (distance < size / 2)

@@ -9,11 +9,9 @@ from mam_mdao.fem.cells.elements import CutElements, Springs
 from mam_mdao.fem.cells.octree import Octree
 from mam_mdao.fem.cells.stress import deviator_matrices, equivalent_stress
 from mam_mdao.fem.criterion import VON_MISES
-from mam_mdao.geometry.balls import ball_sums
 from mam_mdao.geometry.faces.contact import Patch, sample_triangles, unit_normals
 from mam_mdao.geometry.faces.merging import merge_samples
 from mam_mdao.geometry.shapes import BoxShape, mesh_of
-from mam_mdao.geometry.solids.creases import Creases
 from mam_mdao.geometry.solids.cutting import cut
 
 ANGLES = st.lists(st.sampled_from([0, 45, 90]) | st.floats(0, 90), min_size=3, max_size=3)
@@ -63,13 +61,6 @@ def test_a_free_surface_has_the_plane_stress_of_the_strain_along_it():
     assert np.sum(([100, 20, 90, 15, 40, -70] @ matrix) ** 2) == pytest.approx(xx**2 - xx * yy + yy**2 + 3 * xy**2)
 
 
-def test_only_the_inner_corner_of_an_angle_is_concave():
-    angle = Manifold.cube([8, 8, 4]) - Manifold.cube([6, 6, 4]).translate([2, 2, 0])
-    points = Creases(*mesh_of(angle)).sharper_than(1.0, 1.0)
-    assert len(points) and (points[:, :2] == 2).all()
-    assert not len(Creases(*mesh_of(angle)).sharper_than(2.1, 1.0))
-
-
 @pytest.mark.parametrize("side", [1, -1])
 def test_both_cusps_where_a_hole_touches_a_plane_are_joined_to_the_material_behind(side):
     hole = Manifold.cylinder(1, 2, 2, 64).translate([side * 2, 0.5, 0])
@@ -99,12 +90,6 @@ def test_the_solve_inverts_the_stiffness_for_more_loads_than_one_pass_takes():
     forces = elements.internal_forces(np.random.default_rng(0).normal(size=(9, elements.n_functions, 3)))
     assert np.abs(elements.internal_forces(elements.solver.solve(forces)) - forces).max() < 1e-4 * np.abs(forces).max()
     assert np.abs(elements.internal_forces(elements.solve(forces)) - forces).max() < 1e-9 * np.abs(forces).max()
-
-
-def test_ball_sums_are_those_over_all_pairs():
-    points, values = np.random.default_rng(0).random((2, 300, 3))
-    is_near = np.linalg.norm(points[:, None] - points, axis=2) <= 0.2
-    assert ball_sums(points, values, 0.2) == pytest.approx(is_near @ values)
 
 
 def test_a_small_contact_has_the_centre_of_its_region():

@@ -2,13 +2,34 @@ import shutil
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
-from helpers import BEAM, beam, mam, mam_json
+from helpers import BEAM, CASES, beam, mam, mam_json
 from manifold3d import Manifold
-from second_opinion import calculix_on_tetrahedra, needs_calculix
+from second_opinion import Tetrahedra, needs_calculix
 from solids import every_load, link, saved
 
 import mam_mdao
+
+
+def assert_calculix_agrees(result):
+    found = Tetrahedra(Path("out/part.inp"))
+    built = result.as_built
+    assert found.compliances == pytest.approx([each.compliance_nmm for each in result.load_cases], rel=0.02)
+    ours = [*(each.buckling_factor for each in built.load_cases), built.first_frequency_hz]
+    ratios = np.divide(ours, [*found.buckling_factors, found.frequency])
+    assert ratios.min() > 0.96 and ratios.max() < 1.01  # ours are lowered by their estimated error
+    return found
+
+
+@pytest.mark.slow
+@needs_calculix
+def test_the_deck_gives_a_buckling_factor_under_one_and_has_a_distributed_mass():
+    pytest.importorskip("pytetwild")
+    case = mam_mdao.load_case(CASES / "faults/verdict/euler.toml", {"mass": [{"face": "x+", "mass": 0.05}]})
+    result = mam_mdao.verify(saved(Manifold.cube([60, 4, 8])), case)
+    mam_json("export", result.save("out"), "--to=inp", "--mesh=tetrahedra")
+    assert assert_calculix_agrees(result).buckling_factors == pytest.approx([0.49], abs=0.01)
 
 
 @pytest.mark.slow
@@ -20,9 +41,7 @@ def test_calculix_runs_the_deck_and_agrees():
     loads = [BEAM["load"][0], pin | {"force": [-3000, 0, 0]}]
     result = mam_mdao.verify(saved(Manifold.cube([40, 8, 16]) - hole), beam({"load": loads}))
     mam_json("export", result.save("out"), "--to=inp", "--mesh=tetrahedra", "--size=2.5")
-    compliance, factors = calculix_on_tetrahedra(Path("out/part.inp"))
-    assert compliance == pytest.approx([each.compliance_nmm for each in result.load_cases], rel=0.02)
-    assert factors == pytest.approx([each.buckling_factor for each in result.as_built.load_cases], rel=0.02)
+    assert_calculix_agrees(result)
 
 
 @pytest.mark.slow
@@ -34,9 +53,7 @@ def test_the_deck_has_every_kind_of_load_and_support():
     folder = result.save("out")
     Path(slender).unlink()
     mam_json("export", folder, "--to=inp", "--mesh=tetrahedra", "--size=1.5")
-    compliance, factors = calculix_on_tetrahedra(Path("out/part.inp"))
-    assert compliance == pytest.approx([each.compliance_nmm for each in result.load_cases], rel=0.02)
-    assert factors == pytest.approx([each.buckling_factor for each in result.as_built.load_cases], rel=0.02)
+    assert_calculix_agrees(result)
 
 
 def test_a_missing_mesher_and_an_earlier_result_are_explained(monkeypatch):

@@ -75,17 +75,20 @@ class CollapseCheck:
             return self._outcome(best, lost)
         iteration = Iteration(self._equilibrium, loading, start)
         yielding = limits * np.where(at_first > 1, _YIELD_AT, np.maximum(at_first, _YIELD_AT))
-        peaks = [best.max()]
-        while len(peaks) <= _MAX_ITERATIONS and not iteration.has_diverged:
+        misfits = [self._misfit(best)]
+        while len(misfits) <= _MAX_ITERATIONS and not iteration.has_diverged:
             found = yield from iteration.step(yielding)
             loads = gauge.cells.section_stress(found.stress) / limits
             if loads.max() <= 1 and found.is_at_rest:
                 return self._outcome(loads, lost)
-            best = loads if loads.max() < best.max() else best
-            peaks.append(best.max())
-            if len(peaks) > _PATIENCE and peaks[-1] - 1 > max((1 - _PROGRESS) * (peaks[-1 - _PATIENCE] - 1), 0):
+            best = loads if self._misfit(loads) < misfits[-1] else best
+            misfits.append(self._misfit(best))
+            if len(misfits) > _PATIENCE and misfits[-1] > (1 - _PROGRESS) * misfits[-1 - _PATIENCE]:
                 break
         return self._outcome(best if best.max() > 1 else at_first, lost)  # the deflection of the second keeps growing
+
+    def _misfit(self, loads: np.ndarray) -> float:
+        return float(np.sqrt(self._gauge.cells.volumes @ np.maximum(loads - 1, 0) ** 2))
 
     def _outcome(self, loads: np.ndarray, lost: np.ndarray) -> Collapse:
         gauge = self._gauge

@@ -31,9 +31,10 @@ _MAX_ITERATIONS = 40
 _LEAST_CONTRACTION = 0.15
 _HISTORY = 8  # iterations that Anderson's method combines
 _MAX_CORRECTION = 0.3  # of a load step's predicted displacement; a larger correction may have passed a limit point
+_NOISE = 0.02  # of the displacement; the iteration and the prediction from it may be off by this much
 _OVERSHOOT = 3  # an iterate may be so many times further off than the solution
 _SNAP = 4  # times the linear displacement; the start of the search for a state beyond a limit point
-_MIN_STEP = 1 / 50  # of the load
+_MIN_STEP = 1 / 100  # of the load
 _DIVERGED = 30  # times the linear stress
 
 
@@ -59,6 +60,12 @@ class Loading:
     buckling_factor: float
     imperfection: np.ndarray | None = None
     imperfection_factor: float = np.inf
+
+
+def _combination(*terms: tuple[float, Deformed]) -> Deformed:
+    (weight, first), *others = terms
+    displacement = sum((w * each.displacement for w, each in others), weight * first.displacement)
+    return Deformed(displacement, sum((w * each.stress for w, each in others), weight * first.stress))
 
 
 class Equilibrium:
@@ -110,7 +117,9 @@ class Equilibrium:
     def elastic(self, loading: Loading) -> Problem[tuple[float, Deformed]]:
         """Raise the load in steps. Returns the fraction of it at which the part is last stable, and that state."""
         reached, step = 0.0, 1.0
-        last = before = self.linear(loading, 0.0)
+        last = self.linear(loading, 0.0)
+        # The deviation from the linear solution, over the fraction of the load, and its slope between the last steps.
+        deviation = slope = last
         # An imperfection changes the stiffness of a thin wall, so the prediction is off however small the step.
         slack = 0 if loading.imperfection is None else _MAX_CORRECTION / 2 * self._size(loading.imperfection)
         while reached < 1 and step >= _MIN_STEP:
@@ -119,15 +128,16 @@ class Equilibrium:
             if fraction * loading.factor >= loading.buckling_factor:
                 continue
             linear = self.linear(loading, fraction)
-            growth = (fraction / reached) ** 2 if reached else 0.0
-            predicted = Deformed(
-                linear.displacement + growth * (last.displacement - before.displacement),
-                linear.stress + growth * (last.stress - before.stress),
-            )
+            ahead = fraction * (fraction - reached)
+            predicted = _combination((1.0, linear), (fraction, deviation), (ahead, slope)) if reached else linear
             allowed = _MAX_CORRECTION * self._size(predicted.displacement - last.displacement) + slack
-            found = yield from self._near(predicted, allowed, Iteration(self, loading, predicted, fraction))
+            allowed += _NOISE * self._size(last.displacement)
+            found = yield from self._near(predicted, allowed, Iteration(self, loading, predicted, fraction, not reached))
             if found is not None:
-                reached, step, last, before = fraction, 3 * step, found, linear
+                if fraction < 1:
+                    before, deviation = deviation, _combination((1 / fraction, found), (-1 / fraction, linear))
+                    slope = _combination((1 / (fraction - reached), deviation), (-1 / (fraction - reached), before))
+                reached, step, last = fraction, 3 * step, found
         return reached, last
 
     def stable(self, loading: Loading) -> Problem[Deformed]:
@@ -144,7 +154,7 @@ class Equilibrium:
         if found.is_converged or loading.factor >= loading.buckling_factor:
             return found
         beyond = self.linear(replace(loading, factor=_SNAP * loading.factor))
-        iteration = Iteration(self, loading, replace(beyond, stress=-found.stress))
+        iteration = Iteration(self, loading, replace(beyond, stress=found.stress))
         return (yield from self._near(beyond, np.inf, iteration)) or found
 
     def _near(self, start: Deformed, allowed: float, iteration: "Iteration") -> Problem[Deformed | None]:
@@ -160,15 +170,16 @@ class Equilibrium:
 
 
 class Iteration:
-    """The iteration towards equilibrium under a `fraction` of a `loading`."""
+    """The iteration towards equilibrium under a `fraction` of a `loading`, from a `start` that `is_linear` or not."""
 
-    def __init__(self, of: Equilibrium, loading: Loading, start: Deformed, fraction: float = 1.0) -> None:
+    def __init__(self, of: Equilibrium, loading: Loading, start: Deformed, fraction: float = 1.0, is_linear: bool = False) -> None:
         factor = fraction * loading.factor
         self._of = of
         self._linear = factor * of._state.displacements[loading.case]
         self._tolerance = _TOLERANCE * max(1 - factor / loading.buckling_factor, 0.05)  # the rest is amplified
-        # The first iteration leaves only a fraction of the error that it corrects.
-        self._first_tolerance = self._tolerance / max(factor / loading.buckling_factor, _LEAST_CONTRACTION)
+        # Near the linear solution, the first iteration leaves only a fraction of the error that it corrects.
+        contraction = max(factor / loading.buckling_factor, _LEAST_CONTRACTION) if is_linear else 1
+        self._first_tolerance = self._tolerance / contraction
         self._displacement = start.displacement
         self._fit = of._cells.fit(start.stress)
         self._peak = of._cells.magnitudes(self._fit).max()

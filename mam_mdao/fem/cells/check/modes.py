@@ -6,7 +6,7 @@ import numpy as np
 
 from mam_mdao.errors import SolveError
 from mam_mdao.fem.cells.check.cell_stress import CellStress
-from mam_mdao.fem.cells.check.reading import Gauge, Reading
+from mam_mdao.fem.cells.check.reading import ENERGY_TOLERANCE, Gauge, Reading
 from mam_mdao.fem.cells.check.refinement import Refinement, Urgency
 from mam_mdao.fem.cells.multifrontal.fronts import RIGHT_HAND_SIDES
 from mam_mdao.fem.cells.state import CellState
@@ -20,6 +20,7 @@ _MAX_STEPS = 200
 _HARMLESS_AFTER = 20
 _HARMLESS = 0.1
 _MAX_BUCKLING_STRAIN = 2.0  # a part that would reach this strain before it buckles has no buckling factor
+_REPORTED_TOLERANCE = 0.2  # the error of the square of a frequency that has no limit
 _RELEVANT = 10  # a buckling factor that is over this multiple of the one asked for needs no smaller cells
 
 
@@ -73,15 +74,17 @@ def with_errors(gauge: Gauge, modes: LowestModes) -> Modal:
     design = gauge.state.loaded.case.design
     wanted = []
 
-    def error(of: Modes, urgency: Urgency) -> float:
-        found, refinement = Reading(gauge, elements.stress(of.vectors[:1])[0], 0, 0.0).stiffness_error(1.0)
+    def error(of: Modes, tolerance: float, urgency: Urgency) -> float:
+        reading = Reading(gauge, elements.stress(of.vectors[:1])[0], 0, 0.0)
+        found, refinement = reading.stiffness_error(1.0, tolerance)
         wanted.append(refinement.at_most(urgency))
         return found
 
     factors = modes.buckling_factors.copy()
     for case in np.flatnonzero(factors < _RELEVANT * max(design.least_buckling_factor, design.safety_factor)):
-        factors[case] /= 1 + error(modes.buckling[case], Urgency.NEEDED)
-    of_vibration = error(modes.vibration, Urgency.NEEDED if design.min_frequency else Urgency.DUE)
+        factors[case] /= 1 + error(modes.buckling[case], ENERGY_TOLERANCE, Urgency.NEEDED)
+    accuracy = (ENERGY_TOLERANCE, Urgency.NEEDED) if design.min_frequency else (_REPORTED_TOLERANCE, Urgency.DUE)
+    of_vibration = error(modes.vibration, *accuracy)
     frequency = float(hertz(modes.vibration.values[0] * (1 + of_vibration)))
     mode = None
     if np.isfinite(factors.min()):

@@ -28,7 +28,7 @@ _DUE_FROM = 2.0  # tolerances
 _HALVED_TWICE_FROM = 0.08  # the error over the stress
 _GOVERNING_FRACTION = 0.85  # of the highest peak; a load case below this causes no refinement of its own
 
-_ENERGY_TOLERANCE = 0.04  # the error of a stiffness that needs no smaller cells
+ENERGY_TOLERANCE = 0.05  # the error of a stiffness that needs no smaller cells
 _UNTRUSTED_ENERGY = 0.3  # an estimate above this may be far too low
 
 
@@ -102,7 +102,7 @@ class Reading:
         urgency = np.where(bound > 1, Urgency.NEEDED, Urgency.DUE) * (self.error > _DUE_FROM * tolerance)
         return Refinement.where(is_suspect, surface.points, np.where(is_large, sizes, surface.sizes / 2), urgency)
 
-    def stiffness_error(self, work: float) -> tuple[float, Refinement]:
+    def stiffness_error(self, work: float, tolerance: float = ENERGY_TOLERANCE) -> tuple[float, Refinement]:
         """The relative error of the `work` that this stress does on its strain, and the cells that have most of it."""
         gauge = self._gauge
         surface, cells = gauge.surface, gauge.cells
@@ -114,7 +114,7 @@ class Reading:
         order = np.argsort(errors)
         is_large = np.zeros(len(errors), bool)
         total = float(errors.sum())
-        if total > _ENERGY_TOLERANCE:
-            is_large[order[np.cumsum(errors[order]) > _ENERGY_TOLERANCE / 2]] = True
+        if total > tolerance:
+            is_large[order[np.cumsum(errors[order]) > tolerance / 2]] = True
         urgency = Urgency.NEEDED if total > _UNTRUSTED_ENERGY else Urgency.DUE
         return total, Refinement.where(is_large, cells.centres, sizes / 2, urgency)
