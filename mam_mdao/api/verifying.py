@@ -49,7 +49,7 @@ def verify(
     part
         An STL, OBJ, PLY, 3MF or STEP file, in the coordinates of the case.
     case
-        From `load_case` or `case_from_dict`. Its element size sets how local the measure of stress is.
+        From `load_case` or `case_from_dict`.
     unit, body, power, speed, setting
         As for `quote`. The whole part is built at one setting. Without `power`, it is the highest whose beads fit.
     threads, disciplines

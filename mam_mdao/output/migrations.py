@@ -10,8 +10,8 @@ _VOXELS_ONLY = (
     "thin walls; run mam verify on part.stl"
 )
 _NO_COLLAPSE = (
-    "an earlier release checked this part with a mean over half an element, and not for collapse, so it may miss a neck, "
-    "a thin wall or a slender member; run mam verify on part.stl"
+    "an earlier release checked this part with a mean over half an element, and not for collapse, so it may miss a "
+    "neck, a thin wall or a slender member; run mam verify on part.stl"
 )
 
 

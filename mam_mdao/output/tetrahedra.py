@@ -168,7 +168,12 @@ def tetrahedral_deck(folder: Path, size: float | None = None) -> str:
     lines += masses.cards + steps.model_cards()
     # The static steps come last: after one of them, Abaqus would take its loads as a preload.
     for fixed in dict.fromkeys(conditions):
-        lines += [*steps.step_cards(conditions.index(fixed), "*FREQUENCY", "4", scale=0), "*NODE FILE", "U", "*END STEP"]
+        lines += [
+            *steps.step_cards(conditions.index(fixed), "*FREQUENCY", "4", scale=0),
+            "*NODE FILE",
+            "U",
+            "*END STEP",
+        ]
     for number, checked in enumerate(result["as_built"]["load_cases"]):
         if (factor := checked["buckling_factor"]) is not None:
             scale = min(10.0 ** np.floor(np.log10(factor / _LEAST_FACTOR)), 1.0)

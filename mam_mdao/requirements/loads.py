@@ -15,7 +15,9 @@ _ROUNDING = 0.25  # of the patch's size
 
 
 class LoadsInPlace(Requirement):
-    """A load acts on whatever surface the part has in its region, so a part that lacks some of it would move the load."""
+    """A load acts on whatever surface the part has in its region, so a part that lacks some would move the load."""
+
+    is_modelled = True
 
     def check(self, built: BuiltPart) -> list[Check]:
         if built.is_empty:

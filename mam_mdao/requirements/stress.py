@@ -11,6 +11,8 @@ from mam_mdao.core.check import Check
 from mam_mdao.core.stages import Stage, StudyStage
 from mam_mdao.fem.cells.analysis import SurfaceAnalysis
 from mam_mdao.fem.cells.moving.solid import MovingSolid
+from mam_mdao.fem.exclusion import SINGULAR_REACH
+from mam_mdao.geometry.faces.skins import lengths
 from mam_mdao.requirements.base import BeforeRun, Requirement, place_text
 from mam_mdao.requirements.constraints.stress import StressCorrector, StressExcess
 from mam_mdao.requirements.on_surface import SurfaceLimit, SurfaceStep
@@ -68,6 +70,7 @@ class StressLimit(Requirement):
         failures += [
             f"load case {self.case.load_cases[index]!r}: the part is overstressed by {peak - 1:.1%} "
             f"(utilization {peak:.3f}) at ({place_text(analysis.worst_place(index))}) mm"
+            f"{_beside_point_load(built, analysis.worst_place(index))}"
             for index, peak in enumerate(analysis.peaks)
             if not peak <= 1
         ]
@@ -95,6 +98,14 @@ class StressLimit(Requirement):
 
     def on_surface(self, solid: MovingSolid, step: SurfaceStep) -> list[SurfaceLimit]:
         return stress_limits(solid, step)
+
+
+def _beside_point_load(built: BuiltPart, place: list[float]) -> str:
+    """Advice for a place that no change of the shape could relieve."""
+    for index, samples in enumerate(built.geometry.loaded_areas[: len(built.structure.case.load)]):
+        if (lengths(samples.points[samples.triangles < 0] - place) < 2 * SINGULAR_REACH).any():
+            return f", beside load.{index}, which acts on a point or a line; give that load an area"
+    return ""
 
 
 def _feedback(built: BuiltPart, analysis: SurfaceAnalysis) -> dict[str, Any]:

@@ -5,6 +5,7 @@ from scipy import ndimage
 
 from mam_mdao.core.built_part import BuiltPart
 from mam_mdao.core.part import Part
+from mam_mdao.geometry.grid import spread
 from mam_mdao.process.choice import process_of
 
 _TARGET_UTILIZATION = 0.98  # up to this, a region keeps the faster setting; the next check differs a little
@@ -18,7 +19,10 @@ def with_needed_settings(built: BuiltPart, process: str) -> Part:
         return built.part
     stress = np.zeros(built.cells.shape)
     counted = analysis.counted if process == "uniform" else True
-    np.maximum.at(stress, built.cubes_at(analysis.points), (analysis.stress * counted).max(axis=0))
+    voxels = built.cubes_at(analysis.points)
+    # The stress under the factored load may be more than in proportion to that load.
+    allowable = spread(structure.mesh.cells, built.part.yield_strength)[voxels] / structure.case.design.safety_factor
+    np.maximum.at(stress, voxels, allowable * np.maximum(analysis.utilization * counted, analysis.demand).max(axis=0))
     for points, mean in zip(analysis.contacts, analysis.contact_stress.max(axis=0), strict=True):
         np.maximum.at(stress, built.cubes_at(points), mean)
     if process == "uniform":

@@ -30,7 +30,9 @@ def test_values_in_the_wrong_unit_are_refused(name, words):
 def test_a_stated_yield_strength_is_the_one_that_counts(rough_check):
     built = mam_json("evaluate", FAULTS / "yield_strength.toml", "--density", 1)["as_built"]
     assert not built["holds"]
-    assert built["surface_utilization"] == pytest.approx(built["load_cases"][0]["surface_stress_mpa"] * 2 / 100)
+    assert built["surface_utilization"] == pytest.approx(
+        built["load_cases"][0]["surface_stress_mpa"] * 2 / 100, rel=1e-3
+    )
 
 
 @pytest.mark.parametrize(

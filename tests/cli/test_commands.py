@@ -37,7 +37,7 @@ def test_a_paper_run_exits_0_and_says_that_the_part_does_not_hold(tmp_path):
     assert Path("out/part.inp").read_text("utf-8").count("*STEP") == 1
 
 
-def test_an_infeasible_run_exits_3_with_its_files():
+def test_an_infeasible_run_exits_3_with_its_files(rough_check):
     done = mam("run", *COARSE, "--set", "design.safety_factor=20", "--optimizer", "mma", "--json")
     assert (done.exit_code, json.loads(done.stdout)["status"]) == (3, "infeasible")
     assert Path("mam-results/cantilever-concurrent/result.json").exists()

@@ -52,7 +52,7 @@ def test_slsqp_is_refused_where_it_does_not_fit():
         named_adapter("slsqp").prepare(10**6, 10)
 
 
-def test_a_recorder_follows_a_run_through_its_stages():
+def test_a_recorder_follows_a_run_through_its_stages(rough_check):
     driver = mam_mdao.MMADriver()
     driver.add_recorder(om.SqliteRecorder("./cases.sql"))
     case = mam_mdao.load_case("cantilever", {"domain.element_size": 7.5, "design.volume_fraction": 0.7})

@@ -40,7 +40,10 @@ def test_a_cavity_inside_one_cube_belongs_to_its_cell():
 def test_cells_of_three_sizes_pass_the_patch_test():
     """A ball under pressure, on a bed that is too soft to matter, shrinks evenly."""
     cells = cut(Manifold.sphere(2.2, 16), np.full(3, 0.13), 1.0)
-    tree = Octree(cells, lambda level: (level.cubes < 0).all(axis=1) | (level.cubes == [1, 0, 0]).all(axis=1))
+    tree = Octree(
+        cells,
+        lambda level: ((level.cubes < 0).all(axis=1) | (level.cubes == [1, 0, 0]).all(axis=1)) & (level.size > 0.25),
+    )
     assert set(tree.sizes) == {1, 0.5, 0.25}
     elements = CutElements(tree, 1000.0, 0.3)
     triangles, owner = tree.surface

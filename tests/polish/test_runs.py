@@ -28,9 +28,9 @@ EYE = {
 
 
 @pytest.fixture
-def few_cells(monkeypatch):
-    monkeypatch.setattr("mam_mdao.fem.cells.octree.MAX_REFINEMENTS", 0)
-    monkeypatch.setattr("mam_mdao.fem.cells.analysis._MAX_CELLS", 1500)
+def few_cells(rough_check, monkeypatch):
+    monkeypatch.setattr("mam_mdao.fem.cells.analysis._BUDGET_CELLS", 1500)
+    monkeypatch.setattr("mam_mdao.fem.cells.analysis._FIRST_SHARE", 1.0)
 
 
 def eye(overrides=None):

@@ -177,7 +177,8 @@ def test_the_margins_of_lower_limits_are_converted_by_version():
         migrate_result(document)
         return margins_of(document)
 
-    assert migrated("0.1.0", 1 - 2 / 5) == pytest.approx({"strength": 0.25, "buckling": 1.5, "frequency": -0.42})
+    expected = {"strength": 0.25, "buckling": 1.5, "frequency": -0.42, "collapse": None}
+    assert migrated("0.1.0", 1 - 2 / 5) == pytest.approx(expected)
     assert migrated("0.1.0", 1.0)["buckling"] is None  # no load case buckles the part
     assert migrated("0.2.0", 0.6)["buckling"] == 0.6
 

@@ -19,7 +19,7 @@ def test_a_bar_in_tension_has_its_closed_form_utilization():
     figures = result.as_built
     assert figures.peak_stress_mpa == pytest.approx(100)
     assert figures.utilization == pytest.approx(2 * 100 / 816.669, rel=1e-5)
-    assert figures.surface_utilization == pytest.approx(2 * 100 / 816.669, rel=1e-5)
+    assert figures.surface_utilization == pytest.approx(2 * 100 / 816.669, rel=3e-3)  # it has stretched by 0.2%
     corner = np.linalg.norm([40, 0.3 * 8, 0.3 * 16]) / 1000
     assert result.inspection.voxel_analysis.displacement[0] == pytest.approx(corner)
     assert figures.load_cases[0].displacement_mm == pytest.approx(corner, rel=1e-3)  # its supports give by 0.1%

@@ -20,7 +20,9 @@ from mam_mdao.geometry.faces.contact import Patch
 from mam_mdao.geometry.solids.cutting import Cells
 from mam_mdao.runtime.resources import require_memory
 
-_CUBE_PER_THICKNESS = 0.7  # of the first cubes
+# The edge of the first cubes, over the mean thickness of a thick part and of a thin one, and the edge between the two.
+_CUBE_PER_THICKNESS = 0.7, 3.0
+_USUAL_CUBE = 1.7  # mm
 _SIZES_PER_DOUBLING = 4  # the first cubes take few sizes, so that similar parts have the same ones
 _FIRST_SHARE = 0.3  # of the budget, for the first cubes
 _MAX_SOLUTIONS = 8
@@ -114,7 +116,7 @@ def _analyse_support_set(subject: Subject, part: LoadedSolid) -> tuple[SurfaceAn
 
 def _first_size(solid: Manifold) -> float:
     thickness = 2 * solid.volume() / solid.surface_area()
-    step = round(_SIZES_PER_DOUBLING * np.log2(_CUBE_PER_THICKNESS * thickness))
+    step = round(_SIZES_PER_DOUBLING * np.log2(np.clip(_USUAL_CUBE, *np.multiply(_CUBE_PER_THICKNESS, thickness))))
     while not is_affordable(solid, size := 2 ** (step / _SIZES_PER_DOUBLING), _FIRST_SHARE):
         step += 1
     return size

@@ -1,6 +1,6 @@
 """A part's cells with the supports and the loads of a case on them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from manifold3d import Manifold
@@ -12,7 +12,7 @@ from mam_mdao.fem.cells.elements import Springs
 from mam_mdao.fem.cells.octree import Octree
 from mam_mdao.fem.dirichlet import free_motions
 from mam_mdao.fem.spreading import Spread, wrench
-from mam_mdao.geometry.faces.contact import Contact, Patch, Samples, for_each_region, unit_normals
+from mam_mdao.geometry.faces.contact import Contact, Patch, Samples, for_each_region, sample_triangles, unit_normals
 from mam_mdao.geometry.faces.merging import merge_samples
 from mam_mdao.geometry.faces.skins import FaceShape
 from mam_mdao.geometry.shapes import mesh_of
@@ -198,6 +198,13 @@ def _contact_points(cells: Octree, patches: list[Patch]) -> list[ContactPoints]:
         samples = contact.samples
         if not len(samples) or samples.triangles[0] < 0:
             return ContactPoints(contact, samples.points, samples.areas, cells.locate(samples.points), patch.face)
+        # A triangle that is wholly in contact needs no more samples than its cell does.
+        covered = np.bincount(samples.triangles, samples.areas, len(triangles))
+        touched = np.flatnonzero(covered)
+        own = sample_triangles(triangles[touched], _SAMPLE_SIDE * sizes[touched])
+        own = replace(own, triangles=touched[own.triangles])
+        is_whole = covered >= (1 - 1e-9) * np.bincount(own.triangles, own.areas, len(triangles))
+        samples = Samples.joined([own.only(is_whole[own.triangles]), samples.only(~is_whole[samples.triangles])])
         facing = np.rint(2 * unit_normals(triangles.take(samples.triangles, axis=0))).astype(np.int64) + 2
         pitch = _MERGING_BOX * sizes[samples.triangles]
         fewer = merge_samples(samples, pitch, 125 * owner[samples.triangles] + facing @ [25, 5, 1])

@@ -8,7 +8,6 @@ A problem is a generator that yields forces and is sent their displacements, so 
 several problems.
 """
 
-from collections import deque
 from collections.abc import Generator, Iterable
 from dataclasses import dataclass, replace
 from itertools import islice
@@ -16,6 +15,7 @@ from typing import TypeVar
 
 import numpy as np
 
+from mam_mdao.fem.cells.check.anderson import Anderson
 from mam_mdao.fem.cells.check.cell_stress import CellStress
 from mam_mdao.fem.cells.check.green_strain import GreenStrain
 from mam_mdao.fem.cells.multifrontal.fronts import RIGHT_HAND_SIDES
@@ -28,8 +28,10 @@ Problem = Generator[np.ndarray, np.ndarray, _Result]
 
 _TOLERANCE = 5e-3  # of the change of the stress and of the displacement in one iteration, relative to their peaks
 _MAX_ITERATIONS = 40
+_MAX_PATH_ITERATIONS = 250  # in all load steps
 _LEAST_CONTRACTION = 0.15
-_HISTORY = 8  # iterations that Anderson's method combines
+_HISTORY = 8, 40  # the fewest and the most iterations that Anderson's method combines; more follow larger rotations
+_HISTORY_CELLS = 100_000  # that number times the cells, which bounds the memory
 _MAX_CORRECTION = 0.3  # of a load step's predicted displacement; a larger correction may have passed a limit point
 _NOISE = 0.02  # of the displacement; the iteration and the prediction from it may be off by this much
 _OVERSHOOT = 3  # an iterate may be so many times further off than the solution
@@ -122,7 +124,8 @@ class Equilibrium:
         deviation = slope = last
         # An imperfection changes the stiffness of a thin wall, so the prediction is off however small the step.
         slack = 0 if loading.imperfection is None else _MAX_CORRECTION / 2 * self._size(loading.imperfection)
-        while reached < 1 and step >= _MIN_STEP:
+        iterations = 0
+        while reached < 1 and step >= _MIN_STEP and iterations < _MAX_PATH_ITERATIONS:
             fraction = min(reached + step, 1.0)
             step = (fraction - reached) / 2
             if fraction * loading.factor >= loading.buckling_factor:
@@ -132,7 +135,9 @@ class Equilibrium:
             predicted = _combination((1.0, linear), (fraction, deviation), (ahead, slope)) if reached else linear
             allowed = _MAX_CORRECTION * self._size(predicted.displacement - last.displacement) + slack
             allowed += _NOISE * self._size(last.displacement)
-            found = yield from self._near(predicted, allowed, Iteration(self, loading, predicted, fraction, not reached))
+            iteration = Iteration(self, loading, predicted, fraction, is_linear=not reached)
+            found = yield from self._near(predicted, allowed, iteration)
+            iterations += iteration.count
             if found is not None:
                 if fraction < 1:
                     before, deviation = deviation, _combination((1 / fraction, found), (-1 / fraction, linear))
@@ -172,7 +177,9 @@ class Equilibrium:
 class Iteration:
     """The iteration towards equilibrium under a `fraction` of a `loading`, from a `start` that `is_linear` or not."""
 
-    def __init__(self, of: Equilibrium, loading: Loading, start: Deformed, fraction: float = 1.0, is_linear: bool = False) -> None:
+    def __init__(
+        self, of: Equilibrium, loading: Loading, start: Deformed, fraction: float = 1.0, is_linear: bool = False
+    ) -> None:
         factor = fraction * loading.factor
         self._of = of
         self._linear = factor * of._state.displacements[loading.case]
@@ -188,11 +195,13 @@ class Iteration:
         if loading.imperfection is not None:
             self._imperfection = loading.imperfection
             self._of_imperfection = of._green.terms(loading.imperfection, self._fit)[0]
-        self._history: deque[tuple[np.ndarray, np.ndarray, np.ndarray]] = deque(maxlen=_HISTORY)
+        self._anderson = Anderson(int(np.clip(_HISTORY_CELLS // len(self._fit), *_HISTORY)))
         self.has_diverged = False
+        self.count = 0
 
     def step(self, limits: np.ndarray | None = None) -> Problem[Deformed]:
         """One iteration. A cell yields where its section stress would exceed its entry in `limits`."""
+        self.count += 1
         of, cells = self._of, self._of._cells
         quadratic, of_rotation = of._green.terms(self._displacement + self._imperfection, self._fit)
         linear = of._stress(self._displacement)
@@ -209,19 +218,10 @@ class Iteration:
         change = cells.magnitudes(changes[0]).max()
         self.has_diverged = not change <= _DIVERGED * self._peak
         drift = of._size(displacement - self._displacement)
-        tolerance = self._tolerance if self._history else self._first_tolerance
+        tolerance = self._tolerance if self._anderson.count else self._first_tolerance
         is_at_rest = drift <= tolerance * of._size(displacement + self._imperfection)
         if not self.has_diverged:
-            self._accelerate((np.hstack(changes) * of._weights).ravel().astype(np.float32), displacement, fit)
+            mixed = self._anderson(np.append(displacement, fit), (np.hstack(changes) * of._weights).ravel())
+            self._displacement = mixed[: displacement.size].reshape(displacement.shape)
+            self._fit = mixed[displacement.size :].reshape(fit.shape)
         return Deformed(displacement, stress, is_at_rest, is_at_rest and change <= tolerance * self._peak)
-
-    def _accelerate(self, residual: np.ndarray, displacement: np.ndarray, fit: np.ndarray) -> None:
-        """Go on from the combination of the last iterations that has the least residual."""
-        self._history.append((residual, displacement, fit))
-        residuals, displacements, fits = zip(*self._history, strict=True)
-        differences = np.array(residuals[:-1]).reshape(-1, len(residual)) - residual
-        gram = (differences @ differences.T).astype(float)
-        weights = np.linalg.lstsq(gram, -(differences @ residual), rcond=1e-6)[0]
-        weights = np.append(weights, 1 - weights.sum())
-        self._displacement = np.tensordot(weights, displacements, 1)
-        self._fit = np.tensordot(weights, fits, 1)

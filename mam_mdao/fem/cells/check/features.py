@@ -16,7 +16,7 @@ _NECK_CELL = 2.0  # thicknesses; the largest cell that a neck may share with the
 _TIED_ERROR = 0.1  # of its stress; the error from which a cell may be tying two bodies together
 _NEGLIGIBLE_NECK = 0.3  # of the peak
 _THINNEST = 0.02  # mm; a place that is thinner is no printed material, but the tip of an edge
-_CELLS_PER_BUCKLE = 3  # along the length at which a wall would buckle as a column
+_CELLS_PER_BUCKLE = 2.5  # along the length at which a wall would buckle as a column
 _TENSOR = np.array([[0, 3, 4], [3, 1, 5], [4, 5, 2]])
 
 

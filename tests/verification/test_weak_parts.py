@@ -1,0 +1,95 @@
+"""Parts that fail, and that a check on the grid of the case would pass."""
+
+import re
+
+import pytest
+from helpers import CASES, mam_json
+from manifold3d import Manifold
+from solids import saved
+
+import mam_mdao
+
+WEAK = CASES / "faults" / "verdict"
+slow = pytest.mark.slow
+
+
+def verified(name, overrides=None):
+    return mam_mdao.verify(WEAK / f"{name}.stl", mam_mdao.load_case(WEAK / f"{name}.toml", overrides)).as_built
+
+
+def failed(built):
+    return {each.check for each in built.margins if each.passed is False}
+
+
+def collapse_factor(built):
+    return float(re.search(r"gives way .* at about (\S+) times", " ".join(built.failures))[1])
+
+
+def test_a_plate_with_a_hole_reads_the_same_at_any_element_size():
+    coarse, fine = (verified("plate", {"domain.element_size": size}) for size in (4, 1))
+    assert not coarse.holds and coarse.surface_utilization == pytest.approx(1.2, rel=0.05)
+    assert fine.load_cases[0].surface_stress_mpa == pytest.approx(coarse.load_cases[0].surface_stress_mpa, rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("name", "nominal"),
+    [
+        pytest.param("neck", 1273, marks=slow),
+        pytest.param("sawcut", 1000, marks=slow),
+        pytest.param("shaft_neck", 860, marks=slow),
+        pytest.param("neck_at_support", 2829, marks=slow),
+        ("post", 875),
+    ],
+)
+def test_a_neck_reads_its_nominal_stress_and_some_more_for_its_corners(name, nominal):
+    built = verified(name)
+    assert not built.holds and {"strength", "collapse"} <= failed(built)
+    assert nominal <= built.load_cases[0].surface_stress_mpa <= 1.5 * nominal
+
+
+@slow
+def test_a_run_does_not_pass_a_saw_cut_in_its_design_space():
+    built = mam_json("run", WEAK / "sawcut_run.toml", status=3)["as_built"]
+    assert not built["holds"] and built["load_cases"][0]["surface_stress_mpa"] > 1000
+
+
+@slow
+def test_a_thin_web_buckles_at_euler_s_load():
+    built = verified("web")
+    assert not built.holds and built.buckling_factor == pytest.approx(0.98, rel=0.06)
+
+
+@slow
+def test_a_thin_shell_gives_way_well_below_its_classical_load():
+    built = verified("shell", {"design.safety_factor": 1})
+    assert built.buckling_factor == pytest.approx(1.69, rel=0.03)
+    assert "collapse" in failed(built) and collapse_factor(built) == pytest.approx(0.8, rel=0.3)  # by NASA SP-8007
+
+
+def test_a_column_that_is_loaded_off_its_axis_follows_the_secant_formula():
+    built = verified("column")
+    assert not built.holds and built.load_cases[0].surface_stress_mpa == pytest.approx(830, rel=0.04)
+
+
+def test_an_arch_snaps_through():
+    """CalculiX finds the limit at 21.6 N in plane stress, and 2.1 mm under the full 29 N."""
+    perfect = verified("arch", {"design.imperfection": 0, "design.safety_factor": 1})
+    assert perfect.buckling_factor > 2 and "collapse" in failed(perfect)
+    assert 0.9 * 21.6 <= 29 * collapse_factor(perfect) <= 21.6
+    assert perfect.load_cases[0].displacement_mm == pytest.approx(2.1, rel=0.06)
+
+
+def test_a_part_that_lacks_most_of_a_loaded_face_does_not_hold():
+    built = verified("load_shift")
+    assert not built.holds and built.failures[0].startswith("the part has only 7% of the area that load.0 acts on")
+
+
+def test_a_strut_at_its_linear_buckling_load_gives_way_with_its_imperfection():
+    overrides = {"design.safety_factor": 1, "load.0.force.0": -2880}
+    strut = saved(Manifold.cube([60, 4, 8]))
+    real, perfect = (
+        mam_mdao.verify(strut, mam_mdao.load_case(WEAK / "euler.toml", overrides | more)).as_built
+        for more in ({}, {"design.imperfection": 0})
+    )
+    assert perfect.holds and 1 < real.buckling_factor < 1.03
+    assert not real.holds and "collapse" in failed(real)
