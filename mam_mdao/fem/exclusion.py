@@ -12,42 +12,49 @@ from mam_mdao.fem.cells.loaded import LoadedCells
 from mam_mdao.fem.voxel.boundary import Boundary
 from mam_mdao.fem.voxel.mesh import Mesh
 from mam_mdao.geometry.balls import is_near
-from mam_mdao.geometry.faces.contact import unit_normals
+from mam_mdao.geometry.faces.contact import sample_triangles, unit_normals
 
 SINGULAR_REACH = 1.0  # mm
 _FLAT = 0.5  # the cosine between two normals, from which a surface goes on beyond the edge of a contact
+_LEVEL = 0.1  # mm; such a surface lies no further off the plane of the contact
 _ALONG_NORMAL = 0.99  # the same between a normal and the one direction that a frictionless support holds
 
 
-def counted_points(loaded: LoadedCells, points: np.ndarray) -> np.ndarray:
-    """(cases, points): where the stress counts in a finite-cell analysis. The verdict and polishing use this mask."""
+def counted_points(loaded: LoadedCells, points: np.ndarray, reach: float = SINGULAR_REACH) -> np.ndarray:
+    """(cases, points): where the stress counts in a finite-cell analysis.
+
+    Large cells spread a singular peak beyond its millimetre, so an optimizer that steers by them leaves out more.
+    """
+    reach = max(reach, SINGULAR_REACH)
     singular = [_singular_points(loaded, index) for index in range(len(loaded.supports))]
-    excluded = np.tile(is_near(np.vstack(singular), points, SINGULAR_REACH), (len(loaded.case.load_cases), 1))
+    excluded = np.tile(is_near(np.vstack(singular), points, reach), (len(loaded.case.load_cases), 1))
     for applied in loaded.applied:
         if applied.touch.contact.is_concentrated:
-            excluded[list(applied.forces)] |= is_near(applied.touch.points, points, SINGULAR_REACH)
+            excluded[list(applied.forces)] |= is_near(applied.touch.points, points, reach)
     return _counted(excluded)
 
 
 def _singular_points(loaded: LoadedCells, index: int) -> np.ndarray:
-    """The contact of a support. One without friction is singular only where it ends within a face."""
-    support, touch = loaded.case.support[index], loaded.supports[index]
-    samples = touch.contact.samples
-    if not len(samples) or samples.triangles[0] < 0 or (sum(support.axes) > 1 and not support.slides):
+    """The contact of a support or, if the part can move along it, the edge of that contact.
+
+    A support without friction, like a plane of symmetry, is singular only where it ends within a face.
+    """
+    support, samples = loaded.case.support[index], loaded.supports[index].contact.samples
+    if not len(samples) or samples.triangles[0] < 0 or (all(support.axes) and not support.slides):
         return samples.points
     triangles = loaded.cells.surface[0]
     normals = unit_normals(triangles)
     own = normals[samples.triangles]
-    if not support.slides and np.abs(own @ np.array(support.axes, float)).min() < _ALONG_NORMAL:
-        return samples.points
-    free = np.setdiff1d(np.arange(len(triangles)), samples.triangles)
-    corners = triangles[free].reshape(-1, 3)
-    nearest = KDTree(samples.points).query(corners, distance_upper_bound=SINGULAR_REACH)[1]
-    beside = np.flatnonzero(nearest < len(samples))
-    nearest = nearest[beside]
-    is_flat = np.einsum("ni,ni->n", own[nearest], normals[free[beside // 3]]) > _FLAT
-    is_level = np.abs(np.einsum("ni,ni->n", own[nearest], corners[beside] - samples.points[nearest])) < 0.1
-    return samples.points[nearest[is_flat & is_level]]
+    near = np.flatnonzero(is_near(samples.points, triangles.mean(axis=1), loaded.cells.size + SINGULAR_REACH))
+    around = sample_triangles(triangles[near], SINGULAR_REACH)
+    on = near[around.triangles]
+    distance, nearest = KDTree(samples.points).query(around.points)
+    is_beside = distance < SINGULAR_REACH
+    is_beside &= ~np.isin(on, samples.triangles) | (distance > np.sqrt(samples.areas[nearest]) + SINGULAR_REACH / 2)
+    if support.slides or (sum(support.axes) == 1 and np.abs(own @ np.array(support.axes, float)).min() > _ALONG_NORMAL):
+        is_beside &= np.einsum("ni,ni->n", own[nearest], normals[on]) > _FLAT
+        is_beside &= np.abs(np.einsum("ni,ni->n", own[nearest], around.points - samples.points[nearest])) < _LEVEL
+    return samples.points[np.unique(nearest[is_beside])]
 
 
 def excluded_elements(case: Case, mesh: Mesh, boundary: Boundary) -> np.ndarray:

@@ -234,7 +234,7 @@ class Continuation(Descent):
 
     def _check(self, is_last: bool) -> bool:
         """Check the design as built and correct the constraints. Return whether the continuation should end."""
-        checked = self._finished(1.0 if self.stops_early and not is_last else np.inf)
+        checked = self._finished(0.0 if self.stops_early and not is_last else np.inf)
         self._consider(checked, is_last)
         self._correct(checked)
         self._monitor.say(checked.verdict.figures.summary())

@@ -150,3 +150,14 @@ def test_the_command_costs_as_a_quote_and_exits_by_the_verdict():
     wrong = mam("verify", part, *case, "--unit=in")
     assert wrong.exit_code == 2 and "check --unit" in wrong.stderr
     assert mam("verify", "light/part.stl", *case, "--out=light", "--overwrite").exit_code == 2
+
+
+@pytest.mark.parametrize("thickness", [1, 0.5])
+def test_tension_stiffens_a_strap(thickness):
+    """Its end would move by 8.6 mm without the tension. That makes it (Q / T) (L − tanh(k L) / k), with k² = T / EI."""
+    tension, across = 2000 * thickness, 10 * thickness**3
+    load = {"face": "x+", "force": [tension, 0, across]}
+    built = verified(Manifold.cube([60, 10, thickness]), [60, 10, thickness], 0.5, WALL, load)
+    k = np.sqrt(tension / (MODULUS * 10 * thickness**3 / 12))
+    moved = np.hypot(across / tension * (60 - np.tanh(60 * k) / k), 200 / MODULUS * 60)
+    assert built.holds and built.load_cases[0].displacement_mm == pytest.approx(moved, rel=0.02)

@@ -5,7 +5,7 @@ import re
 import pytest
 from helpers import CASES, mam_json
 from manifold3d import Manifold
-from solids import saved
+from solids import hole, saved
 
 import mam_mdao
 
@@ -93,3 +93,52 @@ def test_a_strut_at_its_linear_buckling_load_gives_way_with_its_imperfection():
     )
     assert perfect.holds and 1 < real.buckling_factor < 1.03
     assert not real.holds and "collapse" in failed(real)
+
+
+def pulled(solid, force, **tables):
+    """The part fills the ends of its bounding box, which starts at the origin."""
+    domain = {"box": solid.bounding_box()[3:], "element_size": 2}
+    case = {"domain": domain, "support": [{"face": "x-"}], "load": [{"face": "x+", "force": [force, 0, 0]}]} | tables
+    return mam_mdao.verify(saved(solid), mam_mdao.case_from_dict(case)).as_built
+
+
+def block(size, at=(0, 0, 0)):
+    return Manifold.cube(size).translate(at)
+
+
+@slow
+def test_an_inner_crack_counts():
+    """Its skin has 23 mm² under 12 kN."""
+    built = pulled(block([20, 12, 12]) - block([0.03, 11, 11], [10.3, 0.5, 0.5]), 12000)
+    assert "collapse" in failed(built)
+
+
+@slow
+def test_a_neck_within_the_millimetre_beside_a_support_collapses():
+    """It has 8 mm² under 5 kN."""
+    solid = block([0.2, 8, 8]) + block([2, 1, 8], [0, 3.5, 0]) + block([9, 8, 8], [0.95, 0, 0])
+    assert "collapse" in failed(pulled(solid, 5000))
+
+
+def test_a_stud_under_a_point_load_collapses():
+    solid = block([8, 6, 6]) + block([1, 0.8, 0.8], [7.9, 2.6, 2.6])
+    tip = {"box": {"min": [8.9, 3, 3], "max": [8.9, 3, 3]}, "force": [400, 0, 0]}
+    assert "collapse" in failed(pulled(solid, 0, load=[tip]))
+
+
+def test_a_hole_within_a_guide_counts():
+    solid = block([30, 2, 16]) - hole(15, 8, 2, 2)
+    support = [{"face": "x-"}, {"face": "y-", "fix": "yz"}, {"face": "y+", "fix": "y"}]
+    assert "strength" in failed(pulled(solid, 8000, support=support))
+
+
+def test_a_pressure_follows_the_ring_that_it_buckles():
+    """A ring buckles at 3 EI / R³, and at 4 EI / R³ under forces that keep their direction."""
+    ring = (Manifold.cylinder(2, 20.5, 20.5, 256) - Manifold.cylinder(2, 19.5, 19.5, 256)) ^ block([21, 21, 2])
+    tables = {
+        "domain": {"file": saved(ring), "element_size": 0.5},
+        "support": [{"face": f"{axis}-", "fix": axis} for axis in "xyz"],
+        "load": [{"surface": {"at": [14.5, 14.5, 1]}, "pressure": 1}],
+    }
+    built = mam_mdao.verify("part.stl", mam_mdao.case_from_dict(tables)).as_built
+    assert built.buckling_factor == pytest.approx(3 * 1e5 / 12 / 20**3, rel=0.04)

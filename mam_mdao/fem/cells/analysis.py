@@ -25,7 +25,7 @@ _CUBE_PER_THICKNESS = 0.7, 3.0
 _USUAL_CUBE = 1.7  # mm
 _SIZES_PER_DOUBLING = 4  # the first cubes take few sizes, so that similar parts have the same ones
 _FIRST_SHARE = 0.3  # of the budget, for the first cubes
-_MAX_SOLUTIONS = 8
+_MAX_SOLUTIONS = 10
 
 # The budget of a solve on uniform cubes.
 _BUDGET_CELLS = 15_000
@@ -50,7 +50,7 @@ class Subject:
     inner
         (n, 3): where else the stress is evaluated, in a part that is weaker within than at its surface.
     draft_above
-        A utilization over 1, above which a reading is not refined. That serves to steer an optimizer.
+        The utilization above which a reading that fails is not refined. Such a draft serves to steer an optimizer.
     """
 
     solid: Manifold
@@ -100,7 +100,7 @@ def _analyse_support_set(subject: Subject, part: LoadedSolid) -> tuple[SurfaceAn
     solution = Solution(state, subject.strength, thin, None)
     del loaded, state
     for number in range(1, _MAX_SOLUTIONS):
-        if solution.peak > subject.draft_above or (number > 1 and not len(solution.wanted.at_least(Urgency.DUE))):
+        if solution.fails_above(subject.draft_above) or (number > 1 and not len(solution.wanted.at_least(Urgency.DUE))):
             break
         attempts = (refiner.refined(solution.wanted.at_least(urgency)) for urgency in Urgency)
         if (finer := next(filter(None, attempts), None)) is None:
@@ -108,7 +108,7 @@ def _analyse_support_set(subject: Subject, part: LoadedSolid) -> tuple[SurfaceAn
         settled = solution.settled
         del solution  # the next factors need the memory
         solution = Solution(finer, subject.strength, thin, settled)
-    is_draft = solution.peak > subject.draft_above
+    is_draft = solution.fails_above(subject.draft_above)
     unmet = Refinement.joined([] if is_draft else [solution.wanted, unmet]).at_least(Urgency.NEEDED)
     responses = Responses(solution, subject.strength)
     return responses.with_inner(responses.analysis(unmet.points, is_draft), subject.inner), []

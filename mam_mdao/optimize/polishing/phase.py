@@ -144,7 +144,7 @@ class _Polishing:
                 part = checker.with_settings(part, process)
                 checked = self._checked(part)
                 if self._is_acceptable(checked) and (self._checked_steps or monitor.remaining <= _SMALL.iterations):
-                    if checked.cost < self._earlier.cost or self._unmet(checked) < self._unmet(self._earlier):
+                    if checked.cost < self._earlier.cost or self._unmet(checked) < self._unmet_in_full():
                         self.best = checked
                     else:
                         monitor.say("polishing has found no cheaper part")
@@ -187,8 +187,8 @@ class _Polishing:
             self._large_steps_left = 0
         return status
 
-    def _checked(self, part: Part) -> CheckedDesign:
-        verdict = self._checker.check(part, draft_above=_DRAFT_ABOVE)
+    def _checked(self, part: Part, draft_above: float = _DRAFT_ABOVE) -> CheckedDesign:
+        verdict = self._checker.check(part, draft_above=draft_above)
         self._monitor.say(verdict.figures.summary())
         return CheckedDesign(
             design_of(self._checker, part, self._earlier.design), part, verdict, self._earlier.sharpness
@@ -196,6 +196,11 @@ class _Polishing:
 
     def _unmet(self, checked: CheckedDesign) -> set[str]:
         return {check.name for check in checked.verdict.unmet} - self._deferred
+
+    def _unmet_in_full(self) -> set[str]:
+        """The limits that the earlier part misses. A draft may have failed one that it meets."""
+        earlier = self._earlier
+        return self._unmet(self._checked(earlier.part, np.inf) if earlier.verdict.is_draft else earlier)
 
     def _is_acceptable(self, checked: CheckedDesign) -> bool:
         """Whether a part holds, and meets every limit that the earlier one did."""

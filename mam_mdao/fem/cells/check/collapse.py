@@ -24,7 +24,9 @@ _PROGRESS = 0.25
 _ERROR_WEIGHT = 3.0
 _TOLERATED_ERROR = 0.03  # of the strength
 _WEAKEST = 0.4  # of the strength
-_SMALLEST_HALVED = 0.25  # of the thickness of a wall, if that is less than for the stress on the surface
+_LEAST_FAILURE = 1.03  # the utilization that is reported where only that error fails a part
+_IN_DOUBT = 1.25  # the utilization up to which smaller cells may pass the part
+_SMALLEST_HALVED = 0.5  # of the thickness of a wall, if that is less than for the stress on the surface
 _FACING = 0.5  # the cosine from which a surface faces a point
 
 
@@ -94,15 +96,18 @@ class CollapseCheck:
         gauge = self._gauge
         surface, centres, sizes = gauge.surface, gauge.cells.centres, gauge.state.loaded.cells.sizes
         over = np.flatnonzero(loads > 1)
-        excess = gauge.cells.volumes[over] * (loads[over] - 1)
-        utilization = np.average(loads[over], weights=excess) if len(over) else loads.max()
-        over = over[np.argsort(-excess)]
+        weakened = np.maximum(1 - lost[over], _WEAKEST)
+        flow = gauge.cells.volumes[over] * (loads[over] - 1) * weakened
+        # The truth lies between the utilizations with and without the error.
+        estimate = np.average(loads[over] * np.sqrt(weakened), weights=flow) if len(over) else 0.0
+        utilization = max(estimate, _LEAST_FAILURE) if len(over) else loads.max()
+        over = over[np.argsort(-flow)]
         radii = np.full(len(loads), gauge.state.loaded.case.design.stress_radius)
         is_thin = surface.means.radii < radii[0]
         smallest = SMALL_CELL * radii
         np.minimum.at(smallest, surface.cells[is_thin], _SMALLEST_HALVED * surface.means.radii[is_thin])
         is_weakened = (loads > _YIELD_AT) & (lost > 0) & (sizes > smallest)
-        is_in_doubt = 1 < utilization <= 1 / max(1 - lost[is_weakened].max(initial=0), _WEAKEST)
+        is_in_doubt = 0 < estimate < _IN_DOUBT
         refinement = Refinement.where(is_weakened & is_in_doubt, centres, sizes / 2, Urgency.DUE)
         return Collapse(float(utilization), centres[over], sizes[over], refinement)
 

@@ -21,6 +21,7 @@ from mam_mdao.fem.cells.check.green_strain import GreenStrain
 from mam_mdao.fem.cells.multifrontal.fronts import RIGHT_HAND_SIDES
 from mam_mdao.fem.cells.octree import QUADRATIC
 from mam_mdao.fem.cells.state import CellState
+from mam_mdao.fem.eigen import Product
 from mam_mdao.geometry.faces.skins import lengths
 
 _Result = TypeVar("_Result")
@@ -37,6 +38,10 @@ _NOISE = 0.02  # of the displacement; the iteration and the prediction from it m
 _OVERSHOOT = 3  # an iterate may be so many times further off than the solution
 _SNAP = 4  # times the linear displacement; the start of the search for a state beyond a limit point
 _MIN_STEP = 1 / 100  # of the load
+_LARGE_DRIFT = 0.2  # of the displacement, in a first iteration
+_WATCHED = 4  # iterations; a tie shows itself within these
+_MAX_INNER_STEPS = 60
+_INNER_TOLERANCE = 0.02  # of the displacement of the residual, relative to the solution
 _DIVERGED = 30  # times the linear stress
 
 
@@ -133,10 +138,8 @@ class Equilibrium:
             linear = self.linear(loading, fraction)
             ahead = fraction * (fraction - reached)
             predicted = _combination((1.0, linear), (fraction, deviation), (ahead, slope)) if reached else linear
-            allowed = _MAX_CORRECTION * self._size(predicted.displacement - last.displacement) + slack
-            allowed += _NOISE * self._size(last.displacement)
             iteration = Iteration(self, loading, predicted, fraction, is_linear=not reached)
-            found = yield from self._near(predicted, allowed, iteration)
+            found = yield from self._on_path(iteration, last, predicted, slack)
             iterations += iteration.count
             if found is not None:
                 if fraction < 1:
@@ -160,18 +163,24 @@ class Equilibrium:
             return found
         beyond = self.linear(replace(loading, factor=_SNAP * loading.factor))
         iteration = Iteration(self, loading, replace(beyond, stress=found.stress))
-        return (yield from self._near(beyond, np.inf, iteration)) or found
+        return (yield from iteration.settled(np.inf)) or found
 
-    def _near(self, start: Deformed, allowed: float, iteration: "Iteration") -> Problem[Deformed | None]:
-        """The elastic equilibrium that lies within the `allowed` distance of a start. It need not be a stable one."""
-        for _ in range(_MAX_ITERATIONS):
-            found = yield from iteration.step()
-            distance = self._size(found.displacement - start.displacement)
-            if found.is_converged and distance <= allowed:
-                return found
-            if found.is_converged or iteration.has_diverged or distance > _OVERSHOOT * allowed:
-                break
-        return None
+    def _on_path(
+        self, iteration: "Iteration", last: Deformed, predicted: Deformed, slack: float
+    ) -> Problem[Deformed | None]:
+        """The equilibrium of a load step, unless it may lie beyond a limit point.
+
+        It must be near the prediction, or fall short of that in a direction which the stress stiffens, as in a tie.
+        """
+        stride = self._size(predicted.displacement - last.displacement)
+        allowed = _MAX_CORRECTION * stride + slack + _NOISE * self._size(last.displacement)
+        found = yield from iteration.settled(stride + _OVERSHOOT * allowed)
+        if found is None or self._size(correction := found.displacement - predicted.displacement) <= allowed:
+            return found
+        if self._size(found.displacement - last.displacement) > stride + allowed:
+            return None
+        of_rotation = self._green.terms(correction, self._cells.fit(predicted.stress))[1]
+        return found if np.vdot(self._elements.gather(correction[None]), of_rotation) > 0 else None
 
 
 class Iteration:
@@ -196,8 +205,22 @@ class Iteration:
             self._imperfection = loading.imperfection
             self._of_imperfection = of._green.terms(loading.imperfection, self._fit)[0]
         self._anderson = Anderson(int(np.clip(_HISTORY_CELLS // len(self._fit), *_HISTORY)))
+        self._start_stress = start.stress
+        self._large_drift = _LARGE_DRIFT * of._size(start.displacement)
+        self._softening: Product | None = None
         self.has_diverged = False
         self.count = 0
+
+    def settled(self, reach: float) -> Problem[Deformed | None]:
+        """The elastic equilibrium, if it is found within this distance of the start. It need not be a stable one."""
+        start = self._displacement
+        while self.count < _MAX_ITERATIONS and not self.has_diverged:
+            found = yield from self.step()
+            if found.is_converged:
+                return found
+            if self._of._size(self._displacement - start) > reach:
+                break
+        return None
 
     def step(self, limits: np.ndarray | None = None) -> Problem[Deformed]:
         """One iteration. A cell yields where its section stress would exceed its entry in `limits`."""
@@ -212,6 +235,7 @@ class Iteration:
         before = cells.fit(linear + added)
         del linear
         displacement = self._linear - (yield of._green.forces(added, of_rotation))
+        displacement = yield from self._stiffened(displacement)
         stress = of._stress(displacement) + added
         fit = cells.fit(stress)
         changes = fit - before, fit - self._fit
@@ -219,9 +243,45 @@ class Iteration:
         self.has_diverged = not change <= _DIVERGED * self._peak
         drift = of._size(displacement - self._displacement)
         tolerance = self._tolerance if self._anderson.count else self._first_tolerance
+        self._large_drift = drift
         is_at_rest = drift <= tolerance * of._size(displacement + self._imperfection)
         if not self.has_diverged:
             mixed = self._anderson(np.append(displacement, fit), (np.hstack(changes) * of._weights).ravel())
             self._displacement = mixed[: displacement.size].reshape(displacement.shape)
             self._fit = mixed[displacement.size :].reshape(fit.shape)
         return Deformed(displacement, stress, is_at_rest, is_at_rest and change <= tolerance * self._peak)
+
+    def _stiffened(self, displacement: np.ndarray) -> Problem[np.ndarray]:
+        """The next displacement. Tension stiffens a tie so much that an iteration would overshoot many times.
+
+        Once that happens, the geometric stiffness is moved to the left-hand side, by conjugate gradients.
+        """
+        change = displacement - self._displacement
+        if self._softening is None:
+            if self.count > _WATCHED or self._of._size(change) <= self._large_drift:
+                return displacement
+            softening = self._of._elements.softening(self._start_stress)
+            if np.vdot(change, softening(change[None])) >= 0:
+                return displacement
+            self._softening, self._anderson.count = softening, 0
+        return self._displacement + (yield from _with_geometric_stiffness(change, self._softening))
+
+
+def _with_geometric_stiffness(change: np.ndarray, softening: Product) -> Problem[np.ndarray]:
+    """The solution of (K − S) x = K `change`, for the stiffness K and the `softening` S."""
+    solution = change.copy()
+    residual = softening(change[None])[0]
+    direction = forces = np.zeros(change.shape)  # the forces are K times the direction
+    before = 1.0
+    for _ in range(_MAX_INNER_STEPS):
+        preconditioned = yield residual
+        product = np.vdot(residual, preconditioned)
+        if np.abs(preconditioned).max() <= _INNER_TOLERANCE * np.abs(solution).max():
+            break
+        direction, forces = preconditioned + product / before * direction, residual + product / before * forces
+        total = forces - softening(direction[None])[0]
+        if (curvature := np.vdot(direction, total)) <= 0:
+            break
+        solution += product / curvature * direction
+        residual, before = residual - product / curvature * total, product
+    return solution

@@ -12,6 +12,8 @@ from mam_mdao.geometry.faces.skins import lengths
 
 _CLOSE = 0.85  # of the lowest mode's eigenvalue; another mesh could find a mode above this to be the lowest
 _SLENDER = 0.15  # the factored load over the buckling load, from which a higher buckling factor is the way to strength
+_NEAR_BUCKLING = 0.7  # the same ratio
+_SENSITIVE = 0.3  # the same ratio, from which a mode that is not the lowest is an imperfection too
 _MAX_NOMINAL = 0.9  # the utilization of a cell without the imperfection; any more is a matter of its stress
 
 
@@ -28,8 +30,9 @@ def imperfect_collapses(
     safety_factor = gauge.state.loaded.case.design.safety_factor
     collapses = []
     for case, (factor, least) in enumerate(zip(modes.buckling_factors, modal.buckling_factors, strict=True)):
-        # The estimated error of the buckling factor counts against the part as a load that is so much higher.
-        load = safety_factor * (max(factor / least, 1) if safety_factor > _SLENDER * factor else 1)
+        # The error of the buckling factor counts against the part as a higher load, and in full near that factor.
+        error = factor / least if np.isfinite(factor) else 1
+        load = safety_factor * error ** min(safety_factor / least / _NEAR_BUCKLING, 1)
         loadings = _imperfect(gauge, modes, Loading(case, load, factor))
         problems = [check.problem(each, readings[case], None) for each in loadings]
         if not loadings or (not perfect[case].is_converged and load < factor):
@@ -50,7 +53,7 @@ def _imperfect(gauge: Gauge, modes: LowestModes, perfect: Loading) -> list[Loadi
     if not case.design.imperfection or share <= gauge.cell_strength.min() / case.material.youngs_modulus:
         return []
     found = modes.buckling[perfect.case]
-    is_close = found.values >= _CLOSE * found.values[0]
+    is_close = found.values >= min(_CLOSE * found.values[0], _SENSITIVE / perfect.factor)
     loadings = []
     for value, vector in zip(found.values[is_close], found.vectors[is_close].astype(float), strict=True):
         largest = lengths(state.elements.displacements(vector, surface.cells, surface.points)).max()

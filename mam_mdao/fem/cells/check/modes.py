@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mam_mdao.case.regions import Load
 from mam_mdao.errors import SolveError
 from mam_mdao.fem.cells.check.cell_stress import CellStress
 from mam_mdao.fem.cells.check.reading import ENERGY_TOLERANCE, Gauge, Reading
@@ -82,7 +83,9 @@ def with_errors(gauge: Gauge, modes: LowestModes) -> Modal:
 
     factors = modes.buckling_factors.copy()
     for case in np.flatnonzero(factors < _RELEVANT * max(design.least_buckling_factor, design.safety_factor)):
-        factors[case] /= 1 + error(modes.buckling[case], ENERGY_TOLERANCE, Urgency.NEEDED)
+        found = modes.buckling[case]
+        of_pressure = np.maximum([_pressure_softening(gauge.state, case, vector) for vector in found.vectors], 0)
+        factors[case] = 1 / (found.values + of_pressure).max() / (1 + error(found, ENERGY_TOLERANCE, Urgency.NEEDED))
     accuracy = (ENERGY_TOLERANCE, Urgency.NEEDED) if design.min_frequency else (_REPORTED_TOLERANCE, Urgency.DUE)
     of_vibration = error(modes.vibration, *accuracy)
     frequency = float(hertz(modes.vibration.values[0] * (1 + of_vibration)))
@@ -91,3 +94,18 @@ def with_errors(gauge: Gauge, modes: LowestModes) -> Modal:
         lowest = modes.buckling[factors.argmin()].vectors[0]
         mode = elements.displacements(lowest, surface.cells, surface.points).astype(np.float32)
     return Modal(factors, frequency, surface.points, mode, Refinement.joined(wanted))
+
+
+def _pressure_softening(state: CellState, case: int, mode: np.ndarray) -> float:
+    """What a mode's eigenvalue gains since a pressure turns with its face. It lowers a ring's factor by a quarter."""
+    gain = 0.0
+    for applied in state.loaded.applied:
+        if case in applied.forces and isinstance(applied.table, Load) and applied.table.pressure:
+            triangles, owner = state.loaded.cells.surface
+            on = np.unique(applied.touch.contact.samples.triangles)
+            corners = triangles[on]
+            moved = state.elements.displacements(mode, owner[on].repeat(3), corners.reshape(-1, 3)).reshape(-1, 3, 3)
+            opposite = np.roll(corners, -1, axis=1) - np.roll(corners, 1, axis=1)
+            turned = np.cross(moved, opposite).sum(axis=1) / 2  # the change of each triangle's area vector
+            gain -= applied.table.pressure * float(np.vdot(moved.mean(axis=1), turned))
+    return gain

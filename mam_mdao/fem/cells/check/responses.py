@@ -51,7 +51,7 @@ class Responses:
             stress=np.array([Reading(gauge, each.stress, n, 1.0).stress for n, each in enumerate(self._nominal)]),
             utilization=utilization,
             counted=gauge.counted,
-            demand=np.maximum(utilization * gauge.counted, self._near_collapse()),
+            demand=np.maximum(utilization * (solution.is_clear if is_draft else gauge.counted), self._near_collapse()),
             collapse=np.array([each.utilization for each in self._collapses]),
             collapse_places=np.array([[*each.places, np.zeros(3)][0] for each in self._collapses]),
             unresolved=unresolved,

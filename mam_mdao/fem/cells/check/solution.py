@@ -13,6 +13,9 @@ from mam_mdao.fem.cells.check.modes import LowestModes, Modal, lowest_modes, wit
 from mam_mdao.fem.cells.check.reading import Gauge, Reading, Strength
 from mam_mdao.fem.cells.check.refinement import Refinement, Urgency
 from mam_mdao.fem.cells.state import CellState
+from mam_mdao.fem.exclusion import counted_points
+
+_SMEARED = 0.7  # cells; so far from a singular edge, they read too much
 
 
 class Settled(NamedTuple):
@@ -72,12 +75,26 @@ class Solution:
     @cached_property
     def wanted(self) -> Refinement:
         """The smaller cells that this solution asks for."""
+        if len(self._for_structure.at_least(Urgency.NEEDED)):  # the stress says little as yet
+            return Refinement.joined([self._for_structure, self._for_features])
         highest = max(reading.least_peak for reading in self.readings)
         for_stress = (reading.refinement(highest) for reading in self.readings)
         wanted = Refinement.joined([self._for_structure, self._for_features, *for_stress])
         if self.peak > 1 or len(wanted.at_least(Urgency.DUE)):
             return wanted
         return Refinement.joined([wanted, *(each.refinement for each in self.collapses)])
+
+    @cached_property
+    def is_clear(self) -> np.ndarray:
+        """(cases, points): where the stress is too far from a singular edge for the largest cells to raise it."""
+        loaded = self.gauge.state.loaded
+        return counted_points(loaded, self.gauge.surface.points, _SMEARED * loaded.cells.size)
+
+    def fails_above(self, utilization: float) -> bool:
+        """Whether the surface is overstressed, and is above this utilization where it `is_clear`."""
+        if self.peak <= max(utilization, 1):
+            return False
+        return bool((np.array([each.utilization for each in self.readings]) * self.is_clear).max() > utilization)
 
     def _loadings(self, factor: float) -> list[Loading]:
         return [Loading(case, factor, buckling) for case, buckling in enumerate(self.modal.buckling_factors)]
