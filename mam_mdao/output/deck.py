@@ -114,7 +114,7 @@ class PointMasses:
 
     def add_spread(self, masses: np.ndarray) -> None:
         """`masses` (nodes,) are in kg."""
-        for node in np.flatnonzero(masses):
+        for node in np.flatnonzero(masses).tolist():
             self._add(node + 1, masses[node])
 
     def add_remote(self, mass: float, point: np.ndarray, shares: np.ndarray) -> None:

@@ -7,7 +7,7 @@ from mam_mdao.case.presets import CAVEAT
 
 Document = dict[str, Any]
 Rows = list[list[str]]
-SCOPE = "Not covered: fatigue, fracture, residual stress, and the flaws and the roughness of the print."
+SCOPE = "Not covered: fatigue, fracture, residual stress, the flaws and the roughness of the print, and real joints."
 _DATA_SHEET_UNITS = {"material.density": (1e6, "g/cm^3"), "machine.recoat_time": (3600, "s")}
 
 

@@ -21,11 +21,31 @@ HOLE = 3, -3.14, 3.667, -1.527  # by the diameter over the width
 # For each power of twice the depth over the width, the terms in 1, √(depth / radius) and depth / radius. The depth is
 # at least two radii.
 FITS = {
-    ("flat", "groove"): [(1.037, 1.991, 0.002), (-1.886, -2.181, -0.048), (0.649, 1.086, 0.142), (1.218, -0.922, -0.086)],
-    ("round", "groove"): [(1.037, 1.967, 0.002), (-2.679, -2.98, -0.053), (3.09, 2.124, 0.165), (-0.424, -1.153, -0.106)],
-    ("flat", "shoulder"): [(1.02, 1.009, -0.048), (-0.065, -0.165, -0.007), (-3.459, 1.266, -0.016), (3.505, -2.109, 0.069)],
-    ("round", "shoulder"): [(1.2, 0.86, -0.022), (-1.805, -0.346, -0.038), (2.198, -0.486, 0.165), (-0.593, -0.028, -0.106)],
-}  # fmt: skip
+    ("flat", "groove"): [
+        (1.037, 1.991, 0.002),
+        (-1.886, -2.181, -0.048),
+        (0.649, 1.086, 0.142),
+        (1.218, -0.922, -0.086),
+    ],
+    ("round", "groove"): [
+        (1.037, 1.967, 0.002),
+        (-2.679, -2.98, -0.053),
+        (3.09, 2.124, 0.165),
+        (-0.424, -1.153, -0.106),
+    ],
+    ("flat", "shoulder"): [
+        (1.02, 1.009, -0.048),
+        (-0.065, -0.165, -0.007),
+        (-3.459, 1.266, -0.016),
+        (3.505, -2.109, 0.069),
+    ],
+    ("round", "shoulder"): [
+        (1.2, 0.86, -0.022),
+        (-1.805, -0.346, -0.038),
+        (2.198, -0.486, 0.165),
+        (-0.593, -0.028, -0.106),
+    ],
+}
 
 
 def verified(solid, force, point=None, guided=None):
@@ -140,6 +160,7 @@ def test_random_webs(thickness, slenderness):
     assert_is_judged_rightly(solid, -perfect, -imperfect, guided=guided)
 
 
+@pytest.mark.slow
 @few
 @given(sizes(20, 60), sizes(3, 5), sizes(0, 4))
 def test_random_offsets(length, thickness, offset):

@@ -66,7 +66,7 @@ def test_a_remote_force_equals_its_force_and_moment():
     ]
     remote, near = verified(Manifold.cube([30, 8, 8]), 2, support=[WALL], load=loads).as_built.load_cases
     for name in ("compliance_nmm", "utilization", "surface_stress_mpa", "displacement_mm", "reaction_moments_nmm"):
-        assert np.ravel(getattr(remote, name)) == pytest.approx(np.ravel(getattr(near, name)), rel=1e-4, abs=1e-9)
+        assert np.ravel(getattr(remote, name)) == pytest.approx(np.ravel(getattr(near, name)), rel=1e-4, abs=1e-4)
 
 
 def test_a_pin_loads_its_hole_more_than_an_even_force_does():

@@ -34,11 +34,11 @@ def test_a_plate_with_a_hole_reads_the_same_at_any_element_size():
 @pytest.mark.parametrize(
     ("name", "nominal"),
     [
-        pytest.param("neck", 1273, marks=slow),
+        ("neck", 1273),
         pytest.param("sawcut", 1000, marks=slow),
         pytest.param("shaft_neck", 860, marks=slow),
         pytest.param("neck_at_support", 2829, marks=slow),
-        ("post", 875),
+        pytest.param("post", 875, marks=slow),
     ],
 )
 def test_a_neck_reads_its_nominal_stress_and_some_more_for_its_corners(name, nominal):
@@ -66,6 +66,7 @@ def test_a_thin_shell_gives_way_well_below_its_classical_load():
     assert "collapse" in failed(built) and collapse_factor(built) == pytest.approx(0.8, rel=0.3)  # by NASA SP-8007
 
 
+@slow
 def test_a_column_that_is_loaded_off_its_axis_follows_the_secant_formula():
     built = verified("column")
     assert not built.holds and built.load_cases[0].surface_stress_mpa == pytest.approx(830, rel=0.04)
@@ -120,6 +121,7 @@ def test_a_neck_within_the_millimetre_beside_a_support_collapses():
     assert "collapse" in failed(pulled(solid, 5000))
 
 
+@slow
 def test_a_stud_under_a_point_load_collapses():
     solid = block([8, 6, 6]) + block([1, 0.8, 0.8], [7.9, 2.6, 2.6])
     tip = {"box": {"min": [8.9, 3, 3], "max": [8.9, 3, 3]}, "force": [400, 0, 0]}

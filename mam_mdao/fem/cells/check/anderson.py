@@ -2,6 +2,8 @@
 
 import numpy as np
 
+_STALE = 300  # times the last residual; an iterate that is further off says little about a nonlinear map
+
 
 class Anderson:
     """Combines the last `depth` iterates into the one that has the least residual."""
@@ -22,6 +24,7 @@ class Anderson:
         self._residuals[row], self._iterates[row] = residual, iterate
         self._gram[row, :used] = self._gram[:used, row] = products = self._residuals[:used] @ residual
         of_differences = self._gram[:used, :used] - products - products[:, None] + products[row]
-        weights = np.linalg.lstsq(of_differences, products[row] - products, rcond=1e-12)[0]
+        is_near = self._gram.diagonal()[:used] <= _STALE**2 * products[row]
+        weights = np.linalg.lstsq(of_differences * np.outer(is_near, is_near), products[row] - products, rcond=1e-12)[0]
         weights[row] += 1 - weights.sum()
         return weights @ self._iterates[:used]

@@ -10,7 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import KDTree
 
-from mam_mdao.fem.cells.check.equilibrium import Deformed, Equilibrium, Iteration, Loading, Problem
+from mam_mdao.fem.cells.check.equilibrium import Equilibrium
+from mam_mdao.fem.cells.check.iteration import Deformed, Iteration, Loading, Problem
 from mam_mdao.fem.cells.check.reading import SMALL_CELL, Gauge, Reading
 from mam_mdao.fem.cells.check.refinement import Refinement, Urgency
 from mam_mdao.fem.exclusion import SINGULAR_REACH
@@ -67,7 +68,7 @@ class CollapseCheck:
         reached, start = (1, known) if known and known.is_converged else (yield from self._equilibrium.elastic(loading))
         if reached < 1:
             moved = start.displacement if reached else self._equilibrium.linear(loading, 1e-6).displacement
-            place = gauge.cells.centres[self._equilibrium.movements(moved).argmax()]
+            place = gauge.cells.centres[self._equilibrium.body.movements(moved).argmax()]
             return Collapse.unstable(1 / max(reached, 0.01), place)
         lost = _ERROR_WEIGHT * np.maximum(reading.cell_error / gauge.cell_strength - _TOLERATED_ERROR, 0)
         limits = gauge.cell_strength * np.maximum(1 - lost, _WEAKEST)
@@ -75,7 +76,7 @@ class CollapseCheck:
         at_first = best = gauge.cells.section_stress(start.stress) / limits
         if best.max() <= 1:
             return self._outcome(best, lost)
-        iteration = Iteration(self._equilibrium, loading, start)
+        iteration = Iteration(self._equilibrium.body, loading, start)
         yielding = limits * np.where(at_first > 1, _YIELD_AT, np.maximum(at_first, _YIELD_AT))
         misfits = [self._misfit(best)]
         while len(misfits) <= _MAX_ITERATIONS and not iteration.has_diverged:

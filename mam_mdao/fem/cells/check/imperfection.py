@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from mam_mdao.fem.cells.check.collapse import Collapse, CollapseCheck
-from mam_mdao.fem.cells.check.equilibrium import Deformed, Equilibrium, Loading
+from mam_mdao.fem.cells.check.equilibrium import Equilibrium
+from mam_mdao.fem.cells.check.iteration import Deformed, Loading
 from mam_mdao.fem.cells.check.modes import LowestModes, Modal
 from mam_mdao.fem.cells.check.reading import Gauge, Reading
 from mam_mdao.geometry.faces.skins import lengths

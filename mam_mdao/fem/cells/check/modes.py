@@ -82,7 +82,7 @@ def with_errors(gauge: Gauge, modes: LowestModes) -> Modal:
         return found
 
     factors = modes.buckling_factors.copy()
-    for case in np.flatnonzero(factors < _RELEVANT * max(design.least_buckling_factor, design.safety_factor)):
+    for case in np.flatnonzero(factors < _RELEVANT * max(design.least_buckling_factor, design.safety_factor)).tolist():
         found = modes.buckling[case]
         of_pressure = np.maximum([_pressure_softening(gauge.state, case, vector) for vector in found.vectors], 0)
         factors[case] = 1 / (found.values + of_pressure).max() / (1 + error(found, ENERGY_TOLERANCE, Urgency.NEEDED))

@@ -6,9 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from mam_mdao.fem.cells.check.collapse import Collapse
-from mam_mdao.fem.cells.check.equilibrium import Deformed, Equilibrium, Loading
+from mam_mdao.fem.cells.check.equilibrium import Equilibrium
 from mam_mdao.fem.cells.check.features import ThinPlaces
 from mam_mdao.fem.cells.check.imperfection import imperfect_collapses
+from mam_mdao.fem.cells.check.iteration import Deformed, Loading
 from mam_mdao.fem.cells.check.modes import LowestModes, Modal, lowest_modes, with_errors
 from mam_mdao.fem.cells.check.reading import Gauge, Reading, Strength
 from mam_mdao.fem.cells.check.refinement import Refinement, Urgency
