@@ -35,7 +35,9 @@ _MARGIN_PER_FAILURE = 0.015  # each part that fails its check makes the next ste
 _MIN_SAVING = 0.05  # the fraction of the mass that a large step must save for another to follow
 _LINE_SEARCH_FACTOR = 3  # a driver with a line search takes so many times the iterations to leave an infeasible start
 _MAX_LARGE_STEPS = 8
-_MAX_CHECKED_STEPS = 7
+_MAX_CHECKED_STEPS = 10
+# The factor on a step's iterations, by the utilization that it starts from. They cost far less than one more check.
+_MORE_ITERATIONS = (1.1, 1.4), (1, 2)
 _DRAFT_ABOVE = 1.2  # the utilization on large cells; smaller ones seldom bring it under 1
 _GARBAGE_COLLECTED_FROM = 50_000  # elements; with fewer, the garbage of a step is not worth a tenth of a second
 
@@ -153,16 +155,18 @@ class _Polishing:
                 del checked  # it is large, and would last through the next check
                 if analysis is None or self._checked_steps == _MAX_CHECKED_STEPS:
                     raise _NotPolished("no polished part has passed every check")
-                settings = self._settings_after_check()
+                settings = self._settings_after_check(analysis)
             if monitor.remaining <= settings.iterations:
                 raise _NotPolished("max_iterations leaves too few for it")
             if self._step(part, analysis, settings) == "interrupted":
                 return "interrupted"
 
-    def _settings_after_check(self) -> StepSettings:
+    def _settings_after_check(self, analysis: SurfaceAnalysis) -> StepSettings:
         settings = replace(_REPAIR, margin=_MARGIN_PER_FAILURE * self._checked_steps) if self._checked_steps else _SMALL
         factor = 1 if self._adapter.allows_rescaling else _LINE_SEARCH_FACTOR
-        return replace(settings, iterations=factor * settings.iterations)
+        most = max(self._monitor.remaining // 2, factor * settings.iterations)
+        more = round(np.interp(analysis.demand.max(), *_MORE_ITERATIONS) * factor * settings.iterations)
+        return replace(settings, iterations=min(more, most))
 
     def _step(self, part: Part, analysis: SurfaceAnalysis | None, settings: StepSettings) -> str:
         monitor = self._monitor

@@ -82,9 +82,13 @@ class Reading:
         return float(self.utilization[self.counted].max())
 
     @property
+    def least(self) -> np.ndarray:
+        """What smaller cells could lower the utilization to."""
+        return self.utilization - 2 * self.error
+
+    @property
     def least_peak(self) -> float:
-        """What smaller cells could lower the peak to."""
-        return float((self.utilization - 2 * self.error)[self.counted].max())
+        return float(self.least[self.counted].max())
 
     def refinement(self, highest: float) -> Refinement:
         """Where the error could hide the peak. `highest` is the `least_peak` of all load cases."""

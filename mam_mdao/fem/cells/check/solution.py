@@ -14,7 +14,7 @@ from mam_mdao.fem.cells.check.modes import LowestModes, Modal, lowest_modes, wit
 from mam_mdao.fem.cells.check.reading import Gauge, Reading, Strength
 from mam_mdao.fem.cells.check.refinement import Refinement, Urgency
 from mam_mdao.fem.cells.state import CellState
-from mam_mdao.fem.exclusion import counted_points
+from mam_mdao.fem.exclusion import SINGULAR_REACH, counted_points
 
 _SMEARED = 0.7  # cells; so far from a singular edge, they read too much
 
@@ -87,15 +87,20 @@ class Solution:
 
     @cached_property
     def is_clear(self) -> np.ndarray:
-        """(cases, points): where the stress is too far from a singular edge for the largest cells to raise it."""
-        loaded = self.gauge.state.loaded
-        return counted_points(loaded, self.gauge.surface.points, _SMEARED * loaded.cells.size)
+        """(cases, points): where the stress counts, and is too far from a singular edge for its cell to raise it."""
+        gauge = self.gauge
+        loaded, surface = gauge.state.loaded, gauge.surface
+        is_far = counted_points(loaded, surface.points, _SMEARED * loaded.cells.size)
+        return is_far | (gauge.counted & (_SMEARED * surface.sizes <= SINGULAR_REACH))
 
     def fails_above(self, utilization: float) -> bool:
-        """Whether the surface is overstressed, and is above this utilization where it `is_clear`."""
-        if self.peak <= max(utilization, 1):
+        """Whether the surface is overstressed: beyond doubt, or above a finite `utilization`, where it `is_clear`."""
+        if self.peak <= 1 or np.isinf(utilization):
             return False
-        return bool((np.array([each.utilization for each in self.readings]) * self.is_clear).max() > utilization)
+        return any(
+            ((each.utilization > utilization) | (each.least > 1))[is_clear].any()
+            for each, is_clear in zip(self.readings, self.is_clear, strict=True)
+        )
 
     def _loadings(self, factor: float) -> list[Loading]:
         return [Loading(case, factor, buckling) for case, buckling in enumerate(self.modal.buckling_factors)]
