@@ -21,7 +21,7 @@ _HOT_SPOT_FRACTIONS = 0.02, 0.002  # of the vertices, in the norms of the hot sp
 # On a large part these fractions hold so many vertices that one notch can stay over its limit for many steps. Steps
 # that only add material get one more norm, over this many vertices. Fewer would follow the noise of the check.
 _HOT_SPOT_VERTICES = 12
-_OVERSHOOT = 0.5  # of a hot spot's excess; the check confirms only part of the relief that the model predicts there
+_OVERSHOOT = 0.8  # of a hot spot's excess; the check confirms only part of the relief that the model predicts there
 # Passes of smoothing. The first count smooths the noise of the large cells. Hot spots get more, since the
 # optimizer would otherwise relieve a notch in ways that the check does not confirm.
 _LOCAL_PASSES = 2
@@ -32,7 +32,7 @@ _CORRECTION_RANGE = 0.5, 3.0  # of the factor by which the check may correct the
 # fixed face, where the shape has little influence on it.
 _EXCLUDED_WEIGHTS = 0.85, 0.5
 _MAX_EXCLUDED_UTILIZATION = 0.8  # on a fixed face
-_NEAR_SUPPORT_FACTOR = 1.06  # the stress there falls less than the large cells of a step predict
+_NEAR_SUPPORT_FACTOR = 1.03  # the stress there falls less than the large cells of a step predict
 _UNCHECKED_FACTOR = 1.08  # the check finds more than the large cells of a step; a lower factor costs one more check
 
 

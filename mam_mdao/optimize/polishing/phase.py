@@ -36,8 +36,9 @@ _MIN_SAVING = 0.05  # the fraction of the mass that a large step must save for a
 _LINE_SEARCH_FACTOR = 3  # a driver with a line search takes so many times the iterations to leave an infeasible start
 _MAX_LARGE_STEPS = 8
 _MAX_CHECKED_STEPS = 10
-# The factor on a step's iterations, by the utilization that it starts from. They cost far less than one more check.
-_MORE_ITERATIONS = (1.1, 1.4), (1, 2)
+# The notches of a large part take twice the iterations, which cost far less than one more check.
+_LARGE_PART = 50_000  # elements
+_FAR_FROM = 1.1  # the utilization
 _DRAFT_ABOVE = 1.2  # the utilization on large cells; smaller ones seldom bring it under 1
 _GARBAGE_COLLECTED_FROM = 50_000  # elements; with fewer, the garbage of a step is not worth a tenth of a second
 
@@ -164,9 +165,8 @@ class _Polishing:
     def _settings_after_check(self, analysis: SurfaceAnalysis) -> StepSettings:
         settings = replace(_REPAIR, margin=_MARGIN_PER_FAILURE * self._checked_steps) if self._checked_steps else _SMALL
         factor = 1 if self._adapter.allows_rescaling else _LINE_SEARCH_FACTOR
-        most = max(self._monitor.remaining // 2, factor * settings.iterations)
-        more = round(np.interp(analysis.demand.max(), *_MORE_ITERATIONS) * factor * settings.iterations)
-        return replace(settings, iterations=min(more, most))
+        is_slow = self._checker.structure.mesh.n_elements > _LARGE_PART and analysis.demand.max() > _FAR_FROM
+        return replace(settings, iterations=max(factor, 2 if is_slow else 1) * settings.iterations)
 
     def _step(self, part: Part, analysis: SurfaceAnalysis | None, settings: StepSettings) -> str:
         monitor = self._monitor

@@ -82,6 +82,13 @@ class Reading:
         return float(self.utilization[self.counted].max())
 
     @property
+    def expected(self) -> np.ndarray:
+        """The utilization without the error that smaller cells would remove, if the place became the worst."""
+        surface = self._gauge.surface
+        removable = np.maximum(self.error - _STRESS_TOLERANCES[0] * self.utilization, 0)
+        return self.utilization - removable * (surface.sizes > SMALL_CELL * surface.means.radii)
+
+    @property
     def least(self) -> np.ndarray:
         """What smaller cells could lower the utilization to."""
         return self.utilization - 2 * self.error

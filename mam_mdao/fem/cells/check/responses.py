@@ -42,6 +42,7 @@ class Responses:
         reactions, moments = np.split(of_springs - loaded.clamped, 2, axis=2)
         centres = np.array([each.areas @ each.points / max(each.areas.sum(), 1e-300) for each in loaded.supports])
         utilization = np.array([reading.utilization for reading in solution.readings])
+        expected = np.array([reading.expected for reading in solution.readings])
         mode = modal.mode
         if mode is not None:
             mode = mode[unbalanced_tree(modal.points).query(surface.points)[1]]
@@ -51,7 +52,7 @@ class Responses:
             stress=np.array([Reading(gauge, each.stress, n, 1.0).stress for n, each in enumerate(self._nominal)]),
             utilization=utilization,
             counted=gauge.counted,
-            demand=np.maximum(utilization * (solution.is_clear if is_draft else gauge.counted), self._near_collapse()),
+            demand=np.maximum(expected * (solution.is_clear if is_draft else gauge.counted), self._near_collapse()),
             collapse=np.array([each.utilization for each in self._collapses]),
             collapse_places=np.array([[*each.places, np.zeros(3)][0] for each in self._collapses]),
             unresolved=unresolved,

@@ -26,8 +26,8 @@ class SurfaceAnalysis:
     counted
         (cases, n): False where `fem.exclusion` excludes the stress from the strength check.
     demand
-        (cases, n): what an optimizer must bring under 1. It is the counted utilization or, where the part collapses,
-        that of its sections.
+        (cases, n): what an optimizer must bring under 1. It is the counted utilization, without the error that smaller
+        cells would remove. Where the part collapses, it is the utilization against that.
     collapse, collapse_places
         (cases,): the factored load over the collapse load, as in `Collapse`; and (cases, 3): where that is over 1.
     unresolved
