@@ -27,6 +27,7 @@ _CHECKED_FROM = 6  # the sharpness from which the design is worth checking, and 
 # Polishing makes about as cheap a part from this sharpness as from a higher one, and the checks take the most time.
 _POLISHED_FROM = 8
 MAX_POLISHED_EXCESS = 0.75  # a part that is further from a limit is not worth polishing
+_TO_POLISH_AND_CONTINUE = 150  # iterations; with fewer left, only a part that already holds is polished
 _STEP_LENGTH = (
     20  # iterations; longer steps are checked less often, and shorter ones leave the driver no time to settle
 )
@@ -251,7 +252,8 @@ class Continuation(Descent):
         """Polishing rounds the creases of a part, which would take many steps here. It meets no other limit so well."""
         unmet = {check.name for check in self._without_deferred(checked.verdict.unmet)}
         is_near = unmet <= {"strength", "collapse"} and checked.verdict.excess <= MAX_POLISHED_EXCESS
-        return is_near and (checked.sharpness or 0) >= _POLISHED_FROM
+        is_near &= self._monitor.remaining >= _TO_POLISH_AND_CONTINUE
+        return (is_near or not unmet) and (checked.sharpness or 0) >= _POLISHED_FROM
 
     def _missing_constraints(self, checked: CheckedDesign) -> tuple[str, ...]:
         """The inactive constraints that could be activated, and whose limits the part misses."""

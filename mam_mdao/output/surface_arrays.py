@@ -9,12 +9,15 @@ from mam_mdao.geometry.faces.skins import FaceShape
 from mam_mdao.geometry.level_set.surface import Surface
 from mam_mdao.geometry.shapes import BoxShape, MeshShape, Shape, mesh_of
 
+_LEAST_VERTICES = 1500  # roughly; the cubes of a stocky part are too large for a picture
+
 
 def surface_arrays(surface: Surface, analysis: SurfaceAnalysis | None) -> dict[str, np.ndarray]:
     """The triangles of part.stl, with long ones subdivided so that vertex values resolve the fields."""
     if analysis is None:
         return {"vertices": surface.vertices.astype(np.float32), "faces": surface.faces.astype(np.int32)}
-    vertices, faces = mesh_of(surface.solid.refine_to_length(analysis.cube_size))
+    edge = min(analysis.cube_size, np.sqrt(surface.solid.surface_area() / _LEAST_VERTICES))
+    vertices, faces = mesh_of(surface.solid.refine_to_length(edge))
     distance, nearest = KDTree(analysis.points).query(vertices)
     is_analysed = distance < analysis.cube_size / 2  # vertices inside a support are not
     arrays = {

@@ -80,7 +80,7 @@ def _utilization(solid: MovingSolid, step: SurfaceStep, field: np.ndarray, size:
         return np.where(counted_points(solid.loaded, vertices, size), _UNCHECKED_FACTOR * own, excluded)
     counted = analysis.demand[solid.cases]
     distance, nearest = unbalanced_tree(analysis.points).query(vertices)
-    checked = counted[:, nearest] * (distance < size / 2)
+    checked = counted[:, nearest] * (distance < max(size / 2, analysis.cube_size / 5))
     highest = np.flatnonzero(
         (counted > _PEAK_UTILIZATION).any(axis=0)
     )  # the vertices are too far apart to meet every peak

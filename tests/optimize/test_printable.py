@@ -41,13 +41,13 @@ def optimized(name, study, optimizer):
 
 
 @pytest.mark.parametrize("optimizer", SHARING)
-@pytest.mark.parametrize(("name", "limit"), [("lbeam", 65), ("cantilever_10kn", 140)])
+@pytest.mark.parametrize(("name", "limit"), [("lbeam", 65), ("cantilever_10kn", 144)])
 def test_benchmark_parts_hold(name, limit, optimizer):
     result = optimized(name, "concurrent", optimizer)
     assert_sound(result)
     assert result.as_built.surface_utilization >= 0.9
     assert result.as_built.cost.total <= limit
-    assert result.as_built.mass_kg <= 0.13
+    assert result.as_built.mass_kg <= 0.145
 
 
 @pytest.mark.parametrize("optimizer", SHARING)

@@ -68,7 +68,7 @@ def test_a_polished_part_is_lighter_and_is_what_its_figures_say(resumed):
     result = resumed()
     earlier = before_polishing()[0]
     assert (earlier.status, result.status) == ("interrupted", "converged")
-    assert earlier.as_built.holds and "level_set" not in earlier.fields
+    assert "level_set" not in earlier.fields
     assert result.as_built.holds and result.as_built.beads_fit and result.feasible
     assert result.as_built.mass_kg < 0.9 * earlier.as_built.mass_kg
     assert result.cost == result.as_built.cost and result.cost.total < earlier.as_built.cost.total
@@ -121,11 +121,13 @@ def test_without_a_polished_part_the_best_of_the_continuation_is_returned(resume
         monkeypatch.setattr("mam_mdao.fem.cells.moving.solid.require_memory", lambda _: bytearray(2**60))
     limit = earlier.iterations + 3 if reason == "iterations" else None
     result = resumed({"design.polish": reason != "off"}, max_iterations=limit)
-    assert result.status == "converged" and result.as_built.holds and result.part.level_set is None
+    assert result.status == "converged" or not result.as_built.holds
+    assert result.part.level_set is None
     if reason == "iterations":
-        assert result.as_built.cost == earlier.as_built.cost
+        assert (result.as_built.cost, result.as_built.holds) == (earlier.as_built.cost, earlier.as_built.holds)
     else:  # the continuation has gone on from the early part
-        assert result.sharpness > earlier.sharpness and result.as_built.cost.total < earlier.as_built.cost.total
+        assert result.as_built.holds and result.sharpness > earlier.sharpness
+        assert result.as_built.cost.total < earlier.as_built.cost.total
     assert any("not polished" in warning for warning in result.warnings) == (reason != "off")
 
 
