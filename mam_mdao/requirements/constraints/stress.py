@@ -22,6 +22,7 @@ _EXPONENTS = (4, 6, 8, 12, 16)  # by continuation step; a high exponent from the
 _FIRST_LIMIT = 0.85  # of the model's utilization; the exported surface is then near its allowable stress
 _TARGET_UTILIZATION = 0.97  # of the corrections; nearer to 1, fewer steps end with a part that holds
 _LOOSENING_RELAXATION = 0.15  # the fraction that is applied of a correction that lowers a weight
+_TIGHTENING = 0.3  # the fraction of a failed check's excess that lowers the limit everywhere; more gives a heavier part
 _EXCLUDED_WEIGHT = 1e-3  # of the elements of solid regions whose stress the check excludes
 
 
@@ -138,6 +139,8 @@ class StressCorrector(ScaleCorrector):
         highest = share.max(built.max())
         if highest < 1 and share.max(modelled.max()) > 0.9:
             self._limit = min(self._limit / max(highest, 0.9) ** 0.5, 1.3)
+        elif highest > 1 / _TARGET_UTILIZATION:  # a crease that is relieved in one place often appears in another
+            self._limit = max(self._limit * max(highest**-_TIGHTENING, 0.92), 0.5)
 
     def _match_check(self, built: np.ndarray) -> None:
         """Set the weights so that the model has the checked part's utilization, for a stage with a fixed shape."""
