@@ -25,11 +25,9 @@ def _quiet_blas():
 
 @pytest.fixture
 def rough_check(monkeypatch):
-    """Checks parts on a few large cubes, for tests that would otherwise spend most of their time there."""
-    from mam_mdao.fem.cells.check.refinement import Refinement
+    from rough import use_rough_check
 
-    monkeypatch.setattr("mam_mdao.fem.cells.analysis._BUDGET_CELLS", 1300)
-    monkeypatch.setattr("mam_mdao.fem.cells.check.solution.Solution.wanted", Refinement.joined([]))
+    use_rough_check(monkeypatch)
 
 
 @pytest.fixture

@@ -46,7 +46,9 @@ SCRIPTS = [line for page in PAGES for line in commands(page) if line.startswith(
     [pytest.param(page, id=page.name, marks=MARKS.get(page.stem, ())) for page in EXAMPLES],
 )
 @pytest.mark.usefixtures("unpolished")
-def test_examples(page):
+def test_examples(page, request):
+    if page.stem not in ("README", "tutorial"):
+        request.getfixturevalue("rough_check")
     trimesh.creation.box(bounds=[[0, 0, 0], [60, 12, 30]]).export("part.stl")
     shutil.copytree(ROOT / "examples", "examples")
     names = {"__name__": __name__}

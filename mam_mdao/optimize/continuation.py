@@ -249,9 +249,9 @@ class Continuation(Descent):
         return self._stalled >= self._allowed_stalled_steps(checked)
 
     def _is_ready_for_polishing(self, checked: CheckedDesign) -> bool:
-        """Polishing rounds the creases of a part, which would take many steps here. It meets no other limit so well."""
         unmet = {check.name for check in self._without_deferred(checked.verdict.unmet)}
-        is_near = unmet <= {"strength", "collapse"} and checked.verdict.excess <= MAX_POLISHED_EXCESS
+        left_to_polishing = {name for each in self._requirements for name in each.met_by_polishing}
+        is_near = unmet <= left_to_polishing and checked.verdict.excess <= MAX_POLISHED_EXCESS
         is_near &= self._monitor.remaining >= _TO_POLISH_AND_CONTINUE
         return (is_near or not unmet) and (checked.sharpness or 0) >= _POLISHED_FROM
 

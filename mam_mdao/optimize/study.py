@@ -135,7 +135,7 @@ class StudyRun:
         release_memory(descent.problem)
         monitor.stage += 1
         polished, status = polish(context, best, descent.stage, self.checkpoint, before, saved_polishing)
-        if polished and self._caps:
+        if polished and self._caps and not best.verdict.is_draft:
             self._caps.consider(best)
         if polished or status != "converged" or not descent.has_steps_left or monitor.remaining < _TO_CONTINUE:
             return Outcome(polished or best, status, descent.problem, descent.stage)

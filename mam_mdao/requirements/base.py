@@ -39,6 +39,8 @@ class Requirement:
         The keys of `[design]` that set its limit.
     is_modelled
         Whether the paper's formulation judges it by the model's constraints in place of its checks.
+    met_by_polishing
+        The names of its checks that polishing meets in fewer steps than the topology optimization would.
     typical
         The size of its constraint, if that is not its bound.
     element_fields
@@ -48,6 +50,7 @@ class Requirement:
     name = ""
     keys: tuple[str, ...] = ()
     is_modelled = False
+    met_by_polishing: tuple[str, ...] = ()
     typical: float | None = None
     element_fields: tuple[str, ...] = ()
     corrector: type[Corrector] = Corrector

@@ -14,6 +14,7 @@ class NoCollapse(Requirement):
     """The optimizer steers by the limit on stress or, for a slender part, by that on buckling."""
 
     is_modelled = True
+    met_by_polishing = ("collapse",)
 
     def check(self, built: BuiltPart) -> list[Check]:
         analysis = built.surface_analysis

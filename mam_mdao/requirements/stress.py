@@ -28,6 +28,7 @@ class StressLimit(Requirement):
     keys = ("safety_factor",)
     element_fields = ("worst", "nearby", "first_weight")
     is_modelled = True
+    met_by_polishing = ("strength",)  # it rounds the creases of a part
     corrector = StressCorrector
 
     def stages(self) -> list[Stage]:

@@ -14,6 +14,7 @@ from mam_mdao.fem.voxel.choice import SOLVERS
 from mam_mdao.studies import STUDIES
 
 
+@pytest.mark.usefixtures("rough_check")
 def test_a_paper_run_exits_0_and_says_that_the_part_does_not_hold(tmp_path):
     done = mam("run", *COARSE, "--out", "out")
     assert done.exit_code == 0
@@ -44,6 +45,7 @@ def test_an_infeasible_run_exits_3_with_its_files(rough_check):
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("rough_check")
 def test_compare():
     done = mam("compare", *COARSE, "--optimizer", "mma", "--out", "out")
     assert done.exit_code == 0 and "A power map saves" in done.stdout

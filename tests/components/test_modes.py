@@ -79,6 +79,7 @@ def test_the_constraints_are_in_the_model_only_where_the_case_names_them():
     assert (posed({}), posed(LIMITS), posed(LIMITS | PAPER)) == ([], RESPONSES, [])
 
 
+@pytest.mark.usefixtures("rough_check")
 def test_a_limit_that_is_far_from_active_changes_nothing():
     small = {"domain.element_size": 4}
     free = mam_mdao.run(beam(small), optimizer="mma")

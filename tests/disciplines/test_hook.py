@@ -13,7 +13,10 @@ import mam_mdao
 from mam_mdao.case.machines.electron_beam import melt_pool
 from mam_mdao.testing import check_discipline
 
+pytestmark = pytest.mark.usefixtures("rough_check")
 
+
+@pytest.mark.slow
 def test_the_tutorial_package_installs_and_changes_the_optimum():
     source = (ROOT / "docs/tutorial/mam_balance.py").read_text("utf-8")
     assert len(source.splitlines()) < 40 and source in (ROOT / "docs/disciplines.md").read_text("utf-8")

@@ -8,6 +8,8 @@ import mam_mdao
 from mam_mdao.disciplines import Batch, LifeCycle, PostProcessing
 from mam_mdao.testing import check_discipline
 
+pytestmark = pytest.mark.usefixtures("rough_check")
+
 FACTORS = {"powder_energy": 100, "powder_co2": 40, "electricity_co2": 0.5}
 PRICED = [
     LifeCycle(**FACTORS, use_energy=7, use_co2=3, use_price=1000, carbon_price="80 USD/t", max_co2=5),

@@ -13,6 +13,8 @@ from openmdao.core.driver import Driver
 
 import mam_mdao
 
+pytestmark = pytest.mark.usefixtures("rough_check")
+
 SMALL = PAPER | {"domain.element_size": 4, "load.0.force": [0, 0, -9000], "design.volume_fraction": 0.9}
 BEAM = CASES / "small_beam.toml"
 

@@ -6,11 +6,14 @@ It prints the number of the process, and later its wait status.
 import os
 import sys
 
+import pytest
 from click.testing import CliRunner
+from rough import use_rough_check
 
 from mam_mdao.cli.main import main
 
 os.environ["NUMBA_THREADING_LAYER"] = "workqueue"  # OpenMP does not survive a fork
+use_rough_check(pytest.MonkeyPatch())
 CliRunner().invoke(main, [*sys.argv[1:], "--out=warm-up"])
 for folder in sys.stdin:
     if not (process := os.fork()):

@@ -106,6 +106,7 @@ def test_all_options_together(optimizer):
     assert result.as_built.load_cases[0].displacement_mm <= 0.35
 
 
+@pytest.mark.usefixtures("rough_check")
 def test_a_displacement_limit_is_met_and_not_overdone():
     result = mam_mdao.run(beam({"load.0.max_displacement": 0.25}), optimizer="mma")
     assert result.feasible and 0.225 < result.as_built.load_cases[0].displacement_mm <= 0.25
@@ -128,6 +129,7 @@ def test_each_addition_works_on_its_own(switch):
     assert result.as_built.beads_fit or switch != "fit_beads"
 
 
+@pytest.mark.usefixtures("rough_check")
 def test_the_stiffest_part_is_black_and_white():
     result = mam_mdao.run(beam({"design.volume_fraction": 0.4}), "stiffest", "mma")
     assert result.as_built.volume_mm3 / result.envelope_mm3 == pytest.approx(0.39, abs=0.01)
@@ -147,6 +149,7 @@ def test_a_rocker_is_symmetric_and_its_own_flat_undersides_make_it_infeasible():
     assert any("of the part overhang" in failure for failure in result.as_built.failures)
 
 
+@pytest.mark.usefixtures("rough_check")
 def test_no_false_comfort():
     messages = []
     result = mam_mdao.run(

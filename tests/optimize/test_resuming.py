@@ -16,6 +16,8 @@ import mam_mdao
 from mam_mdao.optimize import checkpoint
 from mam_mdao.runtime.folders import locked_folder
 
+pytestmark = pytest.mark.usefixtures("rough_check")
+
 RUNS = {
     "paper": (PAPER | {"load.0.force": [0, 0, -9000], "design.volume_fraction": 0.8}, {"study": "sequential"}),
     "coarse to fine": (
@@ -43,7 +45,6 @@ def run_keeping_checkpoints(monkeypatch, case, **settings):
 
 
 @pytest.mark.parametrize("name", [pytest.param(x, marks=pytest.mark.slow if x == "printable" else ()) for x in RUNS])
-@pytest.mark.usefixtures("rough_check")
 def test_mma_goes_on_to_the_same_bits(name, monkeypatch):
     case, settings = beam(RUNS[name][0]), RUNS[name][1] | {"optimizer": "mma", "solver": "multigrid"}
     unbroken, kept = run_keeping_checkpoints(monkeypatch, case, **settings)
@@ -55,7 +56,6 @@ def test_mma_goes_on_to_the_same_bits(name, monkeypatch):
         assert resumed.as_built == unbroken.as_built and np.array_equal(resumed.design.density, unbroken.design.density)
 
 
-@pytest.mark.usefixtures("rough_check")
 def test_a_run_is_not_resumed_once_its_geometry_file_has_changed():
     """The new file has a hole that is too small to change a voxel."""
     limits = CASES / "faults" / "limits"
@@ -96,6 +96,7 @@ def test_a_run_killed_at_20_random_moments_resumes_to_the_unbroken_result():
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
         text=True,
+        env=os.environ | {"PYTHONPATH": str(Path(__file__).parents[1])},
     ) as server:
 
         def start(folder):

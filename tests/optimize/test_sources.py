@@ -44,7 +44,6 @@ class Coating(mam_mdao.Discipline):
         return {"thickness": (0.0, 5.0)}
 
 
-@pytest.mark.usefixtures("rough_check")
 def test_a_start_keeps_a_laser_s_settings_and_the_variables_of_disciplines():
     case = beam(PAPER | LASER | {"machine.setting": SETTINGS[:2]}).with_disciplines([Coating()])
     problem = mam_mdao.build_problem(case, optimizer="mma")
@@ -57,7 +56,6 @@ def test_a_start_keeps_a_laser_s_settings_and_the_variables_of_disciplines():
     assert started.cost.coating == pytest.approx(1.5)
 
 
-@pytest.mark.usefixtures("rough_check")
 def test_evaluate_keeps_the_prices_of_a_problem():
     case = beam(PAPER)
     problem = random_problem(case)
@@ -130,6 +128,8 @@ def test_a_pool_can_be_forked_after_a_solve():
         """
 import multiprocessing
 import mam_mdao
+
+pytestmark = pytest.mark.usefixtures("rough_check")
 
 def solved(_):
     return mam_mdao.evaluate(mam_mdao.load_case("lug", {"domain.element_size": 4}), solver="multigrid")

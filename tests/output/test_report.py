@@ -11,6 +11,8 @@ from selenium.webdriver.support.ui import Select
 
 import mam_mdao
 
+pytestmark = pytest.mark.usefixtures("rough_check")
+
 NAME = "<script>alert(1)</script>"
 CASE = (*COARSE, f"--set=name={NAME}", "--set=load.0.case=</script><img src=x onerror=alert(2)>", "--out=out")
 KINDS = {

@@ -13,6 +13,8 @@ import mam_mdao
 from mam_mdao.output import tables
 from mam_mdao.output.migrations import migrate_result
 
+pytestmark = pytest.mark.usefixtures("rough_check")
+
 OWN = Path(__file__).with_name("format_1")
 SHARED_CASES = {
     "finished": "arm.toml",

@@ -13,6 +13,8 @@ from mam_mdao.sweeps import jobs
 from mam_mdao.sweeps.jobs import jobs_for, parse_variation
 from mam_mdao.sweeps.rankings import dominates
 
+pytestmark = pytest.mark.usefixtures("rough_check")
+
 QUICK = (*COARSE, "--optimizer=mma")
 
 

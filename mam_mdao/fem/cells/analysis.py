@@ -96,11 +96,13 @@ def _analyse_support_set(subject: Subject, part: LoadedSolid) -> tuple[SurfaceAn
     refiner = _Refiner(part, cells)
     at_contacts = contact_refinement(loaded)
     state = refiner.refined(at_contacts) or _state_of(loaded)
-    unmet = Refinement.joined([at_contacts] if state.loaded is loaded else [])
+    unrefined_contacts = [at_contacts] if state.loaded is loaded else []
     solution = Solution(state, subject.strength, thin, None)
     del loaded, state
-    for number in range(1, _MAX_SOLUTIONS):
-        if solution.fails_above(subject.draft_above) or (number > 1 and not len(solution.wanted.at_least(Urgency.DUE))):
+    for number in range(1, _MAX_SOLUTIONS + 1):
+        is_draft = solution.fails_above(subject.draft_above)
+        is_accurate = number > 1 and not is_draft and not len(solution.wanted.at_least(Urgency.DUE))
+        if is_draft or is_accurate or number == _MAX_SOLUTIONS:
             break
         attempts = (refiner.refined(solution.wanted.at_least(urgency)) for urgency in Urgency)
         if (finer := next(filter(None, attempts), None)) is None:
@@ -108,8 +110,7 @@ def _analyse_support_set(subject: Subject, part: LoadedSolid) -> tuple[SurfaceAn
         settled = solution.settled
         del solution  # the next factors need the memory
         solution = Solution(finer, subject.strength, thin, settled)
-    is_draft = solution.fails_above(subject.draft_above)
-    unmet = Refinement.joined([] if is_draft else [solution.wanted, unmet]).at_least(Urgency.NEEDED)
+    unmet = Refinement.joined([] if is_draft else [solution.wanted, *unrefined_contacts]).at_least(Urgency.NEEDED)
     responses = Responses(solution, subject.strength)
     return responses.with_inner(responses.analysis(unmet.points, is_draft), subject.inner), []
 
