@@ -117,6 +117,7 @@ def test_help_imports_no_heavy_library_and_lists_the_actual_choices():
 
 @pytest.mark.skipif(sys.platform == "win32", reason="sends a POSIX signal")
 @pytest.mark.parametrize(("case", "optimizer"), [("cantilever", "ipopt"), ("lug", "mma")])
+@pytest.mark.slow
 def test_ctrl_c_leaves_a_complete_result(case, optimizer):
     command = [sys.executable, "-m", "mam_mdao", "run", case, "--optimizer", optimizer, "--out", "out", "--json"]
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as process:

@@ -80,6 +80,7 @@ def test_the_constraints_are_in_the_model_only_where_the_case_names_them():
 
 
 @pytest.mark.usefixtures("rough_check")
+@pytest.mark.slow
 def test_a_limit_that_is_far_from_active_changes_nothing():
     small = {"domain.element_size": 4}
     free = mam_mdao.run(beam(small), optimizer="mma")

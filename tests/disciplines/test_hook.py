@@ -120,6 +120,7 @@ class Surrogate(mam_mdao.Discipline):
         return table
 
 
+@pytest.mark.slow
 def test_a_surrogate_replaces_the_process_map():
     check_discipline(Surrogate(), tolerance=1e-4)
     own, plain = (mam_mdao.evaluate(beam(PAPER), density=1, disciplines=each) for each in ([Surrogate()], []))

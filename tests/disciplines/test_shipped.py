@@ -84,6 +84,7 @@ def optimum(*disciplines, case="cantilever", overrides=COARSE):
     return result
 
 
+@pytest.mark.slow
 def test_prices_move_the_optimum_and_no_prices_leave_it():
     plain, free = optimum(), optimum(LifeCycle(**FACTORS), PostProcessing(), Batch(chamber=(400, 400, 400)))
     assert free.cost.total == pytest.approx(plain.cost.total, rel=1e-9)
@@ -105,6 +106,7 @@ def test_a_price_on_use_buys_a_lighter_part_with_a_slower_build():
     assert light.cost.total < plain.cost.total + 3000 * plain.mass_kg
 
 
+@pytest.mark.slow
 def test_a_cap_on_co2_is_met_or_reported():
     lowest = optimum(LifeCycle(**FACTORS, carbon_price=1000)).figures["co2"].value
     uncapped = optimum(LifeCycle(**FACTORS)).figures["co2"].value

@@ -43,6 +43,7 @@ plain_iteration = functools.cache(first_iteration)
     [pytest.param(each, marks=() if each.name in ("simp", "costing") else pytest.mark.slow) for each in STAGES],
     ids=lambda stage: stage.name,
 )
+@pytest.mark.slow
 def test_any_stage_can_be_replaced_by_its_own_component(stage):
     same = in_place_of(stage.name, lambda structure: stage.component(structure=structure, **stage.options))
     case = odd(EVERY)

@@ -13,8 +13,6 @@ from openmdao.core.driver import Driver
 
 import mam_mdao
 
-pytestmark = pytest.mark.usefixtures("rough_check")
-
 SMALL = PAPER | {"domain.element_size": 4, "load.0.force": [0, 0, -9000], "design.volume_fraction": 0.9}
 BEAM = CASES / "small_beam.toml"
 
@@ -28,6 +26,7 @@ def need_pyoptsparse():
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("rough_check")
 def test_a_driver_instance_gives_the_same_result_as_its_name_and_keeps_its_options():
     driver = mam_mdao.MMADriver()
     before = dict(driver.options.items())
@@ -39,11 +38,13 @@ def test_a_driver_instance_gives_the_same_result_as_its_name_and_keeps_its_optio
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("rough_check")
 def test_slsqp_gives_a_part_that_holds():
     result = mam_mdao.run(small_beam(6), driver=om.ScipyOptimizeDriver(optimizer="SLSQP"))
     assert result.as_built.holds and result.as_built.volume_mm3 < 0.8 * result.envelope_mm3
 
 
+@pytest.mark.usefixtures("rough_check")
 def test_pyoptsparse_gives_the_cost_of_our_ipopt():
     need_pyoptsparse()
     ours = mam_mdao.run(small_beam(), optimizer="ipopt").as_built.cost.total
@@ -54,6 +55,7 @@ def test_pyoptsparse_gives_the_cost_of_our_ipopt():
 
 
 @pytest.mark.parametrize("formulation", ["paper", "printable"])
+@pytest.mark.usefixtures("rough_check")
 def test_ctrl_c_under_pyoptsparse_keeps_the_checkpoint(formulation):
     need_pyoptsparse()
     arguments = ["run", BEAM, "--optimizer=pyoptsparse-ipopt", "--out=out", f"--set=design.formulation={formulation}"]
@@ -66,6 +68,7 @@ def test_ctrl_c_under_pyoptsparse_keeps_the_checkpoint(formulation):
     assert Path("out/checkpoint.npz").exists()
 
 
+@pytest.mark.usefixtures("rough_check")
 def test_a_broken_pyoptsparse_is_not_called_missing(monkeypatch):
     Path("pyoptsparse.py").write_text("raise ImportError('built for NumPy 1')")
     monkeypatch.syspath_prepend(Path.cwd())
@@ -86,6 +89,7 @@ class Descending(Driver):
         return False
 
 
+@pytest.mark.usefixtures("rough_check")
 def test_a_driver_without_an_adapter_is_monitored_and_stopped():
     result = mam_mdao.run(small_beam(6), driver=Descending(), max_iterations=12)
     assert (result.optimizer, result.status, result.iterations) == ("Descending", "iteration_limit", 12)
@@ -93,6 +97,7 @@ def test_a_driver_without_an_adapter_is_monitored_and_stopped():
 
 
 @pytest.mark.parametrize("given", ["driver", "options"])
+@pytest.mark.usefixtures("rough_check")
 def test_the_user_s_options_are_never_overridden(given):
     arguments = {"driver": mam_mdao.MMADriver(move_limit=0.001)}
     if given == "options":
@@ -101,6 +106,7 @@ def test_the_user_s_options_are_never_overridden(given):
     assert 0.99 <= result.fields["design_density"].min() < 1
 
 
+@pytest.mark.usefixtures("rough_check")
 def test_options_pass_through_the_command():
     run = ["run", BEAM, "--set=domain.element_size=6", "--optimizer=ipopt", "--max-iterations=6"]
     plain = mam(*run, "--out=plain")
@@ -130,6 +136,7 @@ def test_a_wrong_driver_or_option_is_refused(arguments, message):
 
 
 @pytest.mark.parametrize(("kind", "size"), [(mam_mdao.MMADriver, 3), (om.ScipyOptimizeDriver, 6)])
+@pytest.mark.slow
 def test_a_driver_descends_from_the_start_of_build_problem(kind, size):
     problem = mam_mdao.build_problem(small_beam(size), driver=kind(), max_iterations=150)
     problem.setup(mode="rev")

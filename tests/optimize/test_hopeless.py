@@ -99,6 +99,7 @@ def test_regions_that_cannot_be_joined_are_told_of():
     assert "in 2 separate pieces" in mam_json("check", FAULTS / "loose_bosses.toml", gap)["warnings"][-1]
 
 
+@pytest.mark.slow
 def test_an_infeasible_result_names_its_limits():
     result = mam_json("run", *COARSE, "--set=design.volume_fraction=0.1", "--optimizer=mma", status=3)
     told = " ".join(result["warnings"][1:])

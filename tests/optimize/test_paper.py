@@ -15,6 +15,7 @@ LIMITS = {"structure": 212, "sequential": 197.5, "concurrent": 171.5, "uniform":
 
 @pytest.mark.parametrize("study", LIMITS)
 @pytest.mark.parametrize("optimizer", ["mma", pytest.param("ipopt", marks=pytest.mark.slow)])
+@pytest.mark.slow
 def test_cantilever(study, optimizer):
     result = mam_mdao.run(mam_mdao.load_case("cantilever"), study, optimizer)
     assert (result.status, result.feasible) == ("converged", True)
@@ -27,6 +28,7 @@ def test_cantilever(study, optimizer):
     assert (np.ptp(result.design.power) == 0) == (study in ("structure", "uniform", "stiffest"))
 
 
+@pytest.mark.slow
 def test_freed_speed_stays_at_its_top_unless_the_pool_must_be_deeper():
     free = BEAM | {"design.free_speed": True, "design.volume_fraction": 0.8}
     result = mam_mdao.run(beam(free), optimizer="mma")
@@ -52,6 +54,7 @@ def test_infeasible_and_unconverged_runs_say_so():
     assert "not converged: iteration limit after 3 iterations" in result.warnings
 
 
+@pytest.mark.slow
 def test_a_coarse_run_gives_a_head_start():
     case = beam(BEAM | {"domain.element_size": 1})
     cold, warm = (mam_mdao.run(case, "stiffest", "mma", coarse_levels=levels, max_iterations=15) for levels in (0, 1))

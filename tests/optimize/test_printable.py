@@ -82,6 +82,7 @@ def test_calculix_agrees_on_the_optimized_parts(name, study, optimizer):
     ["concurrent", *(pytest.param(name, marks=pytest.mark.slow) for name in ("structure", "sequential", "uniform"))],
 )
 @pytest.mark.parametrize("optimizer", OPTIMIZERS)
+@pytest.mark.slow
 def test_every_study_gives_a_part_that_evaluates_the_same(study, optimizer):
     result = mam_mdao.run(beam(), study, optimizer)
     # A few of this beam's 300 solid elements make a percent. At the fixed power, a bead of 2.7 mm fits a wall of one
@@ -107,6 +108,7 @@ def test_all_options_together(optimizer):
 
 
 @pytest.mark.usefixtures("rough_check")
+@pytest.mark.slow
 def test_a_displacement_limit_is_met_and_not_overdone():
     result = mam_mdao.run(beam({"load.0.max_displacement": 0.25}), optimizer="mma")
     assert result.feasible and 0.225 < result.as_built.load_cases[0].displacement_mm <= 0.25
@@ -130,6 +132,7 @@ def test_each_addition_works_on_its_own(switch):
 
 
 @pytest.mark.usefixtures("rough_check")
+@pytest.mark.slow
 def test_the_stiffest_part_is_black_and_white():
     result = mam_mdao.run(beam({"design.volume_fraction": 0.4}), "stiffest", "mma")
     assert result.as_built.volume_mm3 / result.envelope_mm3 == pytest.approx(0.39, abs=0.01)
@@ -150,6 +153,7 @@ def test_a_rocker_is_symmetric_and_its_own_flat_undersides_make_it_infeasible():
 
 
 @pytest.mark.usefixtures("rough_check")
+@pytest.mark.slow
 def test_no_false_comfort():
     messages = []
     result = mam_mdao.run(

@@ -13,6 +13,7 @@ from lasers import LASER, SETTINGS
 import mam_mdao
 
 
+@pytest.mark.slow
 def test_every_form_of_a_design_gives_the_same_part():
     case = odd(PAPER)
     problem = random_problem(case)

@@ -22,6 +22,7 @@ def browser():
 
 @pytest.mark.usefixtures("rough_check")
 @pytest.mark.usefixtures("unpolished")
+@pytest.mark.slow
 def test_a_hole_and_a_face_are_clicked_and_the_case_runs(browser):
     found = mam_json("init", saved(link().translate([100, 0, 0]), "<b>&link.stl"))
     chromium.show(browser, found["page"])

@@ -52,6 +52,7 @@ def wanted_figures(kind, document):
 @pytest.mark.parametrize(
     "kind", ["run", "evaluate", "check", *(pytest.param(kind, marks=pytest.mark.slow) for kind in ("compare", "sweep"))]
 )
+@pytest.mark.slow
 def test_a_report_opens_offline_with_a_live_view(browser, kind):
     document = mam_json(kind, *CASE, *KINDS[kind])
     chromium.show(browser, "out/report.html")
@@ -94,6 +95,7 @@ def test_a_report_opens_offline_with_a_live_view(browser, kind):
     browser.execute_cdp_cmd("Emulation.clearDeviceMetricsOverride", {})
 
 
+@pytest.mark.slow
 def test_the_n2_diagram_is_drawn_on_request(browser):
     mam_json("evaluate", *CASE)
     before = Path("out/report.html").read_bytes()
@@ -108,6 +110,7 @@ def test_the_n2_diagram_is_drawn_on_request(browser):
     assert not problems(browser)
 
 
+@pytest.mark.slow
 def test_a_result_shows_itself_in_a_notebook(browser):
     result = mam_mdao.evaluate(beam(), density=1)
     Path("notebook.html").write_text(f'<meta charset="utf-8">{result._repr_html_()}', "utf-8")

@@ -139,6 +139,7 @@ def test_a_result_is_exported(source, name):
 
 @pytest.mark.parametrize(("source", "name"), FINISHED)
 @pytest.mark.usefixtures("unpolished")
+@pytest.mark.slow
 def test_a_run_starts_from_a_finished_result(source, name):
     case = copy(source, name)
     result = mam_json("run", case, f"--start={name}", "--optimizer=mma", "--threads=1", "--out=out")

@@ -34,6 +34,7 @@ def test_the_stress_inside_a_load_s_region_counts():
     assert built.load_cases[0].surface_place[0] == pytest.approx(18, abs=3)
 
 
+@pytest.mark.slow
 def test_a_wall_of_one_element_bends(rough_check):
     built = mam_json("run", FAULTS / "thin_plate.toml", "--optimizer=mma", status=3)["as_built"]
     assert not built["holds"] and built["load_cases"][0]["surface_stress_mpa"] > 800
@@ -46,6 +47,7 @@ def test_a_wall_of_one_element_does_not_lock():
     assert not result.feasible and "over its limit of 5.5 mm" in " ".join(result.as_built.failures)
 
 
+@pytest.mark.slow
 def test_a_solid_region_outside_grows_the_grid(rough_check):
     result = mam_json("run", FAULTS / "solid_outside.toml", "--optimizer=mma", status=3)
     arm = result["as_built"]["load_cases"][0]

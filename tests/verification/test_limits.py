@@ -119,6 +119,7 @@ def test_only_a_wall_that_is_little_thinner_than_the_narrowest_bead_is_built_ove
     assert result.part.bead_width.max() == pytest.approx(1.73, abs=0.01) and result.feasible == fits
 
 
+@pytest.mark.slow
 def test_a_study_without_a_strength_constraint_never_claims_to_meet_printable():
     settings = ["--set=design.volume_fraction=0.5", "--set=domain.element_size=6", "--optimizer=mma"]
     done = mam("run", CASES / "small_beam.toml", "--study=stiffest", "--set=load.0.force.2=-20000", *settings)
@@ -144,6 +145,7 @@ LIMIT_CHOICES = {
     iterations=st.integers(0, 6),
     seed=st.integers(0, 100),
 )
+@pytest.mark.slow
 def test_run_evaluate_and_verify_agree_on_a_part(limits, iterations, seed):
     case = mam_mdao.case_from_dict(SHELF, ROUGH | LASER | limits)
     start = np.random.default_rng(seed).uniform(0.3, 1, (6, 2, 4))

@@ -85,6 +85,7 @@ def test_a_part_that_lacks_most_of_a_loaded_face_does_not_hold():
     assert not built.holds and built.failures[0].startswith("the part has only 7% of the area that load.0 acts on")
 
 
+@pytest.mark.slow
 def test_a_strut_at_its_linear_buckling_load_gives_way_with_its_imperfection():
     overrides = {"design.safety_factor": 1, "load.0.force.0": -2880}
     strut = saved(Manifold.cube([60, 4, 8]))
