@@ -24,7 +24,7 @@ def test_every_example_is_run_here():
 
 
 @pytest.mark.slow
-@pytest.mark.usefixtures("unpolished")
+@pytest.mark.usefixtures("unpolished", "rough_check")
 def test_ramp():
     names = run_example("ramp")
     check_discipline(names["Ramp"]())
@@ -58,6 +58,6 @@ def test_own_driver():
 
 
 @pytest.mark.slow
-@pytest.mark.usefixtures("unpolished")
+@pytest.mark.usefixtures("unpolished", "rough_check")
 def test_own_problem():
     run_example("own_problem")

@@ -41,7 +41,9 @@ def optimized(name, study, optimizer):
 
 
 @pytest.mark.parametrize("optimizer", SHARING)
-@pytest.mark.parametrize(("name", "limit"), [("lbeam", 65), ("cantilever_10kn", 144)])
+@pytest.mark.parametrize(
+    ("name", "limit"), [("lbeam", 65), pytest.param("cantilever_10kn", 144, marks=pytest.mark.long)]
+)
 def test_benchmark_parts_hold(name, limit, optimizer):
     result = optimized(name, "concurrent", optimizer)
     assert_sound(result)
@@ -66,7 +68,7 @@ def test_a_power_map_pays_on_thin_fins(optimizer):
     ("name", "study"),
     [
         ("lbeam", "concurrent"),
-        ("cantilever_10kn", "concurrent"),
+        pytest.param("cantilever_10kn", "concurrent", marks=pytest.mark.long),
         ("finned_block", "concurrent"),
         ("finned_block", "uniform"),
     ],
@@ -78,10 +80,13 @@ def test_calculix_agrees_on_the_optimized_parts(name, study, optimizer):
 
 
 @pytest.mark.parametrize(
-    "study",
-    ["concurrent", *(pytest.param(name, marks=pytest.mark.slow) for name in ("structure", "sequential", "uniform"))],
+    ("study", "optimizer"),
+    [
+        pytest.param(study, optimizer, marks=() if optimizer == "mma" or study == "concurrent" else pytest.mark.long)
+        for study in ("concurrent", "structure", "sequential", "uniform")
+        for optimizer in ("mma", "ipopt")
+    ],
 )
-@pytest.mark.parametrize("optimizer", OPTIMIZERS)
 @pytest.mark.slow
 def test_every_study_gives_a_part_that_evaluates_the_same(study, optimizer):
     result = mam_mdao.run(beam(), study, optimizer)

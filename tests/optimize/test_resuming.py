@@ -87,7 +87,8 @@ def test_ipopt_goes_on_from_a_warm_start(monkeypatch):
 
 @pytest.mark.skipif(sys.platform == "win32", reason="sends a POSIX signal")
 @pytest.mark.slow
-def test_a_run_killed_at_20_random_moments_resumes_to_the_unbroken_result():
+@pytest.mark.parametrize("kills", [5, pytest.param(20, marks=pytest.mark.long)])
+def test_a_run_killed_at_random_moments_resumes_to_the_unbroken_result(kills):
     """Each kill falls at a random moment of the iterations, a checkpoint or the saving."""
     arguments = ["run", *COARSE, "--optimizer=mma", "--solver=multigrid", "--study=sequential", "--threads=1"]
     unbroken, chance = mam_json(*arguments, "--out=unbroken"), random.Random(0)
@@ -106,7 +107,7 @@ def test_a_run_killed_at_20_random_moments_resumes_to_the_unbroken_result():
         _, started = start("timed")
         server.stdout.readline()
         duration, killed = time.monotonic() - started, 0
-        while killed < 20:
+        while killed < kills:
             process, _ = start("out")
             time.sleep(chance.uniform(0, duration))
             with contextlib.suppress(ProcessLookupError):

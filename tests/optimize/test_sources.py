@@ -130,8 +130,6 @@ def test_a_pool_can_be_forked_after_a_solve():
 import multiprocessing
 import mam_mdao
 
-pytestmark = pytest.mark.usefixtures("rough_check")
-
 def solved(_):
     return mam_mdao.evaluate(mam_mdao.load_case("lug", {"domain.element_size": 4}), solver="multigrid")
 

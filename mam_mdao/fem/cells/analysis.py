@@ -101,8 +101,9 @@ def _analyse_support_set(subject: Subject, part: LoadedSolid) -> tuple[SurfaceAn
     del loaded, state
     for number in range(1, _MAX_SOLUTIONS + 1):
         is_draft = solution.fails_above(subject.draft_above)
-        is_accurate = number > 1 and not is_draft and not len(solution.wanted.at_least(Urgency.DUE))
-        if is_draft or is_accurate or number == _MAX_SOLUTIONS:
+        has_failed = is_draft or solution.is_far_overstressed
+        is_accurate = number > 1 and not has_failed and not len(solution.wanted.at_least(Urgency.DUE))
+        if has_failed or is_accurate or number == _MAX_SOLUTIONS:
             break
         attempts = (refiner.refined(solution.wanted.at_least(urgency)) for urgency in Urgency)
         if (finer := next(filter(None, attempts), None)) is None:
@@ -110,7 +111,7 @@ def _analyse_support_set(subject: Subject, part: LoadedSolid) -> tuple[SurfaceAn
         settled = solution.settled
         del solution  # the next factors need the memory
         solution = Solution(finer, subject.strength, thin, settled)
-    unmet = Refinement.joined([] if is_draft else [solution.wanted, *unrefined_contacts]).at_least(Urgency.NEEDED)
+    unmet = Refinement.joined([] if has_failed else [solution.wanted, *unrefined_contacts]).at_least(Urgency.NEEDED)
     responses = Responses(solution, subject.strength)
     return responses.with_inner(responses.analysis(unmet.points, is_draft), subject.inner), []
 

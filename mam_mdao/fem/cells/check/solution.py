@@ -17,6 +17,7 @@ from mam_mdao.fem.cells.state import CellState
 from mam_mdao.fem.exclusion import SINGULAR_REACH, counted_points
 
 _SMEARED = 0.7  # cells; so far from a singular edge, they read too much
+_FAR_OVERSTRESSED = 5  # a utilization, after its estimated error is taken off
 
 
 class Settled(NamedTuple):
@@ -99,6 +100,14 @@ class Solution:
             return False
         return any(
             ((each.utilization > utilization) | (each.least > 1))[is_clear].any()
+            for each, is_clear in zip(self.readings, self.is_clear, strict=True)
+        )
+
+    @property
+    def is_far_overstressed(self) -> bool:
+        """Whether the surface is so overstressed that an accurate figure would be of no use."""
+        return self.peak > _FAR_OVERSTRESSED and any(
+            (each.least[is_clear] > _FAR_OVERSTRESSED).any()
             for each, is_clear in zip(self.readings, self.is_clear, strict=True)
         )
 
