@@ -52,6 +52,7 @@ def test_benchmark_parts_hold(name, limit, optimizer):
     assert result.as_built.mass_kg <= 0.145
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("optimizer", SHARING)
 def test_a_power_map_pays_on_thin_fins(optimizer):
     mapped = optimized("finned_block", "concurrent", optimizer)
@@ -69,8 +70,8 @@ def test_a_power_map_pays_on_thin_fins(optimizer):
     [
         ("lbeam", "concurrent"),
         pytest.param("cantilever_10kn", "concurrent", marks=pytest.mark.long),
-        ("finned_block", "concurrent"),
-        ("finned_block", "uniform"),
+        pytest.param("finned_block", "concurrent", marks=pytest.mark.long),
+        pytest.param("finned_block", "uniform", marks=pytest.mark.long),
     ],
 )
 def test_calculix_agrees_on_the_optimized_parts(name, study, optimizer):

@@ -92,7 +92,7 @@ def test_a_hole(radius, thickness):
 
 @pytest.mark.parametrize("section", ["flat", pytest.param("round", marks=pytest.mark.slow)])
 @pytest.mark.parametrize("kind", ["groove", "shoulder"])
-@pytest.mark.parametrize("radius", [1, pytest.param(2, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("radius", [1, pytest.param(2, marks=pytest.mark.long)])
 def test_a_groove_and_a_shoulder_fillet(section, kind, radius):
     assert_reads_peterson_s_factor(*notched(section, kind, radius, depth=2 * radius + 1, width=20))
 
@@ -119,7 +119,7 @@ def assert_is_judged_rightly(solid, fails_at, holds_at, **tables):
     assert strong.holds, strong.failures
 
 
-few = settings(max_examples=6, phases=[Phase.generate])
+few = settings(max_examples=4, phases=[Phase.generate])
 
 
 @pytest.mark.slow

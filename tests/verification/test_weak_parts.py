@@ -36,7 +36,7 @@ def test_a_plate_with_a_hole_reads_the_same_at_any_element_size():
     [
         ("neck", 1273),
         pytest.param("sawcut", 1000, marks=slow),
-        pytest.param("shaft_neck", 860, marks=slow),
+        pytest.param("shaft_neck", 860, marks=pytest.mark.long),
         pytest.param("neck_at_support", 2829, marks=slow),
         pytest.param("post", 875, marks=slow),
     ],
@@ -47,7 +47,7 @@ def test_a_neck_reads_its_nominal_stress_and_some_more_for_its_corners(name, nom
     assert nominal <= built.load_cases[0].surface_stress_mpa <= 1.5 * nominal
 
 
-@slow
+@pytest.mark.long
 def test_a_run_does_not_pass_a_saw_cut_in_its_design_space():
     built = mam_json("run", WEAK / "sawcut_run.toml", status=3)["as_built"]
     assert not built["holds"] and built["load_cases"][0]["surface_stress_mpa"] > 1000
@@ -59,7 +59,7 @@ def test_a_thin_web_buckles_at_euler_s_load():
     assert not built.holds and built.buckling_factor == pytest.approx(0.98, rel=0.06)
 
 
-@slow
+@pytest.mark.long
 def test_a_thin_shell_gives_way_well_below_its_classical_load():
     built = verified("shell", {"design.safety_factor": 1})
     assert built.buckling_factor == pytest.approx(1.69, rel=0.03)

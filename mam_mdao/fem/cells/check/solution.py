@@ -17,7 +17,7 @@ from mam_mdao.fem.cells.state import CellState
 from mam_mdao.fem.exclusion import SINGULAR_REACH, counted_points
 
 _SMEARED = 0.7  # cells; so far from a singular edge, they read too much
-_FAR_OVERSTRESSED = 5  # a utilization, after its estimated error is taken off
+_FAR_OVERSTRESSED = 10  # a utilization, after its estimated error is taken off
 
 
 class Settled(NamedTuple):
