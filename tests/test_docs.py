@@ -35,9 +35,9 @@ def commands(page):
 EXAMPLES = [
     page for page in PAGES if any(kind == "python" or re.search(r"\bmam ", text) for kind, text in blocks(page))
 ]
-# The README's run is also that of a fresh install, below.
-MARKS = dict.fromkeys(("commands", "printable", "python", "sweeps", "tutorial"), pytest.mark.slow)
-MARKS["README"] = pytest.mark.long
+# The README's run is also that of a fresh install, below, and tests/sweeps has shorter runs of each kind of sweep.
+MARKS = dict.fromkeys(("commands", "printable", "python", "tutorial"), pytest.mark.slow)
+MARKS |= dict.fromkeys(("README", "sweeps"), pytest.mark.long)
 SCRIPTS = [line for page in PAGES for line in commands(page) if line.startswith("python ")]
 
 
