@@ -44,7 +44,6 @@ def test_slsqp_gives_a_part_that_holds():
     assert result.as_built.holds and result.as_built.volume_mm3 < 0.8 * result.envelope_mm3
 
 
-@pytest.mark.usefixtures("rough_check")
 def test_pyoptsparse_gives_the_cost_of_our_ipopt():
     need_pyoptsparse()
     ours = mam_mdao.run(small_beam(), optimizer="ipopt").as_built.cost.total

@@ -75,7 +75,7 @@ def test_a_checkpoint_goes_on_with_other_ranks_to_a_serial_run_s_folder():
 @pytest.mark.slow
 def test_a_printable_part_is_checked_and_holds():
     part = ["--set=design.formulation=printable", "--set=design.volume_fraction=1", "--set=load.0.force=[0,0,-4000]"]
-    part += ["--set=domain.box=[80,15,40]", "--set=load.0.box={min=[80,0,0], max=[80,15,0]}"]
+    part += ["--set=domain.box=[80,15,40]", "--set=load.0.box={min=[80,0,0], max=[80,15,10]}"]
     result = on_ranks(2, *RUN, *part, "--study=uniform", "--out=out")
     again = mam_json("evaluate", *COARSE, *part, "--design=out/fields.npz")["as_built"]
     assert result["status"] == "converged" and result["volume_fraction"] < 0.7
