@@ -74,7 +74,9 @@ class CapSearch:
         cap = self._caps[name]
         size = abs(cap) or 1
         built = cap + excess * size
-        gain = modelled / built if min(cap, built, modelled) > 0 else 1.0
+        # A change of the process shifts both values equally, and a change of the volume scales them. The shorter step
+        # comes first, since one that is too long ends at the most expensive process, far under the cap.
+        gain = modelled / built if name in self.bounds and min(cap, built, modelled) > 0 else 1.0
         return modelled - gain * (excess + _TARGET_MARGIN) * size
 
     def snapshot(self) -> Snapshot:

@@ -24,4 +24,4 @@ def test_a_cap_on_the_volume_that_the_free_part_meets_costs_nothing():
 def test_an_active_cap_is_met_closely():
     """The part with the lowest CO₂ has about 1.67 kg, and costs 26.4 USD."""
     built = mam_json("run", CO2_CAP, "--set=discipline.0.max_co2=1.8")["as_built"]
-    assert 1.7 < built["figures"]["co2"]["value"] <= 1.8 and FREE_COST < built["cost"]["total"] < 25.5
+    assert 1.72 < built["figures"]["co2"]["value"] <= 1.8 and FREE_COST < built["cost"]["total"] < 25.5
