@@ -15,9 +15,10 @@ Where = Mapping[str, str | float | Sequence[str | float]]
 
 _FAILURE = re.compile(
     r"\b(ball(s|ed|ing)?|fail(s|ed|ure)?|discontinuous|broken|unstable|humping|bad|rejected|n ?ok|not ok"
-    r"|no (track|melt|melting|bead))\b"
+    r"|no (track|melt|melting|bead)|no good|ng|humped|beaded|beading|bead up|interrupted|irregular|defective"
+    r"|not? (continuous|stable|sound|good|usable))\b"
 )
-_NEGATION = re.compile(r"\b(no|not|non|without) (ball|fail|hump|broken)")
+_NEGATION = re.compile(r"\b(no|not|non|without) (ball|fail|hump|broken|beading|beaded|interrupted|irregular|defective)")
 _YES = {"1", "yes", "y", "true", "x", "ja", "wahr"}
 _NO = {"0", "no", "n", "false", "nein", "falsch"}
 _SOUND = re.compile(rf"{headings.SOUND_HEADING}|(no|not|non|without) .*")
@@ -136,6 +137,16 @@ def has_setting(sheet: Sheet, row: Row) -> bool:
 def says_failed(cell: str) -> bool:
     """Whether a cell holds a word such as `balled`. A keyhole is no failure here: the laws must cover it."""
     return bool(_FAILURE.search(words(cell))) and not _NEGATION.search(words(cell))
+
+
+def columns_with_failures(sheet: Sheet) -> list[Column]:
+    """The columns that say that some track failed, although their headings do not announce it."""
+    read = {column.index for column in (*sheet.columns.values(), *sheet.marks)}
+    return [
+        Column(index, heading, "")
+        for index, heading in enumerate(sheet.headings)
+        if index not in read and any(map(says_failed, {row[index] for row in sheet.rows}))
+    ]
 
 
 def failures(sheet: Sheet) -> list[bool]:

@@ -16,6 +16,7 @@ from mam_mdao.errors import InputError
 
 LASER_WIDTH = 0.5  # mm; a laser's tracks in a powder bed are narrower, and the paper's beads are wider
 _MAX_WIDTH = 25.0  # mm; a column without a unit whose median is greater must be in µm
+_MAX_NUMBER = 1e15  # in any unit; a strength in Pa has 10 digits
 _SETTING = ("power", "speed")
 _SIZES = ("width", "depth", "area")
 _OTHER_NAMES = {"balling": "failed", "balled": "failed", "velocity": "speed", "yield_strength": "strength"}
@@ -85,6 +86,8 @@ def read_files(paths: Sequence[Path], columns: Mapping[str, str], where: Where) 
             raise InputError(f"{paths[0]}: --column {name}: no heading is like {heading!r}; use one of {known}")
     for sheet in sheets:
         _drop_footers(sheet)
+        if "failed" not in requested:
+            sheet.marks += selection.columns_with_failures(sheet)
     count = sum(len(sheet.rows) for sheet in sheets)
     selection.pick(sheets, where)
     unreadable: dict[str, str] = {}
@@ -155,9 +158,9 @@ def _column(sheet: Sheet, name: str, texts: list[str], decimal: str, widths: np.
         place = f"{sheet.path}, line {sheet.rows[index].line}: {name}"
         digits, unit = cells.split(text)
         number = cells.number(digits, decimal)
-        if not 0 <= number < np.inf:
+        if not 0 <= number < _MAX_NUMBER:
             fix = "correct it" if name in _SETTING else "correct it, or leave the cell of a failed test empty"
-            raise InputError(f"{place}: {text[:60]!r} is not a positive number; {fix}")
+            raise InputError(f"{place}: {text[:60]!r} is not a positive number of a plausible size; {fix}")
         if unit not in factors:
             factors[unit] = _factor(unit, name, place, "correct it")
         values[index] = number * factors[unit]

@@ -89,6 +89,7 @@ def test_other_units_melt_areas_and_separate_files():
     [
         (text_of(tracks()[:2]), "cannot determine a1 and a2"),
         (text_of(tracks()).replace("1800,5,", "1800,-5,"), "line 3: speed: '-5' is not a positive number"),
+        (text_of(tracks()).replace("1800,5,", "1800,1e308,"), "line 3: speed: '1e308' is not a positive number"),
         (text_of(tracks()).replace("[W]", "[kg]"), "the power column: wrong unit"),
         (text_of(tracks()).replace(".", ","), "more cells than the heading"),
         ("a,b\n1,2\n", "no row heads a power"),

@@ -16,6 +16,7 @@ REFERENCE_POWER = 200.0
 REFERENCE_SPEED = 1000.0
 MAX_EXPONENT = 5
 _SEARCH_STEPS = 301  # of power and of speed, in the search for the fastest setting
+_ON_THE_HULL = 1e-6
 _EDGE_MARGIN = 0.02  # a logarithm; the fastest setting gives up a little speed to stay this far inside the window
 
 
@@ -29,6 +30,26 @@ class PowerLaw(Table):
     def __call__(self, power: Any, speed: Any) -> Any:
         by_power = (power / REFERENCE_POWER) ** self.power_exponent
         return self.size * by_power * (speed / REFERENCE_SPEED) ** self.speed_exponent
+
+
+def _hull(points: np.ndarray) -> np.ndarray:
+    if len(points) < 3 or np.linalg.matrix_rank(points - points[0], 0.01) < 2:
+        return np.empty((0, 3))
+    from scipy.spatial import ConvexHull  # a slow import, which other cases do not need
+
+    return ConvexHull(points).equations
+
+
+def _cut_off(points: np.ndarray, failed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The most points that a line can separate from a failed one, and the limit that touches those points."""
+    turns = np.radians(np.arange(360))
+    normals = np.column_stack([np.cos(turns), np.sin(turns)])
+    beyond = normals @ (points - failed).T
+    is_kept = beyond < -_EDGE_MARGIN
+    reach = np.where(is_kept, beyond, -np.inf).max(axis=1, initial=-np.inf)
+    best = np.lexsort((reach, -is_kept.sum(axis=1)))[0]
+    offset = reach[best] if is_kept.any() else -_EDGE_MARGIN
+    return points[is_kept[best]], np.append(normals[best], -normals[best] @ failed - offset)
 
 
 @dataclass(frozen=True)
@@ -63,14 +84,17 @@ class ProcessWindow:
     def track_limits(self) -> np.ndarray:
         """(n, 3): the sides of the convex hull of the sound tracks, as a log P + b log v + c ≤ 0.
 
-        No rule predicts balling well, so a setting must lie among the sound tracks. Collinear tracks set no limit.
+        No rule predicts balling well, so a setting must lie among the sound tracks. A failed track among them is cut
+        off, with as few of them as possible. Collinear tracks set no limit, except towards failed ones.
         """
         points = np.log([track[:2] for track in self.tracks]).reshape(-1, 2)
-        if len(points) < 3 or np.linalg.matrix_rank(points - points[0], 0.01) < 2:
-            return np.empty((0, 3))
-        from scipy.spatial import ConvexHull  # a slow import, which other cases do not need
-
-        return ConvexHull(points).equations
+        limits = _hull(points)
+        for failed in np.log(self.failed_tracks).reshape(-1, 2) if len(points) else ():
+            if (limits @ np.append(failed, 1)).max(initial=-1) <= _ON_THE_HULL:
+                points, cut = _cut_off(points, failed)
+                limits = np.vstack([limits, cut])
+        hull = _hull(points)
+        return hull if len(hull) else limits
 
     def beyond_tracks(self, power: Any, speed: Any) -> np.ndarray:
         """How far a setting is beyond each of the `track_limits`."""
