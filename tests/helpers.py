@@ -48,6 +48,23 @@ COARSE = (
     "--set=design.filter_radius=7.5",
     "--set=design.volume_fraction=0.6",
 )
+# Two names, and whether one is a slip of the other.
+NAMES_OF_LOAD_CASES = [
+    ("landing", "landng", True),
+    ("landing", "lnading", True),
+    ("cruise", "cruize", True),
+    ("take off", "take-off", True),
+    ("hard landing", "hard landings", True),
+    ("LC1", "LC 1", True),
+    ("LC1", "LC2", False),
+    ("pull +x", "pull -x", False),
+    ("shock_x", "shock_y", False),
+    ("shockx", "shocky", False),
+    ("lift", "left", False),
+    ("push", "pull", False),
+    ("case II", "case III", False),
+    ("1.5 g", "15 g", False),
+]
 COMMAND = (sys.executable, "-m", "mam_mdao")
 
 

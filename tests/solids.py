@@ -52,3 +52,17 @@ EVERY_LOAD = {
 def every_load(overrides=None):
     saved(link(), "link.stl")
     return case_from_dict(EVERY_LOAD, overrides)
+
+
+def stl_of_step(path, deflection=0.05, angle=0.3):
+    """An STL of a STEP file as a CAD program saves it: by OpenCascade's own mesher and writer."""
+    from OCP.BRepMesh import BRepMesh_IncrementalMesh
+    from OCP.STEPControl import STEPControl_Reader
+    from OCP.StlAPI import StlAPI_Writer
+
+    reader = STEPControl_Reader()
+    reader.ReadFile(str(path))
+    reader.TransferRoots()
+    BRepMesh_IncrementalMesh(reader.OneShape(), deflection, False, angle, False)
+    StlAPI_Writer().Write(reader.OneShape(), f"{path.stem}.stl")
+    return f"{path.stem}.stl"

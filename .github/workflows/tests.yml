@@ -55,6 +55,6 @@ jobs:
           cache-dependency-path: requirements.lock
       - name: Install CalculiX, without which the tests of exported decks are skipped
         if: runner.os == 'Linux'
-        run: sudo apt-get update && sudo apt-get install -y --no-install-recommends calculix-ccx
+        run: sudo apt-get update && sudo apt-get install -y --no-install-recommends calculix-ccx libgl1
       - run: python -m pip install -c requirements.lock -e ".[test]"
       - run: python -m pytest -n auto

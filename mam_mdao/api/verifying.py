@@ -11,10 +11,11 @@ from mam_mdao.case.discipline import Discipline
 from mam_mdao.case.schema import Case
 from mam_mdao.design import DesignVariables
 from mam_mdao.errors import InputError
-from mam_mdao.fem.voxel.structure import discretize
+from mam_mdao.fem.voxel.structure import Structure, discretize
 from mam_mdao.geometry.files.reading import read_shape, size_warnings
 from mam_mdao.geometry.level_set.surface import Surface
 from mam_mdao.geometry.shapes import MeshShape
+from mam_mdao.geometry.voxels.space import design_space
 from mam_mdao.optimize.monitor import Monitor
 from mam_mdao.output.result import Result
 from mam_mdao.output.tables import point
@@ -74,7 +75,7 @@ def verify(
         raise InputError(f"{path}: its surface meets itself at an edge, so it is no closed solid; export it again")
     with use_threads(threads) as count:
         monitor = Monitor(0, None, None)
-        structure = discretize(case)
+        structure = _structure_of(case)
         checker = PartChecker(structure)
         process = process_of(structure)
         surface = Surface.of(solid)
@@ -98,6 +99,14 @@ def verify(
         result = result_as_built(checker, CheckedDesign(design, printed, verdict, None), monitor, summary)
     verified = {"part": str(path), "power_w": beam.power, "speed_mm_s": beam.speed, "setting": process.label(beam)}
     return replace(result, verified=verified)
+
+
+def _structure_of(case: Case) -> Structure:
+    """The case on its own grid or, if that is refused, on one that loses nothing. No check depends on the grid."""
+    try:
+        return discretize(case, warns_of_grid=False)
+    except InputError:
+        return discretize(case, design_space(case, is_covering=True), warns_of_grid=False)
 
 
 def _highest_that_fits(checker: PartChecker, beam: Beam, density: np.ndarray, surface: Surface) -> Beam:

@@ -3,7 +3,10 @@
 The ranges are wide, since a value outside is refused. A value that is given with its unit is always accepted.
 """
 
-from mam_mdao.case.units import PlausibleRange
+import math
+from collections.abc import Sequence
+
+from mam_mdao.case.units import GRAVITY, PlausibleRange
 
 MODULUS = PlausibleRange("metal", 1e3, 110e3, 1.3e6, ("GPa", "Pa", "kPa", "psi", "Msi"))
 DENSITY = PlausibleRange("metal", 0.4e-6, 4.5e-6, 25e-6, ("g/cm^3", "kg/m^3", "t/mm^3", "g/mm^3", "lb/in^3"))
@@ -23,3 +26,24 @@ CHAMBER = PlausibleRange("machine", 5, 250, 20e3, ("m",))
 ELECTRICITY_PRICE = PlausibleRange("tariff", 0, 0.1, 2, ("USD/MWh",), refuses=False)
 CARBON_PRICE = PlausibleRange("tax", 0, 0.08, 2, ("USD/t",), refuses=False)
 GRID_CARBON = PlausibleRange("power grid", 0, 0.4, 3, ("g/kWh",), refuses=False)
+
+_GRAVITY_IN_INCHES = 386.2  # in/s², as the middle of the values that people use
+
+
+def acceleration_problem(bare: Sequence[float]) -> str | None:
+    """Why the bare components of an acceleration are probably not in mm/s², or None if they probably are."""
+    size = math.hypot(*bare)
+    if not size:
+        return None
+    largest = max(bare, key=abs)
+    multiple = 5 * round(abs(largest) / _GRAVITY_IN_INCHES / 5)
+    is_in_inches = 0 < multiple <= 200 and abs(abs(largest) / multiple - _GRAVITY_IN_INCHES) <= 0.25
+    is_in_g = abs(math.remainder(largest, GRAVITY / 2)) <= 1e-3 * abs(largest)
+    if size >= 0.95 * GRAVITY and (is_in_g or not is_in_inches):
+        return None
+    units = ("g", "m/s^2", "in/s^2", "mm/s^2")
+    return (
+        f"a bare number is in mm/s², and {largest:g} ({abs(largest) / GRAVITY:.2g} g) looks like another unit; write "
+        + ", ".join(f'"{largest:g} {unit}"' for unit in units[:-1])
+        + f' or "{largest:g} {units[-1]}"'
+    )

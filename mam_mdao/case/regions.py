@@ -6,8 +6,9 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, ValidationInfo, field_validator, model_validator
 
+from mam_mdao.case import likely
 from mam_mdao.case.tables import AnyCase, Force, Length, Moment, Point, Table
-from mam_mdao.case.units import in_unit, millimetres_per
+from mam_mdao.case.units import in_unit, is_bare, is_typed, millimetres_per, to_unit
 
 
 def _folded(name: str) -> str:
@@ -56,7 +57,6 @@ Axes = Annotated[str, AfterValidator(_axes)]
 Side = Annotated[Literal["x-", "x+", "y-", "y+", "z-", "z+"], AnyCase]
 Body = Annotated[int, Field(strict=True, ge=0)] | str
 Rate = Annotated[float, in_unit("mm/s^2")]
-CREASE_ANGLE = 20.0  # degrees
 _FORMATS = "STL, OBJ, PLY, 3MF or STEP"
 
 
@@ -95,8 +95,8 @@ class Sphere(Table):
 
 class NearestFace(Table):
     at: Point = Field(description="a point on the face, or near it")
-    angle: Annotated[float, in_unit("degree"), Field(gt=0, lt=180)] = Field(
-        default=CREASE_ANGLE, description="the face ends at creases that are sharper than this"
+    angle: Annotated[float, in_unit("degree"), Field(gt=0, lt=180)] | None = Field(
+        default=None, description="go on over fillets, and end only at creases that are sharper than this"
     )
     hole: bool = Field(default=False, description="take the whole wall of the hole there, past its corners")
     depth: Length | None = Field(
@@ -210,6 +210,15 @@ class Acceleration(Table):
     vector: tuple[Rate, Rate, Rate] = Field(
         description='acts on the part and its masses like gravity; `"-9 g"` is nine times standard gravity'
     )
+
+    @field_validator("vector", mode="before")
+    @classmethod
+    def _check_unit(cls, vector: Any, info: ValidationInfo) -> Any:
+        if is_typed(info) and isinstance(vector, list | tuple):
+            bare = [to_unit(each, "mm/s^2") for each in vector if is_bare(each)]
+            if problem := likely.acceleration_problem(bare):
+                raise ValueError(problem)
+        return vector
 
     @field_validator("vector")
     @classmethod

@@ -5,7 +5,15 @@ import math
 from collections.abc import Iterable
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, PrivateAttr, SerializeAsAny, field_validator, model_validator
+from pydantic import (
+    BeforeValidator,
+    Field,
+    PrivateAttr,
+    SerializeAsAny,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
 
 from mam_mdao.case import likely
 from mam_mdao.case.discipline import Discipline, validate_discipline
@@ -14,10 +22,10 @@ from mam_mdao.case.material import Material
 from mam_mdao.case.presets import with_presets
 from mam_mdao.case.regions import Acceleration, Axes, Domain, Load, Mass, Region, Support
 from mam_mdao.case.tables import AnyCase, BeamPower, Length, Number, Table
-from mam_mdao.case.units import in_unit
+from mam_mdao.case.units import in_unit, is_typed
 from mam_mdao.errors import InputError
 from mam_mdao.runtime import limits
-from mam_mdao.runtime.suggestions import suggest_name
+from mam_mdao.runtime.suggestions import is_slip, suggest_name
 
 CASE_FORMAT = 1
 _PRINTABLE_ONLY = ("projection", "local_strength", "fit_beads", "round_corners")
@@ -34,7 +42,7 @@ class Design(Table):
         default="printable", description="sets the defaults below"
     )
     volume_fraction: Number = Field(default=1.0, gt=0, le=1, description="`f`, an upper bound; 0.4 with `paper`")
-    safety_factor: Number = Field(default=2.0, gt=0, description="`k`, against yielding")
+    safety_factor: Number = Field(default=2.0, gt=0, description="`k`, against yielding; at least 1")
     buckling_factor: Annotated[Number, Field(gt=0)] | None = Field(
         default=None, description="the minimum linear buckling factor; the safety factor when absent"
     )
@@ -77,6 +85,16 @@ class Design(Table):
     @property
     def least_buckling_factor(self) -> float:
         return self.buckling_factor or self.safety_factor
+
+    @field_validator("safety_factor")
+    @classmethod
+    def _check_safety_factor(cls, factor: float, info: ValidationInfo) -> float:
+        if factor < 1 and is_typed(info):
+            raise ValueError(
+                f"with {factor:g}, a part would pass that fails under its load; give 1 or more, such as "
+                f"{1 + factor:g} for a margin of {factor:.0%}"
+            )
+        return factor
 
     @model_validator(mode="before")
     @classmethod
@@ -203,7 +221,11 @@ class Case(Table):
 
     def to_dict(self) -> dict[str, Any]:
         """The case with every default filled in, as `case_from_dict` reads it."""
-        return self.model_dump(mode="json", by_alias=True, exclude_none=True, exclude=self.foreign_keys)
+        data = self.model_dump(mode="json", by_alias=True, exclude_none=True, exclude=self.foreign_keys)
+        for each in data["acceleration"]:
+            if likely.acceleration_problem(each["vector"]):
+                each["vector"] = [f"{value!r} mm/s^2" for value in each["vector"]]
+        return data
 
     @model_validator(mode="before")
     @classmethod
@@ -252,6 +274,19 @@ class Case(Table):
                         f"support.{index}.cases: there is no load case {name!r}; "
                         f"use one of {', '.join(map(repr, names))}, or add a load with that name"
                     )
+        return self
+
+    @model_validator(mode="after")
+    def _check_for_slips(self, info: ValidationInfo) -> Self:
+        """A misspelt name would make a load case of its own, so that loads that act together would be checked apart."""
+        for name, other in itertools.combinations(self.load_cases, 2) if is_typed(info) else ():
+            if is_slip(name, other):
+                named: dict[str, Any] = {"load": self.load, "acceleration": self.acceleration}
+                key = next(f"{key}.{n}" for key in named for n, each in enumerate(named[key]) if each.case == other)
+                raise ValueError(
+                    f"{key}.case: {other!r} is so like the load case {name!r} that one of them is probably a slip; "
+                    "spell them the same if they act together, or else give them names that differ more"
+                )
         return self
 
     @model_validator(mode="after")

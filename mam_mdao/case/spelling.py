@@ -22,15 +22,37 @@ _BY_LOWER_CASE = {unit.lower(): unit for unit in _ANY_CASE.split()} | _OTHER_NAM
 _CASE_SENSITIVE = {"$": "USD", "Nm": "N*m", '"': "in", "″": "in"}
 
 _TONS = "write tonne for 1000 kg, short_ton for 2000 lb, or long_ton for 2240 lb"
-_NEWTONS = "write MN for a million newtons, or millinewton for a thousandth of one"
-_AMBIGUOUS = {"mt": _TONS, "Mt": _TONS, "MT": _TONS, "mN": _NEWTONS, "mn": _NEWTONS, "Mn": _NEWTONS}
+_GRAMS = "write g for grams, or grain for 64.8 mg"
+_AMBIGUOUS = {  # in any letter case
+    "ton": _TONS,
+    "tons": _TONS,
+    "mt": _TONS,
+    "kt": "write the number in tonnes",
+    "cwt": "write the number in kg or lb",
+    "gr": _GRAMS,
+    "grs": _GRAMS,
+    "dn": "write daN for ten newtons, or the number in N",
+    "gal": "write the number in litres or in^3",
+    "gallon": "write the number in litres or in^3",
+    "gallons": "write the number in litres or in^3",
+    "pt": "write the number in mm",
+}
+# Nobody means thousandths of these, so a small m before them probably stands for a million.
+_MILLI = re.compile(r"m(n|psi|lbf?|kgf|kip|w|wh|j|hz|usd|tonne)", re.IGNORECASE)
+_PREFIXED_DOLLARS = re.compile(r"(?<![A-Za-z])(?!k\$)[A-Za-z]+\$")
 _WORD = re.compile(r'[A-Za-z_]+|[$"″]')
 _FORCES = {"lb": "lbf", "lbs": "lbf", "pound": "lbf", "pounds": "lbf", "kg": "kgf", "t": "tf", "tonne": "tf"}
 
 
 def refuse_ambiguous(unit: str) -> None:
+    """Raise ValueError for a unit that has two readings."""
+    if dollars := _PREFIXED_DOLLARS.search(unit):
+        raise ValueError(f"the unit {dollars[0]!r} is ambiguous; write the number in full, in USD")
     for word in _WORD.findall(unit):
-        if fix := _TONS if word.lower() in ("ton", "tons") else _AMBIGUOUS.get(word):
+        fix = _AMBIGUOUS.get(word.lower())
+        if _MILLI.fullmatch(word) and word.lower() not in _BY_LOWER_CASE and (word[0] == "m" or word == "Mn"):
+            fix = "write a capital M for a million, as in MN, or use a unit with no prefix"
+        if fix:
             raise ValueError(f"the unit {word!r} is ambiguous; {fix}")
 
 

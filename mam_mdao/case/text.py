@@ -52,6 +52,10 @@ def read_toml(path: Path) -> tuple[dict[str, Any], str, list[str]]:
         return lower_keys(parse_toml(text), str(path)), text, notes
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path}: not valid TOML: {error}. {_likely_cause(text, str(error))}") from None
+    except InputError:
+        raise
+    except ValueError:
+        raise InputError(f"{path}: a number in it has thousands of digits; shorten it") from None
     except RecursionError:
         raise InputError(f"{path}: its brackets are nested too deeply to be a case") from None
 

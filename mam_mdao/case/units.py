@@ -44,10 +44,15 @@ def _split_quantity(text: str) -> re.Match[str] | None:
     return _QUANTITY.fullmatch(re.sub(r"^\s*\$\s*([\d.,]+)", r"\1 $", text.replace("−", "-")))
 
 
-def _is_bare(value: object) -> bool:
+def is_bare(value: object) -> bool:
     """Whether a quantity is given without a unit."""
     match = _split_quantity(value) if isinstance(value, str) else None
     return not (match and match[2])
+
+
+def is_typed(info: Any) -> bool:
+    """Whether a validator has what a user typed. The case in a stored result is not checked for slips."""
+    return (info.context or {}).get("warnings") is not None
 
 
 def to_unit(value: object, unit: str) -> float:
@@ -135,13 +140,12 @@ class in_unit:
 
     def _read(self, value: object, info: Any) -> float:
         number = to_unit(value, self.unit)
-        warnings = (info.context or {}).get("warnings")  # None unless a user has typed the value
-        if self.likely is None or warnings is None or not _is_bare(value):
+        if self.likely is None or not is_typed(info) or not is_bare(value):
             return number
         if problem := self.likely.problem_with(number, self.unit):
             if self.likely.refuses:
                 raise ValueError(problem)
-            warnings.append(f"{info.field_name}: {problem}")
+            info.context["warnings"].append(f"{info.field_name}: {problem}")
         return number
 
     def __get_pydantic_core_schema__(self, source: Any, handler: Any) -> Any:

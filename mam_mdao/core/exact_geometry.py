@@ -60,8 +60,12 @@ class ExactGeometry(SurfaceBuilder):
     @cached_property
     def loaded_areas(self) -> list[Samples]:
         """Where each load acts on the full design space. The masses follow the loads."""
+        return self.contacts(self.loads + self.masses)
+
+    def contacts(self, patches: list[Patch]) -> list[Samples]:
+        """Where some regions act on the full design space."""
         triangles = triangles_of(self.room)
-        return for_each_region(self.loads + self.masses, lambda patch: patch.contact(triangles).samples)
+        return for_each_region(patches, lambda patch: patch.contact(triangles).samples)
 
     @cached_property
     def supports(self) -> list[Patch]:

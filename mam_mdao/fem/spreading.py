@@ -76,11 +76,13 @@ class Spread:
         self._even = load_shares(self._positions, weights)
         self._middle = self._even[:, 0, 0] @ self._positions
         self.centre = areas @ points / areas.sum()  # of the region
-        self.point = np.array(table.point or self.centre)  # where the force acts
         self.is_pin = isinstance(table, Load) and table.bearing
         if face and self.is_pin:
             inward = -face.normals_at(points)
             self._pressure_directions = unit(inward - np.outer(inward @ face.axis, face.axis))
+            self._bearing_areas = areas * face.bearing_shares(points)
+            self.centre = face.centre_of(points, areas)
+        self.point = np.array(table.point or self.centre)  # where the force acts
 
     def _transferred(self, values: np.ndarray) -> np.ndarray:
         if self._transfer is None:
@@ -116,7 +118,8 @@ class Spread:
         inverse = np.zeros((3, 3))
         for _ in range(_MAX_CONTACT_STEPS):
             before = weighted
-            weighted = self._pressure_directions * (self._areas * (self._pressure_directions @ direction > 0))[:, None]
+            pressed = self._bearing_areas * (self._pressure_directions @ direction > 0)
+            weighted = self._pressure_directions * pressed[:, None]
             if np.array_equal(weighted, before):
                 break
             inverse = np.linalg.pinv(weighted.T @ self._pressure_directions, rtol=1e-4)

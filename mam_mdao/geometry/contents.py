@@ -6,6 +6,7 @@ from enum import Enum
 import numpy as np
 
 from mam_mdao.errors import InputError
+from mam_mdao.geometry.cones import Cone
 from mam_mdao.runtime import limits
 from mam_mdao.runtime.resources import usable_memory
 
@@ -13,13 +14,14 @@ _BYTES_PER_TRIANGLE = 900  # peak memory of the mesh repair
 
 
 class Role(Enum):
-    """The role of a piece in a slicer's project. The values are used in messages."""
+    """The role of a piece in a slicer's project or a CAD file. The values are used in messages."""
 
     MATERIAL = "material"
     NEGATIVE = "negative volume"
     MODIFIER = "modifier"
     SUPPORT = "support body"
     UNPRINTED = "unprinted object"
+    SURFACE = "loose surface"
 
 
 @dataclass(frozen=True)
@@ -32,6 +34,14 @@ class Item:
 
 
 @dataclass(frozen=True, eq=False)
+class CadFace:
+    """A face as a CAD file has it, in mm."""
+
+    triangles: np.ndarray  # (n, 3, 3)
+    cone: Cone | None  # its surface, if that is a cylinder or a cone
+
+
+@dataclass(frozen=True, eq=False)
 class Piece:
     name: str
     triangles: np.ndarray  # (n, 3, 3), placed as in the assembly
@@ -39,6 +49,7 @@ class Piece:
     item: Item | None = None
     own_name: str | None = None  # the name of its mesh in the file, numbered if several share a name
     groups: tuple[str, ...] = ()  # the names of the objects that it is part of
+    faces: tuple[CadFace, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,16 +7,19 @@ from typing import Any
 import numpy as np
 from manifold3d import Error, Manifold, ManifoldError, Mesh64, OpType
 
-from mam_mdao.geometry.contents import Item
+from mam_mdao.geometry.contents import CadFace, Item
+from mam_mdao.geometry.facet_gaps import without_facet_gaps
 from mam_mdao.geometry.graphs import components, indices_by_label
 from mam_mdao.geometry.grid import Grid
 from mam_mdao.geometry.voxelize import contains, voxelize
 
 _SEGMENTS = 128  # a circle's polygon is then within 0.03% of its radius
+_VOLUME_SAMPLES = 4e6  # for bodies that cannot be united; their winding numbers take some seconds at most
 
 
 class Shape(ABC):
     bounds: np.ndarray  # (2, 3): the lower and upper corner
+    cad_faces: tuple[CadFace, ...] = ()
 
     @abstractmethod
     def closest(self, points: np.ndarray) -> np.ndarray:
@@ -105,7 +108,7 @@ class MeshShape(Shape):
         union = Manifold()
         for faces in np.split(self.faces, self._starts):
             vertices, faces = _without_unused_vertices(self.vertices, faces)
-            outward = np.linalg.det(vertices[faces] - vertices[0]).sum() > 0
+            outward = _signed_volume(vertices, faces) > 0
             shell = solid_from(vertices, faces if outward else faces[:, ::-1])
             if shell is None:
                 return None
@@ -118,14 +121,20 @@ class MeshShape(Shape):
         if solid is not None:
             return solid.volume()
         if not len(self._starts):
-            return float(np.linalg.det(self.vertices[self.faces] - self.vertices[0]).sum() / 6)
-        grid = Grid.covering(self.bounds, float(np.ptp(self.bounds, axis=0).prod() / 3e7) ** (1 / 3))
+            return _signed_volume(self.vertices, self.faces)
+        grid = Grid.covering(self.bounds, float(np.ptp(self.bounds, axis=0).prod() / _VOLUME_SAMPLES) ** (1 / 3))
         return float(self.cells(grid).sum() * grid.size**3)
+
+
+def _signed_volume(vertices: np.ndarray, faces: np.ndarray) -> float:
+    first, second, third = (vertices - vertices[0])[faces.T]
+    return float(np.vdot(first, np.cross(second, third)) / 6)
 
 
 class UnionShape(Shape):
     def __init__(self, shapes: list[Shape]) -> None:
         self.shapes = shapes
+        self.cad_faces = tuple(face for shape in shapes for face in shape.cad_faces)
         corners = np.vstack([shape.bounds for shape in shapes])
         self.bounds = np.array([corners.min(axis=0), corners.max(axis=0)])
 
@@ -138,7 +147,35 @@ class UnionShape(Shape):
 
     def solid(self) -> Manifold | None:
         solids = [shape.solid() for shape in self.shapes]
-        return None if any(solid is None for solid in solids) else union_of(solids)
+        if any(solid is None for solid in solids):
+            return None
+        vertices, faces = zip(*map(mesh_of, solids), strict=True)
+        starts = np.cumsum([0, *map(len, vertices)])
+        bodies = [each + start for each, start in zip(faces, starts, strict=False)]
+        moved = np.split(without_facet_gaps(np.vstack(vertices), bodies), starts[1:-1])
+        return union_of(map(_manifold, moved, faces))
+
+
+class DifferenceShape(Shape):
+    """A shape without some others."""
+
+    def __init__(self, shape: Shape, removed: list[Shape]) -> None:
+        self._shape, self._removed = shape, removed
+        self.bounds = shape.bounds
+        self.cad_faces = tuple(face for each in (shape, *removed) for face in each.cad_faces)
+
+    def closest(self, points: np.ndarray) -> np.ndarray:
+        solid = self.solid()
+        if solid is None:
+            return self._shape.closest(points)
+        vertices, faces = mesh_of(solid)
+        return MeshShape(vertices, [faces]).closest(points)
+
+    def cells(self, grid: Grid) -> np.ndarray:
+        return self._shape.cells(grid) & ~UnionShape(self._removed).cells(grid)
+
+    def solid(self) -> Manifold | None:
+        return exact_difference(self._shape, self._removed)
 
 
 def _without_unused_vertices(vertices: np.ndarray, faces: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -184,6 +221,12 @@ def shells_of(solid: Manifold) -> Iterator[Manifold]:
 
 def union_of(solids: Iterable[Manifold]) -> Manifold:
     return Manifold.batch_boolean(list(solids), OpType.Add)
+
+
+def exact_difference(shape: Shape, removed: Iterable[Shape]) -> Manifold | None:
+    """A shape without some others, or None if one of them is not a closed solid."""
+    first, *others = solids = [each.solid() for each in (shape, *removed)]
+    return None if any(solid is None for solid in solids) else first - union_of(others)
 
 
 def _clip_length(vectors: np.ndarray, radius: float) -> np.ndarray:

@@ -85,7 +85,9 @@ def _convert_margins(document: Document) -> None:
 def _add_scene_keys(scene: Document) -> None:
     _add_missing(scene, masses=[], accelerations=[], assumptions=[], disciplines=[], settings=[])
     for support in scene["supports"]:
-        _add_missing(support, "cases")
+        _add_missing(support, "cases", "area_mm2")
+    for mass in scene["masses"]:
+        _add_missing(mass, "area_mm2")
     for load in scene["loads"]:
         _add_missing(load, "point_mm", "pressure_mpa", "area_mm2", bearing=False)
     if scene["process_map"]:

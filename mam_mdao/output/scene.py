@@ -1,5 +1,6 @@
 """The contents of scene.json: the supports, loads, process map and inputs that a report shows."""
 
+from itertools import repeat
 from typing import Any
 
 import numpy as np
@@ -8,11 +9,14 @@ from mam_mdao.case.machines.base import Machine
 from mam_mdao.case.origins import kept_presets, unused_keys
 from mam_mdao.case.reference import key_units
 from mam_mdao.case.schema import Case
+from mam_mdao.core.exact_geometry import ExactGeometry
 from mam_mdao.fem.voxel.applied import load_resultants
 from mam_mdao.fem.voxel.mesh import Mesh
 from mam_mdao.fem.voxel.selection import Selection
 from mam_mdao.fem.voxel.structure import Structure
+from mam_mdao.geometry.faces.contact import Samples
 from mam_mdao.geometry.faces.skins import FaceShape
+from mam_mdao.geometry.shapes import Shape
 from mam_mdao.geometry.voxels.space import DesignSpace
 from mam_mdao.output.tables import format_value
 from mam_mdao.process.base import Process
@@ -20,13 +24,12 @@ from mam_mdao.process.choice import process_of
 from mam_mdao.runtime.folders import RESULT_FORMAT
 
 LOADING_KEYS = "supports", "loads", "masses", "accelerations"  # the lists of a scene that hold its boundary conditions
-_MAX_MARKERS = 400  # the most nodes that are drawn for one support or load; more would enlarge the report
+_MAX_MARKERS = 400  # the most points that are drawn for one support or load; more would enlarge the report
 
 
 def scene_of(structure: Structure) -> dict[str, Any]:
     process = process_of(structure)
-    selections = structure.supports + structure.loads + structure.masses
-    return boundary_scene(structure.case, structure.mesh, structure.space, selections) | {
+    return structure_scene(structure) | {
         "process_map": _process_map(process, structure.case.machine) if process.has_free_beam else None,
         "settings": list(process.names),
     }
@@ -46,20 +49,37 @@ def _process_map(process: Process, machine: Machine) -> dict[str, Any]:
     }
 
 
-def boundary_scene(case: Case, mesh: Mesh, space: DesignSpace, selections: list[Selection]) -> dict[str, Any]:
-    """`selections` are for the supports, loads and masses. An empty one is drawn at the centre of its region."""
-    places = []
-    for selection, shape in zip(selections, space.supports + space.loads + space.masses, strict=True):
-        points = mesh.node_positions(selection.nodes(mesh))
-        nodes = len(points)
-        points = shape.closest(points) if selection.face else points if nodes else shape.bounds.mean(axis=0)[None]
-        drawn = np.random.default_rng(0).permutation(len(points))[:_MAX_MARKERS]
-        centre = selection.face.centre if selection.face else points.mean(axis=0)
-        places.append({"nodes": nodes, "centre_mm": centre.tolist(), "points_mm": points[drawn].round(4).tolist()})
-    where = iter(places)
+def structure_scene(structure: Structure) -> dict[str, Any]:
+    geometry = ExactGeometry(structure)
+    contacts = geometry.contacts(geometry.supports + geometry.loads + geometry.masses)
+    selections = structure.supports + structure.loads + structure.masses
+    return boundary_scene(structure.case, structure.mesh, structure.space, selections, contacts)
+
+
+def _place(mesh: Mesh, shape: Shape, selection: Selection, contact: Samples | None) -> dict[str, Any]:
+    """A region is drawn where it acts on the exact surface, or else at its nodes. An empty one is at its centre."""
+    points = mesh.node_positions(selection.nodes(mesh))
+    nodes = len(points)
+    points = shape.closest(points) if selection.face else points if nodes else shape.bounds.mean(axis=0)[None]
+    centre = selection.face.middle if selection.face else points.mean(axis=0)
+    area = shape.area if isinstance(shape, FaceShape) else None
+    random = np.random.default_rng(0)
+    if contact and contact.triangles[0] >= 0:
+        area = area or float(contact.areas.sum())
+        points = random.choice(contact.points, _MAX_MARKERS, p=contact.areas / contact.areas.sum())
+    drawn = random.permutation(points)[:_MAX_MARKERS]
+    return {"nodes": nodes, "area_mm2": area, "centre_mm": centre.tolist(), "points_mm": drawn.round(4).tolist()}
+
+
+def boundary_scene(
+    case: Case, mesh: Mesh, space: DesignSpace, selections: list[Selection], contacts: list[Samples] | None = None
+) -> dict[str, Any]:
+    """`selections` and `contacts` are for the supports, the loads and the masses."""
+    shapes = space.supports + space.loads + space.masses
+    places = map(_place, repeat(mesh), shapes, selections, contacts or repeat(None))
     return {
         "format": RESULT_FORMAT,
-        "supports": [{"fix": table.fix, "cases": _listed(table.cases)} | next(where) for table in case.support],
+        "supports": [{"fix": table.fix, "cases": _listed(table.cases)} | next(places) for table in case.support],
         "loads": [
             {
                 "case": table.case,
@@ -68,12 +88,11 @@ def boundary_scene(case: Case, mesh: Mesh, space: DesignSpace, selections: list[
                 "point_mm": _listed(table.point),
                 "pressure_mpa": table.pressure,
                 "bearing": table.bearing,
-                "area_mm2": shape.area if isinstance(shape, FaceShape) else None,
             }
-            | next(where)
-            for table, shape, force in zip(case.load, space.loads, load_resultants(case, space.loads), strict=True)
+            | next(places)
+            for table, force in zip(case.load, load_resultants(case, space.loads), strict=True)
         ],
-        "masses": [{"mass_kg": table.mass, "point_mm": _listed(table.point)} | next(where) for table in case.mass],
+        "masses": [{"mass_kg": table.mass, "point_mm": _listed(table.point)} | next(places) for table in case.mass],
         "accelerations": [{"case": each.case, "vector_mm_s2": list(each.vector)} for each in case.acceleration],
         "inputs": inputs_of(case),
         "assumptions": assumptions_of(case),

@@ -8,7 +8,7 @@ from mam_mdao.fem.voxel.structure import BoundaryError, discretize
 from mam_mdao.geometry.voxels.space import DesignSpace
 from mam_mdao.model import MinimumCostModel
 from mam_mdao.output.report.pages import check_page
-from mam_mdao.output.scene import LOADING_KEYS, assumptions_of, boundary_scene
+from mam_mdao.output.scene import LOADING_KEYS, assumptions_of, boundary_scene, structure_scene
 from mam_mdao.output.tables import Document, reported_figures
 from mam_mdao.requirements import refusals
 from mam_mdao.runtime.folders import RESULT_FORMAT
@@ -43,14 +43,14 @@ def check_case(case: Case, space: DesignSpace) -> Document:
     try:
         structure = discretize(case, space)
     except BoundaryError as error:
-        return document | {"problems": error.problems, "warnings": space.warnings()}
+        return document | {"problems": error.problems, "warnings": space.warnings() + space.grid_warnings()}
     filter_radius(structure)  # this and the next two calls raise the errors that a run would raise
     if case.design.symmetry:
         Mirror(structure)
     if case.discipline:
         new_problem(MinimumCostModel(case=case, structure=structure)).setup()
 
-    scene = boundary_scene(case, structure.mesh, space, structure.supports + structure.loads + structure.masses)
+    scene = structure_scene(structure)
     for key in LOADING_KEYS:
         document[key] = [{name: value for name, value in each.items() if name != "points_mm"} for each in scene[key]]
     stage = stages_of("concurrent")[0]
@@ -61,6 +61,8 @@ def check_case(case: Case, space: DesignSpace) -> Document:
 
 
 def check_report(case: Case, space: DesignSpace, document: Document) -> bytes:
+    if not document["problems"]:
+        return check_page(document, space, structure_scene(discretize(case, space, warns_of_grid=False)))
     mesh = Mesh(space.grid, space.domain)
     shapes = space.supports + space.loads + space.masses
     selections = [select_nodes(mesh, shape, space.allowed) for shape in shapes]

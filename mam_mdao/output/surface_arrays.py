@@ -4,6 +4,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from mam_mdao.fem.cells.analysis import SurfaceAnalysis
+from mam_mdao.geometry.cones import Cone
 from mam_mdao.geometry.faces.contact import Patch
 from mam_mdao.geometry.faces.skins import FaceShape
 from mam_mdao.geometry.level_set.surface import Surface
@@ -43,6 +44,8 @@ def patch_arrays(key: str, patches: list[Patch]) -> dict[str, np.ndarray]:
         elif isinstance(shape, FaceShape):
             arrays[f"{key}_{index}_triangles"] = shape.triangles
             arrays[f"{key}_{index}_normals"] = shape.normals
+            if shape.bore:
+                arrays[f"{key}_{index}_bore"] = np.hstack([shape.bore.point, shape.bore.axis, shape.bore.radius])
         else:
             mesh = (shape.vertices, shape.faces) if isinstance(shape, MeshShape) else mesh_of(shape.solid())
             arrays[f"{key}_{index}_vertices"], arrays[f"{key}_{index}_faces"] = mesh
@@ -56,7 +59,9 @@ def stored_patches(arrays: dict[str, np.ndarray], key: str, count: int) -> list[
         if f"{name}_bounds" in arrays:
             return BoxShape(arrays[f"{name}_bounds"])
         if f"{name}_triangles" in arrays:
-            return FaceShape(arrays[f"{name}_triangles"], arrays[f"{name}_normals"])
+            bore = arrays.get(f"{name}_bore")
+            cylinder = None if bore is None else Cone(bore[:3], bore[3:6], float(bore[6]))
+            return FaceShape(arrays[f"{name}_triangles"], arrays[f"{name}_normals"], cylinder)
         return MeshShape(arrays[f"{name}_vertices"], [arrays[f"{name}_faces"]])
 
     size = float(arrays["patch_size"])

@@ -280,19 +280,29 @@ def check_lines(document: Document) -> list[str]:
     ]
 
 
+def region_rows(scene: Document) -> Rows:
+    """The area that each support, load and mass acts on."""
+    rows = [
+        [f"{key}.{index}", format_number(each["area_mm2"], ",.5g"), point(each["centre_mm"])]
+        for key, name in (("support", "supports"), ("load", "loads"), ("mass", "masses"))
+        for index, each in enumerate(scene[name])
+    ]
+    return [["region", "area mm²", "centre mm"], *rows]
+
+
 def _place_text(region: Document) -> str:
-    nodes = f"on {region['nodes']} nodes around {point(region['centre_mm'])}"
+    area = f"{region['area_mm2']:,.5g} mm² and " if region["area_mm2"] else ""
+    nodes = f"on {area}{region['nodes']} nodes around {point(region['centre_mm'])}"
     return f"at {point(region['point_mm'])}, {nodes}" if region.get("point_mm") else nodes
 
 
 def _support_text(support: Document) -> str:
     held = "the normal direction" if support["fix"] == "normal" else support["fix"]
     cases = f", in {', '.join(map(repr, support['cases']))} only" if support["cases"] else ""
-    return f"fixed in {held} at {support['nodes']} nodes around {point(support['centre_mm'])}{cases}"
+    return f"fixed in {held} {_place_text(support)}{cases}"
 
 
 def _load_text(load: Document) -> str:
     text = f"{point(load['force_n'])} N and {point(load['moment_nmm'])} N·mm {_place_text(load)}"
-    if load["area_mm2"]:
-        text += f"; {'a pin in a hole' if load['bearing'] else 'a face'} of {load['area_mm2']:,.5g} mm²"
+    text += ", from a pin" if load["bearing"] else ""
     return text if load["pressure_mpa"] is None else f"{text}, under {load['pressure_mpa']:g} MPa"

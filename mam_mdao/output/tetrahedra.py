@@ -186,8 +186,10 @@ def tetrahedral_deck(folder: Path, size: float | None = None) -> str:
 
 def _loads_of(resolved: dict[str, Any]) -> Case:
     """The supports and the loads of a stored case. They are not validated, since its files may be gone."""
-    kinds: dict[str, type[Table]] = {"support": Support, "load": Load, "mass": Mass, "acceleration": Acceleration}
+    kinds: dict[str, type[Table]] = {"support": Support, "load": Load, "mass": Mass}
     tables: dict[str, Any] = {
         key: tuple(kind.model_construct(**table) for table in resolved[key]) for key, kind in kinds.items()
     }
-    return Case.model_construct(**tables)
+    return Case.model_construct(
+        acceleration=tuple(map(Acceleration.model_validate, resolved["acceleration"])), **tables
+    )

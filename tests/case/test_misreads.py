@@ -4,9 +4,9 @@ import json
 from pathlib import Path
 
 import pytest
-from helpers import CASES, beam, mam, mam_json, stored
+from helpers import CASES, NAMES_OF_LOAD_CASES, beam, mam, mam_json, stored
 
-from mam_mdao import InputError, bundled_cases, load_case
+from mam_mdao import InputError, bundled_cases, case_from_dict, load_case
 from mam_mdao.case.reference import json_schema
 from mam_mdao.runtime.suggestions import suggest_name
 
@@ -134,3 +134,59 @@ def test_pasted_characters_are_named(before, after, cause):
     Path("case.toml").write_text((FAULTS / "yield_strength.toml").read_text("utf-8").replace(before, after), "utf-8")
     done = mam("check", "case.toml", "--json")
     assert done.exit_code == 2 and cause in json.loads(done.stdout)["error"] and "line" in done.stderr
+
+
+@pytest.mark.parametrize(
+    ("key", "value"),
+    [
+        ("machine.price", "1.1 M$"),
+        ("material.price", "0.2 m$/g"),
+        ("material.youngs_modulus", "16.5 mpsi"),
+        ("load.0.force.2", "-2 mN"),
+        ("mass.0", {"face": "x+", "mass": "500 gr"}),
+        ("mass.0", {"face": "x+", "mass": "0.1 ton"}),
+    ],
+)
+def test_a_unit_with_two_readings_is_refused(key, value):
+    with pytest.raises(InputError, match="is ambiguous"):
+        beam({key: value})
+
+
+def test_a_capital_m_is_a_million():
+    assert beam({"material.youngs_modulus": "16.5 Mpsi"}).material.youngs_modulus == pytest.approx(113_763, rel=1e-4)
+
+
+@pytest.mark.parametrize("value", [-88.3, -3474, -9, -9.81, -386.1, -11_583, "-88.3"])
+def test_a_bare_acceleration_in_another_unit_is_refused(value):
+    with pytest.raises(InputError, match=r"acceleration\.0\.vector.*m/s\^2"):
+        beam({"acceleration.0": {"vector": [0, 0, value]}})
+
+
+@pytest.mark.parametrize(("value", "size"), [(-9810, 9810), (-88_300, 88_300), (-50_000, 50_000), ("-88 mm/s^2", 88)])
+def test_a_plausible_acceleration_is_taken_and_can_be_read_back(value, size):
+    case = case_from_dict(beam({"acceleration.0": {"vector": [0, 0, value]}}).to_dict())
+    assert case.acceleration[0].vector == (0, 0, -size)
+
+
+def test_a_safety_factor_under_one_is_refused():
+    with pytest.raises(InputError, match=r"design\.safety_factor.*1\.5"):
+        beam({"design.safety_factor": 0.5})
+
+
+@pytest.mark.parametrize(("first", "second", "is_refused"), NAMES_OF_LOAD_CASES)
+def test_a_load_case_that_is_a_slip_of_another_is_refused(first, second, is_refused):
+    loads = {"load": [{"case": name, "face": "x+", "force": [0, 0, 9]} for name in (first, second)]}
+    if is_refused:
+        with pytest.raises(InputError, match=r"load\.1\.case.*slip"):
+            beam(loads)
+    else:
+        assert list(beam(loads).load_cases) == [first, second]
+
+
+def test_a_stored_result_with_doubtful_values_opens(rough_check):
+    mam_json("evaluate", CASES / "small_beam.toml", "--density=1", "--out=out")
+    document = stored("out")
+    document["resolved_case"]["design"]["safety_factor"] = 0.5
+    document["resolved_case"]["acceleration"] = [{"vector": [0, 0, -88.3]}]
+    Path("out/result.json").write_text(json.dumps(document), "utf-8")
+    assert mam("report", "out").exit_code == 0 and mam("export", "out", "--to", "inp").exit_code == 0

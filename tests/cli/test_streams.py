@@ -3,9 +3,10 @@
 import json
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
-from helpers import COMMAND, mam, shared
+from helpers import CASES, COMMAND, mam, shared
 
 NOISY = """
 import atexit, ctypes, os, subprocess, sys
@@ -31,11 +32,18 @@ def test_whatever_else_prints_goes_to_standard_error():
     assert json.loads(done.stdout) == {"cases": []} and done.stderr.count("from ") == 5
 
 
-@pytest.mark.public
+@pytest.mark.slow
 def test_opencascade_stays_out_of_the_document():
-    command = [*COMMAND, "quote", shared("files/skipped_nodes_upper_arm.step"), "--json"]
-    done = subprocess.run(command, capture_output=True, text=True, check=True)
-    assert json.loads(done.stdout)["volume_mm3"] == pytest.approx(117412, rel=1e-3) and "skipped node" in done.stderr
+    sound = (CASES / "faults/cad/with_sheet.step").read_text()
+    Path("noisy.step").write_text(sound.replace("DATA;", "DATA;\n#99999 = BROKEN(;"))
+    done = subprocess.run([*COMMAND, "quote", "noisy.step", "--json"], capture_output=True, text=True, check=True)
+    assert json.loads(done.stdout)["volume_mm3"] == pytest.approx(12000) and "StepFile" in done.stderr
+
+
+@pytest.mark.public
+def test_a_public_step_file_with_teardrop_holes_has_its_volume():
+    done = mam("quote", shared("files/skipped_nodes_upper_arm.step"), "--json")
+    assert json.loads(done.stdout)["volume_mm3"] == pytest.approx(117412, rel=1e-3)
 
 
 def test_a_usage_error_is_a_json_document_too():

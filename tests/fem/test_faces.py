@@ -111,6 +111,6 @@ def test_a_shaft_is_no_hole():
         discretize(case_from_dict({"domain": domain, "support": [{"face": "z-"}], "load": [load]}))
 
 
-def test_gravity_in_the_wrong_unit_gives_a_warning():
-    notes = discretize(every_load({"acceleration.0.vector": [0, 0, -9.81]})).notes
-    assert any("acceleration.0: it is only 0.001 g" in note for note in notes)
+def test_gravity_in_the_wrong_unit_is_refused():
+    with pytest.raises(InputError, match=r"acceleration.0.vector: .* \(0.001 g\) looks like another unit"):
+        every_load({"acceleration.0.vector": [0, 0, -9.81]})

@@ -36,10 +36,14 @@ def test_a_line_load_is_uniform():
     assert forces[forces != 0].tolist() == [1, 2, 2, 2, 1]
 
 
-def test_a_region_between_nodes_takes_the_nearest_and_says_so():
-    structure, _ = nodal_forces(beam({"load": [box([30.6, 0, 0], [30.6, 8, 16]) | {"force": [1, 0, 0]}]}))
-    assert set(structure.mesh.node_positions(structure.boundary.loads[0].nodes)[:, 0]) == {30}
-    assert structure.notes == ["load.0: no node lies in the region, so it takes the 45 nearest, from 0.6 mm away"]
+@pytest.mark.parametrize(
+    ("x", "notes"),
+    [(30.6, []), (40.6, ["load.0: no node lies in the region, so it takes the 45 nearest, from 0.6 mm away"])],
+)
+def test_a_region_without_nodes_takes_the_nearest_and_says_so_if_it_misses_the_design_space(x, notes):
+    structure, _ = nodal_forces(beam({"load": [box([x, 0, 0], [x, 8, 16]) | {"force": [1, 0, 0]}]}))
+    assert set(structure.mesh.node_positions(structure.boundary.loads[0].nodes)[:, 0]) == {int(x)}
+    assert structure.notes == notes
 
 
 def test_a_file_selects_the_nodes_that_its_box_does():

@@ -131,13 +131,13 @@ def test_a_size_that_suggests_another_unit_is_warned_of(scale, unit):
 
 
 def test_lost_walls_and_holes_are_warned_of():
-    assert not space_of(saved(bracket())).warnings()
+    assert not space_of(saved(bracket())).grid_warnings()
     assert (
         "loses a wall"
-        in space_of(saved(box([0, 0, 0], [30, 20, 8]) + box([10.1, 0, 0], [10.6, 20, 20])), 2).warnings()[0]
+        in space_of(saved(box([0, 0, 0], [30, 20, 8]) + box([10.1, 0, 0], [10.6, 20, 20])), 2).grid_warnings()[0]
     )
     drilled = box([0, 0, 0], [30, 20, 4]).difference(trimesh.creation.cylinder(0.6, 40).apply_translation([10, 10, 0]))
-    assert "hole" in space_of(saved(drilled), 2).warnings()[0]
+    assert "the hole of 1.2 mm at (10, 10, 2) mm" in space_of(saved(drilled), 2).grid_warnings()[0]
 
 
 def test_a_bolt_that_only_touches_its_hole_supports_its_wall():
@@ -168,7 +168,7 @@ def test_init_finds_holes_and_faces_that_work_as_regions():
     assert found["holes"][0]["from"] == pytest.approx([24, 14, -6], abs=1e-3)
     text = Path("case/case.toml").read_text("utf-8")
     hole, face = (
-        next(line[2:] for line in text.splitlines() if line.startswith(f"# {key} =")) for key in ("cylinder", "box")
+        next(line[2:] for line in text.splitlines() if line.startswith(f"# {key} =")) for key in ("surface", "box")
     )
     Path("case/case.toml").write_text(f"{text}[[support]]\n{hole}\n[[load]]\n{face}\nforce = [0, 0, 9]\n", "utf-8")
     checked = mam_json("check", "case/case.toml")

@@ -4,11 +4,14 @@ from urllib.parse import unquote
 
 import browser as chromium
 import pytest
-from helpers import mam_json
+from helpers import NAMES_OF_LOAD_CASES, mam_json
 from manifold3d import Manifold
 from selenium.webdriver import ActionChains
 from selenium.webdriver.support.ui import Select
 from solids import hole, link, saved
+
+from mam_mdao import load_case
+from mam_mdao.case.units import to_unit
 
 
 @pytest.fixture
@@ -54,6 +57,49 @@ def test_a_hole_and_a_face_are_clicked_and_the_case_runs(browser):
     result = mam_json("run", found["file"], "--optimizer=mma")
     assert result["load_cases"][0]["force_n"] == pytest.approx([0, 0, -900], abs=0.2)
     assert result["as_built"]["holds"] and result["resolved_case"]["domain"]["build_direction"] == "y+"
+
+
+def saved_case(browser):
+    Path("part.toml").write_text(
+        unquote(browser.find_element("id", "save").get_attribute("href").partition(",")[2]), "utf-8"
+    )
+    return load_case("part.toml")
+
+
+def refusals(browser):
+    return " ".join(each.text for each in browser.find_elements("css selector", "output.no")).strip()
+
+
+def test_units_commas_and_a_typographic_minus_are_typed_key_by_key(browser):
+    chromium.show(browser, mam_json("init", saved(link()))["page"])
+    chromium.pick(
+        browser, [16, 1.5, 4.05], "pin", {"force-x": "6 kN", "force-y": "1,5", "force-z": "−6000", "case": "landing"}
+    )
+    chromium.pick(browser, [28, 4, 14], "force", {"force-y": "10 lbf"})
+    chromium.pick(browser, [12, 4, 16], "mass", {"mass": "500 g"})
+    assert browser.find_element("id", "save").get_attribute("href") is None  # there is no support yet
+    chromium.pick(browser, [5, 0, 8], "support", {})
+    chromium.fill(browser, {"size": "0,08 in", "safety": "1,5", "pull-z": "−88,3 m/s²", "pull-x": "2"})
+    case = saved_case(browser)
+    assert case.load[0].force == (6000, 1.5, -6000) and case.mass[0].mass == pytest.approx(0.5)
+    assert case.load[1].force == pytest.approx((0, 44.4822, 0)) and case.load[1].case == "default"
+    assert case.acceleration[0].vector == pytest.approx((19613.3, 0, -88300))
+    assert case.domain.element_size == pytest.approx(2.032) and case.design.safety_factor == 1.5
+
+    for text, word in (("6,000", "ambiguous"), ("6 kg", "no unit"), ("6-", "no unit"), ("six", "no number")):
+        chromium.pick(browser, [28, 4, 14], "force", {"force-x": text})
+        assert word in refusals(browser) and len(saved_case(browser).load) == 2
+    chromium.pick(browser, [28, 4, 14], "force", {"force-x": "6", "case": "landng"})
+    assert "landing" in refusals(browser) and len(saved_case(browser).load) == 2
+    chromium.fill(browser, {"safety": "0.5"})
+    assert "1 or more" in refusals(browser) and browser.find_element("id", "save").get_attribute("href") is None
+
+    # The page reads numbers and names as the case file does.
+    for text in ("1.234,5 N", "1,234.5", "1,234,567", "-,5kN", "1e3 LBF", "2. kip", "0,125", "1.000", "+3 daN"):
+        value = browser.execute_script("return parseQuantity(arguments[0], data.kinds.force).value", text)
+        assert value == pytest.approx(to_unit(text, "N"))
+    for first, second, is_slip in NAMES_OF_LOAD_CASES:
+        assert browser.execute_script("return isSlip(...arguments)", first, second) == is_slip
 
 
 def test_init_offers_every_hole_as_a_surface_and_no_sliver():

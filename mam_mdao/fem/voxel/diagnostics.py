@@ -3,7 +3,6 @@
 import numpy as np
 
 from mam_mdao.case.schema import Case
-from mam_mdao.case.units import GRAVITY
 from mam_mdao.fem.voxel.applied import all_forces, applied_loads
 from mam_mdao.fem.voxel.bodies import Bodies
 from mam_mdao.fem.voxel.boundary import Boundary
@@ -21,15 +20,9 @@ def missing_inputs(case: Case) -> list[str]:
 
 
 def load_warnings(case: Case) -> list[str]:
-    notes = [
-        f"acceleration.{index}: it is only {size / GRAVITY:.2g} g, as bare numbers are in mm/s²; "
-        'write "9.81 m/s^2" or "1 g" for gravity'
-        for index, each in enumerate(case.acceleration)
-        if (size := np.linalg.norm(each.vector)) < 0.1 * GRAVITY
-    ]
     if case.mass and not case.acceleration:
-        notes.append("mass: there is no [[acceleration]], so the masses have no weight, and count in frequencies only")
-    return notes
+        return ["mass: there is no [[acceleration]], so the masses have no weight, and count in frequencies only"]
+    return []
 
 
 def support_problems(case: Case, mesh: Mesh, material: np.ndarray, boundary: Boundary) -> list[str]:

@@ -10,6 +10,9 @@ from mam_mdao.errors import InputError
 from mam_mdao.fem.voxel.selection import Selection
 from mam_mdao.geometry.voxels.space import DesignSpace
 
+# It is left out like any default, so that a checkpoint of 0.1.0 resumes once its case states this angle.
+_DEFAULT_ANGLE_OF_0_1 = "angle", 20.0
+
 
 def fingerprint(case: Case, space: DesignSpace, selections: list[Selection]) -> str:
     """A digest of the values, the elements and the selected nodes. File paths and the case's name do not count.
@@ -31,7 +34,8 @@ def fingerprint(case: Case, space: DesignSpace, selections: list[Selection]) -> 
 
 def _without_paths(value: Any) -> Any:
     if isinstance(value, dict):
-        return {key: _without_paths(each) for key, each in value.items() if key != "file"}
+        kept = {key: each for key, each in value.items() if key != "file" and (key, each) != _DEFAULT_ANGLE_OF_0_1}
+        return {key: _without_paths(each) for key, each in kept.items()}
     return [_without_paths(each) for each in value] if isinstance(value, list) else value
 
 

@@ -115,16 +115,16 @@ class Structure:
         return self.share.n_elements * self.element_volume
 
 
-def discretize(case: Case, space: DesignSpace | None = None) -> Structure:
+def discretize(case: Case, space: DesignSpace | None = None, warns_of_grid: bool = True) -> Structure:
     """Mesh `case`. Raises BoundaryError, with every problem found, if its supports and loads cannot be analysed."""
     space = space or design_space(case)
     mesh = Mesh(space.grid, space.domain)
     material = space.allowed
     problems = missing_inputs(case)
-    notes = space.warnings() + load_warnings(case)
-    supports = _select(mesh, material, "support", space.supports, problems, notes)
-    loads = _select(mesh, material, "load", space.loads, problems, notes)
-    masses = _select(mesh, material, "mass", space.masses, problems, notes)
+    notes = space.warnings() + (space.grid_warnings() if warns_of_grid else []) + load_warnings(case)
+    supports = _select(mesh, space, "support", space.supports, problems, notes)
+    loads = _select(mesh, space, "load", space.loads, problems, notes)
+    masses = _select(mesh, space, "mass", space.masses, problems, notes)
     if problems:
         raise BoundaryError(case.source, problems)
 
@@ -180,16 +180,16 @@ def _density_ceiling(space: DesignSpace, needed: np.ndarray) -> np.ndarray | flo
 
 
 def _select(
-    mesh: Mesh, material: np.ndarray, key: str, shapes: list[Shape], problems: list[str], notes: list[str]
+    mesh: Mesh, space: DesignSpace, key: str, shapes: list[Shape], problems: list[str], notes: list[str]
 ) -> list[Selection]:
-    selections = [select_nodes(mesh, shape, material) for shape in shapes]
+    selections = [select_nodes(mesh, shape, space.allowed) for shape in shapes]
     for index, selection in enumerate(selections):
         if not len(selection.places):
             problems.append(
                 f"{key}.{index}: the region selects nothing: the nearest node of the design space is "
-                f"{selection.distance:.4g} mm away; move the region, or check its unit"
+                f"{selection.distance:.4g} mm away; move the region, check its unit, or use smaller elements"
             )
-        elif selection.distance:
+        elif selection.distance and not space.touches(shapes[index]):
             notes.append(
                 f"{key}.{index}: no node lies in the region, so it takes the {len(selection.places)} nearest, "
                 f"from {selection.distance:.3g} mm away"

@@ -3,15 +3,18 @@
 import numpy as np
 
 from mam_mdao.case.regions import NearestFace
+from mam_mdao.geometry.cones import Cone
 from mam_mdao.geometry.faces.contact import Patch, subdivide
-from mam_mdao.geometry.faces.features import Facets
-from mam_mdao.geometry.faces.skins import FaceShape, vector_areas
+from mam_mdao.geometry.faces.features import Features
+from mam_mdao.geometry.faces.holes import Hole
+from mam_mdao.geometry.faces.skins import FaceShape, goes_round, lengths, vector_areas
 from mam_mdao.geometry.shapes import Shape
 
 # The largest distance of a point from its face is the greater of these: in elements, and as a fraction of the diagonal.
 _MAX_DISTANCE_ELEMENTS = 2
 _MAX_DISTANCE_FRACTION = 0.02
 _TIE_TOLERANCE = 1e-5  # of the diagonal; a point is ambiguous if its distances to two faces differ by less
+_COAXIAL = 0.05  # of the radius; the distance between the axes of holes that take one pin
 _RIM_EDGE = 0.5  # elements; triangles of this size approximate the rim of a region
 
 
@@ -19,10 +22,11 @@ class NoSuchFace(ValueError):
     """The region selects no face. The caller puts the region's key in front of the message."""
 
 
-def face_at(facets: Facets, wanted: NearestFace, size: float, is_hole: bool) -> FaceShape:
-    """The face that is nearest to a point, out to its creases, or the whole wall of the hole there."""
+def face_at(features: Features, wanted: NearestFace, size: float, is_hole: bool) -> FaceShape:
+    """The face that is nearest to a point, or the whole wall of the hole there."""
     import igl
 
+    facets = features.facets
     point = np.array([wanted.at])
 
     def nearest(numbers: np.ndarray) -> tuple[float, int, np.ndarray]:
@@ -31,11 +35,15 @@ def face_at(facets: Facets, wanted: NearestFace, size: float, is_hole: bool) -> 
 
     every = np.flatnonzero(facets.areas > 0)
     distance, triangle, place = nearest(every)
-    patches = facets.patches(wanted.angle)
-    hole = facets.hole_at(triangle) if is_hole or wanted.hole else None
-    numbers = np.flatnonzero(patches == patches[triangle]) if hole is None else hole
-    face = facets.face(numbers)
-    is_in_hole = face.is_hole and np.array_equal(point, np.clip(point, *face.bounds))
+    holes = features.holes_with(np.array([triangle]))
+    hole = holes[0] if holes and (is_hole or wanted.hole) else None
+    if hole:
+        numbers = hole.triangles
+    else:
+        labels = features.face_numbers if wanted.angle is None else facets.patches(wanted.angle)
+        numbers = np.flatnonzero(labels == labels[triangle])
+    face = facets.face(numbers, _common_bore(holes) if hole else None)
+    is_in_hole = holes and np.array_equal(point, np.clip(point, *face.bounds))
     if distance > max(_MAX_DISTANCE_ELEMENTS * size, _MAX_DISTANCE_FRACTION * facets.diagonal) and not is_in_hole:
         raise NoSuchFace(
             f".surface.at: the point is {distance:.4g} mm from the nearest face of the design space, at "
@@ -49,38 +57,39 @@ def face_at(facets: Facets, wanted: NearestFace, size: float, is_hole: bool) -> 
     return face
 
 
-def face_within(facets: Facets, shape: Shape, size: float, is_hole: bool) -> FaceShape:
+def face_within(features: Features, shape: Shape, size: float, is_hole: bool) -> FaceShape:
     """The surface in a region or, for a pin, the walls of the holes in it."""
+    facets = features.facets
     patch = Patch.beside(shape, size, facets.vertices, facets.faces)
     pieces, numbers = subdivide(facets.triangles, _RIM_EDGE * size, patch)
     inside = patch.touches(pieces.mean(axis=1), facets.normals[numbers]) & (facets.areas[numbers] > 0)
     if patch.gap > size or not inside.any():
         raise NoSuchFace(": no face of the design space lies in the region; use `surface = { at = [x, y, z] }`")
+    holes = features.holes_with(numbers[inside]) if is_hole else []
     if is_hole:
-        inside &= _in_holes(facets, numbers, inside)
+        holes = [hole for hole in holes if not hole.is_recess] or holes
+        inside &= features.numbered(holes)[numbers] >= 0
     touched = np.unique(numbers[inside])
     covered = np.bincount(numbers[inside], np.linalg.norm(vector_areas(pieces[inside]), axis=1), len(facets.faces))
     whole = touched[covered[touched] > (1 - 1e-9) * facets.areas[touched]]
     partial = inside & ~np.isin(numbers, whole)
     triangles = np.vstack([facets.triangles[whole], pieces[partial]])
-    face = None
-    if len(touched):
-        face = facets.face(touched).pieces(triangles, np.searchsorted(touched, np.append(whole, numbers[partial])))
-    if face is None or (is_hole and not face.is_hole):
+    if not len(touched):
+        raise _not_a_hole_error(".bearing")
+    parents = np.searchsorted(touched, np.append(whole, numbers[partial]))
+    face = facets.face(touched, _common_bore(holes)).pieces(triangles, parents)
+    if is_hole and not goes_round(vector_areas(face.triangles), face.axis):
         raise _not_a_hole_error(".bearing")
     return face
 
 
-def _in_holes(facets: Facets, numbers: np.ndarray, inside: np.ndarray) -> np.ndarray:
-    walls = np.zeros(len(facets.faces), bool)
-    touched = np.unique(numbers[inside])
-    for each in facets.holes:  # rounded edges may join several to one smooth face
-        walls[each.triangles] = True
-    for triangle in touched[np.unique(facets.smooth_patches[touched], return_index=True)[1]]:
-        hole = facets.hole_at(triangle)
-        if hole is not None:
-            walls[hole] = True
-    return walls[numbers]
+def _common_bore(holes: list[Hole]) -> Cone | None:
+    """The cylinder of the first hole, if all are round and have its axis."""
+    if not holes or not all(hole.is_round for hole in holes):
+        return None
+    bore = holes[0].cylinder
+    ends = np.array([(hole.start, hole.end) for hole in holes])
+    return bore if lengths(bore.split(ends)[1]).max() < _COAXIAL * bore.radius else None
 
 
 def _not_a_hole_error(key: str) -> NoSuchFace:

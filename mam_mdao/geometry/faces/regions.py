@@ -7,25 +7,20 @@ import numpy as np
 from mam_mdao.case.regions import Domain, Load, Region, Support
 from mam_mdao.case.schema import Case
 from mam_mdao.errors import InputError
-from mam_mdao.geometry.faces.features import Facets
+from mam_mdao.geometry.faces.features import Features, features_of
 from mam_mdao.geometry.faces.picking import NoSuchFace, face_at, face_within
 from mam_mdao.geometry.faces.skins import SkinShape
 from mam_mdao.geometry.files.reading import read_shape
 from mam_mdao.geometry.grid import axis_of
-from mam_mdao.geometry.shapes import BoxShape, CylinderShape, MeshShape, Shape, SphereShape, mesh_of, union_of
+from mam_mdao.geometry.shapes import BoxShape, CylinderShape, MeshShape, Shape, SphereShape, exact_difference
+
+_MAX_INTERFERENCE = 0.02  # of the volume of a body in a hole; a region with more in the design space is clipped to it
+_MAX_CLEARANCE = 1e-3  # mm
 
 
 def reach_beyond(bounds: np.ndarray, others: np.ndarray) -> float:
     """How far the box `bounds` (2, 3) extends beyond the box `others`."""
     return float(((bounds - others) * [[-1], [1]]).max())
-
-
-def _design_space_facets(outline: Shape, removed: list[Shape]) -> Facets | None:
-    """The surface of the design space. None if it needs a boolean operation on a shape that is not closed."""
-    solids = [shape.solid() for shape in (outline, *removed)]
-    if all(solid is not None for solid in solids):
-        return Facets(*mesh_of(union_of(solids[:1]) - union_of(solids[1:])))
-    return Facets(outline.vertices, outline.faces) if isinstance(outline, MeshShape) and not removed else None
 
 
 class Regions:
@@ -52,32 +47,44 @@ class Regions:
         solids = self._explicit["solid"].items()
         return {index: each for index, each in solids if reach_beyond(each.bounds, outline.bounds) > self._size / 2}
 
+    def solids_in_holes(self, outline: Shape, cuts: list[Shape]) -> dict[int, Shape]:
+        """The solid regions that touch the design space from outside, as a bush in a bore does."""
+        if not self._explicit["solid"] or (space := exact_difference(outline, cuts)) is None:
+            return {}
+        solids = {index: shape.solid() for index, shape in self._explicit["solid"].items()}
+        return {
+            index: self._explicit["solid"][index]
+            for index, solid in solids.items()
+            if solid is not None and (solid ^ space).volume() < _MAX_INTERFERENCE * solid.volume()
+            if solid.min_gap(space, 2 * _MAX_CLEARANCE) < _MAX_CLEARANCE
+        }
+
     def all_shapes(self, outline: Shape, cuts: list[Shape]) -> dict[str, list[Shape]]:
         """The shapes of all regions, by the name of their table."""
-        facets = cache(lambda: _design_space_facets(outline, cuts + self.explicit_shapes("void")))
+        features = cache(lambda: features_of(outline, cuts + self.explicit_shapes("void")))
         shapes: dict[str, list[Shape]] = {key: [] for key in self._tables}
         for key, regions in self._tables.items():
             for index, region in enumerate(regions):
                 explicit = self._explicit[key].get(index)
                 try:
                     shapes[key].append(
-                        explicit if explicit and not _is_face(region) else self._face(region, explicit, facets())
+                        explicit if explicit and not _is_face(region) else self._face(region, explicit, features())
                     )
                 except NoSuchFace as error:
                     raise InputError(f"{self._case.source}: {key}.{index}{error}") from None
         return shapes
 
-    def _face(self, region: Region, explicit: Shape | None, facets: Facets | None) -> Shape:
-        if facets is None:
+    def _face(self, region: Region, explicit: Shape | None, features: Features | None) -> Shape:
+        if features is None:
             raise NoSuchFace(": the design space has no faces, since one of its files is not closed; export it again")
         is_pin = isinstance(region, Load) and region.bearing
         if explicit:
-            return face_within(facets, explicit, self._size, is_pin)
+            return face_within(features, explicit, self._size, is_pin)
         assert region.surface
-        face = face_at(facets, region.surface, self._size, is_pin)
+        face = face_at(features, region.surface, self._size, is_pin)
         if type(region) is not Region:
             return face
-        bounds = np.array([facets.vertices.min(axis=0), facets.vertices.max(axis=0)])
+        bounds = np.array([features.facets.vertices.min(axis=0), features.facets.vertices.max(axis=0)])
         return SkinShape(face, region.surface.depth or self._size, self._size, bounds)
 
 

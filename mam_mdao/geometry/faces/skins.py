@@ -8,9 +8,10 @@ from manifold3d import Manifold
 from scipy import ndimage
 from skimage.measure import marching_cubes
 
+from mam_mdao.geometry.cones import Cone, perpendiculars
 from mam_mdao.geometry.shapes import Shape, solid_from
 
-_MAX_WALL_DRAFT = 0.15  # the mean sine of the angle between a hole's wall and its axis
+MAX_BORE_DRAFT = 0.27  # the sine of the angle between a bore and its axis; a steeper wall is a chamfer
 _MAX_NORMAL_GAP = np.radians(150)  # between the normals around a hole; a triangular hole has 120°
 _BLOCK = 6  # lattice points along a block; exact distances are computed only in blocks near the skin's boundary
 _MAX_LATTICE_POINTS = 3e7  # a skin that needs more gets no mesh
@@ -45,10 +46,22 @@ def barycentric(triangles: np.ndarray, points: np.ndarray) -> np.ndarray:
     return np.transpose(areas / np.sum(areas, axis=0))
 
 
-class FaceShape(Shape):
-    """Triangles (n, 3, 3) that face out of the material. `normals` are the smooth face's vertex normals."""
+def goes_round(vector_areas: np.ndarray, axis: np.ndarray) -> bool:
+    """Whether the normals of some triangles leave no wide gap around an axis."""
+    across = perpendiculars(axis) @ vector_areas.T
+    sizes = np.hypot(*across)
+    turns = np.sort(np.arctan2(*across)[sizes >= 1e-6 * sizes.max()])
+    return bool(np.diff(turns, append=turns[0] + 2 * np.pi).max() < _MAX_NORMAL_GAP)
 
-    def __init__(self, triangles: np.ndarray, normals: np.ndarray) -> None:
+
+class FaceShape(Shape):
+    """Triangles (n, 3, 3) that face out of the material. `normals` are the smooth face's vertex normals.
+
+    `bore` is the axis of a round hole, if the face is the wall of one.
+    """
+
+    def __init__(self, triangles: np.ndarray, normals: np.ndarray, bore: Cone | None = None) -> None:
+        self.bore = bore
         self.triangles = triangles
         self.normals = normals
         self.bounds = np.array([triangles.min(axis=(0, 1)), triangles.max(axis=(0, 1))])
@@ -88,7 +101,7 @@ class FaceShape(Shape):
     def pieces(self, triangles: np.ndarray, numbers: np.ndarray) -> Self:
         """A part of the face, made of `triangles` that each lie in the face's triangle with the index in `numbers`."""
         normals = self._normals_on(np.repeat(numbers, 3), triangles.reshape(-1, 3))
-        return type(self)(triangles, normals.reshape(-1, 3, 3))
+        return type(self)(triangles, normals.reshape(-1, 3, 3), self.bore)
 
     @property
     def unit_pressure_resultant(self) -> np.ndarray:
@@ -97,23 +110,35 @@ class FaceShape(Shape):
         return -np.concatenate([self._vector_areas.sum(axis=0), np.cross(arms, self._vector_areas).sum(axis=0)])
 
     @cached_property
-    def _frame(self) -> np.ndarray:
-        return np.linalg.eigh(self._vector_areas.T @ unit(self._vector_areas))[1]
-
-    @property
     def axis(self) -> np.ndarray:
-        """The direction that is most nearly perpendicular to all normals. For the wall of a hole, this is its axis."""
-        axis = self._frame[:, 0]
+        """The axis of a round hole, or else the direction that is most nearly perpendicular to all normals."""
+        if self.bore:
+            return self.bore.axis
+        axis = np.linalg.eigh(self._vector_areas.T @ unit(self._vector_areas))[1][:, 0]
         return axis * np.sign(axis[np.abs(axis).argmax()])
 
+    def centre_of(self, points: np.ndarray, areas: np.ndarray) -> np.ndarray:
+        """The centroid of points on the face. For a round hole, it is on the axis and halfway along them."""
+        if not self.bore:
+            return areas @ points / areas.sum()
+        heights, spokes = self.bore.split(points)
+        spans = areas * lengths(np.cross(self.facet_normals_at(points), self.axis)) / lengths(spokes)
+        return self.bore.point + self.axis * np.average(heights, weights=spans + 1e-300)
+
     @property
-    def is_hole(self) -> bool:
-        """Whether the face is parallel to an axis, surrounds that axis, and faces towards it."""
-        along, *across = (self._vector_areas @ self._frame).T
-        turns = np.sort(np.arctan2(*across)[self._areas > 1e-6 * self._areas.max()])
-        goes_round = np.diff(turns, append=turns[0] + 2 * np.pi).max() < _MAX_NORMAL_GAP
-        enclosed = np.vdot(self._vector_areas, self.triangles.mean(axis=1) - self.centre)
-        return bool(np.abs(along).sum() < _MAX_WALL_DRAFT * self.area and goes_round and enclosed < 0)
+    def middle(self) -> np.ndarray:
+        return self.centre_of(self.triangles.mean(axis=1), self._areas)
+
+    def bearing_shares(self, points: np.ndarray) -> np.ndarray:
+        """For points on the wall of a hole, how much of their area faces a pin. None of a chamfer does."""
+        drafts = np.abs(unit(self._vector_areas) @ self.axis)
+        numbers = self._nearest(points)[0]
+        shares = np.sqrt(1 - np.minimum(drafts[numbers], 1) ** 2)
+        is_bore = (drafts < MAX_BORE_DRAFT) & (self._areas > 0)
+        if not (self.bore and is_bore.any()):
+            return shares
+        widest = lengths(self.bore.split(self.triangles[is_bore])[1]).max()
+        return shares * (is_bore[numbers] | (lengths(self.bore.split(points)[1]) < 0.995 * widest))
 
 
 class SkinShape(Shape):

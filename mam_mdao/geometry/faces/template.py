@@ -7,11 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from mam_mdao.case.regions import CREASE_ANGLE
-from mam_mdao.geometry.faces.features import Facets
+from mam_mdao.geometry.faces.features import features_of
+from mam_mdao.geometry.faces.holes import Hole
+from mam_mdao.geometry.faces.segmenting import Face
 from mam_mdao.geometry.files.reading import read_shape, size_warnings
+from mam_mdao.geometry.voxels.sizing import Sizing
 
-_TARGET_ELEMENTS = 40_000  # sets the suggested element size
 _MAX_LISTED = 30
 
 
@@ -21,18 +22,26 @@ class Draft:
     def __init__(self, part: Path, folder: Path, unit: str | None, body: int | str | None) -> None:
         self.name = part.stem
         self.shape = read_shape(part, unit, body)
-        self.facets = Facets(self.shape.vertices, self.shape.faces)
-        self.patches = self.facets.patches(CREASE_ANGLE)
-        self.volume = self.shape.volume()
-        self.size = float(f"{(self.volume / _TARGET_ELEMENTS) ** (1 / 3):.2g}")
+        features = features_of(self.shape)
+        assert features
+        self.features = features
+        self.sizing = Sizing(self.shape, features)
+        self.volume, self.size = self.sizing.volume, self.sizing.size
         self.digits = max(4 - int(np.log10(self.size)), 0)
         self.sides = " × ".join(f"{side:.5g}" for side in np.ptp(self.shape.bounds, axis=0))
-        self.warnings = self.shape.notes + size_warnings(part, self.shape)
+        self.warnings = self.shape.notes + size_warnings(part, self.shape) + self.sizing.warnings
         self.head = self._head(part, folder, unit, body)
-        self._flats = self.facets.flats()
+        self._flats = features.flats()
 
     def _point(self, values: np.ndarray) -> str:
         return "[" + ", ".join(f"{round(value, self.digits) + 0:.10g}" for value in values) + "]"
+
+    def _at(self, feature: Face | Hole) -> np.ndarray:
+        return self.features.facets.point_on(feature.triangles)
+
+    def _bounds(self, face: Face) -> np.ndarray:
+        corners = self.features.facets.corners(face.triangles)
+        return np.array([corners.min(axis=0), corners.max(axis=0)])
 
     def _head(self, part: Path, folder: Path, unit: str | None, body: int | str | None) -> list[str]:
         """The lines before the element size."""
@@ -54,41 +63,35 @@ class Draft:
         return lines
 
     def hole_text(self, number: int) -> str:
-        hole = self.facets.holes[number]
+        hole = self.features.holes[number]
         width = f"{2 * hole.radius:.4g}" if hole.is_round else f"not round, about {2 * hole.radius:.2g}"
         return f"Hole {number + 1}: {width} mm across, {hole.length:.4g} mm long"
 
     def _holes(self) -> list[str]:
         lines = []
-        for number, hole in enumerate(self.facets.holes[:_MAX_LISTED]):
+        for number, hole in enumerate(self.features.holes[:_MAX_LISTED]):
+            wall = f"at = {self._point(self._at(hole))}, hole = true"
+            ring = max(2 * self.size, hole.radius / 2)
             lines += [
                 "",
-                f"# {self.hole_text(number)}, around {self._point((hole.start + hole.end) / 2)}.",
-                f"# surface = {{ at = {self._point(self.facets.point_on(hole.triangles))}, hole = true }}",
+                f"# {self.hole_text(number)}, around {self._point(hole.centre)}.",
+                f"# surface = {{ {wall} }}  # to keep a ring in a [[solid]], add depth = {ring:.2g}",
             ]
-            if hole.is_round:
-                ring = hole.radius + max(2 * self.size, hole.radius / 2)
-                axis = f"from = {self._point(hole.start)}, to = {self._point(hole.end)}"
-                lines.append(f"# cylinder = {{ {axis}, radius = {ring:.4g} }}  # a ring to keep, for a [[solid]]")
         return lines
 
     def _faces(self) -> list[str]:
         lines = []
         for number, flat in enumerate(self._flats[:_MAX_LISTED], 1):
-            at = self._point(self.facets.point_on(flat.triangles))
+            assert flat.normal is not None
             lines += [
                 "",
                 f"# Flat face {number}: {flat.area:,.5g} mm², facing {self._point(flat.normal.round(3))}.",
-                f"# surface = {{ at = {at}{self._angle(flat.triangles)} }}",
+                f"# surface = {{ at = {self._point(self._at(flat))} }}",
             ]
             if np.abs(flat.normal).max() > 1 - 1e-6:
-                low, high = map(self._point, flat.bounds)
+                low, high = map(self._point, self._bounds(flat))
                 lines.append(f"# box = {{ min = {low}, max = {high} }}  # narrow it to take a part of the face")
         return lines
-
-    def _angle(self, triangles: np.ndarray) -> str:
-        """The key that keeps the selection of a flat face from extending over a fillet."""
-        return ", angle = 0.5" if (self.patches == self.patches[triangles[0]]).sum() > len(triangles) else ""
 
     def text(self) -> str:
         lines = [
@@ -120,12 +123,16 @@ class Draft:
             "bodies": self.shape.bodies,
             "holes": [
                 {"from": hole.start.tolist(), "to": hole.end.tolist(), "radius": hole.radius, "round": hole.is_round}
-                | {"at": self.facets.point_on(hole.triangles).tolist()}
-                for hole in self.facets.holes
+                | {"at": self._at(hole).tolist()}
+                for hole in self.features.holes
             ],
             "faces": [
-                {"bounds_mm": flat.bounds.tolist(), "normal": flat.normal.tolist(), "area_mm2": flat.area}
-                | {"at": self.facets.point_on(flat.triangles).tolist()}
+                {
+                    "bounds_mm": self._bounds(flat).tolist(),
+                    "normal": np.asarray(flat.normal).tolist(),
+                    "area_mm2": flat.area,
+                }
+                | {"at": self._at(flat).tolist()}
                 for flat in self._flats
             ],
             "warnings": self.warnings,

@@ -34,8 +34,8 @@ def read_file(path: Path) -> Contents:
     pieces = [piece for piece in contents.pieces if len(piece.triangles)]
     if not pieces:
         raise InputError(f"{path} holds no solid: it is empty, cut short or not {kind}; export it again")
-    if not all(np.isfinite(piece.triangles).all() for piece in pieces):
-        raise InputError(f"{path} has coordinates that are not finite; export it again")
+    if not all(np.abs(piece.triangles).max() < limits.COORDINATE for piece in pieces):
+        raise InputError(f"{path} has coordinates that are not finite, or over {limits.COORDINATE:g}; export it again")
     check_triangle_count(path, sum(len(piece.triangles) for piece in pieces))
     return Contents(pieces, contents.millimetres)
 
@@ -60,6 +60,8 @@ def _bytes_within_limits(path: Path, kind: str) -> bytes:
 def _parse(path: Path, raw: bytes, kind: str) -> Contents:
     if kind == "STL":
         return Contents([Piece(name, triangles) for name, triangles in stl_solids(raw)])
+    if kind == "STEP":
+        return _read_step(path, raw)
     return read_threemf(path, raw) if kind == "3MF" else _read_scene(path, raw, kind)
 
 
@@ -67,9 +69,7 @@ def _read_scene(path: Path, raw: bytes, kind: str) -> Contents:
     import trimesh
 
     options: dict[str, Any] = {"file_type": kind.lower(), "process": False, "skip_materials": True}
-    if kind == "STEP":
-        raw, options["file_type"] = _step_as_glb(path, raw), "glb"
-    elif kind == "OBJ":
+    if kind == "OBJ":
         text = raw.decode("utf-16" if raw.startswith((b"\xff\xfe", b"\xfe\xff")) else "utf-8-sig", "replace")
         raw = "\n".join(_plain_obj_lines(text)).encode()
         options |= {"split_objects": True, "group_material": False}
@@ -82,7 +82,7 @@ def _read_scene(path: Path, raw: bytes, kind: str) -> Contents:
         mesh = scene.geometry[name]
         faces = mesh.faces[:, ::-1] if np.linalg.det(matrix[:3, :3]) < 0 else mesh.faces
         pieces.append(Piece(str(name), np.asarray(trimesh.transform_points(mesh.vertices, matrix))[faces]))
-    return Contents(pieces, 1000.0 if kind == "STEP" else None)
+    return Contents(pieces)
 
 
 def _plain_obj_lines(text: str) -> Iterator[str]:
@@ -100,15 +100,12 @@ def _plain_obj_lines(text: str) -> Iterator[str]:
         yield " ".join(words)
 
 
-def _step_as_glb(path: Path, raw: bytes) -> bytes:
-    """Tessellate a STEP file. The result is in metres, whatever the file's unit, and keeps the file's axes."""
+def _read_step(path: Path, raw: bytes) -> Contents:
     try:
-        import cascadio
-    except ImportError:
+        from mam_mdao.geometry.files.step import read_step
+    except ImportError as error:
         raise InputError(
-            f'{path}: reading STEP takes the extra `step`; run pip install ".[step]" in the folder of mam-mdao, '
-            "or export the shape as 3MF or STL"
+            f'{path}: reading STEP takes the extra `step` ({error}); run pip install ".[step]" in the folder of '
+            "mam-mdao, or export the shape as 3MF or STL"
         ) from None
-    if b"END-ISO-10303-21" not in raw[-4096:].upper():  # the reader would silently accept a truncated file
-        raise ValueError("not a whole STEP file")
-    return cascadio.load(raw, tol_linear=0.002, tol_angular=0.1, tol_relative=True, use_parallel=False)
+    return read_step(path, raw)

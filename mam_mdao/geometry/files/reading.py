@@ -8,6 +8,7 @@ import numpy as np
 from mam_mdao.case.units import millimetres_per
 from mam_mdao.errors import InputError
 from mam_mdao.geometry.contents import Piece
+from mam_mdao.geometry.facet_gaps import without_facet_gaps
 from mam_mdao.geometry.files.formats import read_file
 from mam_mdao.geometry.files.material import is_named, material_of, multiple_object_warnings, named_pieces
 from mam_mdao.geometry.files.repair import Shells, repair_mesh, vector_areas
@@ -16,6 +17,7 @@ from mam_mdao.geometry.shapes import MeshShape
 from mam_mdao.geometry.voxelize import contains
 
 _MAX_GAP_FRACTION = 1 / 3  # of a shell's area; a box without a lid is closed, and a tube or a bowl is refused
+_MIN_FACES = 4  # of a solid; fewer flat sheets are construction planes, however large they are
 _METRES_BELOW, _INCHES_BELOW = 1.0, 20.0  # a longest side below these suggests another unit than mm
 
 
@@ -43,9 +45,11 @@ def _build_shape(path: Path, pieces: list[Piece], body: int | str | None) -> Mes
     bounds = np.array([(each.min(axis=0), each.max(axis=0)) for each in corners]).reshape(-1, 2, 3)
     areas = [vector_areas(vertices, each) for each in faces]
     volume = np.array([np.vdot(area, at[::3] - at[0]) / 3 for area, at in zip(areas, corners, strict=True)])
-    solid = (shells.gap <= _MAX_GAP_FRACTION) & (np.abs(volume) > 1e-9 * np.ptp(bounds, axis=1).max(axis=1) ** 3)
+    is_flat = np.abs(volume) <= 1e-9 * np.ptp(bounds, axis=1).max(axis=1) ** 3
+    solid = (shells.gap <= _MAX_GAP_FRACTION) & ~is_flat
     surface = np.array([np.linalg.norm(area, axis=1).sum() for area in areas])
-    if not solid.any() or surface[~solid].sum() > surface[solid].sum():
+    may_be_material = ~solid & ~(is_flat & (is_flat.sum() < _MIN_FACES))
+    if not solid.any() or surface[may_be_material].sum() > surface[solid].sum():
         raise InputError(f"{path}: the surface encloses nothing: it is flat, or wide open; export a closed solid")
     if not solid.all():
         notes.append(f"{path}: {(~solid).sum()} open sheet(s) enclose nothing, and are left out")
@@ -57,17 +61,19 @@ def _build_shape(path: Path, pieces: list[Piece], body: int | str | None) -> Mes
     sources = [pieces[shells.part[index]] for index in bodies]
     chosen = _select_bodies(path, body, sources, bounds[bodies], notes) if body is not None else range(len(bodies))
     kept = np.flatnonzero(solid & np.isin(owner, [bodies[number] for number in chosen]))
-    shape = MeshShape(
-        vertices,
-        [
-            faces[index] if (volume[index] > 0) == (owner[index] == index) else faces[index][:, ::-1]
-            for index in sorted(kept, key=lambda index: -abs(volume[index]))
-        ],
-    )
+    oriented = {
+        index: faces[index] if (volume[index] > 0) == (owner[index] == index) else faces[index][:, ::-1]
+        for index in sorted(kept, key=lambda index: -abs(volume[index]))
+    }
+    outer = [shell for index, shell in oriented.items() if owner[index] == index]
+    shape = MeshShape(without_facet_gaps(vertices, outer), list(oriented.values()))
+    if shells.gap[solid].any() and shape.volume() <= 0:
+        raise InputError(f"{path}: the surface is open and passes through itself; export a closed solid")
     shape.bodies = [
         {"name": piece.name, "bounds_mm": bounds[index].tolist()} for piece, index in zip(sources, bodies, strict=True)
     ]
     shape.notes = notes
+    shape.cad_faces = tuple(face for piece in dict.fromkeys(sources[n] for n in chosen) for face in piece.faces)
     shape.objects = list(dict.fromkeys(item for number in chosen if (item := sources[number].item)))
     shape.notes += multiple_object_warnings(path, shape.objects)
     return shape

@@ -21,7 +21,14 @@ from mam_mdao.errors import InputError
 from mam_mdao.geometry.contents import Contents, Item, Piece, Role, check_triangle_count
 from mam_mdao.geometry.files.slicers import Project, Volume, cura_role
 
-_PATH = "{http://schemas.microsoft.com/3dmanufacturing/production/2015/06}path"
+_PRODUCTION = "http://schemas.microsoft.com/3dmanufacturing/production/2015/06"
+_PATH = f"{{{_PRODUCTION}}}path"
+# The last gives colours and materials, which do not change the shape.
+_KNOWN_EXTENSIONS = (
+    "http://schemas.microsoft.com/3dmanufacturing/core/2015/02",
+    _PRODUCTION,
+    "http://schemas.microsoft.com/3dmanufacturing/material/2015/02",
+)
 _TYPES = {"support": Role.SUPPORT, "solidsupport": Role.SUPPORT, "other": Role.MODIFIER}
 # Extensions that give an object a shape other than that of its triangles.
 _UNSUPPORTED = {
@@ -112,6 +119,12 @@ class _Package:
 
     def _read(self, part: str, model: Any) -> list[_Link]:
         """Read the objects of a model part, and return its build items."""
+        for prefix in model.get("requiredextensions", "").split():
+            if (extension := model.nsmap.get(prefix, prefix)) not in _KNOWN_EXTENSIONS:
+                raise InputError(
+                    f"{self._path} requires the 3MF extension {extension[:200]}, which is not read, so its triangles "
+                    "may not be its shape; export it as a plain mesh"
+                )
         scale = millimetres_per(model.get("unit")) / self.unit if model.get("unit") else 1.0
         for element in model.iterfind("{*}resources/{*}object"):
             key = part, element.get("id")

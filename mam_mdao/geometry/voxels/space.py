@@ -9,15 +9,28 @@ from manifold3d import Manifold
 
 from mam_mdao.case.schema import Case
 from mam_mdao.errors import InputError
+from mam_mdao.geometry.faces.contact import Patch, subdivide
+from mam_mdao.geometry.faces.features import Features
 from mam_mdao.geometry.faces.regions import Regions, reach_beyond, read_region, shape_of
 from mam_mdao.geometry.faces.skins import SkinShape
 from mam_mdao.geometry.files.reading import size_warnings
 from mam_mdao.geometry.grid import Grid
-from mam_mdao.geometry.shapes import BoxShape, MeshShape, Shape, UnionShape, union_of
+from mam_mdao.geometry.shapes import (
+    BoxShape,
+    DifferenceShape,
+    MeshShape,
+    Shape,
+    UnionShape,
+    bounds_of,
+    exact_difference,
+    mesh_of,
+    union_of,
+)
 from mam_mdao.geometry.voxels.budget import memory_warnings, refuse_too_fine
-from mam_mdao.geometry.voxels.fidelity import lost_feature_warnings
+from mam_mdao.geometry.voxels.fidelity import LostFeatures
 
 _MAX_CLIPPED_FRACTION = 0.01  # of a solid region; a smaller loss may be due to tessellation, and gives no warning
+_COVERING_VOXELS = 100_000
 _MAX_COORDINATE = 1e5  # elements from the origin; single precision then resolves a hundredth of an element
 
 
@@ -50,12 +63,25 @@ class DesignSpace:
         return {name: value for name, value in vars(self).items() if name not in ("exact_outline", "_kept_regions")}
 
     def warnings(self) -> list[str]:
-        """Warnings about the files, clipped regions, and features that the grid is too coarse to resolve."""
+        """Warnings about the files, and about clipped regions."""
         solid = self.exact_outline
-        if solid is None:
-            return self.remarks + self._clipped_boundary()
-        found = self.remarks + self._clipped_solids(solid) + self._clipped_boundary()
-        return found + lost_feature_warnings(solid - _solid_union(self.cuts), self.grid, self.domain)
+        return self.remarks + ([] if solid is None else self._clipped_solids(solid)) + self._clipped_boundary()
+
+    def grid_warnings(self) -> list[str]:
+        """Warnings about the features that the grid is too coarse to resolve."""
+        if self.exact_outline is None:
+            return []
+        solid = self.exact_outline - _solid_union(self.cuts)
+        return LostFeatures(solid, lambda: Features(*mesh_of(solid), self.outline.cad_faces)).warnings(
+            self.grid, self.domain
+        )
+
+    def touches(self, shape: Shape) -> bool:
+        """Whether a region meets the exact design space, although it may have no node of the grid."""
+        if self.exact_outline is None:
+            return False
+        room = mesh_of(self.exact_outline - _solid_union(self.cuts + self.voids))
+        return Patch.beside(shape, self.grid.size, *room).gap <= self.grid.tolerance
 
     def _clipped_solids(self, outline: Manifold) -> list[str]:
         found = []
@@ -88,10 +114,12 @@ def _solid_union(shapes: list[Shape]) -> Manifold:
     return union_of(solid for shape in shapes if (solid := shape.solid()) is not None)
 
 
-def design_space(case: Case, processes: int = 1) -> DesignSpace:
+def design_space(case: Case, processes: int = 1, is_covering: bool = False) -> DesignSpace:
     """Lay the grid over the design space of `case`, and find its solid and void elements.
 
-    A grid is refused if a run on it would not fit the memory of this number of `processes`.
+    A grid is refused if a run on it would not fit the memory of this number of `processes`. If the grid
+    `is_covering`, it has a size of its own, and every voxel that the design space touches is an element. Such a grid
+    loses no wall, which is all that the check of a given part asks of it.
     """
     outline: Shape
     remarks = list(case.notes)
@@ -101,21 +129,34 @@ def design_space(case: Case, processes: int = 1) -> DesignSpace:
     else:
         outline = BoxShape(np.array([(0.0, 0.0, 0.0), case.domain.box]))
 
-    def cut_grid(size: float) -> tuple[Grid, np.ndarray, list[Shape]]:
-        refuse_too_fine(case, np.ptp(outline.bounds, axis=0), size, None, processes=processes)
-        grid = Grid.covering(outline.bounds, size)
-        whole = outline.cells(grid)
-        cuts = [shape_of(case, f"domain.cut.{n}", cut, outline.bounds, size) for n, cut in enumerate(case.domain.cut)]
-        return grid, whole & ~_union([cut.cells(grid) for cut in cuts], grid), cuts
-
-    size = case.domain.element_size
-    if size is None:
-        assert case.domain.elements
-        volume = float(np.prod(np.ptp(outline.bounds, axis=0)))
-        trial, inside, _ = cut_grid(min((volume / 200_000) ** (1 / 3), np.ptp(outline.bounds, axis=0).min() / 4))
-        size = float(f"{trial.size * (max(inside.sum(), 1) / case.domain.elements) ** (1 / 3):.3g}")
+    size = case.domain.element_size or _size_for_count(case, outline, processes)
+    cuts = _cuts(case, outline.bounds, size)
+    cut_space = exact_difference(outline, cuts) if cuts else None
+    regions = Regions(case, outline.bounds if cut_space is None or cut_space.is_empty() else bounds_of(cut_space), size)
+    for shape in (outline, *cuts, *regions.explicit_shapes()):
+        remarks += shape.notes if isinstance(shape, MeshShape) else []
+    if is_covering:
+        size = _covering_size(outline.bounds)
     _refuse_far(case, outline.bounds, size)
-    grid, domain, cuts = cut_grid(size)
+    refuse_too_fine(case, np.ptp(outline.bounds, axis=0), size, None, processes=processes)
+    grid = Grid.covering(outline.bounds, size)
+
+    beyond = regions.solids_beyond(outline)
+    remarks += [f"solid.{index}: it reaches beyond the design space, which grows to take it in" for index in beyond]
+    in_holes = regions.solids_in_holes(outline, cuts)
+    if in_holes and cuts:
+        outline, cuts = DifferenceShape(outline, cuts), []
+    if added := beyond | in_holes:
+        outline = UnionShape([outline, *added.values()])
+        refuse_too_fine(case, np.ptp(outline.bounds, axis=0), size, None, processes=processes)
+        grid = grid.grown(outline.bounds)
+
+    def cells(shape: Shape, removed: list[Shape]) -> np.ndarray:
+        inside = shape.cells(grid) & ~_union([each.cells(grid) for each in removed], grid)
+        solid = exact_difference(shape, removed) if is_covering else None
+        return inside if solid is None else inside | _on_surface(solid, grid)
+
+    domain = cells(outline, cuts)
     if not domain.any():
         sides = " × ".join(f"{side:.4g}" for side in np.ptp(outline.bounds, axis=0))
         raise InputError(
@@ -123,21 +164,13 @@ def design_space(case: Case, processes: int = 1) -> DesignSpace:
             f"{sides} mm; check domain.unit and the cuts, or use a smaller domain.element_size"
         )
     refuse_too_fine(case, np.ptp(outline.bounds, axis=0), size, float(domain.mean()), processes=processes)
-
-    regions = Regions(case, _bounds_after_cuts(outline.bounds, grid, domain), size)
-    for shape in (outline, *cuts, *regions.explicit_shapes()):
-        remarks += shape.notes if isinstance(shape, MeshShape) else []
-    if beyond := regions.solids_beyond(outline):
-        remarks += [f"solid.{index}: it reaches beyond the design space, which grows to take it in" for index in beyond]
-        outline = UnionShape([outline, *beyond.values()])
-        refuse_too_fine(case, np.ptp(outline.bounds, axis=0), size, None, processes=processes)
-        grid = grid.grown(outline.bounds)
-        domain = outline.cells(grid) & ~_union([cut.cells(grid) for cut in cuts], grid)
-        refuse_too_fine(case, np.ptp(outline.bounds, axis=0), size, float(domain.mean()), processes=processes)
     remarks += memory_warnings(case, np.ptp(outline.bounds, axis=0), size, float(domain.mean()), processes)
     shapes = regions.all_shapes(outline, cuts)
-    solid = _select(case, "solid", shapes["solid"], grid, domain)
-    void = _select(case, "void", shapes["void"], grid, domain)
+    solid, void = (
+        _select(case, key, [cells(shape, []) & domain for shape in shapes[key]], grid) for key in ("solid", "void")
+    )
+    if is_covering and void.any():
+        void &= ~cells(outline, cuts + shapes["void"])
     return DesignSpace(
         grid=grid,
         domain=domain,
@@ -164,19 +197,41 @@ def _refuse_far(case: Case, bounds: np.ndarray, size: float) -> None:
         )
 
 
-def _bounds_after_cuts(bounds: np.ndarray, grid: Grid, domain: np.ndarray) -> np.ndarray:
-    """`bounds`, with any side that no element reaches moved in to the outermost one."""
-    occupied = [np.flatnonzero(domain.any(axis=tuple({0, 1, 2} - {axis}))) for axis in range(3)]
-    reached = grid.origin + grid.size * np.array([(cells[0], cells[-1] + 1) for cells in occupied]).T
-    return np.where(np.abs(reached - bounds) < grid.size - grid.tolerance, bounds, reached)
+def _cuts(case: Case, bounds: np.ndarray, size: float) -> list[Shape]:
+    return [shape_of(case, f"domain.cut.{n}", cut, bounds, size) for n, cut in enumerate(case.domain.cut)]
+
+
+def _size_for_count(case: Case, outline: Shape, processes: int) -> float:
+    """The element size that gives about `domain.elements`."""
+    assert case.domain.elements
+    sides = np.ptp(outline.bounds, axis=0)
+    size = min(float(sides.prod() / 200_000) ** (1 / 3), sides.min() / 4)
+    refuse_too_fine(case, sides, size, None, processes=processes)
+    grid = Grid.covering(outline.bounds, size)
+    inside = outline.cells(grid) & ~_union([cut.cells(grid) for cut in _cuts(case, outline.bounds, size)], grid)
+    return float(f"{size * (max(inside.sum(), 1) / case.domain.elements) ** (1 / 3):.3g}")
+
+
+def _covering_size(bounds: np.ndarray) -> float:
+    sides = np.ptp(bounds, axis=0)
+    return float(f"{(np.maximum(sides, sides.max() / 100).prod() / _COVERING_VOXELS) ** (1 / 3):.2g}")
+
+
+def _on_surface(solid: Manifold, grid: Grid) -> np.ndarray:
+    """The voxels that the surface of a solid passes through, and enough others to join those by their faces."""
+    vertices, faces = mesh_of(solid)
+    corners = subdivide(vertices[faces], grid.size)[0].reshape(-1, 3)
+    touched = np.zeros(grid.shape, bool)
+    for offset in np.ndindex(2, 2, 2):
+        touched[grid.voxels_at(corners + grid.size * (np.array(offset) - 0.5))] = True
+    return touched
 
 
 def _union(masks: list[np.ndarray], grid: Grid) -> np.ndarray:
     return np.logical_or.reduce([np.zeros(grid.shape, bool), *masks])
 
 
-def _select(case: Case, key: str, shapes: list[Shape], grid: Grid, domain: np.ndarray) -> np.ndarray:
-    masks = [shape.cells(grid) & domain for shape in shapes]
+def _select(case: Case, key: str, masks: list[np.ndarray], grid: Grid) -> np.ndarray:
     for index, mask in enumerate(masks):
         if not mask.any():
             raise InputError(

@@ -5,11 +5,46 @@ const COLOURS = { solid: "#3a9668", support: "#2f74dd", load: "#e0392e", mass: "
 const items = [];
 let view, patchOf, holeOf, clicked = -1, selection = null;
 
-const number = (id) => (byId(id).value === "" ? null : Number(byId(id).value));
-const vector = (name) => [..."xyz"].map((axis) => number(`${name}-${axis}`));
 const list = (values) => `[${values.join(", ")}]`;
+const texts = (quantities) => list(quantities.map((each) => each?.text ?? 0));
+const values = (quantities) => quantities.map((each) => each?.value ?? 0);
+const shown = (quantity, unit) => (quantity.text.startsWith('"') ? JSON.parse(quantity.text) : `${quantity.text} ${unit}`);
 const rounded = (value) => Number(value.toPrecision(4)).toLocaleString("en");
 const quoted = (text) => JSON.stringify(text).replaceAll("\x7f", "\\u007f");
+
+// What some fields ask of their value, in their own unit. Each gives the refusal, or false.
+const positive = (value) => !(value > 0) && "Give a value over zero.";
+const plausible = (value) => Math.abs(value) > 500 && "That is over 500 g. A bare number is in g here.";
+const LIMITS = {
+  mass: positive, depth: positive, "pull-x": plausible, "pull-y": plausible, "pull-z": plausible,
+  safety: (value) => !(value >= 1) && "Give a factor of 1 or more.",
+  size: (value) => !(data.sizes[0] <= value && value <= data.sizes[1]) && `Give ${data.sizes.join(" to ")} mm. On a coarser grid, the part may fall apart.`,
+};
+
+// The quantity in a field, or null if it is empty. Throws an error with the refusal if it cannot be read.
+function quantity(id) {
+  const field = byId(id), found = field.value.trim() ? parseQuantity(field.value, data.kinds[field.dataset.kind]) : null;
+  const refusal = LIMITS[id]?.(found?.value);
+  if (refusal) throw new Error(refusal);
+  return found;
+}
+const vector = (name) => [..."xyz"].map((axis) => quantity(`${name}-${axis}`));
+
+// Marks each visible field of a container that cannot be read, and returns whether all can.
+function canRead(container) {
+  const fields = [...container.querySelectorAll("[data-kind]")];
+  for (const output of container.querySelectorAll("output")) output.textContent = "";
+  for (const field of fields) {
+    field.ariaInvalid = null;
+    try {
+      if (!field.closest("[hidden]")) quantity(field.id);
+    } catch (error) {
+      field.ariaInvalid = "true";
+      field.parentElement.querySelector("output").textContent = error.message;
+    }
+  }
+  return !fields.some((field) => field.ariaInvalid);
+}
 
 // The face or hole that contains a triangle. `at` is the centroid of its widest triangle, which is away from all edges.
 function faceOf(triangle) {
@@ -34,27 +69,29 @@ function faceOf(triangle) {
 
 // The table that the form describes, or a message that says what is missing.
 function described(face) {
-  const role = byId("role").value, point = vector("point"), name = byId("case").value.trim();
-  const remote = ["force", "mass"].includes(role) && point.some((value) => value !== null);
+  const role = byId("role").value, point = ["force", "mass"].includes(role) ? vector("point") : [], remote = point.some(Boolean);
   if (remote && point.includes(null)) return "Give all of x, y and z for the point, or none.";
-  const place = remote ? [`point = ${list(point)}`] : [], load = name ? [`case = ${quoted(name)}`] : [], suffix = name ? `, ${name}` : "";
-  const base = { face, point: remote ? point : face.centre };
+  const place = remote ? [`point = ${texts(point)}`] : [], base = { face, point: remote ? values(point) : face.centre };
   if (role === "support") {
     const cases = byId("cases").value.split(",").map((each) => each.trim()).filter(Boolean), fix = byId("fix").value;
     const keys = [`fix = "${fix}"`, ...(cases.length ? [`cases = ${list(cases.map(quoted))}`] : [])];
-    return { ...base, table: "support", keys, cases, text: `fixed in ${byId("fix").selectedOptions[0].text}${cases.length ? `, in ${cases.join(", ")}` : ""}` };
+    return { ...base, table: "support", keys, cases, fix, text: `fixed in ${byId("fix").selectedOptions[0].text}${cases.length ? `, in ${cases.join(", ")}` : ""}` };
   }
-  if (role === "solid") return number("depth") > 0 ? { ...base, table: "solid", keys: [], depth: number("depth"), text: `keeps ${number("depth")} mm` } : "Give a thickness.";
-  if (role === "mass") return number("mass") > 0 ? { ...base, table: "mass", keys: [`mass = ${number("mass")}`, ...place], text: `${number("mass")} kg` } : "Give a mass.";
+  if (role === "solid") return { ...base, table: "solid", keys: [], depth: quantity("depth"), text: `keeps ${shown(quantity("depth"), "mm")}` };
+  if (role === "mass") return { ...base, table: "mass", keys: [`mass = ${quantity("mass").text}`, ...place], text: shown(quantity("mass"), "kg") };
+
+  const name = byId("case").value.trim(), load = name ? [`case = ${quoted(name)}`] : [], suffix = name ? `, ${name}` : "", own = name || "default";
+  const like = loadCases(items).find((other) => other.toLowerCase() !== own.toLowerCase() && isSlip(other, own));
+  if (like) return `There is a load case ${quoted(like)}. Spell it the same, or choose a name that differs more.`;
   if (role === "pressure") {
-    const pressure = number("pressure"), force = face.normal.map((value) => -pressure * value);
-    if (!pressure) return "Give a pressure.";
-    const keys = [...load, `pressure = ${pressure}`];
-    return { ...base, table: "load", keys, name, text: `${pressure} MPa${suffix}`, force: Math.hypot(...face.normal) > 0.01 * face.area && force };
+    const pressure = quantity("pressure");
+    if (!pressure?.value) return "Give a pressure.";
+    const keys = [...load, `pressure = ${pressure.text}`], force = face.normal.map((value) => -pressure.value * value);
+    return { ...base, table: "load", keys, name, text: `${shown(pressure, "MPa")}${suffix}`, force: Math.hypot(...face.normal) > 0.01 * face.area && force };
   }
-  const force = vector("force").map((value) => value ?? 0);
+  const force = values(vector("force"));
   if (!force.some(Boolean)) return "Give a force.";
-  const keys = [...load, `force = ${list(force)}`, ...(role === "pin" ? ["bearing = true"] : place)];
+  const keys = [...load, `force = ${texts(vector("force"))}`, ...(role === "pin" ? ["bearing = true"] : place)];
   return { ...base, table: "load", keys, name, force, text: `${rounded(Math.hypot(...force))} N${role === "pin" ? " from a pin" : ""}${suffix}` };
 }
 
@@ -63,28 +100,18 @@ function keyOf(item) {
 }
 
 function caseText() {
-  const size = number("size"), pull = vector("pull");
-  const lines = [...data.head, `element_size = ${size}  # about ${rounded(Math.round(data.volume / size ** 3))} elements`];
-  lines.push(`build_direction = "${byId("direction").value}"`, "", "[design]", `safety_factor = ${number("safety")}`);
+  const size = quantity("size"), pull = vector("pull");
+  const lines = [...data.head, `element_size = ${size.text}  # about ${rounded(Math.round(data.volume / size.value ** 3))} elements`];
+  lines.push(`build_direction = "${byId("direction").value}"`, "", "[design]", `safety_factor = ${quantity("safety").text}`);
   for (const table of Object.keys(COLOURS)) {
     for (const { face, keys, depth } of items.filter((item) => item.table === table)) {
       const at = `at = ${list(face.at.map((value) => Number(value.toFixed(data.digits))))}`;
-      const surface = [at, ...(face.isHole ? ["hole = true"] : []), ...(depth ? [`depth = ${depth}`] : [])];
+      const surface = [at, ...(face.isHole ? ["hole = true"] : []), ...(depth ? [`depth = ${depth.text}`] : [])];
       lines.push("", `[[${table}]]  # ${face.name}`, `surface = { ${surface.join(", ")} }`, ...keys);
     }
   }
-  if (pull.some(Boolean)) lines.push("", "[[acceleration]]", `vector = ${list(pull.map((value) => (value ? `"${value} g"` : 0)))}`);
+  if (values(pull).some(Boolean)) lines.push("", "[[acceleration]]", `vector = ${texts(pull)}`);
   return `${lines.join("\n")}\n`;
-}
-
-function lack() {
-  const of = (table) => items.filter((item) => item.table === table);
-  const names = of("load").map((item) => (item.name || "default").toLowerCase());
-  const unknown = of("support").flatMap((item) => item.cases).find((name) => !names.includes(name.toLowerCase()));
-  if (!(number("size") > 0 && number("safety") > 0)) return "The case needs an element size and a safety factor.";
-  if (!of("support").length) return "The case needs a support.";
-  if (!names.length && !vector("pull").some(Boolean)) return "The case needs a load.";
-  return unknown ? `A support names the load case ${quoted(unknown)}, but no load belongs to it.` : "";
 }
 
 function drawMarks() {
@@ -134,17 +161,19 @@ function row(item) {
 
 function refresh() {
   selection = clicked < 0 ? null : faceOf(clicked);
-  const role = byId("role"), pin = role.querySelector("[value=pin]"), lacking = lack();
+  const role = byId("role"), pin = role.querySelector("[value=pin]");
   pin.disabled = !selection?.isHole;
   if (selection && pin.disabled && role.value === "pin") role.value = "force";
   byId("picked").textContent = selection?.name ?? "Nothing is selected";
   byId("form").hidden = !selection;
   byId("whole-row").hidden = !selection || holeOf[clicked] < 0;
-  byId("refusal").textContent = "";
   for (const part of document.querySelectorAll("[data-for]")) part.hidden = !part.dataset.for.split(" ").includes(role.value);
   byId("items").replaceChildren(...items.map(row));
-  byId("text").value = caseText();
-  byId("save").href = `data:application/toml;charset=utf-8,${encodeURIComponent(byId("text").value)}`;
+  const isRead = canRead(byId("settings"));
+  const lacking = isRead ? lack(items, quantity("size").value, values(vector("pull")).some(Boolean)) : "Correct the marked field.";
+  byId("text").value = isRead ? caseText() : "";
+  if (lacking) byId("save").removeAttribute("href");
+  else byId("save").href = `data:application/toml;charset=utf-8,${encodeURIComponent(byId("text").value)}`;
   byId("advice").className = lacking ? "warning" : "";
   byId("advice").textContent = lacking || `Save it beside this page, in place of the one that mam init wrote. Then run mam check and mam run on it.`;
   const layers = Object.entries(COLOURS).flatMap(([table, colour]) => items.filter((item) => item.table === table).map(({ face }) => ({ ...face, colour })));
@@ -165,6 +194,7 @@ async function start() {
   byId("role").onchange = byId("whole").onchange = byId("direction").onchange = byId("settings").oninput = refresh;
   byId("form").onsubmit = (event) => {
     event.preventDefault();
+    if (!canRead(byId("form"))) return;
     const item = described(selection);
     if (typeof item === "string") {
       byId("refusal").textContent = item;
@@ -172,8 +202,10 @@ async function start() {
     }
     items.push(item);
     clicked = -1;
+    byId("form").reset();
     refresh();
   };
+  byId("form").oninput = () => byId("form").querySelector("[aria-invalid], #refusal:not(:empty)") && canRead(byId("form"));
   refresh();
 }
 

@@ -2,28 +2,18 @@
 
 import json
 from collections.abc import Iterable
-from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
-
-import jinja2
 
 from mam_mdao.geometry.voxels.space import DesignSpace
 from mam_mdao.output import tables
 from mam_mdao.output.report.views import result_view, space_view
 from mam_mdao.output.stored import StoredResult, load_result, read_result
 from mam_mdao.output.tables import Document
+from mam_mdao.output.templates import environment
 
 _MAX_VIEW_BYTES = 13_000_000  # with the viewer's 5 MB, a report stays under 20 MB
-
-
-@cache
-def environment() -> jinja2.Environment:
-    loader = jinja2.FileSystemLoader(Path(__file__).parents[1])
-    templates = jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True, lstrip_blocks=True)
-    templates.policies["json.dumps_kwargs"] = {"sort_keys": False}
-    return templates
 
 
 def _page(views: Iterable[dict[str, Any]], charts: dict[str, Any], **texts: Any) -> bytes:
@@ -98,6 +88,7 @@ def result_page(result: StoredResult, n2: str | None = None) -> bytes:
         tables={
             "Strength": tables.load_case_rows(document),
             "Settings": tables.setting_rows(document),
+            "Supports and loads": tables.region_rows(result.scene),
             "Reactions": tables.reaction_rows(document),
             "Price sensitivities": tables.sensitivity_rows(document),
         },

@@ -36,7 +36,8 @@ function pillars(view, axis, cut) {
 function boundary(view) {
   const columns = (points) => Object.fromEntries([..."xyz"].map((name, along) => [name, points.map((point) => point[along])]));
   const marks = (each, name, color) => ({
-    type: "scatter3d", mode: "markers", ...columns(each.points_mm), marker: { size: 3, color }, hovertext: name, hoverinfo: "text",
+    type: "scatter3d", mode: "markers", ...columns(each.points_mm), marker: { size: 3, color }, hoverinfo: "text",
+    hovertext: each.area_mm2 ? `${name}, on ${Number(each.area_mm2.toPrecision(4))} mm²` : name,
   });
   const reach = 0.2 * view.size * Math.max(...view.shape);
   const line = (points, color, width, dash) => ({ type: "scatter3d", mode: "lines", ...columns(points), line: { color, width, dash }, hoverinfo: "skip" });

@@ -1,7 +1,5 @@
 """Fields packed for the page: one byte for each voxel or vertex, compressed."""
 
-import base64
-import gzip
 from typing import Any
 
 import numpy as np
@@ -10,6 +8,7 @@ from mam_mdao.geometry.grid import axis_of
 from mam_mdao.geometry.voxels.space import DesignSpace
 from mam_mdao.output.scene import LOADING_KEYS
 from mam_mdao.output.stored import StoredResult
+from mam_mdao.output.templates import packed
 
 _FIELD_LABELS = {
     "utilization": "Utilization of the elements",
@@ -18,10 +17,6 @@ _FIELD_LABELS = {
     "passes": "Passes in a layer",
     "density": "Density",
 }
-
-
-def packed(codes: np.ndarray, kind: str = "u1") -> str:
-    return base64.b64encode(gzip.compress(codes.astype(kind).tobytes(), 4, mtime=0)).decode()
 
 
 def _field(label: str, values: np.ndarray, shown: np.ndarray, bounds: Any = None) -> dict[str, Any]:
