@@ -99,6 +99,7 @@ def test_the_pin_of_the_ge_bracket_loads_both_ears():
     structure = discretize(load_case(ROOT / "examples/ge_bracket.toml", overrides))
     both, _, _, left, right = structure.space.loads
     assert both.area == pytest.approx(left.area + right.area)
+    assert both.bore.split(np.array([41.702, 44.725, -77.711]))[1] == pytest.approx(0, abs=2e-3)
     forces = all_forces(structure.case, structure.mesh, structure.boundary, np.ones(structure.mesh.n_elements))
     torsion = wrench(structure.mesh.node_positions(), forces[3])
     assert torsion == pytest.approx([0, 0, 0, 0, 5000 * 112.985, 0], rel=1e-3, abs=100)
