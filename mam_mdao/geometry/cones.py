@@ -6,6 +6,7 @@ from typing import Self
 import numpy as np
 
 _FIT_STEPS = 6
+_ROUGH = 0.05  # of the radius; points that are further off the first estimate lie on no cone
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,15 +29,16 @@ class Cone:
         return np.abs(radii - self.radius - self.slope * heights) / np.hypot(1, self.slope)
 
     @classmethod
-    def near(cls, points: np.ndarray, axis: np.ndarray) -> Self:
-        """A first estimate through points, for an approximate direction of the axis."""
+    def through(cls, points: np.ndarray, axis: np.ndarray, tolerance: float) -> Self | None:
+        """The cone that is nearest to points, from an approximate direction of its axis. None if none is near."""
         across = perpendiculars(axis)
         middle = points.mean(axis=0)
         flat, heights = (points - middle) @ across.T, (points - middle) @ axis
         terms = np.column_stack([2 * flat, np.ones(len(flat)), heights, heights**2])
         centre = np.linalg.lstsq(terms, (flat**2).sum(axis=1), rcond=1e-6)[0][:2]
         radius, slope = np.linalg.lstsq(terms[:, 2:4], np.hypot(*(flat - centre).T))[0]
-        return cls(middle + centre @ across, axis, float(radius), float(slope))
+        first = cls(middle + centre @ across, axis, float(radius), float(slope))
+        return first.fitted(points, tolerance) if first.distance(points).max() < _ROUGH * first.radius else None
 
     def fitted(self, points: np.ndarray, tolerance: float) -> Self:
         """The cone that is nearest to points, by the Gauss-Newton method from this one."""

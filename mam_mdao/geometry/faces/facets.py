@@ -33,12 +33,13 @@ class Facets:
         self.centres = self.triangles.mean(axis=1)
         self.diagonal = float(np.linalg.norm(np.ptp(vertices, axis=0)))
         self.noise = _PRECISION * max(float(np.abs(vertices).max()), self.diagonal)
-        self.areas = lengths(vector_areas(self.triangles))
+        vectors = vector_areas(self.triangles)
+        self.areas = lengths(vectors)
         self.sides = lengths(np.roll(self.triangles, -1, axis=1) - np.roll(self.triangles, -2, axis=1))
         self.heights = 2 * self.areas / np.maximum(self.sides.max(axis=1), 1e-300)
         self.pairs, self.edges = face_adjacency(faces, return_edges=True)
         self.edge_lengths = lengths(np.subtract(*vertices[self.edges.T]))
-        self.normals = self._repair_normals(unit(vector_areas(self.triangles)))
+        self.normals = self._repair_normals(unit(vectors))
         first, second = self.normals[self.pairs.T]
         self.angles = 2 * np.arctan2(lengths(first - second), lengths(first + second))
         self.is_concave = np.einsum("ni,ni->n", np.subtract(*self.centres[self.pairs.T]), second - first) > 0

@@ -13,7 +13,6 @@ from mam_mdao.geometry.graphs import components, indices_by_label
 
 _MIN_SIZE = 1e-3  # of the solid's diagonal; a hole that is shorter or narrower is a defect of the mesh
 _SAME = 0.01  # of a radius: the difference between two radii or two axes that count as one
-_ROUGH = 0.05  # of a radius: the error of a first estimate of a cone
 _MAX_SLOPE = 1.8  # of a conical hole; a countersink has up to 120°
 # As multiples of the bore's radius, how far from the axis these reach:
 _THREAD = 1.4
@@ -126,11 +125,9 @@ class _Search:
         shift = -np.linalg.pinv((weights * normals.T) @ normals, rtol=0.01) @ coupling
         axis = np.linalg.eigh((weights * moments.T) @ moments + coupling.T @ shift)[1][:, 0]
         corners = facets.corners(numbers)
-        cone = Cone.near(corners, axis)
-        if cone.distance(corners).max() < _ROUGH * cone.radius:  # as after a cut; its vertices give a better axis
-            cone = cone.fitted(corners, facets.noise)
-            if cone.distance(corners).max() < _SAME * cone.radius:
-                return Cone(cone.point, cone.axis, 0.0)
+        cone = Cone.through(corners, axis, facets.noise)
+        if cone and cone.distance(corners).max() < _SAME * cone.radius:  # as after a cut; this axis is more exact
+            return Cone(cone.point, cone.axis, 0.0)
         return Cone(middle + np.cross(axis, shift @ axis), axis, 0.0)
 
     def _bores(self) -> list[tuple[int, Cone]]:

@@ -35,7 +35,8 @@ def face_at(features: Features, wanted: NearestFace, size: float, is_hole: bool)
 
     every = np.flatnonzero(facets.areas > 0)
     distance, triangle, place = nearest(every)
-    holes = features.holes_with(np.array([triangle]))
+    is_far = distance > max(_MAX_DISTANCE_ELEMENTS * size, _MAX_DISTANCE_FRACTION * facets.diagonal)
+    holes = features.holes_with(np.array([triangle])) if is_hole or wanted.hole or is_far else []  # a slow search
     hole = holes[0] if holes and (is_hole or wanted.hole) else None
     if hole:
         numbers = hole.triangles
@@ -44,7 +45,7 @@ def face_at(features: Features, wanted: NearestFace, size: float, is_hole: bool)
         numbers = np.flatnonzero(labels == labels[triangle])
     face = facets.face(numbers, _common_bore(holes) if hole else None)
     is_in_hole = holes and np.array_equal(point, np.clip(point, *face.bounds))
-    if distance > max(_MAX_DISTANCE_ELEMENTS * size, _MAX_DISTANCE_FRACTION * facets.diagonal) and not is_in_hole:
+    if is_far and not is_in_hole:
         raise NoSuchFace(
             f".surface.at: the point is {distance:.4g} mm from the nearest face of the design space, at "
             f"({', '.join(f'{round(x, 4) + 0:g}' for x in place)}); give a point on the face, or check its unit"

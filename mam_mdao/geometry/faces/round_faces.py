@@ -27,11 +27,9 @@ def fit_cone(facets: Facets, numbers: np.ndarray) -> Cone | None:
         return None
     spread = normals - weights @ normals / weights.sum()
     for vectors in (normals, spread):  # the normals of a cylinder lie in a plane through the origin
-        cone = Cone.near(corners, np.linalg.eigh((weights * vectors.T) @ vectors)[1][:, 0])
-        if np.abs(cone.distance(corners)).max() < 0.05 * cone.radius:
-            cone = cone.fitted(corners, facets.noise)
-            if abs(cone.slope) < _MAX_SLOPE and lie_on(facets, cone, numbers).all():
-                return cone
+        cone = Cone.through(corners, np.linalg.eigh((weights * vectors.T) @ vectors)[1][:, 0], facets.noise)
+        if cone and abs(cone.slope) < _MAX_SLOPE and lie_on(facets, cone, numbers).all():
+            return cone
     return None
 
 
