@@ -110,8 +110,8 @@ class MinimumCostModel(LeanGroup):
     start
         First values of the group's inputs, by name, in place of those of the case.
     taken_on
-        Which of the stages for "buckling" and "frequency" the group has. By default it has those whose limit the case
-        names.
+        Which of the stages for "buckling", "frequency" and "bolts" the group has. By default it has those whose limit
+        the case names.
     """
 
     def initialize(self) -> None:
@@ -121,7 +121,7 @@ class MinimumCostModel(LeanGroup):
         declare("solver", default="auto", values=SOLVERS, desc="The linear solver of the state")
         declare("structure", None, types=Structure, allow_none=True, recordable=False, desc="The case, if meshed")
         declare("start", default={}, types=dict, recordable=False, desc="First values of inputs, by name")
-        declare("taken_on", None, types=tuple, allow_none=True, desc="The stages for modes that the group has")
+        declare("taken_on", None, types=tuple, allow_none=True, desc="The stages that are activated on demand")
         self.freed: set[str] = set()  # the design variables of a study, which some stage must read
         self._wiring: Any = None
         self._joined: tuple[Case, Sequence[Discipline], Case] | None = None

@@ -18,6 +18,7 @@ _TABLES = {
     "`[[solid]]`, `[[void]]`, `[[domain.cut]]`": "Region",
     "`surface`, in any region but a cut": "NearestFace",
     "`[[support]]`: a region, and": "Support",
+    "`bolt`, in a support": "Bolt",
     "`[[load]]`: a region, and": "Load",
     "`[[mass]]`: a region, and": "Mass",
     "`[[acceleration]]`": "Acceleration",

@@ -7,7 +7,8 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, Field, ValidationInfo, field_validator, model_validator
 
 from mam_mdao.case import likely
-from mam_mdao.case.tables import AnyCase, Force, Length, Moment, Point, Table
+from mam_mdao.case.bolts import Bolt
+from mam_mdao.case.tables import AnyCase, Force, Length, Moment, Number, Point, Table
 from mam_mdao.case.units import in_unit, is_bare, is_typed, millimetres_per, to_unit
 
 
@@ -57,6 +58,7 @@ Axes = Annotated[str, AfterValidator(_axes)]
 Side = Annotated[Literal["x-", "x+", "y-", "y+", "z-", "z+"], AnyCase]
 Body = Annotated[int, Field(strict=True, ge=0)] | str
 Rate = Annotated[float, in_unit("mm/s^2")]
+Inertia = Annotated[float, in_unit("kg*mm^2"), Field(ge=0)]
 _FORMATS = "STL, OBJ, PLY, 3MF or STEP"
 
 
@@ -116,6 +118,14 @@ class Region(Table):
         default=None, description="the unit of a `file` that states none; that of `[domain]` when absent"
     )
     body: Body | None = Field(default=None, description="one body of `file`, by its name or its number from 0")
+    regions: tuple["Region", ...] | None = Field(
+        default=None, min_length=1, description="several regions that act as one, such as the two ears of a clevis"
+    )
+
+    @property
+    def members(self) -> list["Region"]:
+        """The single regions that it consists of."""
+        return [member for each in self.regions for member in each.members] if self.regions else [self]
 
     @model_validator(mode="before")
     @classmethod
@@ -132,7 +142,7 @@ class Region(Table):
 
     @model_validator(mode="after")
     def _check_one_shape(self) -> Self:
-        self._require_exactly_one("box", "cylinder", "sphere", "face", "surface", "file")
+        self._require_exactly_one("box", "cylinder", "sphere", "face", "surface", "file", "regions")
         _check_file_keys(self)
         return self
 
@@ -142,7 +152,7 @@ class _Contact(Region):
 
     @model_validator(mode="after")
     def _check_no_depth(self) -> Self:
-        if self.surface and self.surface.depth:
+        if any(each.surface and each.surface.depth for each in self.members):
             raise ValueError("only a [[solid]] or a [[void]] takes a depth; remove it, or add a [[solid]] with it")
         return self
 
@@ -152,6 +162,29 @@ class Support(_Contact):
         default="xyz", description='the fixed directions, or `"normal"` to slide along the face'
     )
     cases: tuple[str, ...] | None = Field(default=None, description="the load cases in which it acts; all when absent")
+    joint: Annotated[Literal["pin", "ball", "link", "bolt", "contact", "bonded"], AnyCase] | None = Field(
+        default=None,
+        description="`pin`, `ball`, `link`, `bolt`, `contact` or `bonded`; see [joints](joints.md) for the default",
+    )
+    direction: tuple[Number, Number, Number] | None = Field(
+        default=None, description="of a link; or of a bolt, from its head to its tip"
+    )
+    bolt: Bolt | None = Field(default=None, description='`{ size }`; it implies `joint = "bolt"`')
+
+    @model_validator(mode="after")
+    def _check_joint(self) -> Self:
+        joint = self.joint or ("bolt" if self.bolt else None)
+        if self.bolt and joint != "bolt":
+            raise ValueError(f'it has a bolt, and joint = "{joint}"; remove one of them')
+        if joint == "bolt" and not self.bolt:
+            raise ValueError('a bolt needs its size; add one such as bolt = { size = "M5" }')
+        if joint == "link" and not self.direction:
+            raise ValueError("a link needs its direction; add one such as direction = [0, 0, 1]")
+        if self.direction and (joint not in ("link", "bolt") or not any(self.direction)):
+            raise ValueError("direction is a vector other than zero, and is for a link or a bolt; correct or remove it")
+        if joint not in (None, "bonded") and not all(self.axes):
+            raise ValueError(f'joint = "{joint}" decides which directions are fixed; remove fix')
+        return self
 
     @property
     def slides(self) -> bool:
@@ -180,14 +213,16 @@ class Load(_Contact):
     pressure: Annotated[float, in_unit("MPa")] | None = Field(
         default=None, description="acts into the part, on a `surface` or a `face`"
     )
-    bearing: bool = Field(default=False, description="the force is that of a pin, which pushes on half of its hole")
+    bearing: bool | None = Field(
+        default=None, description="the force is that of a pin, which pushes on half of its hole; true in a hole"
+    )
     max_displacement: Length | None = Field(
         default=None, description="the maximum displacement of a loaded node in this load case"
     )
 
     @model_validator(mode="after")
     def _check_kind(self) -> Self:
-        if self.pressure is not None and not (self.surface or self.face):
+        if self.pressure is not None and not all(each.surface or each.face for each in self.members):
             raise ValueError(
                 "a pressure acts on a face, and this region is a volume; give it `surface = { at = [x, y, z] }` or a "
                 "`face`"
@@ -203,12 +238,26 @@ class Mass(_Contact):
         description="a carried mass, which is neither printed nor costed"
     )
     point: Point | None = Field(default=None, description="the centre of mass; spread over the region when absent")
+    size: tuple[Length, Length, Length] | None = Field(default=None, description="the sides of a uniform box")
+    inertia: tuple[Inertia, Inertia, Inertia] | None = Field(
+        default=None, description="or its moments of inertia about x, y and z through its centre"
+    )
+
+    @model_validator(mode="after")
+    def _check_inertia(self) -> Self:
+        if self.size and self.inertia:
+            raise ValueError("it has size and inertia; give one of them")
+        return self
 
 
 class Acceleration(Table):
     case: str | None = Field(default=None, description="the load case that it acts in; all when absent")
     vector: tuple[Rate, Rate, Rate] = Field(
-        description='acts on the part and its masses like gravity; `"-9 g"` is nine times standard gravity'
+        default=(0.0, 0.0, 0.0),
+        description='acts on the part and its masses like gravity; `"-9 g"` is nine times standard gravity',
+    )
+    inertia_relief: bool = Field(
+        default=False, description="in place of `vector`: no support acts, and the part's inertia balances its loads"
     )
 
     @field_validator("vector", mode="before")
@@ -220,12 +269,13 @@ class Acceleration(Table):
                 raise ValueError(problem)
         return vector
 
-    @field_validator("vector")
-    @classmethod
-    def _check_nonzero(cls, vector: tuple[float, ...]) -> tuple[float, ...]:
-        if not any(vector):
-            raise ValueError('it is zero; give one such as [0, 0, "-1 g"]')
-        return vector
+    @model_validator(mode="after")
+    def _check_nonzero(self) -> Self:
+        if any(self.vector) and self.inertia_relief:
+            raise ValueError("inertia relief finds the acceleration itself; remove vector")
+        if not any(self.vector) and not self.inertia_relief:
+            raise ValueError('its vector is zero or missing; give one such as [0, 0, "-1 g"], or inertia_relief = true')
+        return self
 
 
 class Domain(Table):
@@ -244,7 +294,7 @@ class Domain(Table):
     def _check_alternatives(self) -> Self:
         self._require_exactly_one("file", "box")
         self._require_exactly_one("element_size", "elements")
-        if any(cut.surface for cut in self.cut):
+        if any(each.surface for cut in self.cut for each in cut.members):
             raise ValueError("a cut cannot be a `surface`, since the cuts make the faces; use a [[void]] with a depth")
         _check_file_keys(self)
         return self

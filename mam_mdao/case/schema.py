@@ -18,7 +18,7 @@ from pydantic import (
 from mam_mdao.case import likely
 from mam_mdao.case.discipline import Discipline, validate_discipline
 from mam_mdao.case.machines import DEFAULT_MACHINE, MACHINES, AnyMachine, machine_with_key, preset_of
-from mam_mdao.case.material import Material
+from mam_mdao.case.material import Material, weakest
 from mam_mdao.case.presets import with_presets
 from mam_mdao.case.regions import Acceleration, Axes, Domain, Load, Mass, Region, Support
 from mam_mdao.case.tables import AnyCase, BeamPower, Length, Number, Table
@@ -179,12 +179,23 @@ class Case(Table):
         return [each.case is None or _normalized(each.case) == _normalized(load_case) for each in self.acceleration]
 
     @property
+    def free_cases(self) -> list[int]:
+        """The indices of the load cases with inertia relief."""
+        return [
+            number
+            for number, name in enumerate(self.load_cases)
+            if any(each.inertia_relief for each in itertools.compress(self.acceleration, self.accelerations_in(name)))
+        ]
+
+    @property
     def support_sets(self) -> dict[tuple[int, ...], list[int]]:
         """For each set of supports that act together, the load cases in which they act. Both are given as indices."""
         sets: dict[tuple[int, ...], list[int]] = {}
+        free = self.free_cases
         for number, name in enumerate(self.load_cases):
             acts = [_normalized(name) in map(_normalized, each.cases or [name]) for each in self.support]
-            sets.setdefault(tuple(index for index, does in enumerate(acts) if does), []).append(number)
+            acting = () if number in free else tuple(index for index, does in enumerate(acts) if does)
+            sets.setdefault(acting, []).append(number)
         return sets
 
     def only(self, supports: Iterable[int], load_cases: Iterable[int]) -> Self:
@@ -201,6 +212,13 @@ class Case(Table):
             "acceleration": tuple(accelerations),
         }
         return self.model_copy(update=tables)
+
+    @property
+    def least_strength(self) -> float:
+        """The yield strength in MPa that any setting of the process gives at least."""
+        own = self.material.yield_strength or self.material.a4
+        stated = [each.yield_strength or own for each in getattr(self.machine, "setting", ())]
+        return min(map(weakest, stated or [own]))
 
     @property
     def bead_window(self) -> tuple[float, float]:
@@ -273,6 +291,10 @@ class Case(Table):
                     raise ValueError(
                         f"support.{index}.cases: there is no load case {name!r}; "
                         f"use one of {', '.join(map(repr, names))}, or add a load with that name"
+                    )
+                if _normalized(name) in (_normalized(names[number]) for number in self.free_cases):
+                    raise ValueError(
+                        f"support.{index}.cases: the part is free in {name!r}, which has inertia relief; remove the name"
                     )
         return self
 

@@ -42,6 +42,7 @@ def _result(console: Console, result: Document) -> None:
     _table(console, tables.load_case_rows(result))
     _table(console, tables.setting_rows(result))
     _table(console, tables.reaction_rows(result))
+    _table(console, tables.bolt_rows(result))
     _table(console, tables.check_rows(result))
     _warnings(console, result)
     console.print(f"{result['case']}: {tables.status_sentence(result)}")

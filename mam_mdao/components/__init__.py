@@ -10,6 +10,7 @@ from mam_mdao.process.supports import Outline, Supports
 from mam_mdao.process.volume import Volume
 from mam_mdao.requirements.beads import BeadFit
 from mam_mdao.requirements.compliance import AllowableCompliance, ComplianceExcess
+from mam_mdao.requirements.constraints.bolts import BoltExcess
 from mam_mdao.requirements.constraints.buckling import BucklingExcess
 from mam_mdao.requirements.constraints.displacement import DisplacementExcess
 from mam_mdao.requirements.constraints.frequency import FrequencyExcess
@@ -32,6 +33,7 @@ __all__ = [
     "AllowableCompliance",
     "Areas",
     "BeadFit",
+    "BoltExcess",
     "BucklingExcess",
     "BuildTime",
     "Compliance",

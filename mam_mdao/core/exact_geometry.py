@@ -53,7 +53,7 @@ class ExactGeometry(SurfaceBuilder):
             return self._structure.mesh.grid.size
         return min(self.tolerance / NEAR, _MAX_PATCH_SIZE * float(np.linalg.norm(np.ptp(self._bounds, axis=0))))
 
-    def _patches(self, shapes: list[Shape]) -> list[Patch]:
+    def patches(self, shapes: list[Shape]) -> list[Patch]:
         room = mesh_of(self.room)
         return [Patch.beside(shape, self.patch_size, *room) for shape in shapes]
 
@@ -69,15 +69,15 @@ class ExactGeometry(SurfaceBuilder):
 
     @cached_property
     def supports(self) -> list[Patch]:
-        return self._patches(self._structure.space.supports)
+        return self.patches(self._structure.space.supports)
 
     @cached_property
     def loads(self) -> list[Patch]:
-        return self._patches(self._structure.space.loads)
+        return self.patches(self._structure.space.loads)
 
     @cached_property
     def masses(self) -> list[Patch]:
-        return self._patches(self._structure.space.masses)
+        return self.patches(self._structure.space.masses)
 
     @cached_property
     def planes(self) -> list[MirrorPlane]:

@@ -50,6 +50,8 @@ VARIABLES: dict[str, tuple[str, str | None, str]] = {
     "buckling_excess": ("scalar", "unitless", "Logarithm of the least buckling factor allowed over the aggregated one"),
     "frequency_scale": ("scalar", "unitless", "Correction of the aggregated vibration modes"),
     "frequency_excess": ("scalar", "unitless", "Logarithm of the least frequency allowed over the aggregated, squared"),
+    "bolt_scale": ("scalar", "unitless", "Correction of the aggregated demand on the bolts"),
+    "bolt_excess": ("scalar", "unitless", "Logarithm of the aggregated clamping force needed over the preload"),
     "wall_width": ("elements", "mm", "Width of the wall that each element is part of, in its layer"),
     "fitted_bead_width": ("elements", "mm", "Bead width, held to the width of the wall"),
     "melt_excess": ("pair", "unitless", "Logarithm of how far the melt pool is too shallow, and too deep"),

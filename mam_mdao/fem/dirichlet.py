@@ -1,14 +1,12 @@
 """The Dirichlet conditions of a set of supports, and the rigid-body motions that they leave free."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
 from scipy.linalg import eigh
 
-from mam_mdao.case.schema import Case
 from mam_mdao.fem.spreading import rigid_motions
-from mam_mdao.geometry.faces.skins import FaceShape
 
 _PARALLEL_EIGENVALUE = 0.02  # two normals at a node count as one if they are within about 11°, which gives this value
 _SLIP_TOLERANCE = (
@@ -21,11 +19,14 @@ class DirichletConditions:
     """`fixed` (nodes, 3) marks the constrained axes, except at the nodes that are `sliding` along a slanted face.
 
     Each sliding node has a matrix (3, 3) in `projectors`, which projects onto the directions in which it can move.
+    Besides, the `released_nodes` can make the orthonormal motions `released` (k, nodes, 3) in their held directions.
     """
 
     fixed: np.ndarray
     sliding: np.ndarray = field(default_factory=lambda: np.empty(0, int))
     projectors: np.ndarray = field(default_factory=lambda: np.empty((0, 3, 3)))
+    released_nodes: np.ndarray = field(default_factory=lambda: np.empty(0, int))
+    released: np.ndarray = field(default_factory=lambda: np.empty((0, 0, 3)))
 
     @classmethod
     def of(cls, fixed: np.ndarray, nodes: np.ndarray, normals: np.ndarray) -> Self:
@@ -52,7 +53,15 @@ class DirichletConditions:
         """Displacements or forces (..., nodes, 3), with the constrained components set to zero."""
         free = vectors * ~self.fixed
         free[..., self.sliding, :] = np.einsum("nij,...nj->...ni", self.projectors, free[..., self.sliding, :])
+        if len(self.released):
+            amounts = np.tensordot(vectors[..., self.released_nodes, :], self.released, ((-2, -1), (1, 2)))
+            free[..., self.released_nodes, :] += np.tensordot(amounts, self.released, 1)
         return free
+
+    @property
+    def held(self) -> Self:
+        """The conditions without the released motions."""
+        return type(self)(self.fixed, self.sliding, self.projectors) if len(self.released) else self
 
     def projectors_at(self, nodes: np.ndarray) -> np.ndarray:
         """(..., 3, 3): the projectors onto the free directions of any nodes."""
@@ -62,32 +71,16 @@ class DirichletConditions:
         return projectors
 
     def only(self, nodes: np.ndarray) -> Self:
-        """The conditions for a mesh of these nodes, which are in ascending order."""
+        """The conditions for a mesh of these nodes, which are in ascending order. No motion is released."""
         kept = np.isin(self.sliding, nodes)
         return type(self)(self.fixed[nodes], np.searchsorted(nodes, self.sliding[kept]), self.projectors[kept])
 
     def with_fixed(self, nodes: np.ndarray) -> Self:
         """The conditions with the nodes in a mask fixed in every direction too."""
         kept = ~nodes[self.sliding]
-        return type(self)(self.fixed | nodes[:, None], self.sliding[kept], self.projectors[kept])
-
-
-def conditions_on(
-    case: Case, points: np.ndarray, nodes: list[np.ndarray], faces: list[FaceShape | None]
-) -> list[DirichletConditions]:
-    """The conditions of each load case on a mesh with these `points`, from the `nodes` and face of each support."""
-    by_case: dict[int, DirichletConditions] = {}
-    for acting, load_cases in case.support_sets.items():
-        fixed = np.zeros(points.shape, bool)
-        sliding = [np.empty(0, int)]
-        normals = [np.empty((0, 3))]
-        for index in acting:
-            fixed[nodes[index]] |= case.support[index].axes
-            if case.support[index].slides and (face := faces[index]):
-                sliding.append(nodes[index])
-                normals.append(face.normals_at(points[nodes[index]]))
-        by_case |= dict.fromkeys(load_cases, DirichletConditions.of(fixed, np.concatenate(sliding), np.vstack(normals)))
-    return [by_case[number] for number in sorted(by_case)]
+        return replace(
+            self, fixed=self.fixed | nodes[:, None], sliding=self.sliding[kept], projectors=self.projectors[kept]
+        )
 
 
 def as_conditions(fixed: np.ndarray | DirichletConditions) -> DirichletConditions:
@@ -99,10 +92,9 @@ def element_projectors(projectors: np.ndarray) -> np.ndarray:
     return np.einsum("naij,ab->naibj", projectors, np.eye(8)).reshape(-1, 24, 24)
 
 
-def free_motions(positions: np.ndarray, held: np.ndarray) -> list[str]:
-    """Names the free rigid-body motions of points, where `held` (n, 3, 3) projects onto the constrained directions."""
-    offsets = positions - positions.mean(axis=0)
-    motions = rigid_motions(offsets / max(np.abs(offsets).max(), 1e-6))
+def _free_basis(offsets: np.ndarray, held: np.ndarray) -> np.ndarray:
+    """(6, k): the free rigid-body motions of points whose `offsets` are at most 1."""
+    motions = rigid_motions(offsets)
     is_aligned = ~(held * (1 - np.eye(3))).any(axis=(1, 2))
 
     def gram(matrices: np.ndarray) -> np.ndarray:
@@ -114,6 +106,25 @@ def free_motions(positions: np.ndarray, held: np.ndarray) -> list[str]:
         slanted = motions[~is_aligned] @ free
         fractions, vectors = eigh(gram(held[~is_aligned] @ slanted), gram(slanted) + 1e-9 * np.eye(free.shape[1]))
         free = np.linalg.qr(free @ vectors[:, fractions < _SLIP_TOLERANCE**2])[0]
+    return free
+
+
+def _scaled(positions: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
+    middle = positions.mean(axis=0)
+    length = max(float(np.abs(positions - middle).max()), 1e-6)
+    return (positions - middle) / length, middle, length
+
+
+def free_twists(positions: np.ndarray, held: np.ndarray) -> np.ndarray:
+    """(6, k): the motions of `free_motions`, as the translation of the origin and the rotation."""
+    offsets, middle, length = _scaled(positions)
+    translation, rotation = np.split(_free_basis(offsets, held), 2)
+    return np.vstack([translation - np.cross(rotation / length, middle, axis=0), rotation / length])
+
+
+def free_motions(positions: np.ndarray, held: np.ndarray) -> list[str]:
+    """Names the free rigid-body motions of points, where `held` (n, 3, 3) projects onto the constrained directions."""
+    free = _free_basis(_scaled(positions)[0], held)
     if not free.size:
         return []
     axes, rotations, mixes = np.linalg.svd(free[3:])

@@ -27,7 +27,9 @@ def counted_points(loaded: LoadedCells, points: np.ndarray, reach: float = SINGU
     """
     reach = max(reach, SINGULAR_REACH)
     singular = [_singular_points(loaded, index) for index in range(len(loaded.supports))]
-    excluded = np.tile(is_near(np.vstack(singular), points, reach), (len(loaded.case.load_cases), 1))
+    excluded = np.tile(
+        is_near(np.vstack([np.empty((0, 3)), *singular]), points, reach), (len(loaded.case.load_cases), 1)
+    )
     for applied in loaded.applied:
         if applied.touch.contact.is_concentrated:
             excluded[list(applied.forces)] |= is_near(applied.touch.points, points, reach)
@@ -40,6 +42,8 @@ def _singular_points(loaded: LoadedCells, index: int) -> np.ndarray:
     A support without friction, like a plane of symmetry, is singular only where it ends within a face.
     """
     support, samples = loaded.case.support[index], loaded.supports[index].contact.samples
+    if loaded.supports[index].joints:  # its pressure is bounded
+        return np.empty((0, 3))
     if not len(samples) or samples.triangles[0] < 0 or (all(support.axes) and not support.slides):
         return samples.points
     triangles = loaded.cells.surface[0]
@@ -59,7 +63,7 @@ def _singular_points(loaded: LoadedCells, index: int) -> np.ndarray:
 
 def excluded_elements(case: Case, mesh: Mesh, boundary: Boundary) -> np.ndarray:
     """(elements,): the voxels that topology optimization discounts, in all load cases, to anticipate the verdict."""
-    nodes = np.array(boundary.supported().all(axis=0))
+    nodes = np.array(boundary.supported().all(axis=0)) & ~boundary.in_holes
     for load, nodal in zip(case.load, boundary.loads, strict=True):
         is_concentrated = load.box is not None and np.count_nonzero(np.subtract(load.box.max, load.box.min)) < 2
         nodes[nodal.nodes] |= is_concentrated

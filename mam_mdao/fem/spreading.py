@@ -6,6 +6,7 @@ from scipy import sparse
 from mam_mdao.case.regions import Load, Mass
 from mam_mdao.case.schema import Case
 from mam_mdao.fem.accelerations import body_force_per_mass
+from mam_mdao.geometry.faces.joints import JointShape
 from mam_mdao.geometry.faces.skins import FaceShape, unit
 
 _MIN_FACE_COVERAGE = 0.9  # of a face under pressure; a part with less of the face cannot carry the load
@@ -44,13 +45,6 @@ def takes_moment(positions: np.ndarray, shares: np.ndarray, moment: np.ndarray) 
     return bool(np.linalg.norm(resultant - moment) <= 1e-6 * np.linalg.norm(moment))
 
 
-def inertia(shares: np.ndarray, is_remote: bool, motions: np.ndarray) -> np.ndarray:
-    """The forces (k, n, 3) on some points that 1 kg needs to follow their `motions`. It is remote or distributed."""
-    if is_remote:
-        return np.einsum("nij,kj->kni", shares[:, :, :3], np.einsum("nij,kni->kj", shares[:, :, :3], motions))
-    return shares[:, :1, 0] * motions
-
-
 class Spread:
     """The load or the mass of `table`, on `points` that represent `areas` and may lie on a `face`.
 
@@ -76,7 +70,7 @@ class Spread:
         self._even = load_shares(self._positions, weights)
         self._middle = self._even[:, 0, 0] @ self._positions
         self.centre = areas @ points / areas.sum()  # of the region
-        self.is_pin = isinstance(table, Load) and table.bearing
+        self.is_pin = isinstance(face, JointShape) or (isinstance(table, Load) and bool(table.bearing))
         if face and self.is_pin:
             inward = -face.normals_at(points)
             self._pressure_directions = unit(inward - np.outer(inward @ face.axis, face.axis))
@@ -139,8 +133,8 @@ class Spread:
         """The forces (positions, 3) of the load, or the weight of the mass, in each load case where it acts."""
         table = self._table
         if isinstance(table, Mass):
-            shares = table.mass * self.shares(np.zeros(3))[:, :, :3]
-            return {number: shares @ per_kg for number, per_kg in enumerate(body_force_per_mass(case)) if any(per_kg)}
+            weights = enumerate(table.mass * body_force_per_mass(case))
+            return {number: self.shares(weight)[:, :, :3] @ weight for number, weight in weights if any(weight)}
         forces = np.tensordot(self.shares(np.array(table.force)), table.force + table.moment, 1)
         pressure_forces = self.pressure_forces()
         return {

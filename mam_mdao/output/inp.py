@@ -13,7 +13,7 @@ from mam_mdao.output.deck import LoadSteps, node_rows, number_rows, plain_name
 from mam_mdao.output.stored import read_arrays, read_result
 
 _C3D8 = [0, 4, 6, 2, 1, 5, 7, 3]  # the corners of a voxel, in the node order of C3D8
-_CONDITION_ARRAYS = "fixed", "sliding", "projectors"
+_CONDITION_ARRAYS = "fixed", "sliding", "projectors", "released_nodes", "released"
 
 
 def analysis_arrays(analysis: Analysis) -> dict[str, np.ndarray]:

@@ -13,6 +13,10 @@ _NO_COLLAPSE = (
     "an earlier release checked this part with a mean over half an element, and not for collapse, so it may miss a "
     "neck, a thin wall or a slender member; run mam verify on part.stl"
 )
+_BONDED_HOLES = (
+    "an earlier release took the holes that support this part as bonded all over, so it may pull on a pin or lean on a "
+    "bolt as no real part can; run mam verify on part.stl"
+)
 
 
 def migrate_result(
@@ -29,13 +33,25 @@ def migrate_result(
     _add_missing(document, "geometry_digest")
     if "imperfection" not in document["resolved_case"]["design"]:
         _add_collapse_row(document)
+    if "bolts" not in document["as_built"]:
+        document["as_built"]["bolts"] = []
+        if any(each.get("surface", {}).get("hole") for each in document["resolved_case"]["support"]):
+            document["warnings"].append(_BONDED_HOLES)
     if scene is not None:
         _add_scene_keys(scene)
-    if analysis is not None and "hold_of_case" not in analysis:  # all load cases had the same fixed supports
+    if analysis is not None:
+        _add_condition_keys(analysis)
+
+
+def _add_condition_keys(analysis: dict[str, np.ndarray]) -> None:
+    if "hold_of_case" not in analysis:  # all load cases had the same fixed supports
         analysis["hold_of_case"] = np.zeros(len(analysis["forces"]), int)
         analysis["hold_0_fixed"] = analysis["fixed"]
         analysis["hold_0_sliding"] = np.zeros(0, int)
         analysis["hold_0_projectors"] = np.zeros((0, 3, 3))
+    for number in np.unique(analysis["hold_of_case"]):
+        analysis.setdefault(f"hold_{number}_released_nodes", np.zeros(0, int))
+        analysis.setdefault(f"hold_{number}_released", np.zeros((0, 0, 3)))
 
 
 def _add_missing(table: Document, *null_keys: str, **values: Any) -> None:
@@ -85,9 +101,11 @@ def _convert_margins(document: Document) -> None:
 def _add_scene_keys(scene: Document) -> None:
     _add_missing(scene, masses=[], accelerations=[], assumptions=[], disciplines=[], settings=[])
     for support in scene["supports"]:
-        _add_missing(support, "cases", "area_mm2")
+        _add_missing(support, "cases", "area_mm2", "joint")
     for mass in scene["masses"]:
         _add_missing(mass, "area_mm2")
+    for acceleration in scene["accelerations"]:
+        _add_missing(acceleration, inertia_relief=False)
     for load in scene["loads"]:
         _add_missing(load, "point_mm", "pressure_mpa", "area_mm2", bearing=False)
     if scene["process_map"]:

@@ -8,6 +8,7 @@ import numpy as np
 from mam_mdao.case.machines.base import Machine
 from mam_mdao.case.origins import kept_presets, unused_keys
 from mam_mdao.case.reference import key_units
+from mam_mdao.case.regions import Support
 from mam_mdao.case.schema import Case
 from mam_mdao.core.exact_geometry import ExactGeometry
 from mam_mdao.fem.voxel.applied import load_resultants
@@ -15,10 +16,11 @@ from mam_mdao.fem.voxel.mesh import Mesh
 from mam_mdao.fem.voxel.selection import Selection
 from mam_mdao.fem.voxel.structure import Structure
 from mam_mdao.geometry.faces.contact import Samples
+from mam_mdao.geometry.faces.joints import joints_of
 from mam_mdao.geometry.faces.skins import FaceShape
 from mam_mdao.geometry.shapes import Shape
 from mam_mdao.geometry.voxels.space import DesignSpace
-from mam_mdao.output.tables import format_value
+from mam_mdao.output.tables import format_value, point
 from mam_mdao.process.base import Process
 from mam_mdao.process.choice import process_of
 from mam_mdao.runtime.folders import RESULT_FORMAT
@@ -63,6 +65,8 @@ def _place(mesh: Mesh, shape: Shape, selection: Selection, contact: Samples | No
     points = shape.closest(points) if selection.face else points if nodes else shape.bounds.mean(axis=0)[None]
     centre = selection.face.middle if selection.face else points.mean(axis=0)
     area = shape.area if isinstance(shape, FaceShape) else None
+    if (joints := joints_of(shape)) and joints[0].seats:  # its faces may reach beyond the design space
+        centre, area = np.mean([joint.centre for joint in joints], axis=0), None
     random = np.random.default_rng(0)
     if contact and contact.triangles[0] >= 0:
         area = area or float(contact.areas.sum())
@@ -79,7 +83,10 @@ def boundary_scene(
     places = map(_place, repeat(mesh), shapes, selections, contacts or repeat(None))
     return {
         "format": RESULT_FORMAT,
-        "supports": [{"fix": table.fix, "cases": _listed(table.cases)} | next(places) for table in case.support],
+        "supports": [
+            {"fix": table.fix, "joint": _joint_text(table, shape), "cases": _listed(table.cases)} | next(places)
+            for table, shape in zip(case.support, space.supports, strict=True)
+        ],
         "loads": [
             {
                 "case": table.case,
@@ -87,16 +94,33 @@ def boundary_scene(
                 "moment_nmm": list(table.moment),
                 "point_mm": _listed(table.point),
                 "pressure_mpa": table.pressure,
-                "bearing": table.bearing,
+                "bearing": bool(table.bearing or joints_of(shape)),
             }
             | next(places)
-            for table, force in zip(case.load, load_resultants(case, space.loads), strict=True)
+            for table, shape, force in zip(case.load, space.loads, load_resultants(case, space.loads), strict=True)
         ],
         "masses": [{"mass_kg": table.mass, "point_mm": _listed(table.point)} | next(places) for table in case.mass],
-        "accelerations": [{"case": each.case, "vector_mm_s2": list(each.vector)} for each in case.acceleration],
+        "accelerations": [
+            {"case": each.case, "vector_mm_s2": list(each.vector), "inertia_relief": each.inertia_relief}
+            for each in case.acceleration
+        ],
         "inputs": inputs_of(case),
         "assumptions": assumptions_of(case),
     }
+
+
+def _joint_text(table: Support, shape: Shape) -> str | None:
+    if not (joints := joints_of(shape)):
+        return None
+    first = joints[0]
+    text = {"loose": "loose bolt", "ball": "ball joint"}.get(first.kind, first.kind)
+    if table.bolt:
+        text = f"{table.bolt.size} bolt with its head towards {point(first.axis.round(2))}"
+    elif first.kind == "link":
+        text += f" along {' and '.join(point(each.round(2)) for each in first.translations)}"
+    elif len(first.translations) == 2:
+        text += " that is free along its axis"
+    return text if len(joints) == 1 else f"{len(joints)} × {text}"
 
 
 def _listed(values: tuple[Any, ...] | None) -> list[Any] | None:

@@ -1,13 +1,14 @@
 """Documents as sentences and tables, for the terminal and the report. A table's first row is its header."""
 
 import json
+from collections import Counter
 from typing import Any
 
 from mam_mdao.case.presets import CAVEAT
 
 Document = dict[str, Any]
 Rows = list[list[str]]
-SCOPE = "Not covered: fatigue, fracture, residual stress, the flaws and the roughness of the print, and real joints."
+SCOPE = "Not covered: fatigue, fracture, residual stress, the flaws and the roughness of the print, and the parts that it is joined to."
 _DATA_SHEET_UNITS = {"material.density": (1e6, "g/cm^3"), "machine.recoat_time": (3600, "s")}
 
 
@@ -128,16 +129,41 @@ def setting_rows(result: Document) -> Rows:
 
 
 def reaction_rows(result: Document) -> Rows:
-    """The reaction of each support on the part. The moment is about the centre of its contact."""
+    """The reaction of each support on the part. The moment is about the centre of its contact or joint."""
     rows = [["reaction", "Fx N", "Fy N", "Fz N", "Mx N·m", "My N·m", "Mz N·m"]]
     load_cases = [each for each in result["as_built"]["load_cases"] if each["reaction_moments_nmm"]]
     for each in load_cases:
         for index, (force, moment) in enumerate(zip(each["reactions_n"], each["reaction_moments_nmm"], strict=True)):
-            if any(force + moment):
+            cases = [name.strip().casefold() for name in result["resolved_case"]["support"][index].get("cases") or ()]
+            if each["name"].strip().casefold() in cases or (not cases and any(map(any, each["reactions_n"]))):
                 name = f"support.{index}, {each['name']}" if len(load_cases) > 1 else f"support.{index}"
                 forces = [f"{value:z,.1f}" for value in force]
                 rows.append([name, *forces, *(f"{value / 1000:z,.2f}" for value in moment)])
     return rows
+
+
+def bolt_rows(result: Document) -> Rows:
+    """The forces on each bolt under the factored loads, and its margins."""
+    forces = {"preload N": "preload_n", "tension N": "tension_n", "shear N": "shear_n"}
+    margins = "strength", "slip", "separation", "pressure"
+    has_cases = len(result["as_built"]["load_cases"]) > 1
+    bolts = result["as_built"]["bolts"]
+    places = Counter(support for support, _ in {(each["support"], tuple(each["place"])) for each in bolts})
+    return [["bolt, at factored loads", *forces, *margins]] + [
+        [
+            f"support.{each['support']}"
+            + f" at {point(each['place'])}" * (places[each["support"]] > 1)
+            + f", {each['size']} {each['grade']}"
+            + f", {each['case']}" * has_cases,
+            *(f"{each[key]:,.0f}" for key in forces.values()),
+            *(_margin_text(each["margins"][name]) for name in margins),
+        ]
+        for each in bolts
+    ]
+
+
+def _margin_text(margin: float | None) -> str:
+    return "over 999%" if margin is None or margin >= 10 else f"{margin:+.0%}"
 
 
 def check_rows(result: Document) -> Rows:
@@ -273,7 +299,11 @@ def check_lines(document: Document) -> list[str]:
         *(f"mass.{index}: {each['mass_kg']:g} kg {_place_text(each)}" for index, each in enumerate(document["masses"])),
         *(
             f"acceleration.{index}, {'in every case' if each['case'] is None else 'case ' + repr(each['case'])}: "
-            f"{point([value / 1000 for value in each['vector_mm_s2']])} m/s²"
+            + (
+                "inertia relief"
+                if each["inertia_relief"]
+                else f"{point([x / 1000 for x in each['vector_mm_s2']])} m/s²"
+            )
             for index, each in enumerate(document["accelerations"])
         ),
         *assumption_lines(document["assumptions"], document["resolved_case"]["machine"]["preset"]),
@@ -299,7 +329,7 @@ def _place_text(region: Document) -> str:
 def _support_text(support: Document) -> str:
     held = "the normal direction" if support["fix"] == "normal" else support["fix"]
     cases = f", in {', '.join(map(repr, support['cases']))} only" if support["cases"] else ""
-    return f"fixed in {held} {_place_text(support)}{cases}"
+    return f"{support['joint'] or f'fixed in {held}'} {_place_text(support)}{cases}"
 
 
 def _load_text(load: Document) -> str:

@@ -14,6 +14,7 @@ from mam_mdao.fem.element import CORNERS
 from mam_mdao.fem.voxel.boundary import Boundary, NodalLoad
 from mam_mdao.fem.voxel.mesh import Mesh
 from mam_mdao.fem.voxel.structure import Structure, discretize
+from mam_mdao.geometry.faces.joints import joints_of
 from mam_mdao.geometry.grid import Grid, axis_of
 from mam_mdao.parallel.cuts import cut
 from mam_mdao.parallel.library import library
@@ -25,10 +26,21 @@ from mam_mdao.runtime.ranks import ALONE, Ranks, world
 def split(whole: Structure, ranks: Ranks) -> Structure:
     """This rank's part, which keeps no array of the whole grid."""
     case, cells = whole.case, whole.mesh.cells
+    if case.free_cases:
+        raise InputError(
+            f"{case.source}: acceleration: inertia relief cannot be split among processes; run this case in one, with "
+            "another solver than petsc"
+        )
+    for index, shape in enumerate(whole.space.supports):
+        if any(not joint.seats and not joint.is_contact for joint in joints_of(shape)):
+            raise InputError(
+                f"{case.source}: support.{index}: a pin, a ball, a link or a loose bolt cannot be split among processes; "
+                'run this case in one, with another solver than petsc, or give the hole a bolt or joint = "bonded"'
+            )
     if any(len(each.sliding) for each in whole.boundary.holds):
         raise InputError(
-            f'{case.source}: support: fix = "normal" on a slanted or round face cannot be split among processes; '
-            "run this case in one, with another solver than petsc"
+            f'{case.source}: support: a contact or fix = "normal" on a slanted or round face cannot be split among '
+            "processes; run this case in one, with another solver than petsc"
         )
     ranks = Ranks(ranks.comm or library("MPI").COMM_SELF)
     by_layer = case.design.overhang_angle or process_of(case).builds_supports  # both work layer by layer

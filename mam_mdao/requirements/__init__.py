@@ -8,6 +8,7 @@ from mam_mdao.fem.voxel.structure import Structure
 from mam_mdao.requirements.added import AddedRequirement
 from mam_mdao.requirements.base import Requirement
 from mam_mdao.requirements.beads import BeadsFit
+from mam_mdao.requirements.bolts import BoltsHold
 from mam_mdao.requirements.cavities import NoCavities
 from mam_mdao.requirements.chamber import FitsChamber
 from mam_mdao.requirements.collapse import NoCollapse
@@ -15,6 +16,7 @@ from mam_mdao.requirements.compliance import ComplianceLimit
 from mam_mdao.requirements.constraints.corrector import Corrector
 from mam_mdao.requirements.design_space import InsideDesignSpace
 from mam_mdao.requirements.displacement import DisplacementLimit
+from mam_mdao.requirements.holes import HolesInPlace
 from mam_mdao.requirements.laser_window import LaserWindow
 from mam_mdao.requirements.loads import LoadsInPlace
 from mam_mdao.requirements.melt_depth import MeltWindow
@@ -33,6 +35,8 @@ REQUIREMENTS = (
     BucklingLimit,
     NoCollapse,
     FrequencyLimit,
+    BoltsHold,
+    HolesInPlace,
     LoadsInPlace,
     OneBody,
     DisplacementLimit,

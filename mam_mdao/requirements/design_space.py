@@ -13,12 +13,13 @@ class InsideDesignSpace(Requirement):
     def check(self, built: BuiltPart) -> list[Check]:
         if built.is_empty:
             return []
-        geometry = built.geometry
+        geometry, space = built.geometry, built.structure.space
         checks = [_inside(built, "design_space", geometry.domain, "outside the design space")]
-        if self.case.void:
+        if not geometry.voids.is_empty():
             low, high = bounds_of(built.solid + geometry.domain)
             surroundings = Manifold.cube(3 * (high - low)).translate(2 * low - high)
-            checks.append(_inside(built, "keep_out", surroundings - geometry.voids, "into a void region"))
+            kinds = ["a void region"][: len(self.case.void)] + ["the room for a bolt's socket"][: len(space.tool_rooms)]
+            checks.append(_inside(built, "keep_out", surroundings - geometry.voids, f"into {' or '.join(kinds)}"))
         return checks
 
 

@@ -94,7 +94,7 @@ class StressLimit(Requirement):
             "allowable; give it a larger contact"
             for case, support in np.argwhere(~(utilization <= 1))
         ]
-        peak = float(utilization.max())
+        peak = float(utilization.max(initial=0))
         return Check("supports", failures, peak - 1, reading=f"mean utilization {peak:.3f}; at most 1")
 
     def on_surface(self, solid: MovingSolid, step: SurfaceStep) -> list[SurfaceLimit]:

@@ -43,7 +43,7 @@ def stress_limits(solid: MovingSolid, step: SurfaceStep) -> list[SurfaceLimit]:
     acted_on = is_near(np.vstack([touch.points for touch in touches]), step.sites, size / 4)
     stress = SurfaceStress(solid, front, step.sites, acted_on)
     utilization = _utilization(solid, step, stress.field(_LOCAL_PASSES), size)
-    if step.analysis:
+    if step.analysis and solid.supports:
         supports = KDTree(np.vstack([touch.points for touch in solid.loaded.supports]))
         from_support = supports.query(step.sites, distance_upper_bound=3 * size)[0] / size
         utilization *= np.interp(from_support, (1.5, 3), (_NEAR_SUPPORT_FACTOR, 1))

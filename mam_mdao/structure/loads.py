@@ -13,6 +13,7 @@ from mam_mdao.fem.voxel.applied import (
     weight_forces,
 )
 from mam_mdao.fem.voxel.boundary import Boundary
+from mam_mdao.fem.voxel.relief import FreeBody
 from mam_mdao.structure.simp import fading
 
 
@@ -22,8 +23,10 @@ class Loads(ModelComponent):
     An element's weight is proportional to its density x. The factor g fades it out with the density x̃ that sets its
     stiffness, so that the void does not sag. Without a projection, x̃ is x.
 
+    In a load case with inertia relief, the inertia forces that balance all the loads are added.
+
     Inputs: `pressure` (loads). With an acceleration also `acceleration` (accelerations × 3), `carried_mass` (masses),
-    `density` and, with a projection, `eroded_density` (elements).
+    `density` and, with a projection, `eroded_density` (elements). With inertia relief also `force` and `moment`.
 
     Outputs: `nodal_force` (load cases × nodes × 3).
     """
@@ -32,6 +35,9 @@ class Loads(ModelComponent):
         structure = self.structure
         case = structure.case
         self._case_values = distributed_loads(case)
+        self._body = FreeBody(case, structure.mesh, structure.boundary) if case.free_cases else None
+        if self._body:
+            self._case_values |= dict(zip(("force", "moment"), applied_loads(case), strict=True))
         self._force_per_acceleration = force_per_acceleration(case)
         self._mass = case.material.density * structure.element_volume
         self._stiffness_density = "eroded_density" if case.design.projection else "density"
@@ -56,13 +62,27 @@ class Loads(ModelComponent):
         )
         return self._mass * inputs["density"] * factor, derivatives
 
-    @by_case
-    def compute(self, inputs: Any, outputs: Any) -> None:
+    def _applied(self, inputs: Any) -> np.ndarray:
         forces = pressure_forces(self.structure.boundary, self._value(inputs, "pressure"))
         if self._densities:
             own = self._own_mass(inputs)[0]
             forces = forces + self._weights(own, self._value(inputs, "carried_mass"), inputs["acceleration"])
-        outputs["nodal_force"] = forces
+        return forces
+
+    def _wrenches(self, vector: Any) -> np.ndarray:
+        return np.hstack([self._value(vector, "force"), self._value(vector, "moment")])
+
+    def _relief(self, body: FreeBody, inputs: Any) -> tuple[np.ndarray, np.ndarray]:
+        """The momenta of the free part, and its acceleration."""
+        momenta = body.momenta(self._own_mass(inputs)[0], self._value(inputs, "carried_mass"))
+        return momenta, body.acceleration(momenta, body.resultant(self._applied(inputs), self._wrenches(inputs)))
+
+    @by_case
+    def compute(self, inputs: Any, outputs: Any) -> None:
+        outputs["nodal_force"] = self._applied(inputs)
+        if self._body:
+            momenta, acceleration = self._relief(self._body, inputs)
+            outputs["nodal_force"] -= np.tensordot(acceleration, momenta, 1)
 
     @by_case
     def compute_jacvec_product(self, inputs: Any, d_inputs: Any, d_outputs: Any, mode: str) -> None:
@@ -84,9 +104,28 @@ class Loads(ModelComponent):
             )
             change += self._weights(d_own, self._value(d_inputs, "carried_mass"), inputs["acceleration"])
             change += self._weights(own, self._value(inputs, "carried_mass"), self._value(d_inputs, "acceleration"))
+        if body := self._body:
+            momenta, acceleration = self._relief(body, inputs)
+            change -= body.inertia(d_own, self._value(d_inputs, "carried_mass"), acceleration)
+            change -= np.tensordot(
+                body.acceleration(momenta, body.resultant(change, self._wrenches(d_inputs))), momenta, 1
+            )
         return change
 
     def _reverse(self, inputs: Any, seed: np.ndarray) -> dict[str, np.ndarray]:
+        if not (body := self._body):
+            return self._reverse_applied(inputs, seed)
+        momenta, acceleration = self._relief(body, inputs)
+        mean = body.acceleration(momenta, np.tensordot(seed, momenta, ((1, 2), (1, 2))))
+        seed = seed - body.moved(mean)
+        found = self._reverse_applied(inputs, seed)
+        by_own, by_carried = body.inertia_gradient(seed, acceleration)
+        found["carried_mass"] -= by_carried
+        for name, derivative in self._own_mass(inputs)[1].items():
+            found[name] -= derivative * by_own
+        return found | dict(zip(("force", "moment"), np.hsplit(-body.work(mean), 2), strict=True))
+
+    def _reverse_applied(self, inputs: Any, seed: np.ndarray) -> dict[str, np.ndarray]:
         structure = self.structure
         boundary = structure.boundary
         work = [

@@ -71,6 +71,23 @@ class BuiltLoadCase:
 
 
 @dataclass(frozen=True)
+class BoltFigures:
+    """A bolt under the factored loads of a load case. A margin is None where nothing acts that could use it up."""
+
+    support: int
+    case: str
+    size: str
+    grade: str
+    place: list[float]
+    preload_n: float
+    least_preload_n: float
+    tension_n: float
+    shear_n: float
+    bolt_force_n: float
+    margins: dict[str, float | None]
+
+
+@dataclass(frozen=True)
 class Margin:
     """A row of the table of checks. `margin` is the distance from the limit, as a fraction of the limit."""
 
@@ -110,6 +127,7 @@ class AsBuilt:
     support_centres_mm: list[list[float]] | None  # the points that the reactions' moments are about
     support_volume_mm3: float | None  # None for a process that builds no supports
     setting_volumes_mm3: dict[str, float] | None  # by the name of each qualified setting
+    bolts: list[BoltFigures]
 
     def summary(self) -> str:
         """One line, for the progress of a run."""

@@ -11,7 +11,7 @@ from mam_mdao.core.part import Part
 from mam_mdao.fem.cells.analysis import SurfaceAnalysis
 from mam_mdao.process.choice import process_of
 from mam_mdao.verification.costing import AsBuiltCost, cost_of
-from mam_mdao.verification.figures import AsBuilt, BuiltLoadCase, Margin
+from mam_mdao.verification.figures import AsBuilt, BoltFigures, BuiltLoadCase, Margin
 
 
 def figures_as_built(built: BuiltPart, costing: AsBuiltCost, checks: list[Check]) -> AsBuilt:
@@ -53,7 +53,29 @@ def figures_as_built(built: BuiltPart, costing: AsBuiltCost, checks: list[Check]
         support_centres_mm=analysis.support_centres.tolist() if analysis else None,
         support_volume_mm3=built.value("support_volume", "mm**3").item() if process.builds_supports else None,
         setting_volumes_mm3=_by_setting(built.part, process.names, volume),
+        bolts=_bolts(analysis, case.load_cases) if analysis else [],
     )
+
+
+def _bolts(analysis: SurfaceAnalysis, load_cases: list[str]) -> list[BoltFigures]:
+    return [
+        BoltFigures(
+            support=each.support,
+            case=load_cases[case],
+            size=fastening.bolt.size,
+            grade=fastening.bolt.grade,
+            place=(each.joint.centre.round(3) + 0).tolist(),
+            preload_n=fastening.preload,
+            least_preload_n=fastening.least_preload,
+            tension_n=max(forces.added + forces.relieved, 0),
+            shear_n=forces.shear,
+            bolt_force_n=fastening.preload + forces.added,
+            margins={name: _finite(safety - 1) for name, safety in safeties._asdict().items()},
+        )
+        for each in analysis.joints
+        if (fastening := each.fastening)
+        for case, forces, safeties in zip(each.cases, each.forces, each.safeties, strict=True)
+    ]
 
 
 def _by_setting(part: Part, names: tuple[str, ...], volume: float) -> dict[str, float] | None:

@@ -8,6 +8,7 @@ from scipy import sparse
 
 from mam_mdao.errors import SolveError
 from mam_mdao.fem.cells.basis import stiffness_table, strain_table, stress_table
+from mam_mdao.fem.cells.coupling import Coupling
 from mam_mdao.fem.cells.multifrontal.solver import FrontalSolver
 from mam_mdao.fem.cells.octree import QUADRATIC, Octree
 from mam_mdao.fem.cells.polynomials import evaluate_in_chunks
@@ -94,13 +95,16 @@ class CutElements:
         """The transpose of `gather`."""
         return np.stack([self.to_cells.T @ each.reshape(-1, 3) for each in forces])
 
-    def solve(self, forces: np.ndarray) -> np.ndarray:
+    def solve(self, forces: np.ndarray, coupling: Coupling | None = None) -> np.ndarray:
         """The displacements, with iterative refinement to correct the rounding error of the factors."""
-        displacements = self.solver.solve(forces)
+        inverse = coupling.solve if coupling else self.solver.solve
+        displacements = inverse(forces)
         work = np.einsum("cni,cni->c", forces, displacements)
         for remaining in reversed(range(_MAX_REFINEMENTS)):
-            residuals = forces - self.internal_forces(displacements)
-            correction = self.solver.solve(residuals)
+            residuals = (
+                forces - self.internal_forces(displacements) - (coupling.forces(displacements) if coupling else 0)
+            )
+            correction = inverse(residuals)
             displacements += correction
             energy = np.abs(np.einsum("cni,cni->c", residuals, correction))
             if (energy <= (_REFINEMENT_TOLERANCE if remaining else _LAST_REFINEMENT_TOLERANCE) ** 2 * work).all():
@@ -206,6 +210,11 @@ class CutElements:
         """The product with the consistent mass matrix."""
         scale = density * (self.cells.sizes[:, None] / 2) ** 3
         return self.product(np.tensordot(scale * self.moments, QUADRATIC.mass, 1))
+
+    def mass_gradient(self, left: np.ndarray, right: np.ndarray) -> np.ndarray:
+        """(cells, moments): the gradient of Σ leftᵀ M right for a unit density, summed over pairs of displacements."""
+        products = np.einsum("cnai,cnbi->nab", self.gather(left), self.gather(right), optimize=True)
+        return (self.cells.sizes[:, None] / 2) ** 3 * np.tensordot(products, QUADRATIC.mass, ((1, 2), (1, 2)))
 
     def gram(self) -> np.ndarray:
         """(cells, 20, 20): the integrals of the products of two monomials, with the share of the void."""

@@ -1,5 +1,6 @@
 """A part's cells with the supports and the loads of a case on them."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,11 +9,16 @@ from manifold3d import Manifold
 from mam_mdao.case.regions import Load, Mass, Support
 from mam_mdao.case.schema import Case
 from mam_mdao.fem.accelerations import body_force_per_mass
+from mam_mdao.fem.cells.coupling import CellJoint, Hold, held_motions
 from mam_mdao.fem.cells.elements import Springs
 from mam_mdao.fem.cells.octree import Octree
 from mam_mdao.fem.dirichlet import free_motions
+from mam_mdao.fem.joints.rows import JointPoints, MeanMotion
+from mam_mdao.fem.joints.vdi2230 import Fastening
+from mam_mdao.fem.masses import CarriedMass
 from mam_mdao.fem.spreading import Spread, wrench
 from mam_mdao.geometry.faces.contact import Contact, Patch, Samples, for_each_region, sample_triangles, unit_normals
+from mam_mdao.geometry.faces.joints import Joint, JointShape, joints_of
 from mam_mdao.geometry.faces.merging import merge_samples
 from mam_mdao.geometry.faces.skins import FaceShape
 from mam_mdao.geometry.shapes import mesh_of
@@ -36,8 +42,14 @@ class ContactPoints:
     cells: np.ndarray
     face: FaceShape | None
 
+    @property
+    def joints(self) -> list[Joint]:
+        return joints_of(self.face)
+
     def held(self, support: Support) -> np.ndarray:
-        """(points, 3, 3): projects onto the directions that a support constrains here."""
+        """(points, 3, 3): projects onto the directions that a support constrains here, unless by joints."""
+        if self.joints:
+            return np.zeros((len(self.cells), 3, 3))
         if support.slides and self.face:
             normals = self.face.normals_at(self.points)
             return normals[:, :, None] * normals[:, None]
@@ -51,7 +63,7 @@ class Applied:
     table: Load | Mass
     touch: ContactPoints
     forces: dict[int, np.ndarray]  # (points, 3), by the number of the load case
-    shares: np.ndarray | None  # (points, 3, 6), of a mass
+    inertia: CarriedMass | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,6 +74,8 @@ class LoadedCells:
     applied: list[Applied]  # the loads, and then the masses
     clamped: np.ndarray  # (cases, supports, 6): the force and moment (about the origin) that bypass the cells
     loose: list[int]  # the loads and the masses that the cells cannot carry
+    joints: list[CellJoint]  # those that the part has
+    holds: Sequence[Hold]  # the same or, with inertia relief, one that carries no force
 
     def springs(self) -> list[Springs]:
         """The springs of each support."""
@@ -70,10 +84,20 @@ class LoadedCells:
         for support, touch in zip(self.case.support, self.supports, strict=True):
             stiffness = foundation_modulus * touch.areas[:, None, None] * touch.held(support)
             # Single precision halves the memory, but its rounding would constrain a sliding support's free directions.
-            springs.append(
-                Springs(touch.cells, touch.points, stiffness.astype(float if support.slides else np.float32))
-            )
+            stiffness = stiffness.astype(float if support.slides else np.float32)
+            some = slice(0 if touch.joints else None)
+            springs.append(Springs(touch.cells[some], touch.points[some], stiffness[some]))
         return springs
+
+    def beds(self) -> list[Springs]:
+        """The soft springs that `Coupling` needs."""
+        beds = []
+        for hold in self.holds:
+            some = hold.at.anchor > 0
+            shares = hold.at.anchor[some, None, None] / hold.at.anchor.sum() * np.eye(3)
+            stiffness = hold.bed(self.case.material.youngs_modulus, self.cells.size)
+            beds.append(Springs(hold.cells[some], hold.at.points[some], stiffness * shares))
+        return beds
 
 
 class LoadedSolid:
@@ -82,10 +106,20 @@ class LoadedSolid:
     Material inside a support that fixes every direction cannot move. It is cut away, and the cut face is fixed
     instead, since a polynomial cannot be zero in only one part of a cell. The weight of that material, and any load on
     it, go directly to the support.
+
+    If the `solid` is larger than the part, `is_material` tells at which of its points a joint can touch the part.
     """
 
-    def __init__(self, case: Case, solid: Manifold, supports: list[Patch], loads: list[Patch]) -> None:
+    def __init__(
+        self,
+        case: Case,
+        solid: Manifold,
+        supports: list[Patch],
+        loads: list[Patch],
+        is_material: Callable[[np.ndarray], np.ndarray | bool] = lambda _: True,
+    ) -> None:
         self._case = case
+        self._is_material = is_material
         self._supports = supports
         self._loads = loads
         self._clamps = {}
@@ -135,18 +169,58 @@ class LoadedSolid:
         tree = Octree(cells)
         supports = _contact_points(tree, self._supports)
         bodies = cells.bodies()
-        touched = bodies[np.concatenate([touch.cells for touch in supports])]
-        points = np.vstack([touch.points for touch in supports]) / size
-        fixed = np.vstack([touch.held(table) for table, touch in zip(self._case.support, supports, strict=True)])
-        constrained = [
-            body for body in np.unique(touched) if not free_motions(points[touched == body], fixed[touched == body])
-        ]
+        constrained = bodies[_contact_points(tree, self._loads[:1])[0].cells[:1]] if self._case.free_cases else []
+        if supports:
+            owners, points, fixed = self._restraints(supports, self._joints(supports))
+            touched = bodies[owners]
+            constrained = [x for x in np.unique(touched) if not free_motions(points[touched == x], fixed[touched == x])]
         held = np.isin(bodies, constrained)
         if held.all():
             self._all_held = cells, tree, supports
             return cells, []
         loose = [index for index, touch in enumerate(_contact_points(tree, self._loads)) if not held[touch.cells].all()]
         return (cells.only(held), loose) if held.any() else (None, every_load)
+
+    def _restraints(
+        self, supports: list[ContactPoints], joints: list[CellJoint]
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Cells, points and the projectors onto their fixed directions, which hold the part as its supports do."""
+        found = [(np.empty(0, int), np.empty((0, 3)), np.empty((0, 3, 3)))]
+        found += [
+            (x.cells, x.points, x.held(table))
+            for table, x in zip(self._case.support, supports, strict=True)
+            if not x.joints
+        ]
+        for each in joints:
+            joint, some = each.at.joint, each.at.anchor > 0
+            if joint.is_contact:
+                normals = joint.face.normals_at(each.at.points[some])
+                found.append((each.cells[some], each.at.points[some], normals[:, :, None] * normals[:, None]))
+            else:
+                points, fixed = joint.restraints(self._case.load_cases[0])
+                found.append((np.full(len(points), each.cells[each.at.anchor.argmax()]), points, fixed))
+        cells, points, fixed = map(np.concatenate, zip(*found, strict=True))
+        return cells, points, fixed
+
+    def _joints(self, supports: list[ContactPoints]) -> list[CellJoint]:
+        case = self._case
+        found = []
+        for index, (table, touch) in enumerate(zip(case.support, supports, strict=True)):
+            if isinstance(touch.face, JointShape):
+                owners = touch.face.owners(touch.points)
+                for number, joint in enumerate(touch.joints):
+                    some = np.flatnonzero(owners == number)
+                    points = touch.points[some]
+                    areas = touch.areas[some] * (self._is_material(points) & (self._clamp_at(points) < 0))
+                    fastening = Fastening.of(case, table.bolt, joint) if table.bolt else None
+                    at = JointPoints(joint, points, areas, case.material.youngs_modulus, fastening)
+                    if not at.is_lost:
+                        found.append(CellJoint(touch.cells[some], at, np.empty(0), index, number, some))
+        if not found:
+            return []
+        plain = self._restraints(supports, [])[1:]
+        held = held_motions([each.at for each in found], [plain] if len(plain[0]) else [], case.load_cases[0])
+        return [replace(each, held=own) for each, own in zip(found, held, strict=True)]
 
     def on_whole(self, cells: Cells) -> LoadedCells:
         """As `on`, for cells that are not halved."""
@@ -177,9 +251,21 @@ class LoadedSolid:
                     clamped[number, support] += wrench(
                         bypassing.points[clamp == support], each[count:][clamp == support]
                     )
-            shares = spread.shares(np.zeros(3))[:count] if isinstance(table, Mass) else None
-            applied.append(Applied(table, touch, {n: x[:count] for n, x in forces.items()}, shares))
-        return LoadedCells(case, cells, supports or _contact_points(cells, self._supports), applied, clamped, loose)
+            inertia = None
+            if isinstance(table, Mass):
+                inertia = CarriedMass.of(case, table, points, spread.shares(np.zeros(3))[:count])
+            applied.append(Applied(table, touch, {n: x[:count] for n, x in forces.items()}, inertia))
+        supports = supports or _contact_points(cells, self._supports)
+        joints = self._joints(supports)
+        holds = [_anchor(cells, applied[0].touch)] if case.free_cases and applied else joints
+        return LoadedCells(case, cells, supports, applied, clamped, loose, joints, holds)
+
+
+def _anchor(cells: Octree, touch: ContactPoints) -> Hold:
+    """Holds a free part where a load acts, since there is material there. That may be a single point."""
+    offsets = cells.size / 4 * np.insert(np.eye(3), 0, 0, axis=0)[: 4 if touch.contact.is_concentrated else 1]
+    points = (touch.points[:, None] + offsets).reshape(-1, 3)
+    return Hold(touch.cells.repeat(len(offsets)), MeanMotion(points, touch.areas.repeat(len(offsets))), np.eye(6))
 
 
 def _weight(solid: Manifold, body_force: np.ndarray) -> np.ndarray:
@@ -187,6 +273,16 @@ def _weight(solid: Manifold, body_force: np.ndarray) -> np.ndarray:
     vertices, faces = mesh_of(solid)
     volumes = np.linalg.det(vertices[faces]) / 6
     return np.hstack([volumes.sum() * body_force, np.cross(volumes @ vertices[faces].sum(axis=1) / 4, body_force)])
+
+
+def _without_surplus(samples: Samples, triangles: np.ndarray, sizes: np.ndarray) -> Samples:
+    """A triangle that is wholly in contact needs no more samples than its cell, which has this size, does."""
+    covered = np.bincount(samples.triangles, samples.areas, len(triangles))
+    touched = np.flatnonzero(covered)
+    own = sample_triangles(triangles[touched], _SAMPLE_SIDE * sizes[touched])
+    own = replace(own, triangles=touched[own.triangles])
+    is_whole = covered >= (1 - 1e-9) * np.bincount(own.triangles, own.areas, len(triangles))
+    return Samples.joined([own.only(is_whole[own.triangles]), samples.only(~is_whole[samples.triangles])])
 
 
 def _contact_points(cells: Octree, patches: list[Patch]) -> list[ContactPoints]:
@@ -198,16 +294,13 @@ def _contact_points(cells: Octree, patches: list[Patch]) -> list[ContactPoints]:
         samples = contact.samples
         if not len(samples) or samples.triangles[0] < 0:
             return ContactPoints(contact, samples.points, samples.areas, cells.locate(samples.points), patch.face)
-        # A triangle that is wholly in contact needs no more samples than its cell does.
-        covered = np.bincount(samples.triangles, samples.areas, len(triangles))
-        touched = np.flatnonzero(covered)
-        own = sample_triangles(triangles[touched], _SAMPLE_SIDE * sizes[touched])
-        own = replace(own, triangles=touched[own.triangles])
-        is_whole = covered >= (1 - 1e-9) * np.bincount(own.triangles, own.areas, len(triangles))
-        samples = Samples.joined([own.only(is_whole[own.triangles]), samples.only(~is_whole[samples.triangles])])
+        pitch = _MERGING_BOX * sizes
+        if any(joint.kind != "load" for joint in joints_of(patch.shape)):  # its pressure may vary within a cell
+            pitch = np.minimum(pitch, _MERGING_BOX * patch.size)
+        else:
+            samples = _without_surplus(samples, triangles, sizes)
         facing = np.rint(2 * unit_normals(triangles.take(samples.triangles, axis=0))).astype(np.int64) + 2
-        pitch = _MERGING_BOX * sizes[samples.triangles]
-        fewer = merge_samples(samples, pitch, 125 * owner[samples.triangles] + facing @ [25, 5, 1])
+        fewer = merge_samples(samples, pitch[samples.triangles], 125 * owner[samples.triangles] + facing @ [25, 5, 1])
         return ContactPoints(contact, fewer.points, fewer.areas, owner[fewer.triangles], patch.face)
 
     return for_each_region(patches, touch)

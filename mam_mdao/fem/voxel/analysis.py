@@ -58,7 +58,7 @@ def analyse(
     nodes share it. There is no analysis if some load is not carried at all. The masses are numbered after the loads.
     """
     held = part.cells
-    for conditions in dict.fromkeys(conditions_of(case, part, supports)):
+    for conditions in dict.fromkeys(conditions_of(case, part, supports, loads)):
         bodies = Bodies(part, part.cells, conditions)
         held = held & np.isin(bodies.labels, bodies.held)
     mesh = part if held.sum() == part.n_elements else Mesh(part.grid, held)
@@ -77,7 +77,7 @@ def analyse(
 
     material = case.material
     boundary = Boundary(
-        conditions_of(case, mesh, supports), nodal[: len(loads)], len(case.load_cases), nodal[len(loads) :]
+        conditions_of(case, mesh, supports, loads), nodal[: len(loads)], len(case.load_cases), nodal[len(loads) :]
     )
     forces = all_forces(case, mesh, boundary, np.ones(mesh.n_elements))
     linear = solver_for(boundary, lambda each, cases: make_solver(solver, mesh, each, material.poisson_ratio, cases))

@@ -6,6 +6,7 @@ from mam_mdao.case.schema import Case
 from mam_mdao.fem.accelerations import accelerations, body_force_per_mass
 from mam_mdao.fem.voxel.boundary import Boundary
 from mam_mdao.fem.voxel.mesh import Mesh
+from mam_mdao.fem.voxel.relief import FreeBody
 from mam_mdao.geometry.faces.skins import FaceShape
 from mam_mdao.geometry.shapes import Shape
 
@@ -65,8 +66,16 @@ def all_forces(case: Case, mesh: Mesh, boundary: Boundary, material: np.ndarray)
     if has_distributed_loads(case):
         values = distributed_loads(case)
         own = material * case.material.density * mesh.grid.size**3
-        forces += boundary.free(pressure_forces(boundary, values["pressure"]))
-        forces += boundary.free(weight_forces(mesh, boundary, own, values["carried_mass"], body_force_per_mass(case)))
+        carried = values["carried_mass"]
+        spread = pressure_forces(boundary, values["pressure"])
+        spread += weight_forces(mesh, boundary, own, carried, body_force_per_mass(case))
+        if case.free_cases:
+            body = FreeBody(case, mesh, boundary)
+            momenta = body.momenta(own, carried)
+            spread -= np.tensordot(
+                body.acceleration(momenta, body.resultant(spread, np.hstack(applied_loads(case)))), momenta, 1
+            )
+        forces += boundary.free(spread)
     return forces
 
 

@@ -9,7 +9,9 @@ import numpy as np
 from mam_mdao.case.regions import Load, Mass
 from mam_mdao.case.schema import Case
 from mam_mdao.errors import InputError
-from mam_mdao.fem.dirichlet import DirichletConditions, conditions_on
+from mam_mdao.fem.dirichlet import DirichletConditions
+from mam_mdao.fem.joints.nodes import conditions_on
+from mam_mdao.fem.masses import CarriedMass
 from mam_mdao.fem.spreading import Spread
 from mam_mdao.fem.voxel.mesh import Mesh
 from mam_mdao.fem.voxel.selection import Selection
@@ -26,6 +28,7 @@ class NodalLoad:
     pin: Spread | None = None  # of a bearing load, whose shares depend on the direction of its force
     rows: np.ndarray | slice | None = None  # those of the pin's shares that are for these nodes
     is_carried: bool = True  # whether the nodes can take its moments
+    inertia: CarriedMass | None = None
 
     @classmethod
     def of(cls, case: Case, table: Load | Mass, selection: Selection, mesh: Mesh, weights: np.ndarray) -> Self:
@@ -36,14 +39,17 @@ class NodalLoad:
             spread = Spread(table, samples.points, samples.areas, selection.face, (positions, selection.transfer))
         else:
             spread = Spread(table, positions, weights)
+        shares = spread.shares(np.array(getattr(table, "force", (0.0, 0.0, 0.0))))
+        points = samples.points if samples else positions
         return cls(
             case=case.load_cases.index(table.case) if isinstance(table, Load) else -1,
             nodes=nodes,
-            shares=spread.shares(np.array(getattr(table, "force", (0.0, 0.0, 0.0)))),
+            shares=shares,
             pressure_forces=spread.pressure_forces(),
             pin=spread if spread.is_pin else None,
             rows=slice(None),
             is_carried=spread.takes_moments,
+            inertia=CarriedMass.of(case, table, points, shares) if isinstance(table, Mass) else None,
         )
 
     def at(self, force: np.ndarray) -> Self:
@@ -68,6 +74,8 @@ class Boundary:
     ----------
     holds
         The Dirichlet conditions of each load case. Load cases with the same supports have the same object.
+    in_holes
+        A mask of the nodes that pins, links and loose bolts hold in any load case.
     """
 
     def __init__(
@@ -76,11 +84,13 @@ class Boundary:
         loads: list[NodalLoad],
         n_cases: int,
         masses: Sequence[NodalLoad] = (),
+        in_holes: np.ndarray | None = None,
     ) -> None:
         self.holds = fixed if isinstance(fixed, list) else [DirichletConditions(fixed)] * n_cases
         self.loads = loads
         self.n_cases = n_cases
         self.masses = list(masses)
+        self.in_holes = np.zeros(len(self.holds[0].fixed), bool) if in_holes is None else in_holes
         self._for_force: tuple[bytes, Boundary] | None = None
 
     @property
@@ -90,10 +100,10 @@ class Boundary:
     @property
     def fixed(self) -> np.ndarray:
         """(nodes, 3): the fixed degrees of freedom. Raises InputError if they do not describe the supports fully."""
-        if len(self.cases_by_conditions) > 1 or len(self.holds[0].sliding):
+        if len(self.cases_by_conditions) > 1 or len(self.holds[0].sliding) or len(self.holds[0].released):
             raise InputError(
-                "support: a discipline reads `boundary.fixed`, but these supports differ by load case or slide along "
-                "a slanted face; let it read `boundary.holds`, or change the supports"
+                "support: a discipline reads `boundary.fixed`, but these supports differ by load case, are joints or "
+                "slide along a slanted face; let it read `boundary.holds`, or change the supports"
             )
         return self.holds[0].fixed
 
@@ -139,7 +149,16 @@ class Boundary:
         return np.array([each.touched for each in self.cases_by_conditions])
 
 
-def conditions_of(case: Case, mesh: Mesh, supports: list[Selection]) -> list[DirichletConditions]:
-    """The Dirichlet conditions of each load case."""
+def conditions_of(
+    case: Case, mesh: Mesh, supports: list[Selection], loads: list[Selection]
+) -> list[DirichletConditions]:
+    """The Dirichlet conditions of each load case. A free part is held at the elements of its `loads`."""
     nodes = [selection.nodes(mesh) for selection in supports]
-    return conditions_on(case, mesh.node_positions(), nodes, [selection.face for selection in supports])
+    anchors = np.zeros(mesh.n_nodes, bool)
+    if case.free_cases:
+        anchors[np.concatenate([selection.nodes(mesh) for selection in loads])] = True
+        positions = mesh.node_positions(np.flatnonzero(anchors))
+        if np.linalg.matrix_rank(positions - positions[:1], mesh.grid.tolerance) < 2:
+            anchors = mesh.sum_at_nodes(1.0 * mesh.touching(anchors)) > 0
+    faces = [selection.face for selection in supports]
+    return conditions_on(case, mesh.node_positions(), nodes, faces, np.flatnonzero(anchors))

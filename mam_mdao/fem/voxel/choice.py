@@ -7,6 +7,7 @@ from mam_mdao.fem.dirichlet import DirichletConditions
 from mam_mdao.fem.voxel.direct import DirectSolver, band_ordering
 from mam_mdao.fem.voxel.mesh import Mesh
 from mam_mdao.fem.voxel.multigrid import MultigridSolver
+from mam_mdao.fem.voxel.released import ReleasedSolver
 from mam_mdao.fem.voxel.solver import Solver
 from mam_mdao.runtime.resources import usable_memory
 
@@ -22,6 +23,8 @@ def make_solver(
         raise InputError(f"solver: {name!r} is not one of {', '.join(SOLVERS)}")
     if name == "petsc":
         raise InputError("solver: petsc needs a split structure; give the solver to MinimumCostModel, which makes one")
+    if isinstance(fixed, DirichletConditions) and len(fixed.released):
+        return ReleasedSolver(make_solver(name, mesh, fixed.held, poisson_ratio, cases), fixed)
     if name != "multigrid":
         rows, bandwidth = 3 * mesh.n_nodes, band_ordering(mesh)[1]
         needed, memory = 8 * rows * (bandwidth + 1), usable_memory()

@@ -3,15 +3,23 @@
 import numpy as np
 
 from mam_mdao.case.schema import Case
+from mam_mdao.fem.masses import assumed_size
 from mam_mdao.fem.voxel.applied import all_forces, applied_loads
 from mam_mdao.fem.voxel.bodies import Bodies
 from mam_mdao.fem.voxel.boundary import Boundary
 from mam_mdao.fem.voxel.mesh import Mesh
+from mam_mdao.fem.voxel.selection import Selection
 
 
 def missing_inputs(case: Case) -> list[str]:
-    problems = [] if case.support else ["support: there is no support; add a [[support]] table"]
+    is_free = bool(case.free_cases) and len(case.free_cases) == len(case.load_cases)
+    problems = [] if case.support or is_free else ["support: there is no support; add a [[support]] table"]
     problems += [] if case.load_cases else ["load: there is no load; add a [[load]] table"]
+    problems += [
+        f"acceleration: the load case {name!r} has inertia relief and no load; add a [[load]] with that name"
+        for name in (case.load_cases[number] for number in case.free_cases)
+        if all(load.case != name for load in case.load)
+    ]
     return problems + [
         f"load.{index}: the load is zero; give it a force, a moment or a pressure"
         for index, load in enumerate(case.load)
@@ -23,6 +31,19 @@ def load_warnings(case: Case) -> list[str]:
     if case.mass and not case.acceleration:
         return ["mass: there is no [[acceleration]], so the masses have no weight, and count in frequencies only"]
     return []
+
+
+def mass_notes(case: Case, mesh: Mesh, masses: list[Selection]) -> list[str]:
+    notes = []
+    for index, (table, selection) in enumerate(zip(case.mass, masses, strict=True)):
+        points = selection.samples.points if selection.samples else mesh.node_positions(selection.nodes(mesh))
+        if (size := assumed_size(case, table, points)) is not None:
+            notes.append(
+                f"mass.{index}: it has no size, so it is taken as a uniform box that reaches its mounting face, of "
+                f"about {' × '.join(f'{side:.3g}' for side in size)} mm; a larger one vibrates more slowly, so give its "
+                "size or its inertia"
+            )
+    return notes
 
 
 def support_problems(case: Case, mesh: Mesh, material: np.ndarray, boundary: Boundary) -> list[str]:

@@ -44,7 +44,8 @@ def file_digests(case: Case) -> dict[str, str | None]:
 
     The fingerprint is no substitute for that of the geometry: a small hole changes no voxel.
     """
-    regions: list[Any] = [case.domain, *case.domain.cut, *case.solid, *case.void, *case.support, *case.load, *case.mass]
+    tables = *case.domain.cut, *case.solid, *case.void, *case.support, *case.load, *case.mass
+    regions: list[Any] = [case.domain, *(member for table in tables for member in table.members)]
     data = [(f"discipline {each.name}", path) for each in case.discipline for path in each.data_files()]
     geometry = [("file", each.file) for each in regions if each.file is not None]
     return {"data_digest": _digest(case, data), "geometry_digest": _digest(case, geometry)}

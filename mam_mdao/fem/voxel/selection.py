@@ -10,6 +10,7 @@ from scipy.spatial import KDTree
 from mam_mdao.fem.element import CORNERS
 from mam_mdao.fem.voxel.mesh import Mesh, cells_at_nodes
 from mam_mdao.geometry.faces.contact import Samples, sample_triangles
+from mam_mdao.geometry.faces.joints import joined_faces, joints_of
 from mam_mdao.geometry.faces.skins import FaceShape
 from mam_mdao.geometry.grid import Grid, nearest_voxels
 from mam_mdao.geometry.shapes import Shape
@@ -62,8 +63,12 @@ def select_nodes(mesh: Mesh, shape: Shape, material: np.ndarray | None = None) -
 
 
 def _under_face(grid: Grid, cells: np.ndarray, face: FaceShape) -> Selection:
-    """Each sample of the face goes to the nearest voxel's outer corners, by their shape functions."""
-    samples = sample_triangles(face.triangles, _SAMPLE_SIDE * grid.size)
+    """Each sample of the face goes to the nearest voxel's outer corners, by their shape functions.
+
+    Of a bolt's faces, only the clamped one is taken.
+    """
+    clamped = [joint.seat_faces(joint.seats.clamped)[1] for joint in joints_of(face) if joint.seats]
+    samples = sample_triangles((joined_faces(clamped) if clamped else face).triangles, _SAMPLE_SIDE * grid.size)
     voxels = np.transpose(nearest_voxels(grid, cells, samples.points))
     local = (samples.points - grid.origin) / grid.size - voxels
     within = np.clip(local, 1e-6, 1 - 1e-6)

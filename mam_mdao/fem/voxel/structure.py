@@ -1,7 +1,7 @@
 """A case as a finite-element problem, checked before any solve."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -9,13 +9,16 @@ from scipy import ndimage
 
 from mam_mdao.case.schema import Case
 from mam_mdao.errors import InputError
+from mam_mdao.fem.voxel.applied import all_forces
 from mam_mdao.fem.voxel.bodies import Bodies
 from mam_mdao.fem.voxel.boundary import Boundary, NodalLoad, conditions_of
-from mam_mdao.fem.voxel.diagnostics import load_warnings, missing_inputs, support_problems, zero_load_cases
+from mam_mdao.fem.voxel.diagnostics import load_warnings, mass_notes, missing_inputs, support_problems, zero_load_cases
 from mam_mdao.fem.voxel.fingerprint import fingerprint
+from mam_mdao.fem.voxel.joints import nodes_in_holes, with_statics
 from mam_mdao.fem.voxel.mesh import Mesh
 from mam_mdao.fem.voxel.selection import Selection, select_nodes
 from mam_mdao.fem.voxel.share import Share, T
+from mam_mdao.geometry.faces.joints import joints_of
 from mam_mdao.geometry.grid import spread
 from mam_mdao.geometry.shapes import Shape
 from mam_mdao.geometry.voxels.layers import inner_corners
@@ -128,24 +131,31 @@ def discretize(case: Case, space: DesignSpace | None = None, warns_of_grid: bool
     if problems:
         raise BoundaryError(case.source, problems)
 
-    boundary = Boundary(
-        conditions_of(case, mesh, supports),
-        _nodal_loads(case, "load", mesh, material, loads, notes),
-        len(case.load_cases),
-        _nodal_loads(case, "mass", mesh, material, masses, notes),
-    )
+    notes += mass_notes(case, mesh, masses)
+    applied = _nodal_loads(case, "load", mesh, material, loads, notes)
+    carried = _nodal_loads(case, "mass", mesh, material, masses, notes)
+    if any(joints_of(shape) for shape in space.supports):
+        unsupported = Boundary(np.zeros((mesh.n_nodes, 3), bool), applied, len(case.load_cases), carried)
+        supports, problems = with_statics(
+            case, mesh, supports, all_forces(case, mesh, unsupported, material[mesh.cells])
+        )
+        if problems:
+            raise BoundaryError(case.source, problems)
+        space = replace(space, supports=[x.face or shape for x, shape in zip(supports, space.supports, strict=True)])
+    conditions = conditions_of(case, mesh, supports, loads)
+    boundary = Boundary(conditions, applied, len(case.load_cases), carried, nodes_in_holes(mesh, supports))
     if problems := support_problems(case, mesh, material, boundary) or zero_load_cases(case, mesh, material, boundary):
         raise BoundaryError(case.source, list(dict.fromkeys(problems)))
 
-    for conditions, load_cases in boundary.cases_by_conditions.items():
-        pieces = Bodies(mesh, space.domain, conditions)
+    for own, load_cases in boundary.cases_by_conditions.items():
+        pieces = Bodies(mesh, space.domain, own)
         if loose := pieces.count - len(pieces.held):  # these would leave the stiffness matrix singular
             notes.append(f"{loose} piece(s) of the design space are held by no support and carry no load")
-            extended = conditions.with_fixed(mesh.elements_at_nodes(np.isin(pieces.labels, pieces.held)) == 0)
+            extended = own.with_fixed(mesh.elements_at_nodes(np.isin(pieces.labels, pieces.held)) == 0)
             for number in load_cases:
                 boundary.holds[number] = extended
-    solid = space.solid[space.domain]
     void = space.void[space.domain]
+    solid = space.solid[space.domain] | (mesh.touching(boundary.in_holes) & ~void)
     if case.design.projection:
         at_loads = mesh.touching(boundary.loaded()) & ~void
         solid = solid | at_loads
@@ -167,7 +177,7 @@ def discretize(case: Case, space: DesignSpace | None = None, warns_of_grid: bool
         void=void,
         at_boundary=touching,
         density_ceiling=_density_ceiling(space, solid | touching) if case.design.round_corners else 1.0,
-        notes=notes,
+        notes=list(dict.fromkeys(notes)),
         fingerprint=fingerprint(case, space, supports + loads + masses),
         share=Share(mesh.cells),
     )

@@ -22,7 +22,7 @@ class _SolverPerSupportSet(Solver):
         self._first = solvers[0][0]
         super().__init__(self._first.mesh, self._first.conditions, self._first.poisson_ratio)
         self.name = self._first.name
-        self.resumes_from_guesses = self._first.resumes_from_guesses
+        self.resumes_from_guesses = all(solver.resumes_from_guesses for solver, _ in solvers)
 
     def averaged(self, nodal: np.ndarray) -> np.ndarray:
         return self._first.averaged(nodal)

@@ -43,7 +43,7 @@ def face_at(features: Features, wanted: NearestFace, size: float, is_hole: bool)
     else:
         labels = features.face_numbers if wanted.angle is None else facets.patches(wanted.angle)
         numbers = np.flatnonzero(labels == labels[triangle])
-    face = facets.face(numbers, _common_bore(holes) if hole else None)
+    face = facets.face(numbers, common_bore(holes) if hole else None)
     is_in_hole = holes and np.array_equal(point, np.clip(point, *face.bounds))
     if is_far and not is_in_hole:
         raise NoSuchFace(
@@ -78,13 +78,13 @@ def face_within(features: Features, shape: Shape, size: float, is_hole: bool) ->
     if not len(touched):
         raise _not_a_hole_error(".bearing")
     parents = np.searchsorted(touched, np.append(whole, numbers[partial]))
-    face = facets.face(touched, _common_bore(holes)).pieces(triangles, parents)
+    face = facets.face(touched, common_bore(holes)).pieces(triangles, parents)
     if is_hole and not goes_round(vector_areas(face.triangles), face.axis):
         raise _not_a_hole_error(".bearing")
     return face
 
 
-def _common_bore(holes: list[Hole]) -> Cone | None:
+def common_bore(holes: list[Hole]) -> Cone | None:
     """The cylinder of the first hole, if all are round and have its axis."""
     if not holes or not all(hole.is_round for hole in holes):
         return None

@@ -128,7 +128,7 @@ class SurfaceBuilder:
     Attributes
     ----------
     solids, voids
-        The union of the solid regions, and that of the void regions.
+        The union of the solid regions and the rings of joints, and that of the void regions and the room for tools.
     domain, room
         The design space after its cuts, and the same without the void regions.
     inexact
@@ -138,8 +138,8 @@ class SurfaceBuilder:
     def __init__(self, space: DesignSpace) -> None:
         self._space = space
         self.inexact: list[str] = []
-        self.solids = self._union("a solid region", space.solids)
-        self.voids = self._union("a void region", space.voids)
+        self.solids = self._union("a solid region", space.solids + space.rings)
+        self.voids = self._union("a void region", space.voids + space.tool_rooms)
         self.domain = self._union("the design space", [space.outline]) - self._union("a cut", space.cuts)
         self.room = self.domain - self.voids
 

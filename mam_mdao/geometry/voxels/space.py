@@ -11,6 +11,8 @@ from mam_mdao.case.schema import Case
 from mam_mdao.errors import InputError
 from mam_mdao.geometry.faces.contact import Patch, subdivide
 from mam_mdao.geometry.faces.features import Features
+from mam_mdao.geometry.faces.fitting import rings_of, tool_room_of
+from mam_mdao.geometry.faces.joints import Joint, joints_of
 from mam_mdao.geometry.faces.regions import Regions, reach_beyond, read_region, shape_of
 from mam_mdao.geometry.faces.skins import SkinShape
 from mam_mdao.geometry.files.reading import size_warnings
@@ -48,6 +50,9 @@ class DesignSpace:
     loads: list[Shape]
     remarks: list[str]  # warnings about the files
     masses: list[Shape] = field(default_factory=list)
+    holes: list[tuple[str, Joint]] = field(default_factory=list)  # in which a region acts, with its key
+    rings: list[Shape] = field(default_factory=list)  # kept around those holes, like `solids`
+    tool_rooms: list[Shape] = field(default_factory=list)  # kept empty over the heads of bolts, like `voids`
 
     @property
     def allowed(self) -> np.ndarray:
@@ -86,7 +91,7 @@ class DesignSpace:
     def _clipped_solids(self, outline: Manifold) -> list[str]:
         found = []
         for index, shape in enumerate(self.solids):
-            solid = None if isinstance(shape, SkinShape) else shape.solid()
+            solid = None if _has_skin(shape) else shape.solid()
             if solid is not None and (lost := (solid - outline).volume() / solid.volume()) > _MAX_CLIPPED_FRACTION:
                 found.append(f"solid.{index}: {lost:.0%} of it lies outside the design space, and is left out")
         return found
@@ -96,18 +101,23 @@ class DesignSpace:
             f"{key}.{index}: it reaches {reach:.4g} mm beyond the design space; only what is inside counts"
             for key, shapes in (("support", self.supports), ("load", self.loads), ("mass", self.masses))
             for index, shape in enumerate(shapes)
+            if not joints_of(shape)
             if (reach := reach_beyond(shape.bounds, self.outline.bounds)) > self.grid.size / 2 + self.grid.tolerance
         ]
 
     @cached_property
     def _kept_regions(self) -> list[Manifold]:
-        removed = _solid_union(self.cuts + self.voids)
+        removed = _solid_union(self.cuts + self.voids + self.tool_rooms)
         regions = [_solid_union([shape]) - removed for shape in self.solids]
         return [region if self.exact_outline is None else region ^ self.exact_outline for region in regions]
 
     def solid_shares(self, part: Manifold) -> list[float]:
         """The fraction of each solid region that `part` contains, once cuts, voids and the outside are removed."""
         return [(each ^ part).volume() / each.volume() if each.volume() else 1.0 for each in self._kept_regions]
+
+
+def _has_skin(shape: Shape) -> bool:
+    return isinstance(shape, SkinShape) or (isinstance(shape, UnionShape) and any(map(_has_skin, shape.shapes)))
 
 
 def _solid_union(shapes: list[Shape]) -> Manifold:
@@ -169,8 +179,12 @@ def design_space(case: Case, processes: int = 1, is_covering: bool = False) -> D
     solid, void = (
         _select(case, key, [cells(shape, []) & domain for shape in shapes[key]], grid) for key in ("solid", "void")
     )
+    rings = [ring for _, joint in regions.holes for ring in rings_of(joint, size, outline.bounds)]
+    tool_rooms = _tool_rooms(case, shapes["support"], outline)
+    solid |= _union([ring.cells(grid) for ring in rings], grid) & domain
+    void |= _union([room.cells(grid) for room in tool_rooms], grid) & domain
     if is_covering and void.any():
-        void &= ~cells(outline, cuts + shapes["void"])
+        void &= ~cells(outline, cuts + shapes["void"] + tool_rooms)
     return DesignSpace(
         grid=grid,
         domain=domain,
@@ -183,8 +197,16 @@ def design_space(case: Case, processes: int = 1, is_covering: bool = False) -> D
         supports=shapes["support"],
         loads=shapes["load"],
         masses=shapes["mass"],
+        holes=regions.holes,
+        rings=rings,
+        tool_rooms=tool_rooms,
         remarks=remarks,
     )
+
+
+def _tool_rooms(case: Case, supports: list[Shape], outline: Shape) -> list[Shape]:
+    pairs = zip(case.support, supports, strict=True)
+    return [tool_room_of(joint, table, outline.bounds) for table, x in pairs for joint in joints_of(x) if joint.seats]
 
 
 def _refuse_far(case: Case, bounds: np.ndarray, size: float) -> None:

@@ -3,7 +3,7 @@ const byId = (id) => document.getElementById(id);
 const data = JSON.parse(byId("data").textContent);
 const COLOURS = { solid: "#3a9668", support: "#2f74dd", load: "#e0392e", mass: "#9a4cc9" };
 const items = [];
-let view, patchOf, holeOf, clicked = -1, selection = null;
+let view, patchOf, holeOf, clicked = -1, selection = null, offered = null;
 
 const list = (values) => `[${values.join(", ")}]`;
 const texts = (quantities) => list(quantities.map((each) => each?.text ?? 0));
@@ -16,6 +16,7 @@ const quoted = (text) => JSON.stringify(text).replaceAll("\x7f", "\\u007f");
 const positive = (value) => !(value > 0) && "Give a value over zero.";
 const plausible = (value) => Math.abs(value) > 500 && "That is over 500 g. A bare number is in g here.";
 const LIMITS = {
+  friction: (value) => !(value >= 0 && value <= 1) && "Give a value from 0 to 1.",
   mass: positive, depth: positive, "pull-x": plausible, "pull-y": plausible, "pull-z": plausible,
   safety: (value) => !(value >= 1) && "Give a factor of 1 or more.",
   size: (value) => !(data.sizes[0] <= value && value <= data.sizes[1]) && `Give ${data.sizes.join(" to ")} mm. On a coarser grid, the part may fall apart.`,
@@ -63,8 +64,27 @@ function faceOf(triangle) {
     if (area / rim > widest) [widest, face.at] = [area / rim, [0, 1, 2].map((n) => dot(along(n), [1, 1, 1]) / 3)];
   });
   face.centre = face.centre.map((sum) => sum / face.area);
-  face.name = isHole ? data.holes[holeOf[triangle]] : `A face of ${rounded(face.area)} mm²`;
+  face.hole = data.holes[holeOf[triangle]];
+  face.name = isHole ? face.hole.name : `A face of ${rounded(face.area)} mm²`;
   return face;
+}
+
+function describedSupport(base) {
+  const cases = byId("cases").value.split(",").map((each) => each.trim()).filter(Boolean), joint = byId("joint").value;
+  const fix = joint === "bonded" ? byId("fix").value : "", along = joint === "link" ? vector("along") : [];
+  let keys = joint === "loose" ? [] : [`joint = "${joint}"`], text = byId("joint").selectedOptions[0].text;
+  if (joint === "bonded") [keys, text] = [[...(base.face.hole ? keys : []), `fix = "${fix}"`], `fixed in ${byId("fix").selectedOptions[0].text}`];
+  if (joint === "link") {
+    if (!values(along).some(Boolean)) return "Give the direction of the link.";
+    keys.push(`direction = ${texts(along)}`);
+  }
+  const friction = joint === "bolt" ? quantity("friction") : null;
+  if (friction) {
+    const [size, grade] = [byId("thread").value, byId("grade").value];
+    [keys, text] = [[`bolt = { size = "${size}", grade = "${grade}", friction = ${friction.text} }`], `a bolt, ${size} ${grade}`];
+  }
+  if (cases.length) [keys, text] = [[...keys, `cases = ${list(cases.map(quoted))}`], `${text}, in ${cases.join(", ")}`];
+  return { ...base, table: "support", keys, cases, fix, joint, along: values(along), grips: Boolean(friction?.value), text };
 }
 
 // The table that the form describes, or a message that says what is missing.
@@ -72,13 +92,13 @@ function described(face) {
   const role = byId("role").value, point = ["force", "mass"].includes(role) ? vector("point") : [], remote = point.some(Boolean);
   if (remote && point.includes(null)) return "Give all of x, y and z for the point, or none.";
   const place = remote ? [`point = ${texts(point)}`] : [], base = { face, point: remote ? values(point) : face.centre };
-  if (role === "support") {
-    const cases = byId("cases").value.split(",").map((each) => each.trim()).filter(Boolean), fix = byId("fix").value;
-    const keys = [`fix = "${fix}"`, ...(cases.length ? [`cases = ${list(cases.map(quoted))}`] : [])];
-    return { ...base, table: "support", keys, cases, fix, text: `fixed in ${byId("fix").selectedOptions[0].text}${cases.length ? `, in ${cases.join(", ")}` : ""}` };
-  }
+  if (role === "support") return describedSupport(base);
   if (role === "solid") return { ...base, table: "solid", keys: [], depth: quantity("depth"), text: `keeps ${shown(quantity("depth"), "mm")}` };
-  if (role === "mass") return { ...base, table: "mass", keys: [`mass = ${quantity("mass").text}`, ...place], text: shown(quantity("mass"), "kg") };
+  if (role === "mass") {
+    const sides = vector("sides"), size = sides.some(Boolean) ? [`size = ${texts(sides)}`] : [];
+    if (size.length && !values(sides).every((side) => side > 0)) return "Give all three sides of the mass, or none.";
+    return { ...base, table: "mass", keys: [`mass = ${quantity("mass").text}`, ...place, ...size], text: shown(quantity("mass"), "kg") };
+  }
 
   const name = byId("case").value.trim(), load = name ? [`case = ${quoted(name)}`] : [], suffix = name ? `, ${name}` : "", own = name || "default";
   const like = loadCases(items).find((other) => other.toLowerCase() !== own.toLowerCase() && isSlip(other, own));
@@ -159,6 +179,15 @@ function row(item) {
   return element;
 }
 
+// Only a hole takes a pin, and only the threads that fit it are offered. The choice starts again with each hole.
+function offerJoints(face) {
+  const joint = byId("joint"), threads = face.hole?.threads ?? [];
+  for (const option of joint.querySelectorAll("[data-in]")) option.disabled = !face.hole || (option.value === "bolt" && !threads.length);
+  if (joint.selectedOptions[0].disabled || offered !== face.hole) joint.value = face.hole ? "loose" : "bonded";
+  if (offered !== face.hole) byId("thread").replaceChildren(...threads.map((size) => new Option(size)));
+  offered = face.hole;
+}
+
 function refresh() {
   selection = clicked < 0 ? null : faceOf(clicked);
   const role = byId("role"), pin = role.querySelector("[value=pin]");
@@ -167,7 +196,9 @@ function refresh() {
   byId("picked").textContent = selection?.name ?? "Nothing is selected";
   byId("form").hidden = !selection;
   byId("whole-row").hidden = !selection || holeOf[clicked] < 0;
-  for (const part of document.querySelectorAll("[data-for]")) part.hidden = !part.dataset.for.split(" ").includes(role.value);
+  if (selection) offerJoints(selection);
+  const kinds = role.value === "support" ? ["support", byId("joint").value.replace("pin", "")] : [role.value];
+  for (const part of document.querySelectorAll("[data-for]")) part.hidden = !part.dataset.for.split(" ").some((kind) => kinds.includes(kind));
   byId("items").replaceChildren(...items.map(row));
   const isRead = canRead(byId("settings"));
   const lacking = isRead ? lack(items, quantity("size").value, values(vector("pull")).some(Boolean)) : "Correct the marked field.";
@@ -191,7 +222,7 @@ async function start() {
     clicked = triangle;
     refresh();
   };
-  byId("role").onchange = byId("whole").onchange = byId("direction").onchange = byId("settings").oninput = refresh;
+  byId("role").onchange = byId("joint").onchange = byId("whole").onchange = byId("direction").onchange = byId("settings").oninput = refresh;
   byId("form").onsubmit = (event) => {
     event.preventDefault();
     if (!canRead(byId("form"))) return;

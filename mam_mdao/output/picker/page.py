@@ -1,6 +1,7 @@
 from contextlib import suppress
 from typing import Any
 
+from mam_mdao.case.bolts import GRADES, sizes_for
 from mam_mdao.case.units import to_unit
 from mam_mdao.geometry.faces.template import Draft
 from mam_mdao.output.templates import environment, packed
@@ -28,6 +29,17 @@ def _kind(unit: str, usual: str, others: str) -> dict[str, Any]:
     return {"factors": factors, "usual": usual.split(), "bare": "g" if unit == "g_0" else ""}
 
 
+def _hole(draft: Draft, number: int) -> dict[str, Any]:
+    hole = draft.features.holes[number]
+    return {
+        "name": draft.hole_text(number),
+        "centre": hole.centre.tolist(),
+        "axis": hole.cylinder.axis.tolist(),
+        "round": bool(hole.is_round),
+        "threads": sizes_for(2 * hole.radius) if hole.is_round else [],
+    }
+
+
 def picker_page(draft: Draft, file_name: str) -> bytes:
     """A self-contained HTML page, which offers the case file for download as `file_name`."""
     features = draft.features
@@ -42,7 +54,7 @@ def picker_page(draft: Draft, file_name: str) -> bytes:
         "edges": packed(facets.edges[~facets.is_within(features.face_numbers)], "<u4"),
         "patch_of": packed(features.face_numbers, "<i4"),
         "hole_of": packed(features.numbered(features.holes), "<i4"),
-        "holes": [draft.hole_text(number) for number in range(len(features.holes))],
+        "holes": [_hole(draft, number) for number in range(len(features.holes))],
         "kinds": {name: _kind(*units) for name, units in _UNITS.items()},
         "sizes": [finest, draft.sizing.coarsest()],
         "head": draft.head,
@@ -51,5 +63,7 @@ def picker_page(draft: Draft, file_name: str) -> bytes:
         "file": file_name,
     }
     template = environment().get_template("picker/page.html")
-    page = template.render(title=draft.name, sides=draft.sides, size=draft.size, warnings=draft.warnings, data=data)
+    page = template.render(
+        title=draft.name, sides=draft.sides, size=draft.size, warnings=draft.warnings, grades=list(GRADES), data=data
+    )
     return page.encode(errors="replace")

@@ -21,19 +21,23 @@ function isSlip(first, second) {
 // Whether these supports leave no rigid motion free, by the rank of the motions that they prevent.
 function isHeld(supports) {
   const gram = Array.from({ length: 6 }, () => Array(6).fill(0));
-  for (const { face, fix } of supports) {
+  const add = (row, weight) => row.forEach((value, i) => row.forEach((other, j) => (gram[i][j] += weight * value * other)));
+  const hold = (point, direction, weight) => add([...direction, ...cross(minus(point, supports[0].face.centre).map((value) => value / data.diagonal), direction)], weight);
+  const axes = [[1, 0, 0], [0, 1, 0], [0, 0, 1]];
+  for (const { face, joint, along, grips } of supports.filter((each) => !["bonded", "contact"].includes(each.joint))) {
+    for (const direction of joint === "link" ? [along.map((value) => value / Math.hypot(...along))] : axes) hold(face.hole.centre, direction, 1);
+    // A part may hang on one pin if its loads keep it from turning, which mam check finds out.
+    const holdsSpin = grips || !face.hole.round || supports.length === 1;
+    for (const axis of ["ball", "link"].includes(joint) ? [] : axes) add([0, 0, 0, ...(holdsSpin ? axis : cross(axis, face.hole.axis))], 1);
+  }
+  for (const { face, fix: axesFixed, joint } of supports.filter((each) => ["bonded", "contact"].includes(each.joint))) {
+    const fix = joint === "contact" ? "normal" : axesFixed;
     for (const triangle of face.triangles) {
       const corners = view.corners(triangle), normal = cross(minus(corners[1], corners[0]), minus(corners[2], corners[0])), area = Math.hypot(...normal);
       const directions = fix === "normal" ? [normal.map((value) => value / (area || 1))] : [...fix].map((axis) => [..."xyz"].map((each) => Number(each === axis)));
       // The normal of a curved face is right only in the middle of a facet.
       const points = fix === "normal" && Math.hypot(...face.normal) < 0.9999 * face.area ? [[0, 1, 2].map((n) => (corners[0][n] + corners[1][n] + corners[2][n]) / 3)] : corners;
-      for (const point of points) {
-        const arm = minus(point, supports[0].face.centre).map((value) => value / data.diagonal);
-        for (const direction of directions) {
-          const row = [...direction, ...cross(arm, direction)];
-          row.forEach((value, i) => row.forEach((other, j) => (gram[i][j] += (area / face.area) * value * other)));
-        }
-      }
+      for (const point of points) for (const direction of directions) hold(point, direction, area / face.area);
     }
   }
   return gram.every((pivot, n) => {
@@ -58,7 +62,7 @@ function lack(items, size, isAccelerated) {
   if (unknown) return `A support names the load case ${quoted(unknown)}, but no load belongs to it.`;
   for (const name of names) {
     const acting = of("support").filter((item) => !item.cases.length || item.cases.some((other) => same(name, other)));
-    const isOnSupport = (load) => acting.some(({ face, fix }) => fix === "xyz" && load.face.triangles.every((each) => face.triangles.includes(each)));
+    const isOnSupport = (load) => acting.some(({ face, fix }) => (fix === "xyz" || (face.hole && !fix)) && load.face.triangles.every((each) => face.triangles.includes(each)));
     if (!isHeld(acting)) return `The part can still move in the load case ${quoted(name)}. Add a support, or fix more directions.`;
     if (!isAccelerated && of("load").filter((item) => same(item.name || "default", name)).every(isOnSupport)) return `The load case ${quoted(name)} acts only on a support.`;
   }

@@ -90,6 +90,7 @@ def result_page(result: StoredResult, n2: str | None = None) -> bytes:
             "Settings": tables.setting_rows(document),
             "Supports and loads": tables.region_rows(result.scene),
             "Reactions": tables.reaction_rows(document),
+            "Bolts": tables.bolt_rows(document),
             "Price sensitivities": tables.sensitivity_rows(document),
         },
         inputs=result.scene["inputs"],

@@ -50,7 +50,7 @@ function boundary(view) {
     return [{ ...line([start, tip], color, 6, dash), ...hover }, { ...cone, colorscale: [[0, color], [1, color]], showscale: false, ...hover }];
   };
   const arm = (each, color) => (each.point_mm ? [line([each.centre_mm, each.point_mm], color, 2, "dash")] : []);
-  const traces = view.supports.map((each, n) => marks(each, `support.${n}: ${each.fix}${each.cases ? `, in ${plain(each.cases.join(", "))}` : ""}`, "#1f5fbf"));
+  const traces = view.supports.map((each, n) => marks(each, `support.${n}: ${each.joint ? plain(each.joint) : each.fix}${each.cases ? `, in ${plain(each.cases.join(", "))}` : ""}`, "#1f5fbf"));
   view.loads.forEach((load, n) => {
     const name = `load.${n}, ${plain(load.case)}${load.pressure_mpa ? `, ${load.pressure_mpa} MPa` : ""}`, start = load.point_mm ?? load.centre_mm;
     traces.push(marks(load, name, "#d1261c"), ...arm(load, "#d1261c"));
@@ -62,6 +62,7 @@ function boundary(view) {
   });
   const above = view.origin.map((low, along) => low + view.size * view.shape[along] * (along === 2 ? 1 : 0.5) + (along === 2) * 1.4 * reach);
   view.accelerations.forEach((each, n) => {
+    if (each.inertia_relief) return;
     traces.push(...arrow(above, each.vector_mm_s2.map((part) => part / 1000), `acceleration.${n}, ${plain(each.case ?? "every case")}`, "m/s²", "#8a3ab9", "solid"));
   });
   return traces;

@@ -6,7 +6,6 @@ import numpy as np
 
 from mam_mdao.fem.dirichlet import DirichletConditions
 from mam_mdao.fem.eigen import Modes, Product, hertz
-from mam_mdao.fem.spreading import inertia
 from mam_mdao.requirements.constraints.modes import ModeExcess
 from mam_mdao.structure.simp import fading
 
@@ -45,8 +44,8 @@ class FrequencyExcess(ModeExcess):
         """The product with the mass matrix of 1 kg in the place of a carried mass."""
         nodal = self.structure.boundary.masses[index]
         forces = np.zeros(vectors.shape)
-        is_remote = self.structure.case.mass[index].point is not None
-        forces[:, nodal.nodes] = inertia(nodal.shares, is_remote, vectors[:, nodal.nodes])
+        assert nodal.inertia
+        forces[:, nodal.nodes] = nodal.inertia.forces(vectors[:, nodal.nodes])
         return forces
 
     def products(self, values: dict[str, np.ndarray]) -> list[tuple[Product, DirichletConditions]]:

@@ -45,7 +45,7 @@ class Equilibrium:
             if not forces:
                 running = {}
                 continue
-            solved = self.body.state.elements.solver.solve(np.array(list(forces.values())))
+            solved = self.body.state.inverse(np.array(list(forces.values())))
             running = {number: (running[number][0], solved[row]) for row, number in enumerate(forces)}
         return [results[number] for number in sorted(results)]
 

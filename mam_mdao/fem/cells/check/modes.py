@@ -12,6 +12,8 @@ from mam_mdao.fem.cells.check.refinement import Refinement, Urgency
 from mam_mdao.fem.cells.multifrontal.fronts import RIGHT_HAND_SIDES
 from mam_mdao.fem.cells.state import CellState
 from mam_mdao.fem.eigen import Modes, Tolerances, hertz
+from mam_mdao.fem.joints.rows import MeanMotion
+from mam_mdao.geometry.faces.joints import JointShape
 
 _BLOCK = 2  # vectors per problem; a single one may converge to the second mode
 _BATCH = RIGHT_HAND_SIDES // _BLOCK  # problems solved together; more would save no pass over the factors
@@ -50,7 +52,7 @@ def lowest_modes(state: CellState, cells: CellStress) -> LowestModes:
     case = state.loaded.case
     modulus = case.material.youngs_modulus
     count = len(state.compliances)
-    mean_strains = np.sqrt(state.compliances / modulus / state.elements.volume)
+    mean_strains = np.sqrt(state.energies / modulus / state.elements.volume)
     # Resolve a quarter of the smallest eigenvalue that can give a buckling factor.
     floors = np.append(mean_strains / _MAX_BUCKLING_STRAIN / 4 / _TOLERANCE, 0)
     least = max(case.design.least_buckling_factor, case.design.safety_factor)
@@ -84,7 +86,10 @@ def with_errors(gauge: Gauge, modes: LowestModes) -> Modal:
     factors = modes.buckling_factors.copy()
     for case in np.flatnonzero(factors < _RELEVANT * max(design.least_buckling_factor, design.safety_factor)).tolist():
         found = modes.buckling[case]
-        of_pressure = np.maximum([_pressure_softening(gauge.state, case, vector) for vector in found.vectors], 0)
+        gains = [
+            _pressure_softening(gauge.state, case, x) + _pin_softening(gauge.state, case, x) for x in found.vectors
+        ]
+        of_pressure = np.maximum(gains, 0)
         factors[case] = 1 / (found.values + of_pressure).max() / (1 + error(found, ENERGY_TOLERANCE, Urgency.NEEDED))
     accuracy = (ENERGY_TOLERANCE, Urgency.NEEDED) if design.min_frequency else (_REPORTED_TOLERANCE, Urgency.DUE)
     of_vibration = error(modes.vibration, *accuracy)
@@ -108,4 +113,27 @@ def _pressure_softening(state: CellState, case: int, mode: np.ndarray) -> float:
             opposite = np.roll(corners, -1, axis=1) - np.roll(corners, 1, axis=1)
             turned = np.cross(moved, opposite).sum(axis=1) / 2  # the change of each triangle's area vector
             gain -= applied.table.pressure * float(np.vdot(moved.mean(axis=1), turned))
+    return gain
+
+
+def _pin_softening(state: CellState, case: int, mode: np.ndarray) -> float:
+    """The same since the force of a pin stays on its axis while the hole turns. A strut is as long as its pins are apart."""
+    loaded = state.loaded
+    pins: list[tuple[np.ndarray, MeanMotion, np.ndarray]] = [
+        (joint.cells, joint.at, forces[case])
+        for joint, forces in zip(loaded.joints, state.joint_forces(), strict=True)
+        if not (joint.at.joint.is_contact or joint.at.joint.seats)
+    ]
+    for each in loaded.applied:
+        if case in each.forces and isinstance(face := each.touch.face, JointShape):
+            points, owners = each.touch.points, face.owners(each.touch.points)
+            for some in (owners == number for number in np.unique(owners)):
+                pins.append(
+                    (each.touch.cells[some], MeanMotion(points[some], each.touch.areas[some]), each.forces[case][some])
+                )
+    gain = 0.0
+    for cells, at, forces in pins:
+        turn = (at.means @ state.elements.displacements(mode, cells, at.points).ravel())[3:] / at.length
+        virial = forces.T @ (at.points - at.middle)
+        gain += float(np.trace(virial) * turn @ turn - turn @ virial @ turn)
     return gain

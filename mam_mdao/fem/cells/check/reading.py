@@ -46,7 +46,7 @@ class Gauge:
     def __init__(self, state: CellState, strength: Strength) -> None:
         self.state = state
         self.cells = CellStress(state.loaded, state.elements)
-        self.surface = SurfacePoints(state.loaded)
+        self.surface = SurfacePoints(state)
         self.counted = counted_points(state.loaded, self.surface.points)
         self.strength = strength(self.surface.points)
         self.cell_strength = strength(self.cells.centres)

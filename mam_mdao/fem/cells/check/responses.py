@@ -5,9 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from mam_mdao.errors import SolveError
+from mam_mdao.fem.cells.check.joints import joint_results
 from mam_mdao.fem.cells.check.reading import Reading, Strength
 from mam_mdao.fem.cells.check.results import SurfaceAnalysis
 from mam_mdao.fem.cells.check.solution import Solution
+from mam_mdao.fem.cells.loaded import ContactPoints
 from mam_mdao.fem.cells.stress import equivalent_stress
 from mam_mdao.fem.criterion import stress_weights
 from mam_mdao.fem.exclusion import counted_points
@@ -40,7 +42,7 @@ class Responses:
         of_springs = self._reactions()
         contact_stress, contact_utilization = self._contact_stress(of_springs[..., :3])
         reactions, moments = np.split(of_springs - loaded.clamped, 2, axis=2)
-        centres = np.array([each.areas @ each.points / max(each.areas.sum(), 1e-300) for each in loaded.supports])
+        centres = np.reshape([_centre(each) for each in loaded.supports], (-1, 3))
         utilization = np.array([reading.utilization for reading in solution.readings])
         expected = np.array([reading.expected for reading in solution.readings])
         mode = modal.mode
@@ -71,6 +73,7 @@ class Responses:
             frequency=modal.frequency,
             reaction_moments=moments - np.cross(centres, reactions),
             support_centres=centres,
+            joints=joint_results(self._state, self._strength),
             largest_displacement=np.array(
                 [self._moved(n, surface.cells, surface.points) for n in range(len(utilization))]
             ),
@@ -132,10 +135,12 @@ class Responses:
     def _reactions(self) -> np.ndarray:
         """(cases, supports, 6): the force of the springs, and its moment about the origin."""
         reactions = np.zeros((len(self._state.displacements), len(self._state.springs), 6))
-        for index, moved in enumerate(self._state.displacements):
+        for joint, forces in zip(self._loaded.joints, self._state.joint_forces(), strict=True):
+            reactions[:, joint.support] += [wrench(joint.at.points, each) for each in forces]
+        for index, moved in enumerate(self._state.displacements if self._state.springs else ()):
             for support, springs in enumerate(self._state.springs):
                 stretch = self._elements.displacements(moved, springs.cells, springs.points)
-                reactions[index, support] = -wrench(springs.points, np.einsum("nij,nj->ni", springs.stiffness, stretch))
+                reactions[index, support] -= wrench(springs.points, np.einsum("nij,nj->ni", springs.stiffness, stretch))
             weight = self._elements.volume * self._state.body_force[index]
             applied = np.vstack([weight, *(x.forces[index] for x in self._loaded.applied if index in x.forces)])
             missing = np.abs(applied.sum(axis=0) + reactions[index, :, :3].sum(axis=0)).max()
@@ -148,6 +153,8 @@ class Responses:
         stress = np.zeros(reactions.shape[:2])
         allowable = np.ones(reactions.shape[1])
         touches = self._loaded.supports
+        if not touches:
+            return stress, stress
         cells = np.concatenate([touch.cells for touch in touches])
         points = np.vstack([touch.points for touch in touches])
         fields = self._stress_at(list(self._state.stress), cells, points)
@@ -160,3 +167,9 @@ class Responses:
             if not touch.contact.is_concentrated:
                 stress[:, support] = np.maximum(stress[:, support], np.average(field, 1, touch.areas))
         return stress, stress / allowable
+
+
+def _centre(touch: ContactPoints) -> np.ndarray:
+    if touch.joints and not touch.joints[0].is_contact:
+        return np.mean([joint.centre for joint in touch.joints], axis=0)
+    return touch.areas @ touch.points / max(touch.areas.sum(), 1e-300)

@@ -1,11 +1,12 @@
 """The results of the finite-cell analysis of a part."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.spatial import KDTree
 
 from mam_mdao.case.schema import Case
+from mam_mdao.fem.cells.check.joints import JointResult
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,9 +54,11 @@ class SurfaceAnalysis:
     reaction_moments
         (cases, supports, 3): the moment of each support on the part, about its point in `support_centres`.
     support_centres
-        (supports, 3): the centre of each contact.
+        (supports, 3): the centre of each contact or joint.
     largest_displacement
         (cases,): how far any point of the surface moves.
+    joints
+        The contact at each joint that the part has, for each set of supports.
     """
 
     cube_size: float
@@ -81,6 +84,7 @@ class SurfaceAnalysis:
     reaction_moments: np.ndarray
     support_centres: np.ndarray
     largest_displacement: np.ndarray
+    joints: list[JointResult]
 
     @property
     def peaks(self) -> np.ndarray:
@@ -103,7 +107,7 @@ class PartialAnalysis:
 
 def join_analyses(case: Case, pieces: list[PartialAnalysis]) -> SurfaceAnalysis:
     """One analysis of all load cases. It has the points of every piece, and each field takes the nearest value."""
-    if len(pieces) == 1:
+    if len(pieces) == 1 and len(pieces[0].supports) == len(case.support):
         return pieces[0].analysis
     analyses = [piece.analysis for piece in pieces]
     points = np.vstack([each.points for each in analyses])
@@ -116,7 +120,7 @@ def join_analyses(case: Case, pieces: list[PartialAnalysis]) -> SurfaceAnalysis:
         first = getattr(analyses[0], name)
         whole = np.zeros((*(counts[axis] for axis in axes), *first.shape[len(axes) :]))
         for piece in pieces:
-            whole[np.ix_(*(getattr(piece, axis) for axis in axes))] = getattr(piece.analysis, name)
+            whole[np.ix_(*(np.array(getattr(piece, axis), int) for axis in axes))] = getattr(piece.analysis, name)
         return whole
 
     def resampled(analysis: SurfaceAnalysis, values: np.ndarray) -> np.ndarray:
@@ -133,7 +137,9 @@ def join_analyses(case: Case, pieces: list[PartialAnalysis]) -> SurfaceAnalysis:
     moments = gathered("reaction_moments", "cases", "supports")
     for piece in pieces:  # the contact of a support may differ a little between sets of supports
         arms = piece.analysis.support_centres - centres[piece.supports]
-        moments[np.ix_(piece.cases, piece.supports)] += np.cross(arms, piece.analysis.reactions)
+        moments[np.ix_(np.array(piece.cases), np.array(piece.supports, int))] += np.cross(
+            arms, piece.analysis.reactions
+        )
     return SurfaceAnalysis(
         cube_size=size,
         points=points,
@@ -150,7 +156,7 @@ def join_analyses(case: Case, pieces: list[PartialAnalysis]) -> SurfaceAnalysis:
         reactions=gathered("reactions", "cases", "supports"),
         contact_stress=gathered("contact_stress", "cases", "supports"),
         contact_utilization=gathered("contact_utilization", "cases", "supports"),
-        contacts=[contacts[index] for index in range(len(case.support))],
+        contacts=[contacts.get(index, np.empty((0, 3))) for index in range(len(case.support))],
         buckling_factors=gathered("buckling_factors", "cases"),
         needed_factors=gathered("needed_factors", "cases"),
         buckling_mode=None if lowest.buckling_mode is None else resampled(lowest, lowest.buckling_mode.T).T,
@@ -158,4 +164,9 @@ def join_analyses(case: Case, pieces: list[PartialAnalysis]) -> SurfaceAnalysis:
         reaction_moments=moments,
         support_centres=centres,
         largest_displacement=gathered("largest_displacement", "cases"),
+        joints=[
+            replace(each, support=piece.supports[each.support], cases=piece.cases)
+            for piece in pieces
+            for each in piece.analysis.joints
+        ],
     )

@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from mam_mdao.fem.cells.check.averaging import SurfaceMeans
-from mam_mdao.fem.cells.loaded import ContactPoints, LoadedCells
+from mam_mdao.fem.cells.loaded import ContactPoints
+from mam_mdao.fem.cells.state import CellState
 from mam_mdao.fem.cells.stress import equivalent_stress
 from mam_mdao.fem.criterion import stress_weights
 from mam_mdao.geometry.balls import unbalanced_tree
@@ -31,8 +32,8 @@ class SurfacePoints:
         Takes the means around the points.
     """
 
-    def __init__(self, loaded: LoadedCells) -> None:
-        self._loaded = loaded
+    def __init__(self, state: CellState) -> None:
+        self._loaded = loaded = state.loaded
         tree = loaded.cells
         radius = loaded.case.design.stress_radius
         triangles, owner = tree.surface
@@ -50,12 +51,20 @@ class SurfacePoints:
         self.sizes = tree.sizes[self.cells]
         self.normals = unit(groups.means(self._normals))
         self.means = SurfaceMeans(self.points, self.normals, self.areas, radius)
-        is_held = self._on(loaded.supports)
-        self._normals[is_held] = 0  # the traction there is not known
+        # The traction is not known at a rigid support, and a bolt's changes within a triangle.
+        pushed = {n: touch for n, touch in enumerate(loaded.supports) if touch.joints and not touch.joints[0].seats}
+        is_held = self._on([touch for n, touch in enumerate(loaded.supports) if n not in pushed])
+        self._normals[is_held] = 0
+        self._applied = [(each.touch, each.forces) for each in loaded.applied]
+        forces = {n: np.zeros((len(state.displacements), *touch.points.shape)) for n, touch in pushed.items()}
+        for joint, own in zip(loaded.joints, state.joint_forces(), strict=True):
+            if joint.support in pushed:
+                forces[joint.support][:, joint.some] = own
+        self._applied += [(touch, dict(enumerate(forces[n]))) for n, touch in pushed.items() if len(touch.points)]
         self._under_loads = []
-        for applied in loaded.applied:
-            on = np.flatnonzero(self._on([applied.touch]) & ~is_held)
-            self._under_loads.append((on, unbalanced_tree(applied.touch.points).query(samples.points[on])[1]))
+        for touch, _ in self._applied:
+            on = np.flatnonzero(self._on([touch]) & ~is_held)
+            self._under_loads.append((on, unbalanced_tree(touch.points).query(samples.points[on])[1]))
         # The mean of a box that is wider than the radius would hide the peak.
         self._to_peak = _PEAK_DEVIATIONS * np.clip(2 * spacings[self.cells] / radius - 1, 0, 1)
 
@@ -63,9 +72,9 @@ class SurfacePoints:
         """(points, 2): the equivalent stress, and the error of the traction, under `factor` times a load case."""
         loaded, samples = self._loaded, self._samples
         tractions = np.zeros(self._normals.shape)
-        for applied, (on, nearest) in zip(loaded.applied, self._under_loads, strict=True):
-            if case in applied.forces:
-                tractions[on] += factor * applied.forces[case][nearest] / applied.touch.areas[nearest, None]
+        for (touch, forces), (on, nearest) in zip(self._applied, self._under_loads, strict=True):
+            if case in forces:
+                tractions[on] += factor * forces[case][nearest] / touch.areas[nearest, None]
         criterion = loaded.case.material.poisson_ratio, stress_weights(loaded.case)
         found = equivalent_stress(
             loaded.cells, polynomials, self._cells, samples.points, self._normals, *criterion, tractions
@@ -75,7 +84,7 @@ class SurfacePoints:
 
     def _on(self, touches: list[ContactPoints]) -> np.ndarray:
         """Which samples lie on a triangle of any of these contacts."""
-        triangles = np.concatenate([touch.contact.samples.triangles for touch in touches])
+        triangles = np.concatenate([np.empty(0, int), *(touch.contact.samples.triangles for touch in touches)])
         return np.isin(self._samples.triangles, triangles, kind="table")
 
     def cell_means(self, values: np.ndarray) -> np.ndarray:

@@ -50,7 +50,7 @@ class Solution:
         self.factored = self._equilibrium.solve(map(self._equilibrium.stable, self._loadings(self._factor)))
         self.readings = [Reading(gauge, each.stress, case, self._factor) for case, each in enumerate(self.factored)]
         self.peak = max(reading.peak for reading in self.readings)
-        works = self._factor**2 * state.compliances
+        works = self._factor**2 * state.energies
         errors, wanted = zip(*map(Reading.stiffness_error, self.readings, works), strict=True)
         self.stiffness_errors = np.array(errors)
         self._for_features = thin.refinement(gauge, self.readings)

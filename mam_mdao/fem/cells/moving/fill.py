@@ -47,6 +47,11 @@ class Fill:
         self._depth = depth[changing]
         self._vertex = unbalanced_tree(front.vertices).query(points[changing], workers=numba.get_num_threads())[1]
         self.n_vertices = len(front)
+        self._shape = shape
+
+    def starts_inside(self, points: np.ndarray) -> np.ndarray:
+        """Which points are in the part before its surface moves."""
+        return self._shape.at(points) > 0
 
     def release(self) -> None:
         """Free the memory of the subcells."""

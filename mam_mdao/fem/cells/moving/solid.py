@@ -110,7 +110,7 @@ def moving_solids(
         own = case.only(acting, numbers)
         is_carried = [load.case in own.load_cases for load in case.load] + [True] * len(case.mass)
         carried = [patch for patch, is_on in zip(loads, is_carried, strict=True) if is_on]
-        part = LoadedSolid(own, envelope, [supports[index] for index in acting], carried)
+        part = LoadedSolid(own, envelope, [supports[index] for index in acting], carried, fill.starts_inside)
         cells, loose = part.held_cells(fill.grid.origin, side * fill.grid.size)
         if cells is None or loose or (loaded := part.on_whole(cells)).loose:
             raise SolveError("the supports do not take every load")

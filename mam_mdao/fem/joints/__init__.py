@@ -1,0 +1,1 @@
+"""The mechanics of pins, links, bolts and resting surfaces, apart from any mesh."""

@@ -1,0 +1,62 @@
+"""The joints of a case on its grid."""
+
+from dataclasses import replace
+from itertools import islice
+
+import numpy as np
+
+from mam_mdao.case.schema import Case
+from mam_mdao.fem.joints.statics import Restraints, RigidPart
+from mam_mdao.fem.voxel.mesh import Mesh
+from mam_mdao.fem.voxel.selection import Selection
+from mam_mdao.geometry.faces.joints import JointShape, joints_of
+
+
+def with_statics(
+    case: Case, mesh: Mesh, supports: list[Selection], forces: np.ndarray
+) -> tuple[list[Selection], list[str]]:
+    """The supports with what rigid-body statics finds of their joints under the `forces`, and the problems it finds."""
+    joints = [joints_of(each.face) for each in supports]
+    positions = mesh.node_positions()
+    problems = []
+    for acting, load_cases in case.support_sets.items():
+        plain = [_restraints(case, index, mesh, supports[index]) for index in acting if not joints[index]]
+        for number in load_cases if any(joints[index] for index in acting) else ():
+            name = case.load_cases[number]
+            part = RigidPart(
+                case, name, [x for index in acting for x in joints[index]], plain, positions, forces[number]
+            )
+            when = f" in load case {name!r}" if len(case.load_cases) > 1 else ""
+            if free := part.freedoms():
+                problems.append(
+                    f"support: too few supports{when}: the part can still {', and '.join(free)}; its joints carry only "
+                    'what real ones do, so add a support, or give a hole a bolt or joint = "bonded"'
+                )
+            elif part.lifts_off():
+                problems.append(
+                    f"support: the loads lift the part off its contacts{when}, or tip it over; add a support that can pull"
+                )
+            else:
+                pushed = iter(part.with_pushes())
+                for index in acting:
+                    joints[index] = list(islice(pushed, len(joints[index])))
+    return [
+        replace(each, face=each.face.with_joints(own)) if isinstance(each.face, JointShape) else each
+        for each, own in zip(supports, joints, strict=True)
+    ], problems[:1]
+
+
+def _restraints(case: Case, index: int, mesh: Mesh, selection: Selection) -> Restraints:
+    support, points = case.support[index], mesh.node_positions(selection.nodes(mesh))
+    if support.slides and selection.face:
+        normals = selection.face.normals_at(points)
+        return points, normals[:, :, None] * normals[:, None]
+    return points, np.tile(np.diag(support.axes) * 1.0, (len(points), 1, 1))
+
+
+def nodes_in_holes(mesh: Mesh, supports: list[Selection]) -> np.ndarray:
+    """A mask of the nodes that pins, links and loose bolts can hold."""
+    mask = np.zeros(mesh.n_nodes, bool)
+    for each in supports:
+        mask[each.nodes(mesh)] |= any(not (joint.seats or joint.is_contact) for joint in joints_of(each.face))
+    return mask
