@@ -51,7 +51,8 @@ class Tetrahedra:
         subprocess.run(["ccx", path.stem], cwd=path.parent, check=True, capture_output=True)
         self._deck, self._fields = path.read_text(), path.with_suffix(".frd").read_text()
         printed = path.with_suffix(".dat").read_text()
-        self.frequency = min(table[0, 3] for table in _tables_after("E I G E N V A L U E   O U T P U T", printed))
+        tables = _tables_after("E I G E N V A L U E   O U T P U T", printed)
+        self.frequency = min((table[0, 3] for table in tables), default=None)
         steps = self._deck.split("** Load case")[1:]
         scales = [float((re.findall(r"factors by (\S+)", step) or [1])[0]) for step in steps if "*BUCKLE" in step]
         factors = [table[table[:, 1] > 0, 1].min() for table in _tables_after("F A C T O R   O U T P U T", printed)]
@@ -61,7 +62,7 @@ class Tetrahedra:
         for step, moved in zip(static, _tables_after("displacements (vx,vy,vz)", printed), strict=True):
             at = {int(row[0]): row for row in moved}
             loads = np.loadtxt(step.split("*")[0].splitlines(), delimiter=",", ndmin=2)
-            self.compliances.append(sum(force * at[int(node)][int(axis)] for node, axis, force in loads))
+            self.compliances.append(sum(force * at[int(node)][int(axis)] for node, axis, force in loads if node in at))
 
     def von_mises(self):
         """The nodes (n, 3), and their stress (load cases, n)."""

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 from manifold3d import Manifold
 
-from mam_mdao import case_from_dict
+from mam_mdao import case_from_dict, verify
 from mam_mdao.geometry.files.stl import stl_bytes
 from mam_mdao.geometry.shapes import mesh_of
 
@@ -13,6 +13,15 @@ from mam_mdao.geometry.shapes import mesh_of
 def saved(solid, name="part.stl"):
     Path(name).write_bytes(stl_bytes(*mesh_of(solid)))
     return name
+
+
+def case_in(room, size, **tables):
+    return case_from_dict({"domain": {"file": saved(room, "room.stl"), "element_size": size}} | tables)
+
+
+def verified(room, size, part=None, **tables):
+    """The design space is `room`, and so is the part unless it is given."""
+    return verify(saved(part or room), case_in(room, size, **tables))
 
 
 def wedge():

@@ -144,7 +144,7 @@ def reaction_rows(result: Document) -> Rows:
 
 def bolt_rows(result: Document) -> Rows:
     """The forces on each bolt under the factored loads, and its margins."""
-    forces = {"preload N": "preload_n", "tension N": "tension_n", "shear N": "shear_n"}
+    forces = {"preload N": "preload_n", "tension N": "tension_n", "shear N": "shear_n", "in the bolt N": "bolt_force_n"}
     margins = "strength", "slip", "separation", "pressure"
     has_cases = len(result["as_built"]["load_cases"]) > 1
     bolts = result["as_built"]["bolts"]

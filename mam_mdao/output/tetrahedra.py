@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from mam_mdao.case.regions import Acceleration, Load, Mass, Support
 from mam_mdao.case.schema import Case
@@ -12,7 +13,7 @@ from mam_mdao.errors import InputError
 from mam_mdao.fem.accelerations import body_force_per_mass
 from mam_mdao.fem.dirichlet import DirichletConditions
 from mam_mdao.fem.joints.nodes import conditions_on
-from mam_mdao.fem.joints.rows import JointPoints
+from mam_mdao.fem.joints.rows import JointPoints, MeanMotion
 from mam_mdao.fem.masses import CarriedMass
 from mam_mdao.fem.spreading import rigid_motions
 from mam_mdao.geometry.faces.contact import Patch
@@ -25,6 +26,7 @@ from mam_mdao.output.surface_arrays import stored_contacts, stored_patches
 from mam_mdao.output.tetrahedral_mesh import Tetrahedra
 
 _MAX_DEVIATION = 0.02  # of the mesh from the surface, in edge lengths; a smaller one needs more tetrahedra
+_MAX_TIED_NODES = 200
 _LEAST_FACTOR = 2  # CalculiX skips buckling factors that are well under 1, so a step is scaled to have at least this
 
 
@@ -138,14 +140,21 @@ def _add_joint(
     cases = contact["cases"]
     rows = at.rows(case.load_cases[cases[0]])[0]
     forces[cases] += [to_nodes @ each.reshape(-1, 3) for each in contact["multipliers"] @ rows.matrix]
-    ties = []
-    springs = contact["held"] @ at.means, at.stiffnesses(contact["held"], modulus), contact["offsets"].T
-    for motion, stiffness, offsets in zip(*springs, strict=True):
-        weights = to_nodes @ motion.reshape(-1, 3)
-        nodes = np.flatnonzero(weights.any(axis=1))
-        by_case = np.bincount(cases, offsets, len(forces))
-        ties.append(Tie(conditions[cases[0]], nodes, weights[nodes], stiffness, by_case))
-    return ties
+    # An equation makes the matrix dense among its nodes, so the mean motion is taken over a few.
+    areas = to_nodes @ at.anchor
+    nodes = np.flatnonzero(areas > 0)
+    nodes = np.sort(np.random.default_rng(0).permutation(nodes)[:_MAX_TIED_NODES])
+    mean = MeanMotion(
+        mesh.points[nodes],
+        np.bincount(KDTree(mesh.points[nodes]).query(at.points)[1], at.anchor, len(nodes)),
+        at.middle,
+    )
+    weights = (contact["held"] * np.repeat([1, at.length / mean.length], 3)) @ mean.means
+    springs = weights.reshape(-1, len(nodes), 3), at.stiffnesses(contact["held"], modulus), contact["offsets"].T
+    return [
+        Tie(conditions[cases[0]], nodes, own, stiffness, np.bincount(cases, offsets, len(forces)))
+        for own, stiffness, offsets in zip(*springs, strict=True)
+    ]
 
 
 def _loads_of(resolved: dict[str, Any]) -> Case:

@@ -46,7 +46,7 @@ class BoltsHold(Requirement):
     def refusal(self, structure: Structure, stage: StudyStage) -> str | None:
         for index, (table, shape) in enumerate(zip(self.case.support, structure.space.supports, strict=True)):
             for fastening in (Fastening.of(self.case, table.bolt, joint) for joint in joints_of(shape) if table.bolt):
-                if fastening.safeties(BoltForces(0, 0, 0)).strength < 1:
+                if fastening.safeties(BoltForces()).strength < 1:
                     return (
                         f"support.{index}.bolt.preload: the bolt would yield while it is tightened; give at most "
                         f"{fastening.permissible_preload:.0f} N, or a higher grade"

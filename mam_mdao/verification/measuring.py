@@ -67,7 +67,7 @@ def _bolts(analysis: SurfaceAnalysis, load_cases: list[str]) -> list[BoltFigures
             place=(each.joint.centre.round(3) + 0).tolist(),
             preload_n=fastening.preload,
             least_preload_n=fastening.least_preload,
-            tension_n=max(forces.added + forces.relieved, 0),
+            tension_n=forces.tension,
             shear_n=forces.shear,
             bolt_force_n=fastening.preload + forces.added,
             margins={name: _finite(safety - 1) for name, safety in safeties._asdict().items()},

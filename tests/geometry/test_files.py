@@ -142,7 +142,10 @@ def test_lost_walls_and_holes_are_warned_of():
 
 def test_a_bolt_that_only_touches_its_hole_supports_its_wall():
     saved(trimesh.creation.cylinder(3.1, 30).apply_translation([24, 14, 0]), "bolt.stl")
-    case = {"domain": {"file": saved(bracket()), "element_size": 1}, "support": [{"file": "bolt.stl"}]}
+    case = {
+        "domain": {"file": saved(bracket()), "element_size": 1},
+        "support": [{"file": "bolt.stl", "joint": "bonded"}],
+    }
     structure = discretize(case_from_dict(case | {"load": [{"face": "z+", "force": [100, 0, 0]}]}))
     held = structure.mesh.node_positions(structure.supports[0].nodes(structure.mesh))
     assert (
@@ -170,9 +173,11 @@ def test_init_finds_holes_and_faces_that_work_as_regions():
     hole, face = (
         next(line[2:] for line in text.splitlines() if line.startswith(f"# {key} =")) for key in ("surface", "box")
     )
-    Path("case/case.toml").write_text(f"{text}[[support]]\n{hole}\n[[load]]\n{face}\nforce = [0, 0, 9]\n", "utf-8")
+    Path("case/case.toml").write_text(
+        f"{text}[[support]]\n{hole}\nbolt = 'M6'\n[[load]]\n{face}\nforce = [0, 0, 9]\n", "utf-8"
+    )
     checked = mam_json("check", "case/case.toml")
-    assert checked["supports"][0]["centre_mm"] == pytest.approx([24, 14, -2], abs=0.3)
+    assert checked["supports"][0]["centre_mm"] == pytest.approx([24, 14, -6], abs=0.01) and '"M6"' in hole
     assert checked["envelope_mm3"] == pytest.approx(bracket().volume, rel=0.05)
     assert mam("init", "cad/my part.stl", "--out", "case").exit_code == 2
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from manifold3d import Manifold
 from second_opinion import calculix, needs_calculix
-from solids import every_load, hole, link, saved, wedge
+from solids import every_load, hole, link, saved, verified, wedge
 
 import mam_mdao
 from mam_mdao.geometry.shapes import mesh_of
@@ -13,12 +13,6 @@ MODULUS = 1e5
 DENSITY = 4.5e-6
 GRAVITY = 9.80665  # N on 1 kg
 WALL = {"face": "x-"}
-
-
-def verified(solid, size, part=None, **tables):
-    """The design space is `solid`, and so is the part unless it is given."""
-    case = mam_mdao.case_from_dict({"domain": {"file": saved(solid, "room.stl"), "element_size": size}} | tables)
-    return mam_mdao.verify(saved(part or solid), case)
 
 
 def test_a_thick_tube_under_inner_pressure():
@@ -51,7 +45,9 @@ def test_a_carried_mass_has_weight_and_inertia_but_no_cost():
     beam = Manifold.cube([60, 6, 4])
     tables = {"support": [WALL], "acceleration": [{"vector": [0, 0, "-2 g"]}]}
     bare = verified(beam, 2, **tables).as_built
-    built = verified(beam, 2, mass=[{"face": "x+", "mass": 1, "point": [80, 3, 2]}], **tables).as_built
+    built = verified(
+        beam, 2, mass=[{"face": "x+", "mass": 1, "point": [80, 3, 2], "inertia": [0, 0, 0]}], **tables
+    ).as_built
     flexibility = (80**3 - 20**3) / (3 * MODULUS * 6 * 4**3 / 12)
     assert built.first_frequency_hz == pytest.approx(np.sqrt(1000 / flexibility) / (2 * np.pi), rel=0.03)
     assert built.load_cases[0].surface_stress_mpa == pytest.approx(2 * GRAVITY * 78 / 16, rel=0.05)
@@ -73,7 +69,7 @@ def test_a_pin_loads_its_hole_more_than_an_even_force_does():
     """Another code, with quadratic tetrahedra finds a mean of 224.7 MPa within 0.75 mm under the pin."""
     plate = Manifold.cube([60, 6, 24]) - hole(36, 12, 6, 6)
     force = {"surface": {"at": [36, 1.5, 18]}, "force": [7200, 0, 0]}
-    loads = [force | {"case": "pin", "bearing": True}, force | {"case": "even"}]
+    loads = [force | {"case": "pin"}, force | {"case": "even", "bearing": False}]
     pin, even = verified(plate, 1.5, support=[WALL], load=loads).as_built.load_cases
     assert 1 <= pin.surface_stress_mpa / 224.7 <= 1.06
     assert pin.surface_stress_mpa > 1.3 * even.surface_stress_mpa

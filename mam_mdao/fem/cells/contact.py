@@ -14,9 +14,9 @@ from mam_mdao.errors import SolveError
 from mam_mdao.fem.cells.coupling import CellJoint, Coupling
 from mam_mdao.fem.cells.multifrontal.fronts import RIGHT_HAND_SIDES
 from mam_mdao.fem.joints.complementarity import solve_complementarity
-from mam_mdao.fem.joints.rows import Rows
+from mam_mdao.fem.joints.rows import HEAD_ROWS, Rows
 
-_TIGHTENING = 1e4  # the compliance that a bolt is given while it is tightened, over that of the part under it
+_TIGHTENING = 1e3  # the compliance that a bolt is given while it is tightened, over that of the part under it
 # Of the stiffness of the part around a joint. It keeps a part without loads from drifting off its contacts.
 _DRIFT_STIFFNESS = 1e-9
 
@@ -54,18 +54,18 @@ def solve_contact(
     starts = np.cumsum([0, *map(len, by_joint)])
     used = np.flatnonzero(np.isfinite(rows.compliance))
     problem = _Problem(coupling, rows.matrix[used], block_diag(*free)[used], rows.pushes[used])
-    compliance = rows.compliance[used]
+    of_bolts = block_diag(*(joint.at.head_compliance(own) for joint, own in zip(joints, by_joint, strict=True)))
+    compliance = np.diag(rows.compliance[used]) + of_bolts[np.ix_(used, used)]
 
     bolts = {start: x.at.fastening for start, x in zip(starts, joints, strict=False) if x.at.fastening}
-    heads = np.searchsorted(used, list(bolts))
-    stretch = np.zeros(len(used))
-    tightened = np.zeros(len(used))
-    if bolts:
-        soft = compliance.copy()
-        soft[heads] = _TIGHTENING * np.maximum(problem.flexibility[heads, heads], compliance[heads])
-        stretch[heads] = soft[heads] * [each.least_preload / factor for each in bolts.values()]
-        tightened = problem.solve(soft, -stretch, np.zeros(len(coupling.held)))[0]
-        stretch[heads] += (compliance - soft)[heads] * tightened[heads]
+    stretch = tightened = np.zeros(len(used))
+    if bolts:  # each is first a very soft spring, which gives its preload however far the part yields
+        heads = np.array([(start <= used) & (used < start + HEAD_ROWS) for start in bolts]) * 1.0
+        soft = _TIGHTENING * (heads * (problem.flexibility + compliance).diagonal()).max(axis=1)
+        preloads = np.array([each.least_preload / factor for each in bolts.values()])
+        softened = compliance + (heads.T * soft) @ heads
+        tightened = problem.solve(softened, -(soft * preloads) @ heads, np.zeros(len(coupling.held)))[0]
+        stretch = (soft * (preloads - heads @ tightened)) @ heads
 
     gaps, pulls = problem.responses(loads)
     solutions = [problem.solve(compliance, gap - stretch, pull) for gap, pull in zip(gaps, pulls, strict=True)]
@@ -105,7 +105,7 @@ class _Problem:
         motions = np.hstack([self._pulls, -self._free])
         count, extra = motions.shape
         stiffness = block_diag(self._stiffness, np.zeros((self._free.shape[1],) * 2))
-        matrix = np.block([[self.flexibility + np.diag(compliance), motions], [-motions.T, stiffness]])
+        matrix = np.block([[self.flexibility + compliance, motions], [-motions.T, stiffness]])
         diagonal = matrix.diagonal()[:count]
         scales = np.append(diagonal**-0.5, np.full(extra, np.sqrt(np.median(diagonal))))
         matrix *= np.outer(scales, scales)

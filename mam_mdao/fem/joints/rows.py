@@ -20,6 +20,7 @@ from mam_mdao.geometry.faces.skins import lengths, unit
 
 _HATS_ROUND_PIN = 16
 _HATS_ROUND_BOLT = 10
+HEAD_ROWS = 2 * _HATS_ROUND_BOLT
 _RING_GROWTH = 1.45  # from one ring of hats on a mounting face to the next
 _HATS_ON_FACE = 40  # about; each takes a solve
 _MAX_HATS_ALONG = 12
@@ -140,7 +141,7 @@ class JointPoints(MeanMotion):
     def rows(self, load_case: str) -> tuple[Rows, np.ndarray]:
         """All that the joint exerts; and (rows, k): what the motions that its pin is free to make do to those rows.
 
-        The first row of a bolt is its head.
+        The first `HEAD_ROWS` of a bolt are under its head.
         """
         joint = self.joint
         if joint.is_contact or joint.seats:
@@ -157,6 +158,15 @@ class JointPoints(MeanMotion):
         free = rows.matrix @ (self.motions @ null_space(self.held(load_case)))
         directions, sizes = np.linalg.svd(free, full_matrices=False)[:2]
         return rows, directions[:, sizes > 1e-3]
+
+    def head_compliance(self, rows: Rows) -> np.ndarray:
+        """(rows, rows): what the bolt's stretching and bending add to the compliance of its `rows`. Its head is rigid."""
+        compliance = np.zeros((len(rows), len(rows)))
+        if fastening := self.fastening:
+            places = -rows.matrix[:HEAD_ROWS] @ (self._flat[:, None] * self.joint.axis[:, None]).reshape(-1, 2)
+            bending = (4 / fastening.minor_diameter) ** 2 * places @ places.T
+            compliance[:HEAD_ROWS, :HEAD_ROWS] = fastening.bolt_resilience * (1 + bending)
+        return compliance
 
     def _along_wall(self) -> Rows:
         """The collars of a pin and the seats of a loose bolt act along the axis. They are taken to do so on the wall."""
@@ -210,15 +220,11 @@ class JointPoints(MeanMotion):
         return self._pressure(_products(*map(_hats, (self.points @ frame).T, knots)), self._wall, -normals)
 
     def _of_bolt(self) -> Rows:
-        joint, fastening = self.joint, self.fastening
+        joint = self.joint
         assert joint.seats
         seats = joint.seats
-        weights = self.head / self.head.sum()
-        tilts = seats.head * _slopes(self._flat, weights)
-        resilience = fastening.bolt_resilience if fastening else 0.0
-        bending = resilience * (4 * seats.head / fastening.minor_diameter) ** 2 if fastening else 0.0
-        matrix = _along(sparse.csr_array(np.vstack([-weights, tilts])), joint.axis)
-        head = Rows(matrix, np.array([resilience, bending, bending]), np.array([True, False, False]))
+        under_head = _products(_hats(self._radii, np.array([joint.radius, seats.head])), self._round(_HATS_ROUND_BOLT))
+        head = self._pressure(under_head, self.head, -joint.axis)
         count = 1 + int(np.ceil(np.log(seats.mounting / seats.head) / np.log(_RING_GROWTH)))
         rings = _hats(self._radii, np.append(joint.radius, np.geomspace(seats.head, seats.mounting, count)))
         mounting = self._pressure(_products(rings, self._round(_HATS_ROUND_BOLT)), self._mounting, joint.axis)

@@ -24,9 +24,10 @@ _LEAST_PRELOAD = 1e-3  # of the highest; it stands for a preload that is lost al
 class BoltForces(NamedTuple):
     """What the loads do to a bolted joint, in N."""
 
-    added: float  # to the force in the bolt
-    relieved: float  # of the force that clamps the part
-    shear: float  # with the share of a moment about the axis
+    tension: float = 0.0  # with prying, and with the share of a moment across the axis
+    shear: float = 0.0  # with the share of a moment about the axis
+    added: float = 0.0  # to the force in the bolt
+    relieved: float = 0.0  # of the force that clamps the part
 
 
 class Safeties(NamedTuple):
@@ -109,7 +110,7 @@ class Fastening:
     def least_preload(self) -> float:
         """After the scatter of tightening (R6) and embedding (R4)."""
         lost = self.bolt.embedding / (self.bolt_resilience + self.part_resilience)
-        return max(self.preload / self.bolt.tightening_factor - lost, _LEAST_PRELOAD * self.preload)
+        return float(max(self.preload / self.bolt.tightening_factor - lost, _LEAST_PRELOAD * self.preload))
 
     @property
     def shear_strength(self) -> float:
@@ -118,7 +119,7 @@ class Fastening:
     def _shank_utilization(self, forces: BoltForces) -> float:
         if self.bolt.friction:
             return 0.0
-        tension = (forces.added + max(forces.relieved, 0)) / (GRADES[self.bolt.grade][1] * self.stress_area)
+        tension = forces.tension / (GRADES[self.bolt.grade][1] * self.stress_area)
         return ((forces.shear / self.shear_strength) ** _INTERACTION + tension**_INTERACTION) ** (1 / _INTERACTION)
 
     def _seat_capacity(self, seat: tuple[float, float] | None) -> float:
@@ -134,7 +135,7 @@ class Fastening:
         return Safeties(
             strength=1 / max(strength, in_tightening * (in_tightening > 1)),
             slip=friction * clamping / forces.shear if friction and forces.shear else math.inf,
-            separation=least / forces.relieved if forces.relieved > 0 else math.inf,
+            separation=least / forces.tension if forces.tension else math.inf,
             pressure=self._seat_capacity(seat) / (preload + forces.added),
         )
 
@@ -145,4 +146,6 @@ class Fastening:
         yielding = math.sqrt(max((GRADES[self.bolt.grade][0] * self.stress_area) ** 2 - torsion, 0))
         reserve = max(min(yielding, self._seat_capacity(seat)) - preload, _LEAST_PRELOAD * preload)
         needed = max(forces.relieved, 0) + (forces.shear / friction if friction else 0)
-        return max(needed / self.least_preload, forces.added / reserve, self._shank_utilization(forces))
+        return max(
+            max(needed, forces.tension) / self.least_preload, forces.added / reserve, self._shank_utilization(forces)
+        )

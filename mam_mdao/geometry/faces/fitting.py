@@ -12,14 +12,15 @@ from mam_mdao.geometry.faces.holes import Hole
 from mam_mdao.geometry.faces.joints import Joint, JointShape, Seats, joints_of
 from mam_mdao.geometry.faces.picking import NoSuchFace, common_bore
 from mam_mdao.geometry.faces.skins import FaceShape, SkinShape, lengths, unit
-from mam_mdao.geometry.shapes import CylinderShape, Shape
+from mam_mdao.geometry.shapes import CylinderShape, Shape, UnionShape
 
-_MIN_WALL_COVERED = 0.25  # a region that has less of a hole's wall is no pin in it
+_MIN_WALL_COVERED = 0.75, 0.25  # of a hole that is not round, and of a round one; a region with less is no pin in it
 _MIN_WALL_SHARE = 0.5  # of a region's contact, from which it acts in its holes
 # A support acts in its holes too if nearly all of its contact is within so many radii of them, as under a washer.
 _WASHER_RADII = 2.5
 _NEARLY_ALL = 0.9
 _RING_WIDTH = 3.0  # mm, or the radius of a smaller hole, but at least an element
+_KEPT = 0.99  # of a wall
 _OVERLAP = 0.02  # mm; a ring reaches so far past its seats, so that no sliver is left between the two
 LEVEL_TOLERANCE = 0.05  # mm; a surface that is further from the plane of a seat does not touch it
 _FLAT = 0.9999  # the cosine between a seat's normal and the axis
@@ -40,7 +41,8 @@ def holes_in(features: Features, shape: Shape, size: float, is_support: bool, is
     holes = [
         hole
         for hole in features.holes_with(np.flatnonzero(covered))
-        if covered[hole.triangles].sum() > _MIN_WALL_COVERED * facets.areas[hole.triangles].sum()
+        if covered[hole.triangles].sum()
+        > _MIN_WALL_COVERED[bool(hole.is_round or is_stated)] * facets.areas[hole.triangles].sum()
         if is_stated or not hole.is_recess
     ]
     if is_stated or sum(covered[hole.triangles].sum() for hole in holes) > _MIN_WALL_SHARE * covered.sum():
@@ -172,12 +174,15 @@ def with_neighbours(supports: list[Shape]) -> list[Shape]:
     return [x.with_joints([told(joint) for joint in x.joints]) if isinstance(x, JointShape) else x for x in supports]
 
 
-def rings_of(joint: Joint, size: float, bounds: np.ndarray) -> list[Shape]:
-    """The material that is kept around the holes of a joint."""
+def rings_of(joint: Joint, size: float, bounds: np.ndarray, solids: list[Shape]) -> list[Shape]:
+    """The material that is kept around the holes of a joint, unless it is no bolt and the `solids` keep its wall."""
+    samples = sample_triangles(joint.face.triangles, size).points
+    under = samples - _OVERLAP * joint.face.facet_normals_at(samples)
+    if solids and not joint.seats and np.mean(lengths(UnionShape(solids).closest(under) - under) < 1e-6) > _KEPT:
+        return []
     width = max(min(joint.radius, _RING_WIDTH), size)
     if joint.face.bore is None:
         return [SkinShape(joint.face, width, size, bounds)]
-    samples = sample_triangles(joint.face.triangles, np.inf).points
     heights, spokes = joint.split(samples)
     rings: list[Shape] = []
     for low, high in joint.spans:

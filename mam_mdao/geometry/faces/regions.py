@@ -29,6 +29,7 @@ from mam_mdao.geometry.shapes import (
 
 _MAX_INTERFERENCE = 0.02  # of the volume of a body in a hole; a region with more in the design space is clipped to it
 _MAX_CLEARANCE = 1e-3  # mm
+_RIM_FRACTION = 0.01  # of the diagonal of the design space
 _PARALLEL = 0.999  # the cosine between the axes of holes that share the force of a pin
 _LazyFeatures = Callable[[], Features | None]
 
@@ -126,9 +127,10 @@ class Regions:
         is_contact = isinstance(table, Support) and table.joint == "contact"
         if len(shapes) == 1 and not is_contact and not _needs_normals(table):
             return shapes[0]
-        faces = [
-            x if isinstance(x, FaceShape) else face_within(_closed(features), x, self._size, is_pin) for x in shapes
-        ]
+        size = self._size
+        if table.regions or is_contact:  # their edges are followed closely, however large the elements are
+            size = min(size, _RIM_FRACTION * _closed(features).facets.diagonal)
+        faces = [x if isinstance(x, FaceShape) else face_within(_closed(features), x, size, is_pin) for x in shapes]
         face = faces[0] if len(faces) == 1 else joined_faces(faces)
         return contact_with(face) if is_contact else face
 

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from mam_mdao.case.bolts import sizes_for
 from mam_mdao.geometry.faces.features import features_of
 from mam_mdao.geometry.faces.holes import Hole
 from mam_mdao.geometry.faces.segmenting import Face
@@ -71,11 +72,12 @@ class Draft:
         lines = []
         for number, hole in enumerate(self.features.holes[:_MAX_LISTED]):
             wall = f"at = {self._point(self._at(hole))}, hole = true"
-            ring = max(2 * self.size, hole.radius / 2)
+            sizes = sizes_for(2 * hole.radius) if hole.is_round else []
+            bolt = f'  # a support here may have bolt = {{ size = "{sizes[0]}" }}' if sizes else ""
             lines += [
                 "",
                 f"# {self.hole_text(number)}, around {self._point(hole.centre)}.",
-                f"# surface = {{ {wall} }}  # to keep a ring in a [[solid]], add depth = {ring:.2g}",
+                f"# surface = {{ {wall} }}{bolt}",
             ]
         return lines
 
@@ -109,7 +111,7 @@ class Draft:
             '# face = "z-"  # or a region from below',
             "",
             "# [[load]]",
-            '# face = "z+"  # or a region from below; add `bearing = true` for a pin in a hole',
+            '# face = "z+"  # or a region from below; in a hole, it is the force of a pin',
             '# force = [0, 0, "-1 kN"]',
         ]
         return "\n".join([*lines, *self._holes(), *self._faces(), ""])

@@ -179,7 +179,7 @@ def design_space(case: Case, processes: int = 1, is_covering: bool = False) -> D
     solid, void = (
         _select(case, key, [cells(shape, []) & domain for shape in shapes[key]], grid) for key in ("solid", "void")
     )
-    rings = [ring for _, joint in regions.holes for ring in rings_of(joint, size, outline.bounds)]
+    rings = [ring for _, joint in regions.holes for ring in rings_of(joint, size, outline.bounds, shapes["solid"])]
     tool_rooms = _tool_rooms(case, shapes["support"], outline)
     solid |= _union([ring.cells(grid) for ring in rings], grid) & domain
     void |= _union([room.cells(grid) for room in tool_rooms], grid) & domain

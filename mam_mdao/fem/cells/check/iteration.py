@@ -17,6 +17,7 @@ import numpy as np
 from mam_mdao.fem.cells.check.anderson import Anderson
 from mam_mdao.fem.cells.check.cell_stress import CellStress
 from mam_mdao.fem.cells.check.green_strain import GreenStrain
+from mam_mdao.fem.cells.check.pins import PinSoftening
 from mam_mdao.fem.cells.octree import QUADRATIC
 from mam_mdao.fem.cells.state import CellState
 from mam_mdao.fem.eigen import Product
@@ -68,6 +69,7 @@ class Body:
         material, elements = state.loaded.case.material, state.elements
         self.state = state
         self.cells = cells
+        self.pins = PinSoftening(state)
         self.green = GreenStrain(elements, cells, material.youngs_modulus, material.poisson_ratio)
         self.weights = (elements.cells.sizes[:, None, None] / 2) ** 1.5  # make the norm of a fit that over the part
         means = elements.moments[:, QUADRATIC.numbers(QUADRATIC.factors)] @ QUADRATIC.values.T
@@ -92,6 +94,7 @@ class Iteration:
     ) -> None:
         factor = fraction * loading.factor
         self._body = body
+        self._case, self._factor = loading.case, factor
         self._linear = factor * body.state.displacements[loading.case]
         self._tolerance = _TOLERANCE * max(1 - factor / loading.buckling_factor, 0.05)  # the rest is amplified
         # Near the linear solution, the first iteration leaves only a fraction of the error that it corrects.
@@ -135,7 +138,8 @@ class Iteration:
             added -= cells.excess(linear + added, limits)
         before = cells.fit(linear + added)
         del linear
-        displacement = self._linear - (yield body.green.forces(added, of_rotation))
+        of_pins = body.pins(self._case, self._factor * (self._displacement + self._imperfection)[None])
+        displacement = self._linear - (yield (body.green.forces(added, of_rotation)[None] - of_pins)[0])
         displacement = yield from self._stiffened(displacement)
         stress = body.stress(displacement) + added
         fit = cells.fit(stress)

@@ -7,12 +7,11 @@ import numpy as np
 
 from mam_mdao.fem.cells.coupling import CellJoint
 from mam_mdao.fem.cells.state import CellState
+from mam_mdao.fem.joints.rows import HEAD_ROWS
 from mam_mdao.fem.joints.vdi2230 import BoltForces, Fastening, Safeties
 from mam_mdao.fem.spreading import wrench
 from mam_mdao.geometry.faces.joints import Joint
 from mam_mdao.geometry.faces.skins import lengths
-
-_OPEN = 1e-3  # of the force that clamps a part after tightening
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,17 +64,20 @@ def joint_results(state: CellState, strength: Callable[[np.ndarray], np.ndarray]
 def bolt_forces(bolt: CellJoint, multipliers: np.ndarray, forces: np.ndarray, factor: float) -> list[BoltForces]:
     """For each load case, from the contact in a `ContactState`.
 
-    Pressure outside the clamped face, as at the toe of a flange that pries, does not count as clamping.
+    Pressure outside the clamped face, as at the toe of a flange that pries, does not count as clamping. The joint
+    counts as open once no clamping force is left, or once that force has moved out to the mean radius of the face.
     """
     at = bolt.at
     axis = at.joint.axis
-    tension = factor * multipliers[:, 0]
-    clamping = factor * (forces @ axis) @ (at.anchor > 0)
-    relieved = tension[-1] * (1 - clamping / max(clamping[-1], 1e-9 * tension[-1]))
-    resultants = factor * np.array([wrench(at.points - at.middle, each) for each in forces])
-    friction_radius = np.average(lengths(at.points - at.middle), weights=at.anchor)
-    shear = lengths(np.cross(resultants[:, :3], axis)) + np.abs(resultants[:, 3:] @ axis) / friction_radius
-    added = np.maximum(tension - tension[-1], 0)
-    # Once the joint is open, all that is added to the bolt's force would have relieved it.
-    relieved += added * (clamping < _OPEN * clamping[-1])
-    return [BoltForces(*each) for each in np.column_stack([added, relieved, shear])[:-1].tolist()]
+    arms = at.points - at.middle
+    radius = np.average(lengths(arms), weights=at.anchor)
+    in_bolt = factor * multipliers[:, :HEAD_ROWS].sum(axis=1)
+    pressing = (forces @ axis) * (at.anchor > 0)
+    # Only some of the preload reaches the clamped face, and the rest is taken to be lost at the same rate.
+    change = (pressing - pressing[-1]) * in_bolt[-1] / max(pressing[-1].sum(), 1e-9 * in_bolt[-1])
+    added = np.maximum(in_bolt - in_bolt[-1], 0)
+    relieved = -change.sum(axis=1)
+    tension = np.maximum(added + relieved + lengths(change @ arms) / radius, added)
+    resultants = factor * np.array([wrench(arms, each) for each in forces])
+    shear = lengths(np.cross(resultants[:, :3], axis)) + np.abs(resultants[:, 3:] @ axis) / radius
+    return [BoltForces(*each) for each in np.column_stack([tension, shear, added, relieved])[:-1].tolist()]

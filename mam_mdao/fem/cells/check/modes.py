@@ -7,13 +7,12 @@ import numpy as np
 from mam_mdao.case.regions import Load
 from mam_mdao.errors import SolveError
 from mam_mdao.fem.cells.check.cell_stress import CellStress
+from mam_mdao.fem.cells.check.pins import PinSoftening
 from mam_mdao.fem.cells.check.reading import ENERGY_TOLERANCE, Gauge, Reading
 from mam_mdao.fem.cells.check.refinement import Refinement, Urgency
 from mam_mdao.fem.cells.multifrontal.fronts import RIGHT_HAND_SIDES
 from mam_mdao.fem.cells.state import CellState
-from mam_mdao.fem.eigen import Modes, Tolerances, hertz
-from mam_mdao.fem.joints.rows import MeanMotion
-from mam_mdao.geometry.faces.joints import JointShape
+from mam_mdao.fem.eigen import Modes, Product, Tolerances, hertz
 
 _BLOCK = 2  # vectors per problem; a single one may converge to the second mode
 _BATCH = RIGHT_HAND_SIDES // _BLOCK  # problems solved together; more would save no pass over the factors
@@ -48,7 +47,7 @@ class Modal:
     refinement: Refinement
 
 
-def lowest_modes(state: CellState, cells: CellStress) -> LowestModes:
+def lowest_modes(state: CellState, cells: CellStress, pins: PinSoftening) -> LowestModes:
     case = state.loaded.case
     modulus = case.material.youngs_modulus
     count = len(state.compliances)
@@ -58,10 +57,15 @@ def lowest_modes(state: CellState, cells: CellStress) -> LowestModes:
     least = max(case.design.least_buckling_factor, case.design.safety_factor)
     harmless = np.append(np.full(count, _HARMLESS / least), -np.inf)
     solver = state.eigensolver(_BLOCK, lambda vectors: state.mass_product()(vectors))  # keeps no matrix in memory
+
+    def softening(number: int) -> Product:
+        of_stress = state.elements.softening(state.stress[number])
+        return lambda vectors: of_stress(vectors) + pins(number, vectors)
+
     found = []
     for batch in np.array_split(np.arange(count + 1), count // _BATCH + 1):
         found += solver.largest_modes(
-            [state.elements.softening(state.stress[n]) if n < count else state.mass_product() for n in batch],
+            [softening(n) if n < count else state.mass_product() for n in batch],
             Tolerances(_TOLERANCE, _MAX_STEPS, floors[batch], harmless=harmless[batch], harmless_after=_HARMLESS_AFTER),
         )
         if not all(each.converged for each in found):
@@ -86,10 +90,7 @@ def with_errors(gauge: Gauge, modes: LowestModes) -> Modal:
     factors = modes.buckling_factors.copy()
     for case in np.flatnonzero(factors < _RELEVANT * max(design.least_buckling_factor, design.safety_factor)).tolist():
         found = modes.buckling[case]
-        gains = [
-            _pressure_softening(gauge.state, case, x) + _pin_softening(gauge.state, case, x) for x in found.vectors
-        ]
-        of_pressure = np.maximum(gains, 0)
+        of_pressure = np.maximum([_pressure_softening(gauge.state, case, vector) for vector in found.vectors], 0)
         factors[case] = 1 / (found.values + of_pressure).max() / (1 + error(found, ENERGY_TOLERANCE, Urgency.NEEDED))
     accuracy = (ENERGY_TOLERANCE, Urgency.NEEDED) if design.min_frequency else (_REPORTED_TOLERANCE, Urgency.DUE)
     of_vibration = error(modes.vibration, *accuracy)
@@ -113,27 +114,4 @@ def _pressure_softening(state: CellState, case: int, mode: np.ndarray) -> float:
             opposite = np.roll(corners, -1, axis=1) - np.roll(corners, 1, axis=1)
             turned = np.cross(moved, opposite).sum(axis=1) / 2  # the change of each triangle's area vector
             gain -= applied.table.pressure * float(np.vdot(moved.mean(axis=1), turned))
-    return gain
-
-
-def _pin_softening(state: CellState, case: int, mode: np.ndarray) -> float:
-    """The same since the force of a pin stays on its axis while the hole turns. A strut is as long as its pins are apart."""
-    loaded = state.loaded
-    pins: list[tuple[np.ndarray, MeanMotion, np.ndarray]] = [
-        (joint.cells, joint.at, forces[case])
-        for joint, forces in zip(loaded.joints, state.joint_forces(), strict=True)
-        if not (joint.at.joint.is_contact or joint.at.joint.seats)
-    ]
-    for each in loaded.applied:
-        if case in each.forces and isinstance(face := each.touch.face, JointShape):
-            points, owners = each.touch.points, face.owners(each.touch.points)
-            for some in (owners == number for number in np.unique(owners)):
-                pins.append(
-                    (each.touch.cells[some], MeanMotion(points[some], each.touch.areas[some]), each.forces[case][some])
-                )
-    gain = 0.0
-    for cells, at, forces in pins:
-        turn = (at.means @ state.elements.displacements(mode, cells, at.points).ravel())[3:] / at.length
-        virial = forces.T @ (at.points - at.middle)
-        gain += float(np.trace(virial) * turn @ turn - turn @ virial @ turn)
     return gain

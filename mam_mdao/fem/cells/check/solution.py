@@ -60,7 +60,7 @@ class Solution:
 
     @cached_property
     def _modes(self) -> LowestModes:
-        return lowest_modes(self.gauge.state, self.gauge.cells)
+        return lowest_modes(self.gauge.state, self.gauge.cells, self._equilibrium.body.pins)
 
     @cached_property
     def collapses(self) -> list[Collapse]:

@@ -1,0 +1,89 @@
+"""Total derivatives with each kind of joint, on the voxels and on the moving surface."""
+
+import numpy as np
+import pytest
+from helpers import random_problem
+from jointed import KINDS, bar
+from solids import case_in
+
+import mam_mdao
+from mam_mdao.drivers.choice import named_adapter
+from mam_mdao.fem.voxel.analysis import analyse
+from mam_mdao.optimize.polishing.bounds import Bounds
+from mam_mdao.optimize.polishing.parts import finished_part
+from mam_mdao.optimize.polishing.step import Step, StepSettings
+from mam_mdao.studies import STUDIES
+from mam_mdao.verification.checker import PartChecker
+
+LIMITS = {"design": {"min_frequency": 40000}}
+
+
+def limited(kind, size):
+    tables = KINDS[kind]
+    return case_in(bar(), size, **tables | LIMITS | {"load": [x | {"max_displacement": 0.01} for x in tables["load"]]})
+
+
+@pytest.mark.parametrize("mode", ["rev", "fwd"])
+@pytest.mark.parametrize("kind", KINDS)
+def test_on_the_voxels(kind, mode):
+    problem = random_problem(limited(kind, 4), mode=mode)
+    responses = [
+        "total_compliance",
+        "stress_excess",
+        "displacement_excess",
+        "frequency_excess",
+        *["bolt_excess"][: kind == "bolt"],
+    ]
+    variables = ["force", *["design_density"][: mode == "rev"], *["carried_mass"][: kind == "relief"]]
+    totals = problem.compute_totals(responses, variables)
+    for name in variables:
+        start = problem[name].copy()
+        change = 1e-5 * start * np.random.default_rng(1).normal(1, 1, start.shape)
+        ends = []
+        for sign in (1, -1, 0):
+            problem[name] = start + sign * change
+            problem.run_model()
+            ends.append(np.concatenate([problem[each] for each in responses]))
+        found = np.concatenate([totals[each, name] @ change.ravel() for each in responses])
+        assert found == pytest.approx((ends[0] - ends[1]) / 2, rel=1e-4, abs=1e-11) and np.abs(found).max() > 1e-7
+
+
+@pytest.mark.usefixtures("rough_check")
+@pytest.mark.parametrize("kind", KINDS)
+def test_on_the_surface(kind, monkeypatch):
+    monkeypatch.setattr("mam_mdao.fem.cells.moving.modes._ModeNorm.tolerance", 1e-7)
+    monkeypatch.setattr("mam_mdao.fem.cells.multifrontal.solver._FACTOR_DTYPE", np.float64)
+    design = np.ones((18, 3, 6))
+    design[6:12, :, 1:3] = 0
+    result = mam_mdao.evaluate(limited(kind, 8 / 3), design=design)
+    checker = PartChecker(result.structure)
+    bounds = Bounds(checker, result.part, "map")
+    part = finished_part(checker, bounds.exported(bounds.start), result.part, "map", is_checked=False)
+    step = Step(checker, bounds, bounds.start, part, None, StepSettings(1, 0, 0.3, 0.05, 0, 1))
+    problem = step.posed(STUDIES["concurrent"][0], named_adapter("mma"), 1, 50.0)
+    kinds = {type(each.response).__name__ for each in step._limits}
+    assert kinds >= {"StressNorm", "LoadDisplacement", "Vibration", *["BoltResponse"][: kind == "bolt"]}
+    random = np.random.default_rng(0)
+    start = random.uniform(-0.2, 0.2, problem["surface_move"].size)
+    change = random.normal(1, 1, start.size)
+
+    def responses(length):
+        problem["surface_move"] = start + length * change
+        problem.run_model()
+        return problem["surface_excess"].copy()
+
+    differences = (responses(1e-5) - responses(-1e-5)) / 2e-5
+    responses(0)
+    totals = problem.compute_totals("surface_excess", "surface_move", return_format="array")
+    assert totals @ change == pytest.approx(differences, rel=1e-4)
+
+
+@pytest.mark.parametrize("kind", ["pin and link", "ball", "relief"])
+def test_multigrid_agrees_with_the_direct_solver(kind):
+    structure = random_problem(case_in(bar(), 2, **KINDS[kind])).model.structure
+    regions = np.ones(structure.mesh.grid.shape), structure.supports, structure.loads
+    direct, multigrid = (
+        analyse(structure.case, structure.mesh, *regions, solver=name, masses=structure.masses)[0]
+        for name in ("direct", "multigrid")
+    )
+    assert multigrid.stress == pytest.approx(direct.stress, abs=1e-4 * direct.stress.max())
