@@ -34,6 +34,7 @@ nav:
   - Cases:
       - docs/case-file.md
       - docs/loads.md
+      - docs/joints.md
       - docs/laser.md
       - docs/calibration.md
       - docs/disciplines.md

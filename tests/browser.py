@@ -43,8 +43,11 @@ def show(browser, path):
 def fill(browser, values):
     for name, text in values.items():
         field = browser.find_element("id", name)
-        field.clear()
-        field.send_keys(text)
+        if field.tag_name == "select":
+            Select(field).select_by_value(text)
+        else:
+            field.clear()
+            field.send_keys(text)
 
 
 def click(browser, point):

@@ -94,8 +94,11 @@ class Bolt(Table):
     mounting_radius: Length | None = Field(
         default=None, description="how far the mounting surface reaches from the axis; four diameters when absent"
     )
+    tool_diameter: Length | None = Field(
+        default=None, description="of the room that is kept for a socket; about that for a hexagon head when absent"
+    )
     tool_length: Length | None = Field(
-        default=None, description="of the room that is kept for a socket; through the whole design space when absent"
+        default=None, description="of that room; through the whole design space when absent"
     )
 
     @property

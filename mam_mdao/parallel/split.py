@@ -74,6 +74,7 @@ def split(whole: Structure, ranks: Ranks) -> Structure:
         [own_part(load) for load in whole.boundary.loads],
         whole.boundary.n_cases,
         [own_part(mass) for mass in whole.boundary.masses],
+        whole.boundary.in_holes[nodes],
     )
     ceiling = whole.density_ceiling
     return Structure(

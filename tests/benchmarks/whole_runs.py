@@ -85,6 +85,9 @@ def inline(value):
     return "[" + ", ".join(map(inline, value)) + "]" if isinstance(value, list) else json.dumps(value)
 
 
+_BONDED = {"support": {"joint": "bonded"}, "load": {"bearing": False}}
+
+
 def ge_bracket(stl):
     """The example with uniform loads: its supports and loads act in cylinders, and not on the walls of the holes."""
     case = tomllib.loads((ROOT / "examples/ge_bracket.toml").read_text("utf-8"))
@@ -93,6 +96,12 @@ def ge_bracket(stl):
     case["load"] = [{key: load[key] for key in ("case", "cylinder", "force")} for load in case["load"][:3]]
     case["load"].append({"case": "torsion", "cylinder": case["load"][0]["cylinder"], "moment": [0, "5000 lbf*in", 0]})
     return case
+
+
+def bonded(case):
+    """The same with the keys that keep the holes as the release models them."""
+    supports, loads = ([each | keys for each in case[key]] for key, keys in _BONDED.items())
+    return case | {"support": supports, "load": loads}
 
 
 def warm(*versions):
@@ -120,7 +129,7 @@ def ge(ours, release, stl):
     case = ge_bracket(stl)
     before = release.run("GE bracket", case)
     for label, polish in (("GE bracket, not polished", False), ("GE bracket", True)):
-        now = ours.run(label, case | {"design": case["design"] | {"polish": polish}})
+        now = ours.run(label, bonded(case) | {"design": case["design"] | {"polish": polish}})
         print(f"  time over the release's {now.seconds / before.seconds:.2f}")
 
 

@@ -1,7 +1,7 @@
 """Supports as conditions on the nodes of a mesh. For a joint, this is the linear form that topology optimization uses.
 
 A pin holds the side of its hole that it pushes on, and a contact the nodes that it presses on, as rigid-body statics
-has estimated both for each load case. A bolt holds its clamped face.
+has estimated both for each load case. A bolt holds the face opposite its head.
 """
 
 from dataclasses import replace

@@ -75,7 +75,7 @@ class Boundary:
     holds
         The Dirichlet conditions of each load case. Load cases with the same supports have the same object.
     in_holes
-        A mask of the nodes that pins, links and loose bolts hold in any load case.
+        A mask of the nodes that joints in holes hold in any load case.
     """
 
     def __init__(

@@ -55,8 +55,8 @@ def _restraints(case: Case, index: int, mesh: Mesh, selection: Selection) -> Res
 
 
 def nodes_in_holes(mesh: Mesh, supports: list[Selection]) -> np.ndarray:
-    """A mask of the nodes that pins, links and loose bolts can hold."""
+    """A mask of the nodes that joints in holes can hold."""
     mask = np.zeros(mesh.n_nodes, bool)
     for each in supports:
-        mask[each.nodes(mesh)] |= any(not (joint.seats or joint.is_contact) for joint in joints_of(each.face))
+        mask[each.nodes(mesh)] |= any(not joint.is_contact for joint in joints_of(each.face))
     return mask

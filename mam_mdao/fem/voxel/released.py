@@ -9,7 +9,7 @@ from mam_mdao.fem.dirichlet import DirichletConditions
 from mam_mdao.fem.voxel.products import internal_forces
 from mam_mdao.fem.voxel.solver import TIGHT, Solver
 
-_MODE_TOLERANCE = 1e-3  # the loosest of a constraint mode; its error leaves a moment at the joint
+_MODE_TOLERANCE = 0.1  # of the solution's; the error of a constraint mode leaves a moment at the joint
 
 
 class ReleasedSolver(Solver):
@@ -54,9 +54,10 @@ class ReleasedSolver(Solver):
         self._solved_to = tolerance
 
     def solve(self, forces: np.ndarray, guess: np.ndarray | None = None, tolerance: float = TIGHT) -> np.ndarray:
-        if self._solved_to > (wanted := max(_MODE_TOLERANCE * tolerance, TIGHT / 10)):
-            self._find_modes(wanted)
         held = self._held
+        held.void_modulus, held.step_tolerance = self.void_modulus, self.step_tolerance
+        if self._solved_to > (wanted := _MODE_TOLERANCE * tolerance):
+            self._find_modes(wanted)
         amounts = np.linalg.solve(self._stiffness, np.tensordot(self._modes, forces, ((1, 2), (1, 2)))).T
         if guess is not None:
             guess = guess - np.tensordot(np.tensordot(guess, self._motions, ((1, 2), (1, 2))), self._modes, 1)

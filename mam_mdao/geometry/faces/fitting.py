@@ -3,16 +3,18 @@
 from dataclasses import replace
 
 import numpy as np
+from manifold3d import Manifold
 
 from mam_mdao.case.bolts import fitting_holes, sizes_for
 from mam_mdao.case.regions import Region, Support
+from mam_mdao.geometry.cones import perpendiculars
 from mam_mdao.geometry.faces.contact import Patch, sample_triangles
 from mam_mdao.geometry.faces.features import Features
 from mam_mdao.geometry.faces.holes import Hole
 from mam_mdao.geometry.faces.joints import Joint, JointShape, Seats, joints_of
 from mam_mdao.geometry.faces.picking import NoSuchFace, common_bore
 from mam_mdao.geometry.faces.skins import FaceShape, SkinShape, lengths, unit
-from mam_mdao.geometry.shapes import CylinderShape, Shape, UnionShape
+from mam_mdao.geometry.shapes import CylinderShape, MeshShape, Shape, UnionShape, mesh_of
 
 _MIN_WALL_COVERED = 0.75, 0.25  # of a hole that is not round, and of a round one; a region with less is no pin in it
 _MIN_WALL_SHARE = 0.5  # of a region's contact, from which it acts in its holes
@@ -27,6 +29,9 @@ _FLAT = 0.9999  # the cosine between a seat's normal and the axis
 _MIN_SEAT = 0.5  # of the ring under a head; the design space must have this much of it at both ends of the hole
 _CONE_SLOPE = 0.55  # of the cone that a preload compresses; VDI 2230 finds 0.5 to 0.6 in its examples
 _MOUNTING_DIAMETERS = 4
+_SOCKET_MARGIN = 1.4  # mm; a socket for a hexagon head has a radius of about the bolt's diameter and this
+_FILLET_STEPS = 7
+_ROOM_SEGMENTS = 48
 
 
 def holes_in(features: Features, shape: Shape, size: float, is_support: bool, is_stated: bool) -> list[Hole]:
@@ -194,8 +199,19 @@ def rings_of(joint: Joint, size: float, bounds: np.ndarray, solids: list[Shape])
 
 
 def tool_room_of(joint: Joint, support: Support, bounds: np.ndarray) -> Shape:
-    """The room for a socket over the head of a bolt. Its radius is about that of a socket for a hexagon head."""
-    assert support.bolt and joint.seats
-    length = support.bolt.tool_length or float(np.linalg.norm(np.ptp(bounds, axis=0)))
-    ends = joint.centre + np.outer(joint.spans[0, 1] + np.array([_OVERLAP, length]), joint.axis)
-    return CylinderShape(ends[0], ends[1], max(support.bolt.thread.diameter + 1.4, joint.seats.head))
+    """The room for a socket over the head of a bolt. It has a fillet down to the seat, since a corner would be a notch."""
+    bolt = support.bolt
+    assert bolt and joint.seats
+    seat = joint.seats.head
+    radius = max(bolt.tool_diameter / 2 if bolt.tool_diameter else bolt.thread.diameter + _SOCKET_MARGIN, seat)
+    length = bolt.tool_length or float(np.linalg.norm(np.ptp(bounds, axis=0)))
+    angles = np.linspace(0, np.pi / 2, _FILLET_STEPS)
+    radii = np.append(seat + (radius - seat) * np.sin(angles), radius)
+    heights = (
+        joint.spans[0, 1] + _OVERLAP + np.append(np.minimum((radius - seat) * (1 - np.cos(angles)), length), length)
+    )
+    turns = np.linspace(0, 2 * np.pi, _ROOM_SEGMENTS, endpoint=False)
+    spokes = np.column_stack([np.cos(turns), np.sin(turns)]) @ perpendiculars(joint.axis)
+    points = joint.centre + radii[:, None, None] * spokes + heights[:, None, None] * joint.axis
+    vertices, faces = mesh_of(Manifold.hull_points(points.reshape(-1, 3)))
+    return MeshShape(vertices, [faces])

@@ -184,7 +184,7 @@ function offerJoints(face) {
   const joint = byId("joint"), threads = face.hole?.threads ?? [];
   for (const option of joint.querySelectorAll("[data-in]")) option.disabled = !face.hole || (option.value === "bolt" && !threads.length);
   if (joint.selectedOptions[0].disabled || offered !== face.hole) joint.value = face.hole ? "loose" : "bonded";
-  if (offered !== face.hole) byId("thread").replaceChildren(...threads.map((size) => new Option(size)));
+  if (offered !== face.hole) byId("thread").replaceChildren(...threads.map((size) => new Option(size, size)));
   offered = face.hole;
 }
 

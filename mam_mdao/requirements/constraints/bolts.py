@@ -24,7 +24,7 @@ class BoltExcess(ModelComponent):
     """log(scale · ‖d‖₈) ≤ 0 over all bolts and load cases, where d is the clamping force needed over the preload.
 
     A bolt needs a clamping force for its tension, for its moment, which pries, and for the friction that carries its
-    shear. They are the reactions at the nodes of its clamped face.
+    shear. They are the reactions at the nodes that it holds.
 
     Inputs: `displacement` (load cases × nodes × 3); `youngs_modulus` (elements); `bolt_scale` (1).
 
