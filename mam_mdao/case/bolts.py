@@ -19,7 +19,7 @@ _USUAL_UNIFIED = "#4-40", "#6-32", "#8-32", "#10-32", "1/4-28", "5/16-24", "3/8-
 _INCH = 25.4
 _MAX_PITCH = 0.3  # of the diameter; a larger number after a metric size is the length of the bolt
 
-# The least proof stress and tensile strength in MPa, from ISO 898-1, ISO 3506-1, SAE J429, NAS 4003 and AMS 5662.
+# The least proof stress and tensile strength in MPa, from ISO 898-1, ISO 3506-1, SAE J429, NAS 4003, AMS 5662 and 5962.
 GRADES = {
     "4.6": (240, 400),
     "5.6": (300, 500),
@@ -33,6 +33,7 @@ GRADES = {
     "SAE 8": (896, 1034),
     "A286": (827, 1103),
     "718": (1034, 1276),
+    "718-220": (1379, 1517),
 }
 
 

@@ -28,6 +28,7 @@ _FAILURES = {
 class BoltsHold(Requirement):
     name = "bolts"
     is_modelled = True
+    met_by_polishing = ("bolts",)
     corrector = BoltCorrector
 
     @property

@@ -15,6 +15,7 @@ _CLOSE = 0.85  # of the lowest mode's eigenvalue; another mesh could find a mode
 _SLENDER = 0.15  # the factored load over the buckling load, from which a higher buckling factor is the way to strength
 _NEAR_BUCKLING = 0.7  # the same ratio
 _SENSITIVE = 0.3  # the same ratio, from which a mode that is not the lowest is an imperfection too
+_MAX_STRAIN = 0.05  # that would bend a part into its imperfection; more is the mode of a sharp edge, and is scaled down
 _MAX_NOMINAL = 0.9  # the utilization of a cell without the imperfection; any more is a matter of its stress
 
 
@@ -51,14 +52,16 @@ def _imperfect(gauge: Gauge, modes: LowestModes, perfect: Loading) -> list[Loadi
     state, surface = gauge.state, gauge.surface
     case = state.loaded.case
     share = perfect.factor / perfect.buckling_factor
-    if not case.design.imperfection or share <= gauge.cell_strength.min() / case.material.youngs_modulus:
+    modulus = case.material.youngs_modulus
+    if not case.design.imperfection or share <= gauge.cell_strength.min() / modulus:
         return []
     found = modes.buckling[perfect.case]
     is_close = found.values >= min(_CLOSE * found.values[0], _SENSITIVE / perfect.factor)
     loadings = []
     for value, vector in zip(found.values[is_close], found.vectors[is_close].astype(float), strict=True):
         largest = lengths(state.elements.displacements(vector, surface.cells, surface.points)).max()
-        shape = vector * case.design.imperfection / largest
+        strain = gauge.cells.magnitudes(gauge.cells.fit(state.elements.stress(vector[None])[0])).max() / modulus
+        shape = vector * min(case.design.imperfection / largest, _MAX_STRAIN / strain)
         loadings += [replace(perfect, imperfection=sign * shape, imperfection_factor=1 / value) for sign in (1, -1)]
     return loadings if share < 1 else loadings[:1]  # the part then fails with any of them
 
