@@ -12,9 +12,12 @@ from mam_mdao.case.schema import Case
 from mam_mdao.design import DesignVariables
 from mam_mdao.errors import InputError
 from mam_mdao.fem.voxel.structure import Structure, discretize
+from mam_mdao.geometry.faces.features import Features
+from mam_mdao.geometry.faces.fitting import holes_in
+from mam_mdao.geometry.faces.regions import is_bonded
 from mam_mdao.geometry.files.reading import read_shape, size_warnings
 from mam_mdao.geometry.level_set.surface import Surface
-from mam_mdao.geometry.shapes import MeshShape
+from mam_mdao.geometry.shapes import MeshShape, mesh_of
 from mam_mdao.geometry.voxels.space import design_space
 from mam_mdao.optimize.monitor import Monitor
 from mam_mdao.output.result import Result
@@ -27,6 +30,7 @@ from mam_mdao.verification.checker import PartChecker
 from mam_mdao.verification.verdict import CheckedDesign, unmet_limits
 
 _WHOLE_REGION = 0.95  # of the volume of a solid region; a part with less of it gets a warning
+_FILLED = 0.9  # of a region's volume in the design space; a part with more has no hole there that matters
 _MAX_FITS = 5  # the walls are sampled more finely for a narrower bead, which may reveal a thinner one
 _BEAD_SHARE = 0.999  # of a wall; two measurements of the same wall differ by their rounding
 
@@ -80,6 +84,7 @@ def verify(
         process = process_of(structure)
         surface = Surface.of(solid)
         _refuse_misplaced(path, shape, surface, checker)
+        _refuse_own_holes(path, surface, checker)
         monitor.warnings += structure.notes + shape.notes + size_warnings(path, shape)
         monitor.warnings += [
             f"{path}: it lacks {1 - share:.0%} of solid.{index}"
@@ -138,3 +143,21 @@ def _refuse_misplaced(path: Path, shape: MeshShape, surface: Surface, checker: P
             f"{point(space.outline.bounds[0])} to {point(space.outline.bounds[1])}; check --unit, and export it in the "
             "coordinates of the design space"
         )
+
+
+def _refuse_own_holes(path: Path, surface: Surface, checker: PartChecker) -> None:
+    """Joints are found in the design space. A region in a hole that only the part has would be bonded to its wall."""
+    case, space = checker.structure.case, checker.structure.space
+    features = Features(*mesh_of(surface.solid))
+    for key, shapes in (("support", space.supports), ("load", space.loads)):
+        for index, (table, shape) in enumerate(zip(getattr(case, key), shapes, strict=True)):
+            if is_bonded(table) or (region := shape.solid()) is None:
+                continue
+            is_hollow = (region ^ surface.solid).volume() < _FILLED * (region ^ checker.geometry.room).volume()
+            holes = holes_in(features, shape, checker.geometry.patch_size, key == "support", False) if is_hollow else []
+            if centres := [hole.centre.tolist() for hole in holes if hole.is_round]:
+                bonding = 'joint = "bonded"' if key == "support" else "bearing = false"
+                raise InputError(
+                    f"{case.source}: {key}.{index}: it acts in the hole of {path} at {point(centres[0])} mm, "
+                    f"which the design space does not have; add the hole as a [[domain.cut]], or give it {bonding}"
+                )

@@ -294,7 +294,7 @@ class Case(Table):
                     )
                 if _normalized(name) in (_normalized(names[number]) for number in self.free_cases):
                     raise ValueError(
-                        f"support.{index}.cases: the part is free in {name!r}, which has inertia relief; remove the name"
+                        f"support.{index}.cases: the part is free in {name!r}, which has inertia relief; remove it"
                     )
         return self
 

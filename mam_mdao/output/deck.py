@@ -141,7 +141,7 @@ class LoadSteps:
             lines += [f"{self._n_elements + 1 + n}, {auxiliary[n]}, {auxiliary[n] + 1}" for n in own]
             lines += [f"*SPRING, ELSET={name}", "1, 1", f"{stiffness:.10e}"]
         lines.append("*EQUATION")
-        for tie, node in zip(self._ties, auxiliary, strict=True):
+        for tie, node in zip(self._ties, auxiliary.tolist(), strict=True):
             lines += _equation_rows(node, 1, tie.nodes, tie.weights)
         return lines
 

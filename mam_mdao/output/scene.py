@@ -115,9 +115,9 @@ def _joint_text(table: Support, shape: Shape) -> str | None:
     first = joints[0]
     text = {"loose": "loose bolt", "ball": "ball joint"}.get(first.kind, first.kind)
     if table.bolt:
-        text = f"{table.bolt.size} bolt with its head towards {point(first.axis.round(2))}"
+        text = f"{table.bolt.size} bolt with its head towards {point((first.axis.round(2) + 0).tolist())}"
     elif first.kind == "link":
-        text += f" along {' and '.join(point(each.round(2)) for each in first.translations)}"
+        text += f" along {' and '.join(map(point, (first.translations.round(2) + 0).tolist()))}"
     elif len(first.translations) == 2:
         text += " that is free along its axis"
     return text if len(joints) == 1 else f"{len(joints)} × {text}"

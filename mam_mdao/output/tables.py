@@ -8,7 +8,7 @@ from mam_mdao.case.presets import CAVEAT
 
 Document = dict[str, Any]
 Rows = list[list[str]]
-SCOPE = "Not covered: fatigue, fracture, residual stress, the flaws and the roughness of the print, and the parts that it is joined to."
+SCOPE = "Not covered: fatigue, fracture, residual stress, the flaws and the roughness of the print, and mating parts."
 _DATA_SHEET_UNITS = {"material.density": (1e6, "g/cm^3"), "machine.recoat_time": (3600, "s")}
 
 

@@ -129,7 +129,7 @@ def _add_joint(
     conditions: list[DirichletConditions],
     forces: np.ndarray,
 ) -> list[Tie]:
-    """Add the forces of a joint's `contact` in the check to the `forces`, and return the springs that hold the joint."""
+    """Add the forces of a joint's `contact` in the check to the `forces`, and return the springs that hold it."""
     assert isinstance(patch.shape, JointShape)
     samples, interpolation = mesh.samples(patch)
     own = patch.shape.owners(samples.points) == contact["number"]

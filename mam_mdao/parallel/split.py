@@ -32,10 +32,11 @@ def split(whole: Structure, ranks: Ranks) -> Structure:
             "another solver than petsc"
         )
     for index, shape in enumerate(whole.space.supports):
-        if any(not joint.seats and not joint.is_contact for joint in joints_of(shape)):
+        if any(not joint.is_clamped and not joint.is_contact for joint in joints_of(shape)):
             raise InputError(
-                f"{case.source}: support.{index}: a pin, a ball, a link or a loose bolt cannot be split among processes; "
-                'run this case in one, with another solver than petsc, or give the hole a bolt or joint = "bonded"'
+                f"{case.source}: support.{index}: a joint that bears on the wall of its hole cannot be split among "
+                "processes; run this case in one, with another solver than petsc, or give the hole a bolt with "
+                'friction or joint = "bonded"'
             )
     if any(len(each.sliding) for each in whole.boundary.holds):
         raise InputError(

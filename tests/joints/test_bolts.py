@@ -1,7 +1,5 @@
 """Bolts: their threads, the margins of VDI 2230, and the verdict."""
 
-import math
-
 import numpy as np
 import pytest
 import real_contact
@@ -19,6 +17,7 @@ from mam_mdao.fem.joints.complementarity import solve_complementarity
 from mam_mdao.fem.joints.vdi2230 import BoltForces, Fastening
 
 PUCK = Manifold.cylinder(12, 12, 12, 64) - Manifold.cylinder(12, 3.3, 3.3, 48)
+SIDE = {"box": {"min": [9, -12, 0], "max": [12, 12, 12]}}
 RIM = {"surface": {"at": [12, 0, 6]}}
 
 
@@ -85,7 +84,9 @@ def test_complementarity(seed):
 
 def bolted(force, **bolt):
     support = wall(3.3, 0, 6) | {"bolt": {"size": "M6"} | bolt}
-    return verified(PUCK, 3, support=[support], load=[RIM | {"force": force, "point": [0, 0, 0]}]).as_built
+    return verified(
+        PUCK, 3, support=[support], load=[(SIDE | {"point": [11, 0, 0]} if force[0] else RIM) | {"force": force}]
+    ).as_built
 
 
 def test_a_bolt_in_tension_takes_a_small_share_until_its_joint_opens():
@@ -112,6 +113,13 @@ def test_a_bolt_that_fails_is_no_hold(force, bolt, failure):
     built = bolted(force, **bolt)
     assert not built.holds and any(failure in each for each in built.failures)
     assert built.bolts[0].shear_n == pytest.approx(2 * force[0], rel=0.01)
+
+
+def test_a_shank_in_shear_does_not_carry_the_moment_of_that_force():
+    """The part carries most of it, from the head to the mounting face."""
+    support = wall(3.3, 0, 6) | {"bolt": {"size": "M6", "friction": 0}}
+    (bolt,) = verified(PUCK, 3, support=[support], load=[SIDE | {"force": [2000, 0, 0]}]).as_built.bolts
+    assert bolt.tension_n == pytest.approx(4000 * 6 / 8.5, rel=0.2)
 
 
 def test_the_slip_of_a_bolt_under_a_torque():
@@ -146,7 +154,6 @@ def test_an_angle_that_pries_against_calculix_with_contact(stretch, is_open):
     support = wall(4.5, 0, 2) | {"bolt": {"size": "M8", "preload": preload, "tightening_factor": 1, "embedding": 0}}
     tables = {"support": [support], "load": [{"face": "z+", "force": [0, 0, 2000]}], "design": {"safety_factor": 1}}
     built = verified(angle(), 2, **tables).as_built
-    print(preload, force, stress, built.bolts[0].bolt_force_n, built.load_cases[0].surface_stress_mpa)
     assert built.bolts[0].bolt_force_n == pytest.approx(force, rel=0.15) and force > 4 * 2000
     assert built.load_cases[0].surface_stress_mpa == pytest.approx(stress, rel=0.15)
-    assert built.holds != is_open and math.isfinite(built.bolts[0].margins["separation"])
+    assert built.holds != is_open

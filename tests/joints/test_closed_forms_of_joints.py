@@ -73,6 +73,12 @@ def test_a_free_bar_under_inertia_relief():
     assert built.holds
 
 
+def test_a_free_strut_buckles_as_a_pinned_one():
+    loads = [{"face": "x-", "force": [1000, 0, 0]}, {"face": "x+", "force": [-1000, 0, 0]}]
+    built = verified(Manifold.cube([120, 6, 4]), 2, load=loads, acceleration=[{"inertia_relief": True}]).as_built
+    assert 1000 * built.buckling_factor == pytest.approx(np.pi**2 * MODULUS * 32 / 120**2, rel=0.05)
+
+
 def test_supports_do_not_act_in_a_load_case_with_inertia_relief():
     tip = {"face": "x+", "force": [1200, 0, 0]}
     loads, relief = [tip | {"case": "held"}, tip | {"case": "flight"}], {"case": "flight", "inertia_relief": True}

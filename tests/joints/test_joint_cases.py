@@ -51,6 +51,12 @@ def test_a_bonded_hole_and_a_loaded_one_keep_rings_unless_the_case_has_its_own()
     assert len(discretize(case_in(bar(), 2, solid=[LEFT | {"depth": 2}], **tables)).space.rings) == 1
 
 
+def test_a_hole_that_only_the_part_has_is_not_bonded_in_silence():
+    tables = {"support": [around(3.2)], "load": [{"face": "x+", "force": [900, 0, 0]}]}
+    with pytest.raises(InputError, match=r"support\.0: it acts in the hole .* add the hole as a"):
+        verified(Manifold.cube([48, 8, 16]), 4, bar(), **tables)
+
+
 def test_a_large_clamp_stays_one_although_it_has_a_hole():
     clamp = {"box": {"min": [0, 0, 0], "max": [18, 8, 16]}}
     assert not discretize(case_in(bar(), 2, support=[clamp], load=PUSHED)).space.holes

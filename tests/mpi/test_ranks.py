@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import COARSE, COMMAND, mam, mam_json, stored
+from helpers import COARSE, COMMAND, mam, mam, mam_json, stored
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -93,6 +93,7 @@ def test_a_printable_part_is_checked_and_holds():
             2,
             "cannot be split",
         ),
+        (["--set=acceleration.0={inertia_relief=true}"], 2, "inertia relief cannot be split"),
         (["--optimizer=ipopt"], 2, "use mma"),
         (["--petsc-options=-ksp_max_it 1"], 1, "did not converge: DIVERGED_MAX_IT"),
     ],

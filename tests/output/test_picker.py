@@ -5,10 +5,10 @@ from urllib.parse import unquote
 import browser as chromium
 import pytest
 from helpers import NAMES_OF_LOAD_CASES, mam_json
+from jointed import bar
 from manifold3d import Manifold
 from selenium.webdriver import ActionChains
 from selenium.webdriver.support.ui import Select
-from jointed import bar
 from solids import hole, link, saved
 
 from mam_mdao import load_case

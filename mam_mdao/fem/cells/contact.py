@@ -54,7 +54,7 @@ def solve_contact(
     starts = np.cumsum([0, *map(len, by_joint)])
     used = np.flatnonzero(np.isfinite(rows.compliance))
     problem = _Problem(coupling, rows.matrix[used], block_diag(*free)[used], rows.pushes[used])
-    of_bolts = block_diag(*(joint.at.head_compliance(own) for joint, own in zip(joints, by_joint, strict=True)))
+    of_bolts = block_diag(*(joint.at.bolt_compliance(own) for joint, own in zip(joints, by_joint, strict=True)))
     compliance = np.diag(rows.compliance[used]) + of_bolts[np.ix_(used, used)]
 
     bolts = {start: x.at.fastening for start, x in zip(starts, joints, strict=False) if x.at.fastening}
@@ -79,7 +79,7 @@ def solve_contact(
 
 
 class _Problem:
-    """The unknowns are the multipliers of the `rows`, the offsets of the springs, and the `free` motions of the pins."""
+    """The unknowns are the multipliers of the `rows`, the springs' offsets, and the `free` motions of the pins."""
 
     def __init__(self, coupling: Coupling, rows: sparse.csr_array, free: np.ndarray, pushes: np.ndarray) -> None:
         self._coupling = coupling

@@ -1,4 +1,4 @@
-"""A smooth estimate of how near the loads bring some bolts to failing, for an optimizer. The check corrects its scale."""
+"""A smooth estimate of how near some bolts are to failing, for an optimizer. The check corrects its scale."""
 
 import numpy as np
 

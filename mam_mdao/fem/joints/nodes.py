@@ -1,7 +1,7 @@
 """Supports as conditions on the nodes of a mesh. For a joint, this is the linear form that topology optimization uses.
 
 A pin holds the side of its hole that it pushes on, and a contact the nodes that it presses on, as rigid-body statics
-has estimated both for each load case. A bolt holds the face opposite its head.
+has estimated both for each load case. A bolt with friction holds the face opposite its head.
 """
 
 from dataclasses import replace
@@ -46,7 +46,11 @@ def conditions_on(
 
 
 def _key(conditions: DirichletConditions) -> bytes:
-    return np.flatnonzero(conditions.fixed).tobytes() + conditions.sliding.tobytes()
+    return (
+        np.flatnonzero(conditions.fixed).tobytes()
+        + conditions.sliding.tobytes()
+        + conditions.projectors.round(6).tobytes()
+    )
 
 
 def _conditions(
@@ -64,6 +68,9 @@ def _conditions(
         owners = face.owners(points[nodes])
         for number, joint in enumerate(face.joints):
             own = nodes[owners == number]
+            if joint.holds_tilt and len(joint.translations) == 3:  # its seats act all round
+                sliding.append(own)
+                normals.append(np.broadcast_to(joint.axis, (len(own), 3)))
             own = own if is_whole or not len(own) else own[_is_pushed(joint, points[own], joint.pushes.get(name))]
             for directions in _directions(joint, points[own], name):
                 sliding.append(own)
@@ -83,7 +90,7 @@ def _is_pushed(joint: Joint, points: np.ndarray, push: np.ndarray | None) -> np.
     is_tilted = (
         push is not None and joint.kind == "pin" and lengths(push[3:]) > lengths(across) * np.ptp(joint.spans) / 2
     )
-    if joint.seats or is_tilted or not across.any():
+    if joint.is_clamped or is_tilted or not across.any():
         return np.ones(len(points), bool)
     return unit(joint.split(points)[1]) @ unit(across) > _PAST_HALF
 
@@ -92,11 +99,11 @@ def _directions(joint: Joint, points: np.ndarray, load_case: str) -> list[np.nda
     """Those in which the points are held, each (3,) or (n, 3)."""
     if joint.is_contact:
         return [joint.face.normals_at(points)]
-    if joint.seats or not joint.holds_tilt:
+    if joint.is_clamped or not joint.holds_tilt:
         return list(joint.translations)
     outward = unit(joint.split(points)[1]) if joint.face.bore else joint.face.normals_at(points)
     around = [np.cross(joint.axis, outward)] if load_case in joint.balanced_in else []
-    return [outward, *around, *[joint.axis][: len(joint.translations) - 2]]
+    return [outward, *around]
 
 
 def _with_released(

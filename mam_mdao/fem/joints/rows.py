@@ -1,7 +1,7 @@
 """A joint as linear functions of the displacement at the quadrature points of its faces.
 
-The contact pressure is a sum of hat functions with positive multipliers, as in a mortar method. So few unknowns describe
-it that their compliance matrix can be formed, and no mesh has to resolve the edge of the contact.
+The contact pressure is a sum of hat functions with positive multipliers, as in a mortar method. So few unknowns
+describe it that their compliance matrix can be formed, and no mesh has to resolve the edge of the contact.
 """
 
 from dataclasses import dataclass
@@ -145,9 +145,7 @@ class JointPoints(MeanMotion):
         """
         joint = self.joint
         if joint.is_contact or joint.seats:
-            rows = self._of_bolt() if joint.seats else self._on_any_face()
-            if load_case in joint.balanced_in:
-                rows = Rows.joined([rows, self._mean_rows(self.held(load_case)[-1:])])
+            rows = self._of_bolt(load_case) if joint.seats else self._on_any_face()
             return rows, np.empty((len(rows), 0))
         several = [self._along_wall()]
         if np.abs(np.cross(joint.translations, joint.axis)).max() > 1e-6:
@@ -159,17 +157,26 @@ class JointPoints(MeanMotion):
         directions, sizes = np.linalg.svd(free, full_matrices=False)[:2]
         return rows, directions[:, sizes > 1e-3]
 
-    def head_compliance(self, rows: Rows) -> np.ndarray:
-        """(rows, rows): what the bolt's stretching and bending add to the compliance of its `rows`. Its head is rigid."""
-        compliance = np.zeros((len(rows), len(rows)))
-        if fastening := self.fastening:
-            places = -rows.matrix[:HEAD_ROWS] @ (self._flat[:, None] * self.joint.axis[:, None]).reshape(-1, 2)
-            bending = (4 / fastening.minor_diameter) ** 2 * places @ places.T
-            compliance[:HEAD_ROWS, :HEAD_ROWS] = fastening.bolt_resilience * (1 + bending)
-        return compliance
+    def bolt_compliance(self, rows: Rows) -> np.ndarray:
+        """(rows, rows): what a bolt's stretching and bending add to the compliance of its `rows`.
+
+        Its head and its shank tilt as one body about the mounting surface, so the moment of a shear force on the shank
+        goes back into the part through the head.
+        """
+        if not (fastening := self.fastening):
+            return np.zeros((len(rows), len(rows)))
+        numbers = np.arange(len(rows))
+        is_head = numbers < HEAD_ROWS
+        is_on_bolt = is_head | (numbers >= len(rows) - _HATS_ROUND_PIN * (not self.joint.is_clamped))
+        arms = (
+            is_on_bolt[:, None] * (rows.matrix @ self.motions[:, 3:] @ perpendiculars(self.joint.axis).T) * self.length
+        )
+        return fastening.bolt_resilience * (
+            np.outer(is_head, is_head) + (4 / fastening.minor_diameter) ** 2 * arms @ arms.T
+        )
 
     def _along_wall(self) -> Rows:
-        """The collars of a pin and the seats of a loose bolt act along the axis. They are taken to do so on the wall."""
+        """The collars of a pin and the seats of a loose bolt act along the axis; here they do so on the wall."""
         joint = self.joint
         weights = self._wall / self._wall.sum()
         compliance = [_LAYER * joint.radius / (self._modulus * self._wall.sum())]
@@ -219,7 +226,7 @@ class JointPoints(MeanMotion):
         knots = map(np.linspace, low, high, 1 + np.minimum(counts, _MAX_HATS_ALONG).astype(int))
         return self._pressure(_products(*map(_hats, (self.points @ frame).T, knots)), self._wall, -normals)
 
-    def _of_bolt(self) -> Rows:
+    def _of_bolt(self, load_case: str) -> Rows:
         joint = self.joint
         assert joint.seats
         seats = joint.seats
@@ -229,7 +236,8 @@ class JointPoints(MeanMotion):
         rings = _hats(self._radii, np.append(joint.radius, np.geomspace(seats.head, seats.mounting, count)))
         mounting = self._pressure(_products(rings, self._round(_HATS_ROUND_BOLT)), self._mounting, joint.axis)
         if not seats.has_friction:
-            return Rows.joined([head, mounting, self._in_bore(is_tapered=False)])
+            spin = self._mean_rows(self.held(load_case)[5:])
+            return Rows.joined([head, mounting, spin, self._in_bore(is_tapered=False)])
         sliding = np.pad(perpendiculars(joint.axis), ((0, 1), (0, 3)))
         sliding[2, 3:] = joint.axis
         return Rows.joined([head, mounting, self._mean_rows(sliding)])

@@ -14,6 +14,7 @@ from mam_mdao.geometry.faces.skins import lengths
 Restraints = tuple[np.ndarray, np.ndarray]  # points (n, 3), and the projectors (n, 3, 3) onto their fixed directions
 
 _MAX_SWING = 0.02  # rad; a part that hangs on one joint may have to turn this far to be in balance
+_LEAST_ARM = 0.1  # radii of that joint; loads that act nearer to its axis do not pull the part into line
 _UNBALANCED = 1e-3  # of the loads
 _CONTACT_STEPS = 30
 _OPEN_STIFFNESS = 1e-6  # of a closed contact's
@@ -96,4 +97,5 @@ class RigidPart:
 def _is_in_balance(joint: Joint, positions: np.ndarray, forces: np.ndarray) -> bool:
     """Whether the loads would turn the part back, like a pendulum, if it turned about the axis of a joint."""
     spokes = joint.split(positions)[1]
-    return bool(abs(wrench(spokes, forces)[3:] @ joint.axis) < _MAX_SWING * np.vdot(spokes, forces))
+    stiffness = np.vdot(spokes, forces) - _LEAST_ARM * joint.radius * lengths(forces).sum()
+    return bool(abs(wrench(spokes, forces)[3:] @ joint.axis) < _MAX_SWING * stiffness)

@@ -140,7 +140,7 @@ class Fastening:
         )
 
     def demand(self, forces: BoltForces, seat: tuple[float, float] | None = None) -> float:
-        """The share that the loads take of what the preload leaves. It is 1 where the least safety is, and is smooth."""
+        """The share that the loads take of what the preload leaves. It passes 1 where the least safety does."""
         preload, friction = self.preload, self.bolt.friction
         torsion = 3 / 4 * (self._torsion_ratio * preload) ** 2
         yielding = math.sqrt(max((GRADES[self.bolt.grade][0] * self.stress_area) ** 2 - torsion, 0))

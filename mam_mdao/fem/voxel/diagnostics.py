@@ -40,8 +40,8 @@ def mass_notes(case: Case, mesh: Mesh, masses: list[Selection]) -> list[str]:
         if (size := assumed_size(case, table, points)) is not None:
             notes.append(
                 f"mass.{index}: it has no size, so it is taken as a uniform box that reaches its mounting face, of "
-                f"about {' × '.join(f'{side:.3g}' for side in size)} mm; a larger one vibrates more slowly, so give its "
-                "size or its inertia"
+                f"about {' × '.join(f'{side:.3g}' for side in size)} mm; a larger one vibrates more slowly, so give "
+                "its size or its inertia"
             )
     return notes
 

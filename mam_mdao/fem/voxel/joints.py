@@ -34,7 +34,8 @@ def with_statics(
                 )
             elif part.lifts_off():
                 problems.append(
-                    f"support: the loads lift the part off its contacts{when}, or tip it over; add a support that can pull"
+                    f"support: the loads lift the part off its contacts{when}, or tip it over; "
+                    "add a support that can pull"
                 )
             else:
                 pushed = iter(part.with_pushes())

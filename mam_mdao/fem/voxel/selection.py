@@ -65,10 +65,10 @@ def select_nodes(mesh: Mesh, shape: Shape, material: np.ndarray | None = None) -
 def _under_face(grid: Grid, cells: np.ndarray, face: FaceShape) -> Selection:
     """Each sample of the face goes to the nearest voxel's outer corners, by their shape functions.
 
-    Of a bolt's faces, only the mounting face opposite its head is taken. A wider one could pull on the part.
+    A bolt takes the wall that its shank bears on, or else the mounting face opposite its head; a wider one would pull.
     """
-    clamped = [joint.seat_faces(joint.seats.head)[1] for joint in joints_of(face) if joint.seats]
-    samples = sample_triangles((joined_faces(clamped) if clamped else face).triangles, _SAMPLE_SIDE * grid.size)
+    held = [x.seat_faces(x.seats.head)[1] if x.seats and x.is_clamped else x.face for x in joints_of(face)]
+    samples = sample_triangles((joined_faces(held) if held else face).triangles, _SAMPLE_SIDE * grid.size)
     voxels = np.transpose(nearest_voxels(grid, cells, samples.points))
     local = (samples.points - grid.origin) / grid.size - voxels
     within = np.clip(local, 1e-6, 1 - 1e-6)

@@ -113,7 +113,8 @@ def _bolt(features: Features, hole: Hole, support: Support) -> Joint:
     if not narrowest <= 2 * hole.radius <= widest:
         raise NoSuchFace(
             f".bolt.size: {bolt.size} does not fit a hole of {2 * hole.radius:.3g} mm; it needs one of {diameter:.3g} "
-            f"to {widest:.3g} mm. Choose {' or '.join(sizes_for(2 * hole.radius)) or 'another size'}, or change the hole"
+            f"to {widest:.3g} mm. Choose {' or '.join(sizes_for(2 * hole.radius)) or 'another size'}, "
+            "or change the hole"
         )
     # A head bears on about 1.4 d + 0.45 mm (ISO 4762, ISO 4014). A washer of 0.2 d adds 1.6 times its thickness.
     head = (bolt.seat_diameter or 1.72 * diameter + 0.45) / 2
@@ -199,7 +200,7 @@ def rings_of(joint: Joint, size: float, bounds: np.ndarray, solids: list[Shape])
 
 
 def tool_room_of(joint: Joint, support: Support, bounds: np.ndarray) -> Shape:
-    """The room for a socket over the head of a bolt. It has a fillet down to the seat, since a corner would be a notch."""
+    """The room for a socket over a bolt. It has a fillet down to the seat, since a corner would be a notch."""
     bolt = support.bolt
     assert bolt and joint.seats
     seat = joint.seats.head

@@ -63,6 +63,11 @@ class Joint:
     def is_contact(self) -> bool:
         return self.kind == "contact"
 
+    @property
+    def is_clamped(self) -> bool:
+        """Whether it is a bolt that holds by friction, and not by its shank."""
+        return bool(self.seats and self.seats.has_friction)
+
     def split(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The height of each point along the axis, and its vector from the axis."""
         return Cone(self.centre, self.axis, self.radius).split(points)
@@ -105,7 +110,7 @@ class Joint:
         """All that it can touch."""
         if not self.seats:
             return [self.face]
-        return self.seat_faces(self.seats.mounting) + ([] if self.seats.has_friction else [self.face])
+        return self.seat_faces(self.seats.mounting) + ([] if self.is_clamped else [self.face])
 
 
 class JointShape(FaceShape):

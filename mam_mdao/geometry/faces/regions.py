@@ -122,7 +122,7 @@ class Regions:
                 )
         if joints := self._joints(table, shapes, features):
             self.holes += [(key, joint) for joint in joints.joints]
-            if not _is_bonded(table):
+            if not is_bonded(table):
                 return joints
         is_contact = isinstance(table, Support) and table.joint == "contact"
         if len(shapes) == 1 and not is_contact and not _needs_normals(table):
@@ -148,7 +148,8 @@ class Regions:
             if not own and stated and is_support:
                 raise NoSuchFace(
                     f".{stated}: the region has no hole; choose the wall of one with "
-                    f'`surface = {{ at = [x, y, z], hole = true }}`, or replace {stated} by joint = "bonded" or "contact"'
+                    f'`surface = {{ at = [x, y, z], hole = true }}`, or replace {stated} by joint = "bonded" '
+                    'or "contact"'
                 )
             if not own:
                 return None
@@ -176,11 +177,11 @@ def _closed(features: _LazyFeatures) -> Features:
 def _stated_joint(table: Region) -> str | None:
     """The key by which a table says that it acts in holes."""
     if isinstance(table, Support):
-        return "bolt" if table.bolt else "joint" if table.joint and not _is_bonded(table) else None
+        return "bolt" if table.bolt else "joint" if table.joint and not is_bonded(table) else None
     return "bearing" if isinstance(table, Load) and table.bearing else None
 
 
-def _is_bonded(table: Region) -> bool:
+def is_bonded(table: Region) -> bool:
     """Whether a table acts on its region as it is, even if that is the wall of a hole."""
     if isinstance(table, Load):
         return table.bearing is False
