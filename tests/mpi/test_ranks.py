@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import COARSE, COMMAND, mam, mam, mam_json, stored
+from helpers import COARSE, COMMAND, mam, mam_json, stored
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -81,6 +81,19 @@ def test_a_printable_part_is_checked_and_holds():
     assert result["status"] == "converged" and result["volume_fraction"] < 0.7
     assert result["cost"] == result["as_built"]["cost"]  # it is polished
     assert result["as_built"]["holds"] and again["holds"] and again["cost"] == pytest.approx(result["as_built"]["cost"])
+
+
+@needs_mpi
+def test_a_bolt_is_split_among_ranks():
+    cut = "--set=domain.cut.0={cylinder={from=[50,0,30], to=[50,15,30], radius=6.75}}"
+    command = ["evaluate", *COARSE, cut, '--set=support.0={surface={at=[50,5,36.75]}, bolt="M12"}', "--density=1"]
+    serial, split = mam(*command, "--json"), mpirun(2, *COMMAND, *command, "--solver=petsc", "--json")
+    serial, split = (
+        {**each["load_cases"][0], **each["as_built"]["bolts"][0]}
+        for each in map(json.loads, (serial.stdout, split.stdout))
+    )
+    for key in ("compliance_nmm", "shear_n"):
+        assert split[key] == pytest.approx(serial[key], rel=1e-4)
 
 
 @needs_mpi
