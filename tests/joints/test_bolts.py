@@ -43,7 +43,7 @@ def settled(bolt, sizes, lost, **options):
 
 
 def test_example_b1_of_vdi_2230():
-    """A piston on its rod: 24.9 kN along an M12 bolt, which takes 5.6% of it. The figures are the guideline's."""
+    """A piston on its rod: 24.9 kN along an M12 bolt, which takes 5.6% of it."""
     bolt = {"size": "M12", "grade": 10.9, "tightening_factor": 1.8}
     joint = settled(bolt, (42, 13.5, 17.23, 90, 205e3, 900), 2415, thread_friction=0.1)
     forces = BoltForces(tension=24900, added=0.056 * 24900, relieved=0.944 * 24900)

@@ -6,9 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from manifold3d import Manifold
 
-from mam_mdao.case.regions import Load, Mass, Support
+from mam_mdao.case.regions import Load, Mass
 from mam_mdao.case.schema import Case
 from mam_mdao.fem.accelerations import body_force_per_mass
+from mam_mdao.fem.cells.contact_points import ContactPoints, contact_points
 from mam_mdao.fem.cells.coupling import CellJoint, Hold, held_motions
 from mam_mdao.fem.cells.elements import Springs
 from mam_mdao.fem.cells.octree import Octree
@@ -17,43 +18,14 @@ from mam_mdao.fem.joints.rows import JointPoints, MeanMotion
 from mam_mdao.fem.joints.vdi2230 import Fastening
 from mam_mdao.fem.masses import CarriedMass
 from mam_mdao.fem.spreading import Spread, wrench
-from mam_mdao.geometry.faces.contact import Contact, Patch, Samples, for_each_region, sample_triangles, unit_normals
-from mam_mdao.geometry.faces.joints import Joint, JointShape, joints_of
-from mam_mdao.geometry.faces.merging import merge_samples
-from mam_mdao.geometry.faces.skins import FaceShape
+from mam_mdao.geometry.faces.contact import Patch, Samples, for_each_region
+from mam_mdao.geometry.faces.joints import JointShape
 from mam_mdao.geometry.shapes import mesh_of
 from mam_mdao.geometry.solids.cutting import Cells, cut
 
 # A support is as stiff as a layer of the material whose thickness is this fraction of a cube. A stiffer one would
 # lock the cells that a curved support cuts.
 _SUPPORT_LAYER = 0.02
-_SAMPLE_SIDE = 0.75  # cells; with larger triangles, a face would have too few samples to hold its functions
-# The thin facets of a hole give hundreds of samples to each cell. Those in a box of this many cells are merged.
-_MERGING_BOX = 0.15
-
-
-@dataclass(frozen=True, eq=False)
-class ContactPoints:
-    """A contact and its quadrature points, with the area and the cell of each."""
-
-    contact: Contact
-    points: np.ndarray
-    areas: np.ndarray
-    cells: np.ndarray
-    face: FaceShape | None
-
-    @property
-    def joints(self) -> list[Joint]:
-        return joints_of(self.face)
-
-    def held(self, support: Support) -> np.ndarray:
-        """(points, 3, 3): projects onto the directions that a support constrains here, unless by joints."""
-        if self.joints:
-            return np.zeros((len(self.cells), 3, 3))
-        if support.slides and self.face:
-            normals = self.face.normals_at(self.points)
-            return normals[:, :, None] * normals[:, None]
-        return np.tile(np.diag(support.axes) * 1.0, (len(self.cells), 1, 1))
 
 
 @dataclass(frozen=True, eq=False)
@@ -167,9 +139,9 @@ class LoadedSolid:
             return None, every_load
         cells = cut(free, origin, size)
         tree = Octree(cells)
-        supports = _contact_points(tree, self._supports)
+        supports = contact_points(tree, self._supports)
         bodies = cells.bodies()
-        constrained = bodies[_contact_points(tree, self._loads[:1])[0].cells[:1]] if self._case.free_cases else []
+        constrained = bodies[contact_points(tree, self._loads[:1])[0].cells[:1]] if self._case.free_cases else []
         if supports:
             owners, points, fixed = self._restraints(supports, self._joints(supports))
             touched = bodies[owners]
@@ -178,7 +150,7 @@ class LoadedSolid:
         if held.all():
             self._all_held = cells, tree, supports
             return cells, []
-        loose = [index for index, touch in enumerate(_contact_points(tree, self._loads)) if not held[touch.cells].all()]
+        loose = [index for index, touch in enumerate(contact_points(tree, self._loads)) if not held[touch.cells].all()]
         return (cells.only(held), loose) if held.any() else (None, every_load)
 
     def _restraints(
@@ -234,7 +206,7 @@ class LoadedSolid:
         clamped = self._weights.copy()
         loose = []
         for index, (table, touch) in enumerate(
-            zip(case.load + case.mass, _contact_points(cells, self._loads), strict=True)
+            zip(case.load + case.mass, contact_points(cells, self._loads), strict=True)
         ):
             bypassing = self._clamped_samples[index]
             points = np.vstack([touch.points, bypassing.points])
@@ -255,7 +227,7 @@ class LoadedSolid:
             if isinstance(table, Mass):
                 inertia = CarriedMass.of(case, table, points, spread.shares(np.zeros(3))[:count])
             applied.append(Applied(table, touch, {n: x[:count] for n, x in forces.items()}, inertia))
-        supports = supports or _contact_points(cells, self._supports)
+        supports = supports or contact_points(cells, self._supports)
         joints = self._joints(supports)
         holds = [_anchor(cells, applied[0].touch)] if case.free_cases and applied else joints
         return LoadedCells(case, cells, supports, applied, clamped, loose, joints, holds)
@@ -273,34 +245,3 @@ def _weight(solid: Manifold, body_force: np.ndarray) -> np.ndarray:
     vertices, faces = mesh_of(solid)
     volumes = np.linalg.det(vertices[faces]) / 6
     return np.hstack([volumes.sum() * body_force, np.cross(volumes @ vertices[faces].sum(axis=1) / 4, body_force)])
-
-
-def _without_surplus(samples: Samples, triangles: np.ndarray, sizes: np.ndarray) -> Samples:
-    """A triangle that is wholly in contact needs no more samples than its cell, which has this size, does."""
-    covered = np.bincount(samples.triangles, samples.areas, len(triangles))
-    touched = np.flatnonzero(covered)
-    own = sample_triangles(triangles[touched], _SAMPLE_SIDE * sizes[touched])
-    own = replace(own, triangles=touched[own.triangles])
-    is_whole = covered >= (1 - 1e-9) * np.bincount(own.triangles, own.areas, len(triangles))
-    return Samples.joined([own.only(is_whole[own.triangles]), samples.only(~is_whole[samples.triangles])])
-
-
-def _contact_points(cells: Octree, patches: list[Patch]) -> list[ContactPoints]:
-    triangles, owner = cells.surface
-    sizes = cells.sizes[owner]
-
-    def touch(patch: Patch) -> ContactPoints:
-        contact = patch.contact(triangles, _SAMPLE_SIDE * sizes)
-        samples = contact.samples
-        if not len(samples) or samples.triangles[0] < 0:
-            return ContactPoints(contact, samples.points, samples.areas, cells.locate(samples.points), patch.face)
-        pitch = _MERGING_BOX * sizes
-        if any(joint.kind != "load" for joint in joints_of(patch.shape)):  # its pressure may vary within a cell
-            pitch = np.minimum(pitch, _MERGING_BOX * patch.size)
-        else:
-            samples = _without_surplus(samples, triangles, sizes)
-        facing = np.rint(2 * unit_normals(triangles.take(samples.triangles, axis=0))).astype(np.int64) + 2
-        fewer = merge_samples(samples, pitch[samples.triangles], 125 * owner[samples.triangles] + facing @ [25, 5, 1])
-        return ContactPoints(contact, fewer.points, fewer.areas, owner[fewer.triangles], patch.face)
-
-    return for_each_region(patches, touch)

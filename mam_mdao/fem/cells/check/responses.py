@@ -9,7 +9,7 @@ from mam_mdao.fem.cells.check.joints import joint_results
 from mam_mdao.fem.cells.check.reading import Reading, Strength
 from mam_mdao.fem.cells.check.results import SurfaceAnalysis
 from mam_mdao.fem.cells.check.solution import Solution
-from mam_mdao.fem.cells.loaded import ContactPoints
+from mam_mdao.fem.cells.contact_points import ContactPoints
 from mam_mdao.fem.cells.stress import equivalent_stress
 from mam_mdao.fem.criterion import stress_weights
 from mam_mdao.fem.exclusion import counted_points

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from mam_mdao.fem.cells.check.averaging import SurfaceMeans
-from mam_mdao.fem.cells.loaded import ContactPoints
+from mam_mdao.fem.cells.contact_points import ContactPoints
 from mam_mdao.fem.cells.state import CellState
 from mam_mdao.fem.cells.stress import equivalent_stress
 from mam_mdao.fem.criterion import stress_weights
