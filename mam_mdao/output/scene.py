@@ -65,10 +65,11 @@ def _place(mesh: Mesh, shape: Shape, selection: Selection, contact: Samples | No
     points = shape.closest(points) if selection.face else points if nodes else shape.bounds.mean(axis=0)[None]
     centre = selection.face.middle if selection.face else points.mean(axis=0)
     area = shape.area if isinstance(shape, FaceShape) else None
-    if (joints := joints_of(shape)) and joints[0].seats:  # its faces may reach beyond the design space
-        centre, area = np.mean([joint.centre for joint in joints], axis=0), None
+    bolts = [joint for joint in joints_of(shape) if joint.seats]
+    if bolts:  # their faces may reach beyond the design space, and would hide the part
+        centre, area = np.mean([joint.centre for joint in bolts], axis=0), sum(x.seats.area for x in bolts if x.seats)
     random = np.random.default_rng(0)
-    if contact and contact.triangles[0] >= 0:
+    if contact and contact.triangles[0] >= 0 and not bolts:
         area = area or float(contact.areas.sum())
         points = random.choice(contact.points, _MAX_MARKERS, p=contact.areas / contact.areas.sum())
     drawn = random.permutation(points)[:_MAX_MARKERS]

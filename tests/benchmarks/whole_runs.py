@@ -92,6 +92,8 @@ def ge_bracket(stl):
     """The example with uniform loads: its supports and loads act in cylinders, and not on the walls of the holes."""
     case = tomllib.loads((ROOT / "examples/ge_bracket.toml").read_text("utf-8"))
     case["domain"]["file"] = str(stl.resolve())
+    for seat in case["solid"][1:]:  # the flat seats alone
+        seat["cylinder"]["radius"], seat["cylinder"]["to"][1] = 10, 7.849
     case["support"] = [{"cylinder": seat["cylinder"] | {"radius": 7.1}} for seat in case["solid"][1:]]
     case["load"] = [{key: load[key] for key in ("case", "cylinder", "force")} for load in case["load"][:3]]
     case["load"].append({"case": "torsion", "cylinder": case["load"][0]["cylinder"], "moment": [0, "5000 lbf*in", 0]})

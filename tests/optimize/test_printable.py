@@ -191,6 +191,9 @@ def test_a_bridge_carries_its_own_weight_and_its_deck():
 
 @pytest.mark.long
 def test_the_ge_bracket_beats_the_challenge_winner():
-    result = mam_mdao.run(mam_mdao.load_case(shared("parts/ge_bracket/case.toml"), {"domain.element_size": 1.5}))
+    """The challenge took its bolts and its pin as rigid, and bonded to the part."""
+    bonded = {f"support.{n}.joint": "bonded" for n in range(4)} | {f"load.{n}.bearing": False for n in range(4)}
+    case = mam_mdao.load_case(shared("parts/ge_bracket/case.toml"), bonded | {"domain.element_size": 1.5})
+    result = mam_mdao.run(case)
     assert_sound(result)
     assert result.as_built.mass_kg <= 0.327
