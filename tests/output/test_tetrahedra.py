@@ -12,13 +12,14 @@ from solids import every_load, link, saved
 import mam_mdao
 
 
-def assert_calculix_agrees(result):
+def assert_calculix_agrees(result, with_pins=0):
     found = Tetrahedra(Path("out/part.inp"))
     built = result.as_built
     assert found.compliances == pytest.approx([each.compliance_nmm for each in result.load_cases], rel=0.02)
     ours = [*(each.buckling_factor for each in built.load_cases), built.first_frequency_hz]
     ratios = np.divide(ours, [*found.buckling_factors, found.frequency])
-    assert ratios.min() > 0.96 and ratios.max() < 1.01  # ours are lowered by their estimated error
+    # In the first load cases `with_pins`, the deck's pressure turns with the hole, which raises its buckling factor.
+    assert ratios[with_pins:].min() > 0.96 and ratios.max() < 1.01  # ours are lowered by their estimated error
     return found
 
 
@@ -38,7 +39,7 @@ def test_calculix_runs_the_deck_and_agrees():
     pytest.importorskip("pytetwild")
     hole = Manifold.cylinder(8, 4, 4, 48).rotate([-90, 0, 0]).translate([30, 0, 8])
     pin = {"case": "pin", "cylinder": {"from": [30, 0, 8], "to": [30, 8, 8], "radius": 4.5}, "moment": [9000, 0, 0]}
-    loads = [BEAM["load"][0], pin | {"force": [-3000, 0, 0]}]
+    loads = [BEAM["load"][0], pin | {"force": [-3000, 0, 0], "bearing": False}]
     result = mam_mdao.verify(saved(Manifold.cube([40, 8, 16]) - hole), beam({"load": loads}))
     mam_json("export", result.save("out"), "--to=inp", "--mesh=tetrahedra", "--size=2.5")
     assert_calculix_agrees(result)
@@ -53,7 +54,7 @@ def test_the_deck_has_every_kind_of_load_and_support():
     folder = result.save("out")
     Path(slender).unlink()
     mam_json("export", folder, "--to=inp", "--mesh=tetrahedra", "--size=1.5")
-    assert_calculix_agrees(result)
+    assert_calculix_agrees(result, with_pins=1)
 
 
 def test_a_missing_mesher_and_an_earlier_result_are_explained(monkeypatch):

@@ -10,8 +10,8 @@ from mam_mdao.errors import InputError
 from mam_mdao.fem.voxel.selection import Selection
 from mam_mdao.geometry.voxels.space import DesignSpace
 
-# It is left out like any default, so that a checkpoint of 0.1.0 resumes once its case states this angle.
-_DEFAULT_ANGLE_OF_0_1 = "angle", 20.0
+# These are left out like any default, so that a checkpoint of 0.1.0 resumes once its case states them.
+_DEFAULTS_OF_0_1 = ("angle", 20.0), ("bearing", False), ("joint", "bonded")
 
 
 def fingerprint(case: Case, space: DesignSpace, selections: list[Selection]) -> str:
@@ -27,14 +27,14 @@ def fingerprint(case: Case, space: DesignSpace, selections: list[Selection]) -> 
         [each.name, each.model_dump(mode="json", exclude_defaults=True)] for each in case.discipline
     ]
     digest = hashlib.sha256(json.dumps(_without_paths(values), sort_keys=True).encode())
-    for array in (space.domain, space.solid, space.void, *(each.places.astype("<i8") for each in selections)):
+    for array in (space.domain, space.stated_solid, space.void, *(each.places.astype("<i8") for each in selections)):
         digest.update(array.tobytes())
     return digest.hexdigest()[:32]
 
 
 def _without_paths(value: Any) -> Any:
     if isinstance(value, dict):
-        kept = {key: each for key, each in value.items() if key != "file" and (key, each) != _DEFAULT_ANGLE_OF_0_1}
+        kept = {key: each for key, each in value.items() if key != "file" and (key, each) not in _DEFAULTS_OF_0_1}
         return {key: _without_paths(each) for key, each in kept.items()}
     return [_without_paths(each) for each in value] if isinstance(value, list) else value
 

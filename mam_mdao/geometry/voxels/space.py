@@ -41,6 +41,7 @@ class DesignSpace:
     grid: Grid
     domain: np.ndarray  # the voxels that are elements
     solid: np.ndarray  # the elements that are always material
+    stated_solid: np.ndarray  # those of them that the case's own regions keep
     void: np.ndarray  # the elements that are never material
     outline: Shape
     cuts: list[Shape]
@@ -181,14 +182,15 @@ def design_space(case: Case, processes: int = 1, is_covering: bool = False) -> D
     )
     rings = [ring for _, joint in regions.holes for ring in rings_of(joint, size, outline.bounds, shapes["solid"])]
     tool_rooms = _tool_rooms(case, shapes["support"], outline)
-    solid |= _union([ring.cells(grid) for ring in rings], grid) & domain
+    in_rings = _union([ring.cells(grid) for ring in rings], grid) & domain
     void |= _union([room.cells(grid) for room in tool_rooms], grid) & domain
     if is_covering and void.any():
         void &= ~cells(outline, cuts + shapes["void"] + tool_rooms)
     return DesignSpace(
         grid=grid,
         domain=domain,
-        solid=solid & ~void,
+        solid=(solid | in_rings) & ~void,
+        stated_solid=solid & ~void,
         void=void,
         outline=outline,
         cuts=cuts,

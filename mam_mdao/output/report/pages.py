@@ -85,12 +85,12 @@ def result_page(result: StoredResult, n2: str | None = None) -> bytes:
         lines=[f"Status: {tables.status_sentence(document)}", *[grey] * tables.is_grey(document)],
         warnings=document["warnings"],
         cost_table=tables.result_cost_rows(document),
+        bolts=tables.bolt_rows(document),
         tables={
             "Strength": tables.load_case_rows(document),
             "Settings": tables.setting_rows(document),
             "Supports and loads": tables.region_rows(result.scene),
             "Reactions": tables.reaction_rows(document),
-            "Bolts": tables.bolt_rows(document),
             "Price sensitivities": tables.sensitivity_rows(document),
         },
         inputs=result.scene["inputs"],
