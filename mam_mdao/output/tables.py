@@ -163,7 +163,7 @@ def bolt_rows(result: Document) -> Rows:
 
 
 def _margin_text(margin: float | None) -> str:
-    return "over 999%" if margin is None or margin >= 10 else f"{margin:+.0%}"
+    return "over 999%" if (margin or 0) >= 10 else format_number(margin, "+.0%")
 
 
 def check_rows(result: Document) -> Rows:
