@@ -45,8 +45,9 @@ SCRIPTS = [line for page in PAGES for line in commands(page) if line.startswith(
     "page",
     [pytest.param(page, id=page.name, marks=MARKS.get(page.stem, ())) for page in EXAMPLES],
 )
-@pytest.mark.usefixtures("unpolished")
 def test_examples(page, request):
+    if page.stem != "tutorial":  # its hanger needs polishing to round the creases at its rings
+        request.getfixturevalue("unpolished")
     if page.stem not in ("README", "tutorial"):
         request.getfixturevalue("rough_check")
     trimesh.creation.box(bounds=[[0, 0, 0], [60, 12, 30]]).export("part.stl")
