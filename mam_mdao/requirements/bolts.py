@@ -75,7 +75,7 @@ class BoltsHold(Requirement):
         least, kind = min(each[:2] for each in found)
         reading = f"least safety {least:.3g}, on {kind}; at least 1"
         excess = max(demand, 1 / least) if least >= 1 else max(demand, _MARGIN)  # the safety on slip may be zero
-        return [Check("bolts", failures, excess - 1, feedback={"demand": demand}, reading=reading)]
+        return [Check("bolts", failures, excess - 1, feedback={"response": demand}, reading=reading)]
 
     def on_surface(self, solid: MovingSolid, step: SurfaceStep) -> list[SurfaceLimit]:
         bolts = joint_results(solid, lambda points: np.full(len(points), self.case.least_strength))

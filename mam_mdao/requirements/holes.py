@@ -56,8 +56,7 @@ class HolesInPlace(Requirement):
 def _by_sector(joint: Joint, samples: Samples) -> np.ndarray:
     """(holes, sectors): the area of the samples."""
     heights, spokes = joint.split(samples.points)
-    holes = np.abs(heights[:, None] - np.clip(heights[:, None], *joint.spans.T)).argmin(axis=1)
     sectors = np.rint(np.arctan2(*(perpendiculars(joint.axis) @ spokes.T)) * _SECTORS / (2 * np.pi)).astype(int)
-    return np.bincount(holes * _SECTORS + sectors % _SECTORS, samples.areas, len(joint.spans) * _SECTORS).reshape(
-        -1, _SECTORS
-    )
+    areas = np.zeros((len(joint.spans), _SECTORS))
+    np.add.at(areas, (joint.nearest_holes(heights), sectors % _SECTORS), samples.areas)
+    return areas

@@ -69,7 +69,7 @@ class BucklingLimit(_ModeLimit):
         fields: dict[str, Any] = {
             "failures": failures,
             "reading": f"{found}; at least {least[worst]:.3g}",
-            "feedback": {"eigenvalue": (needed / factors).max()},
+            "feedback": {"response": (needed / factors).max()},
         }
         return [Check.at_least("buckling", factors[worst], least[worst], **fields)]
 
@@ -106,7 +106,7 @@ class FrequencyLimit(_ModeLimit):
             return [Check.not_made("frequency")]
         found, least = built.surface_analysis.frequency, self._least
         message = f"the first natural frequency is {found:.4g} Hz, and {least:g} Hz is asked for{stated_limit(self)}"
-        return [Check.at_least("frequency", found, least, "Hz", message, feedback={"eigenvalue": (least / found) ** 2})]
+        return [Check.at_least("frequency", found, least, "Hz", message, feedback={"response": (least / found) ** 2})]
 
     def on_surface(self, solid: MovingSolid, step: SurfaceStep) -> list[SurfaceLimit]:
         modes = Vibration(solid)

@@ -6,6 +6,7 @@ import numpy as np
 
 from mam_mdao.case.regions import Support
 from mam_mdao.fem.cells.octree import Octree
+from mam_mdao.fem.joints.statics import plain_restraints
 from mam_mdao.geometry.faces.contact import Contact, Patch, Samples, for_each_region, sample_triangles, unit_normals
 from mam_mdao.geometry.faces.joints import Joint, joints_of
 from mam_mdao.geometry.faces.merging import merge_samples
@@ -34,10 +35,7 @@ class ContactPoints:
         """(points, 3, 3): projects onto the directions that a support constrains here, unless by joints."""
         if self.joints:
             return np.zeros((len(self.cells), 3, 3))
-        if support.slides and self.face:
-            normals = self.face.normals_at(self.points)
-            return normals[:, :, None] * normals[:, None]
-        return np.tile(np.diag(support.axes) * 1.0, (len(self.cells), 1, 1))
+        return plain_restraints(support, self.face, self.points)[1]
 
 
 def _without_surplus(samples: Samples, triangles: np.ndarray, sizes: np.ndarray) -> Samples:

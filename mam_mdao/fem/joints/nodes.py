@@ -5,9 +5,11 @@ has estimated both for each load case. A bolt with friction holds the face oppos
 """
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
+from mam_mdao.case.regions import Support
 from mam_mdao.case.schema import Case
 from mam_mdao.fem.dirichlet import DirichletConditions, free_motions
 from mam_mdao.geometry.faces.joints import Joint, JointShape
@@ -26,23 +28,36 @@ def conditions_on(
     """
     by_case: dict[int, DirichletConditions] = {}
     for acting, load_cases in case.support_sets.items():
-        supports = [(case.support[n].axes, case.support[n].slides, nodes[n], faces[n]) for n in acting]
         if load_cases[0] in case.free_cases:
             by_case |= dict.fromkeys(load_cases, _statically_determinate(points, anchors))
-            continue
-        names = [case.load_cases[number] for number in load_cases]
-        whole = _conditions(points, supports, names[0], is_whole=True)
-        distinct = {_key(whole): whole}
-        own = dict.fromkeys(load_cases, whole)
-        for number, name in (
-            zip(load_cases, names, strict=True) if any(isinstance(x[3], JointShape) for x in supports) else ()
-        ):
-            found = _conditions(points, supports, name, is_whole=False)
-            held = np.flatnonzero(found.touched)
-            if len(held) and not free_motions(points[held], np.eye(3) - found.projectors_at(held)):
-                own[number] = distinct.setdefault(_key(found), found)
-        by_case |= own if len(set(own.values())) <= _MAX_CONDITIONS else dict.fromkeys(load_cases, whole)
+        else:
+            supports = [_NodalSupport(case.support[n], nodes[n], faces[n]) for n in acting]
+            names = [case.load_cases[number] for number in load_cases]
+            by_case |= zip(load_cases, _conditions_by_case(points, supports, names), strict=True)
     return [by_case[number] for number in sorted(by_case)]
+
+
+class _NodalSupport(NamedTuple):
+    table: Support
+    nodes: np.ndarray
+    face: FaceShape | None
+
+
+def _conditions_by_case(
+    points: np.ndarray, supports: list[_NodalSupport], names: list[str]
+) -> list[DirichletConditions]:
+    """For load cases that share their supports. Equal conditions are one object."""
+    whole = _conditions(points, supports, names[0], is_whole=True)
+    if not any(isinstance(each.face, JointShape) for each in supports):
+        return [whole] * len(names)
+    distinct = {_key(whole): whole}
+    found = []
+    for name in names:
+        own = _conditions(points, supports, name, is_whole=False)
+        held = np.flatnonzero(own.touched)
+        is_constrained = len(held) and not free_motions(points[held], np.eye(3) - own.projectors_at(held))
+        found.append(distinct.setdefault(_key(own), own) if is_constrained else whole)
+    return found if len(set(found)) <= _MAX_CONDITIONS else [whole] * len(names)
 
 
 def _key(conditions: DirichletConditions) -> bytes:
@@ -53,15 +68,13 @@ def _key(conditions: DirichletConditions) -> bytes:
     )
 
 
-def _conditions(
-    points: np.ndarray, supports: list[tuple[list[bool], bool, np.ndarray, FaceShape | None]], name: str, is_whole: bool
-) -> DirichletConditions:
+def _conditions(points: np.ndarray, supports: list[_NodalSupport], name: str, is_whole: bool) -> DirichletConditions:
     fixed = np.zeros(points.shape, bool)
     sliding, normals, released = [np.empty(0, int)], [np.empty((0, 3))], []
-    for axes, slides, nodes, face in supports:
+    for table, nodes, face in supports:
         if not isinstance(face, JointShape):
-            fixed[nodes] |= axes
-            if slides and face:
+            fixed[nodes] |= table.axes
+            if table.slides and face:
                 sliding.append(nodes)
                 normals.append(face.normals_at(points[nodes]))
             continue

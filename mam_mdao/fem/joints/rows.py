@@ -9,7 +9,7 @@ from typing import Self
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import null_space
+from scipy.linalg import block_diag, null_space
 
 from mam_mdao.fem.joints.vdi2230 import STEEL_MODULUS, Fastening
 from mam_mdao.fem.spreading import rigid_motions
@@ -120,8 +120,7 @@ class JointPoints(MeanMotion):
 
     def held(self, load_case: str) -> np.ndarray:
         """(k, 6): the mean motions that a joint in a hole prevents."""
-        translations, rotations = self.joint.translations, self.joint.rotations(load_case)
-        return np.vstack([np.pad(translations, ((0, 0), (0, 3))), np.pad(rotations, ((0, 0), (3, 0)))])
+        return block_diag(self.joint.translations, self.joint.rotations(load_case))
 
     def stiffnesses(self, held: np.ndarray, modulus: float) -> np.ndarray:
         stiffnesses = super().stiffnesses(held, modulus)
@@ -141,7 +140,7 @@ class JointPoints(MeanMotion):
     def rows(self, load_case: str) -> tuple[Rows, np.ndarray]:
         """All that the joint exerts; and (rows, k): what the motions that its pin is free to make do to those rows.
 
-        The first `HEAD_ROWS` of a bolt are under its head.
+        The first `HEAD_ROWS` of a bolt are under its head. Without friction, those on its shank follow.
         """
         joint = self.joint
         if joint.is_contact or joint.seats:
@@ -167,10 +166,9 @@ class JointPoints(MeanMotion):
             return np.zeros((len(rows), len(rows)))
         numbers = np.arange(len(rows))
         is_head = numbers < HEAD_ROWS
-        is_on_bolt = is_head | (numbers >= len(rows) - _HATS_ROUND_PIN * (not self.joint.is_clamped))
-        arms = (
-            is_on_bolt[:, None] * (rows.matrix @ self.motions[:, 3:] @ perpendiculars(self.joint.axis).T) * self.length
-        )
+        is_on_bolt = numbers < HEAD_ROWS + (0 if self.joint.is_clamped else _HATS_ROUND_PIN)
+        tilts = self.length * self.motions[:, 3:] @ perpendiculars(self.joint.axis).T
+        arms = is_on_bolt[:, None] * (rows.matrix @ tilts)
         return fastening.bolt_resilience * (
             np.outer(is_head, is_head) + (4 / fastening.minor_diameter) ** 2 * arms @ arms.T
         )
@@ -206,7 +204,7 @@ class JointPoints(MeanMotion):
     def _in_bore(self, is_tapered: bool) -> Rows:
         """Unless the pressure `is_tapered`, it is the same all along the hole."""
         joint = self.joint
-        nearest = np.argmin(np.abs(self._heights[:, None] - np.clip(self._heights[:, None], *joint.spans.T)), axis=1)
+        nearest = joint.nearest_holes(self._heights)
         along = []
         for number, (low, high) in enumerate(joint.spans):
             count = 1 + is_tapered * (1 + (high - low > 3 * joint.radius))
@@ -236,10 +234,9 @@ class JointPoints(MeanMotion):
         rings = _hats(self._radii, np.append(joint.radius, np.geomspace(seats.head, seats.mounting, count)))
         mounting = self._pressure(_products(rings, self._round(_HATS_ROUND_BOLT)), self._mounting, joint.axis)
         if not seats.has_friction:
-            spin = self._mean_rows(self.held(load_case)[5:])
-            return Rows.joined([head, mounting, spin, self._in_bore(is_tapered=False)])
-        sliding = np.pad(perpendiculars(joint.axis), ((0, 1), (0, 3)))
-        sliding[2, 3:] = joint.axis
+            shank = self._in_bore(is_tapered=False)
+            return Rows.joined([head, shank, mounting, self._mean_rows(self.held(load_case)[5:])])
+        sliding = block_diag(perpendiculars(joint.axis), joint.axis)
         return Rows.joined([head, mounting, self._mean_rows(sliding)])
 
 

@@ -5,11 +5,12 @@ from dataclasses import replace
 import numpy as np
 from scipy.optimize import nnls
 
+from mam_mdao.case.regions import Support
 from mam_mdao.case.schema import Case
 from mam_mdao.fem.dirichlet import free_motions
 from mam_mdao.fem.spreading import rigid_motions, wrench
 from mam_mdao.geometry.faces.joints import Joint
-from mam_mdao.geometry.faces.skins import lengths
+from mam_mdao.geometry.faces.skins import FaceShape, lengths
 
 Restraints = tuple[np.ndarray, np.ndarray]  # points (n, 3), and the projectors (n, 3, 3) onto their fixed directions
 
@@ -18,6 +19,14 @@ _LEAST_ARM = 0.1  # radii of that joint; loads that act nearer to its axis do no
 _UNBALANCED = 1e-3  # of the loads
 _CONTACT_STEPS = 30
 _OPEN_STIFFNESS = 1e-6  # of a closed contact's
+
+
+def plain_restraints(support: Support, face: FaceShape | None, points: np.ndarray) -> Restraints:
+    """Those of a support that is no joint."""
+    if support.slides and face:
+        normals = face.normals_at(points)
+        return points, normals[:, :, None] * normals[:, None]
+    return points, np.tile(np.diag(support.axes) * 1.0, (len(points), 1, 1))
 
 
 class RigidPart:

@@ -6,18 +6,15 @@ from typing import NamedTuple, Self
 
 from mam_mdao.case.bolts import GRADES, Bolt
 from mam_mdao.case.schema import Case
-from mam_mdao.geometry.faces.joints import Joint
+from mam_mdao.geometry.faces.joints import CONE_SLOPE, Joint
 
 STEEL_MODULUS = 205e3  # MPa
 _THREAD_FRICTION = 0.12
 _ASSEMBLY_SHARE = 0.9  # of the proof stress, which tightening may use (R7)
 _SEAT_SHARE = 0.85  # of the part's yield strength, which a default preload may use under the head
 _WASHER = 0.2  # diameters
-_CONE_SLOPE = 0.55
 _SHEAR_RATIO = 0.6  # of the tensile strength (Table 7)
-_INTERACTION = (
-    1.2  # the exponent for shear and tension in a thread; NASA-STD-5020 has it for the shear, and 2 for tension
-)
+_INTERACTION = 1.2  # the exponent of shear and of tension; NASA-STD-5020 has it for the shear, and 2 for tension
 _LEAST_PRELOAD = 1e-3  # of the highest; it stands for a preload that is lost altogether
 
 
@@ -84,9 +81,9 @@ class Fastening:
     def part_resilience(self) -> float:
         """In mm/N: that of the cone under the head."""
         hole, top = self.hole_diameter, self.seat_diameter
-        bottom = top + 2 * _CONE_SLOPE * self.thickness
+        bottom = top + 2 * CONE_SLOPE * self.thickness
         ratio = (top + hole) * (bottom - hole) / ((top - hole) * (bottom + hole))
-        return math.log(ratio) / (self.modulus * math.pi * hole * _CONE_SLOPE)
+        return math.log(ratio) / (self.modulus * math.pi * hole * CONE_SLOPE)
 
     @property
     def _torsion_ratio(self) -> float:

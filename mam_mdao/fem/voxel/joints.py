@@ -6,7 +6,7 @@ from itertools import islice
 import numpy as np
 
 from mam_mdao.case.schema import Case
-from mam_mdao.fem.joints.statics import Restraints, RigidPart
+from mam_mdao.fem.joints.statics import RigidPart, plain_restraints
 from mam_mdao.fem.voxel.mesh import Mesh
 from mam_mdao.fem.voxel.selection import Selection
 from mam_mdao.geometry.faces.joints import JointShape, joints_of
@@ -20,8 +20,14 @@ def with_statics(
     positions = mesh.node_positions()
     problems = []
     for acting, load_cases in case.support_sets.items():
-        plain = [_restraints(case, index, mesh, supports[index]) for index in acting if not joints[index]]
-        for number in load_cases if any(joints[index] for index in acting) else ():
+        if not any(joints[index] for index in acting):
+            continue
+        plain = [
+            plain_restraints(case.support[n], supports[n].face, positions[supports[n].nodes(mesh)])
+            for n in acting
+            if not joints[n]
+        ]
+        for number in load_cases:
             name = case.load_cases[number]
             part = RigidPart(
                 case, name, [x for index in acting for x in joints[index]], plain, positions, forces[number]
@@ -45,14 +51,6 @@ def with_statics(
         replace(each, face=each.face.with_joints(own)) if isinstance(each.face, JointShape) else each
         for each, own in zip(supports, joints, strict=True)
     ], problems[:1]
-
-
-def _restraints(case: Case, index: int, mesh: Mesh, selection: Selection) -> Restraints:
-    support, points = case.support[index], mesh.node_positions(selection.nodes(mesh))
-    if support.slides and selection.face:
-        normals = selection.face.normals_at(points)
-        return points, normals[:, :, None] * normals[:, None]
-    return points, np.tile(np.diag(support.axes) * 1.0, (len(points), 1, 1))
 
 
 def nodes_in_holes(mesh: Mesh, supports: list[Selection]) -> np.ndarray:

@@ -11,7 +11,7 @@ from mam_mdao.geometry.cones import perpendiculars
 from mam_mdao.geometry.faces.contact import Patch, sample_triangles
 from mam_mdao.geometry.faces.features import Features
 from mam_mdao.geometry.faces.holes import Hole
-from mam_mdao.geometry.faces.joints import Joint, JointShape, Seats, joints_of
+from mam_mdao.geometry.faces.joints import CONE_SLOPE, Joint, JointShape, Seats, joints_of
 from mam_mdao.geometry.faces.picking import NoSuchFace, common_bore
 from mam_mdao.geometry.faces.skins import FaceShape, SkinShape, lengths, unit
 from mam_mdao.geometry.shapes import CylinderShape, MeshShape, Shape, UnionShape, mesh_of
@@ -27,7 +27,6 @@ _OVERLAP = 0.02  # mm; a ring reaches so far past its seats, so that no sliver i
 LEVEL_TOLERANCE = 0.05  # mm; a surface that is further from the plane of a seat does not touch it
 _FLAT = 0.9999  # the cosine between a seat's normal and the axis
 _MIN_SEAT = 0.5  # of the ring under a head; the design space must have this much of it at both ends of the hole
-_CONE_SLOPE = 0.55  # of the cone that a preload compresses; VDI 2230 finds 0.5 to 0.6 in its examples
 _MOUNTING_DIAMETERS = 4
 _SOCKET_MARGIN = 1.4  # mm; a socket for a hexagon head has a radius of about the bolt's diameter and this
 _FILLET_STEPS = 7
@@ -135,9 +134,8 @@ def _bolt(features: Features, hole: Hole, support: Support) -> Joint:
     else:
         mounted = min((0, 1), key=lambda n: _mounting_rank(features, *ends[n]))
     mounting = max(bolt.mounting_radius or _MOUNTING_DIAMETERS * diameter, head)
-    seats = Seats(
-        head, min(head + _CONE_SLOPE * hole.length, mounting), mounting, areas[1 - mounted], bolt.friction > 0
-    )
+    clamped = min(head + CONE_SLOPE * hole.length, mounting)
+    seats = Seats(head, clamped, mounting, areas[1 - mounted], bolt.friction > 0)
     centre, outward = ends[mounted]
     wall = features.facets.face(hole.triangles, hole.cylinder)
     spans = np.array([(0, hole.length)])

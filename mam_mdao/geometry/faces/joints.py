@@ -8,6 +8,8 @@ import numpy as np
 from mam_mdao.geometry.cones import Cone, perpendiculars
 from mam_mdao.geometry.faces.skins import FaceShape, lengths
 
+CONE_SLOPE = 0.55  # of the cone that a preload compresses; VDI 2230 finds 0.5 to 0.6 in its examples
+
 
 @dataclass(frozen=True, eq=False)
 class Seats:
@@ -71,6 +73,10 @@ class Joint:
     def split(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The height of each point along the axis, and its vector from the axis."""
         return Cone(self.centre, self.axis, self.radius).split(points)
+
+    def nearest_holes(self, heights: np.ndarray) -> np.ndarray:
+        """For each height along the axis, the number of the nearest of its `spans`."""
+        return np.abs(heights[:, None] - np.clip(heights[:, None], *self.spans.T)).argmin(axis=1)
 
     def rotations(self, load_case: str = "") -> np.ndarray:
         """(k, 3): the axes about which it prevents turning."""

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from mam_mdao.core.check import Check
 from mam_mdao.core.component import ModelComponent
 from mam_mdao.errors import InputError
 from mam_mdao.fem.aggregation import Aggregate
@@ -14,10 +13,7 @@ from mam_mdao.fem.joints.demand import BoltDemand
 from mam_mdao.fem.joints.vdi2230 import Fastening
 from mam_mdao.fem.spreading import rigid_motions
 from mam_mdao.geometry.faces.joints import JointShape
-from mam_mdao.requirements.constraints.corrector import ScaleCorrector
-
-_TARGET_MARGIN = 1.04  # corrections aim this far inside the limit
-_LOOSENING_RELAXATION = 0.5  # the fraction that is applied of a correction that loosens the constraint
+from mam_mdao.requirements.constraints.corrector import RatioCorrector
 
 
 class BoltExcess(ModelComponent):
@@ -94,17 +90,8 @@ class BoltExcess(ModelComponent):
         partials["bolt_excess", "bolt_scale"] = 1 / inputs["bolt_scale"]
 
 
-class BoltCorrector(ScaleCorrector):
+class BoltCorrector(RatioCorrector):
     """Its factor is the ratio of the built part's demand on its bolts to the model's."""
 
-    def correct(self, checks: list[Check]) -> None:
-        if (demand := checks[0].feedback.get("demand")) is not None:
-            change = float(np.clip(_TARGET_MARGIN * demand / self.component.peak / self.factor, 0.4, 1.5))
-            self.factor *= change if change > 1 else change**_LOOSENING_RELAXATION
-
-    def snapshot(self) -> dict[str, Any]:
-        return {"bolt_scale_ratio": self.factor, "bolt_scale": self.problem["bolt_scale"]}
-
-    def restore(self, saved: dict[str, Any]) -> None:
-        self.factor = saved["bolt_scale_ratio"]
-        self.problem["bolt_scale"] = saved["bolt_scale"]
+    target_margin = 1.04
+    loosening_relaxation = 0.5

@@ -93,6 +93,27 @@ class ScaleCorrector(Corrector):
         self.problem[name] = adapted_scale(self.problem[name], target, relaxation)
 
 
+class RatioCorrector(ScaleCorrector):
+    """Its factor follows the ratio of the check's feedback `response` to the model's peak, both over their limit."""
+
+    target_margin: float  # corrections aim this far inside the limit
+    loosening_relaxation: float  # the fraction that is applied of a correction that loosens the constraint
+
+    def correct(self, checks: list[Check]) -> None:
+        if (response := checks[0].feedback.get("response")) is not None:
+            change = float(np.clip(self.target_margin * response / self.component.peak / self.factor, 0.4, 1.5))
+            self.factor *= change if change > 1 else change**self.loosening_relaxation
+
+    def snapshot(self) -> dict[str, Any]:
+        scale = self.component.scale
+        return {f"{scale}_ratio": self.factor, scale: self.problem[scale]}
+
+    def restore(self, saved: dict[str, Any]) -> None:
+        scale = self.component.scale
+        self.factor = saved[f"{scale}_ratio"]
+        self.problem[scale] = saved[scale]
+
+
 def violation(problem: om.Problem, constraints: dict[str, float]) -> float:
     """The largest excess of a constraint over its bound; relative for a bound that is not zero."""
     return max(

@@ -5,14 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from mam_mdao.core.check import Check
 from mam_mdao.core.component import ModelComponent
 from mam_mdao.errors import InputError
 from mam_mdao.fem.aggregation import p_norm
 from mam_mdao.fem.dirichlet import DirichletConditions
 from mam_mdao.fem.eigen import Eigensolver, Modes, Product, Tolerances
 from mam_mdao.fem.voxel.products import internal_forces, mutual_energy
-from mam_mdao.requirements.constraints.corrector import ScaleCorrector
+from mam_mdao.requirements.constraints.corrector import RatioCorrector
 
 _EXPONENT = 12
 _PRECONDITIONER_TOLERANCE = 0.1  # the relative residual of the linear solves inside the eigensolver
@@ -20,8 +19,6 @@ _MAX_STEPS = 400
 _NEGLIGIBLE = 1e-3  # of the limit; smaller eigenvalues need not be resolved
 
 _RUN_TOLERANCE = 0.03  # of the modes while optimizing
-_TARGET_MARGIN = 1.02  # corrections aim this far inside the limit
-_LOOSENING_RELAXATION = 0.6  # the fraction that is applied of a correction that loosens the constraint
 
 
 class ModeExcess(ModelComponent):
@@ -147,8 +144,11 @@ class ModeExcess(ModelComponent):
             partials[f"{self.subject}_excess", name] = gradient.ravel()
 
 
-class ModeCorrector(ScaleCorrector):
+class ModeCorrector(RatioCorrector):
     """Its factor is the ratio of the built part's eigenvalue to the eroded design's."""
+
+    target_margin = 1.02
+    loosening_relaxation = 0.6
 
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
@@ -156,17 +156,3 @@ class ModeCorrector(ScaleCorrector):
 
     def start_step(self, step: int) -> None:
         self.component.forget()
-
-    def correct(self, checks: list[Check]) -> None:
-        if (eigenvalue := checks[0].feedback.get("eigenvalue")) is not None:  # over its limit
-            change = float(np.clip(_TARGET_MARGIN * eigenvalue / self.component.peak / self.factor, 0.4, 1.5))
-            self.factor *= change if change > 1 else change**_LOOSENING_RELAXATION
-
-    def snapshot(self) -> dict[str, Any]:
-        scale = self.component.scale
-        return {f"{scale}_ratio": self.factor, scale: self.problem[scale]}
-
-    def restore(self, saved: dict[str, Any]) -> None:
-        scale = self.component.scale
-        self.factor = saved[f"{scale}_ratio"]
-        self.problem[scale] = saved[scale]
