@@ -21,7 +21,8 @@ _FAILURES = {
     "strength": "is overstressed; choose a larger size or a higher grade",
     "slip": "slips; give it more preload or friction, or friction = 0 to let its shank carry the shear",
     "separation": "lets the joint open; give it more preload, or a larger size",
-    "pressure": "crushes its seat; give it less preload, or a larger washer (seat_diameter)",
+    "pressure": "crushes its seat or the wall of its hole; give it less preload, more material under the head, or a "
+    "larger washer (seat_diameter)",
 }
 
 

@@ -7,7 +7,7 @@ from helpers import CASES
 from hypothesis import given
 from hypothesis import strategies as st
 from jointed import angle, wall
-from manifold3d import Manifold
+from manifold3d import CrossSection, Manifold
 from second_opinion import needs_calculix
 from solids import verified
 
@@ -113,6 +113,21 @@ def test_a_bolt_that_fails_is_no_hold(force, bolt, failure):
     built = bolted(force, **bolt)
     assert not built.holds and any(failure in each for each in built.failures)
     assert built.bolts[0].shear_n == pytest.approx(2 * force[0], rel=0.01)
+
+
+def test_the_highest_preload_must_not_crush_the_wall_of_the_hole():
+    """The wall bears the least preload, at which the stress is found."""
+    bore, outer = Manifold.cylinder(16, 3.3, 3.3, 48), 4.1
+    profile = [(0, 0), (12, 0), (12, 2), (7, 2), (outer, 5), (outer, 11), (7, 14), (7, 16), (0, 16)]
+    spool = Manifold.revolve(CrossSection([profile]), 48) - bore
+    support = wall(3.3, 0, 6) | {"bolt": {"size": "M6", "grade": "12.9"}}
+    load = {"box": {"min": [9, -12, 0], "max": [12, 12, 2]}, "force": [30, 0, 0]}
+    built = verified(spool, 2, support=[support], load=[load], material={"yield_strength": 800}).as_built
+    (bolt,) = built.bolts
+    capacity = np.pi * (outer**2 - 3.3**2) * 800
+    assert bolt.least_preload_n < capacity
+    assert bolt.margins["pressure"] + 1 == pytest.approx(capacity / bolt.preload_n, rel=0.01)
+    assert not built.holds and any("the wall of its hole" in each for each in built.failures)
 
 
 def test_a_shank_in_shear_does_not_carry_the_moment_of_that_force():

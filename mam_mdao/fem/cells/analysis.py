@@ -1,6 +1,6 @@
 """The finite-cell analysis of a part. It chooses its own cells, and refines them until its error is small."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from manifold3d import Manifold
@@ -8,6 +8,7 @@ from manifold3d import Manifold
 from mam_mdao.case.schema import Case
 from mam_mdao.errors import SolveError
 from mam_mdao.fem.cells.check.features import ThinPlaces, contact_refinement
+from mam_mdao.fem.cells.check.joints import with_least_section
 from mam_mdao.fem.cells.check.reading import Strength
 from mam_mdao.fem.cells.check.refinement import Refinement, Urgency
 from mam_mdao.fem.cells.check.responses import Responses
@@ -81,7 +82,8 @@ def analyse_surface(
         partial.append(
             PartialAnalysis(analysis, [case.load_cases.index(name) for name in own.load_cases], list(acting), applied)
         )
-    return join_analyses(case, partial), []
+    whole = join_analyses(case, partial)
+    return replace(whole, joints=[with_least_section(each, subject.solid) for each in whole.joints]), []
 
 
 def _analyse_support_set(subject: Subject, part: LoadedSolid) -> tuple[SurfaceAnalysis | None, list[int]]:

@@ -1,17 +1,21 @@
 """What the check finds at each joint."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+from manifold3d import Manifold
 
 from mam_mdao.fem.cells.coupling import CellJoint
 from mam_mdao.fem.cells.state import CellState
 from mam_mdao.fem.joints.rows import HEAD_ROWS
 from mam_mdao.fem.joints.vdi2230 import BoltForces, Fastening, Safeties
 from mam_mdao.fem.spreading import wrench
+from mam_mdao.geometry.cones import perpendiculars
 from mam_mdao.geometry.faces.joints import Joint
 from mam_mdao.geometry.faces.skins import lengths
+
+_SECTION_PITCH = 0.1  # mm, about the narrowest gap that a printer leaves open
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,7 +27,7 @@ class JointResult:
     multipliers, held, offsets
         Its contact as `ContactState` has it: (cases, rows); its `Hold`'s motions (k, 6); and (cases, k).
     fastening, forces, seat
-        For a bolt: its forces under each factored load, and the area and the least yield strength under its head.
+        For a bolt: its forces under each factored load, and the area and the least yield strength that carry them.
     """
 
     support: int
@@ -52,13 +56,30 @@ def joint_results(state: CellState, strength: Callable[[np.ndarray], np.ndarray]
     for each, multipliers, forces, offset in zip(joints, contact.multipliers, contact.forces, offsets, strict=True):
         at, seat, of_bolt = each.at, None, []
         if at.fastening:
-            seat = float(at.head.sum()), float(strength(at.points[at.head > 0]).min())
+            clamped = np.vstack([at.points[at.head > 0], at.joint.face.triangles.mean(axis=1)])
+            seat = float(at.head.sum()), float(strength(clamped).min())
             of_bolt = bolt_forces(each, multipliers, forces, state.loaded.case.design.safety_factor)
         contact_of = multipliers[:-1], each.held, offset
         results.append(
             JointResult(each.support, each.number, at.joint, cases, *contact_of, at.fastening, of_bolt, seat)
         )
     return results
+
+
+def with_least_section(result: JointResult, solid: Manifold) -> JointResult:
+    """For a bolt whose preload passes through less of the `solid` than its seat has, that section replaces the seat.
+
+    The stress is found at the least preload, so only this shows that the highest would crush the wall of the hole.
+    """
+    joint = result.joint
+    if not (joint.seats and result.seat):
+        return result
+    frame, length = np.vstack([perpendiculars(joint.axis), joint.axis]), joint.spans[0, 1]
+    cone = Manifold.cylinder(length, joint.seats.clamped, joint.seats.head, 96)
+    clamped = solid.transform(np.column_stack([frame, -frame @ joint.centre])) ^ cone
+    least = min(clamped.slice(height).area() for height in np.arange(_SECTION_PITCH / 2, length, _SECTION_PITCH))
+    area, strength = result.seat
+    return replace(result, seat=(min(area, least), strength))
 
 
 def bolt_forces(bolt: CellJoint, multipliers: np.ndarray, forces: np.ndarray, factor: float) -> list[BoltForces]:
