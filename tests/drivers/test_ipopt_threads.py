@@ -39,6 +39,7 @@ RUNS = {
 
 
 @pytest.mark.parametrize("run", RUNS)
+@pytest.mark.slow
 def test_the_blas_of_ipopt_runs_on_one_thread(run):
     script = SCRIPT.format(beam=str(CASES / "small_beam.toml"), run=RUNS[run])
     environment = os.environ | {"OPENBLAS_NUM_THREADS": "2"}

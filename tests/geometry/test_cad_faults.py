@@ -55,17 +55,20 @@ def holes_of(file):
     ]
 
 
+@pytest.mark.slow
 def test_a_support_ends_where_the_fillets_begin(case):
     assert mam_json("check", case("rounded_link")[0])["supports"][0]["area_mm2"] == pytest.approx(84, rel=1e-3)
     built = verified(case, "rounded_link", 3)["as_built"]
     assert not built["holds"] and built["load_cases"][0]["surface_stress_mpa"] == pytest.approx(1055, rel=0.05)
 
 
+@pytest.mark.slow
 def test_an_explicit_angle_goes_on_over_the_fillets(case):
     checked = mam_json("check", case("rounded_link")[0], "--set=support.0.surface.angle=20")
     assert checked["supports"][0]["area_mm2"] > 4000
 
 
+@pytest.mark.slow
 def test_a_load_ends_where_the_fillets_begin(case):
     (found,) = verified(case, "rounded_bar_load", 3)["as_built"]["load_cases"]
     assert found["reaction_moments_nmm"][0] == pytest.approx([0, -90e3, 0], abs=100)
@@ -95,12 +98,14 @@ def test_init_lists_each_hole_once_and_no_recess(part, name, diameters):
 @pytest.mark.parametrize(
     ("name", "moment"), [("threaded", 0), ("drafted_filleted", 0), ("taper_chamfered", 0), ("open_eye", 400e3)]
 )
+@pytest.mark.slow
 def test_a_pin_s_force_passes_through_the_middle_of_the_axis(case, name, moment):
     file, space = case(name)
     (found,) = mam_mdao.verify(space, mam_mdao.load_case(file)).as_built.load_cases
     assert np.linalg.norm(found.reaction_moments_nmm[0]) == pytest.approx(moment, abs=100)
 
 
+@pytest.mark.slow
 def test_init_writes_a_size_at_which_a_sheet_hangs_together(case):
     file, space = case("joggled_sheet")
     found = mam_json("init", space)
@@ -128,6 +133,7 @@ def test_verify_needs_no_grid_that_resolves_the_design_space(rough_check):
     assert result["as_built"]["holds"] and found["surface_stress_mpa"] == pytest.approx(6 * 2 * 29 / 6, rel=0.3)
 
 
+@pytest.mark.slow
 def test_a_kept_bush_is_added_to_the_part(case):
     file, space = case("bush_as_solid")
     checked = mam_json("check", file)

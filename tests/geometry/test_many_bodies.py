@@ -37,6 +37,7 @@ def test_shells_are_the_bodies_and_the_cavities():
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="reads the peak memory from /proc")
+@pytest.mark.slow
 def test_memory_grows_with_the_triangles_and_not_with_the_square_of_the_bodies():
     doublings = [group(n + 1, link("component", n), link("component", n, 2**n)) for n in range(1, 12)]
     saved(model([mesh(1, cube(1)), *doublings], [link("item", 12)]))

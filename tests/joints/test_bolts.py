@@ -89,6 +89,7 @@ def bolted(force, **bolt):
     ).as_built
 
 
+@pytest.mark.slow
 def test_a_bolt_in_tension_takes_a_small_share_until_its_joint_opens():
     closed = bolted([0, 0, 1500])
     (bolt,) = closed.bolts
@@ -137,6 +138,7 @@ def test_a_shank_in_shear_does_not_carry_the_moment_of_that_force():
     assert bolt.tension_n == pytest.approx(4000 * 6 / 8.5, rel=0.2)
 
 
+@pytest.mark.slow
 def test_the_slip_of_a_bolt_under_a_torque():
     support = wall(3.3, 0, 6) | {"bolt": "M6"}
     (bolt,) = verified(PUCK, 3, support=[support], load=[RIM | {"moment": [0, 0, 2000]}]).as_built.bolts

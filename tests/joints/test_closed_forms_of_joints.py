@@ -25,6 +25,7 @@ def test_a_beam_on_a_pin_and_a_link():
     assert np.abs(found.reaction_moments_nmm).max() < 1e-4 * 400 * 200
 
 
+@pytest.mark.slow
 def test_an_inclined_link_pulls_along_itself_and_a_ball_carries_no_moment():
     support = [wall(8, 3, 8) | {"joint": "ball"}, wall(108, 3, 8) | {"joint": "link", "direction": [1, 0, 1]}]
     support += [
@@ -37,6 +38,7 @@ def test_an_inclined_link_pulls_along_itself_and_a_ball_carries_no_moment():
     assert np.abs(found.reaction_moments_nmm[:3]).max() < 2
 
 
+@pytest.mark.slow
 def test_a_strut_buckles_over_the_length_between_its_pins():
     """The forces on the walls are 24 mm closer together than the pins, which would give a quarter more."""
     ring = Manifold.cylinder(12, 15, 15, 64).rotate([-90, 0, 0])
@@ -107,6 +109,7 @@ def test_a_mass_has_the_inertia_of_its_size():
     assert any("20 × 20 × 20 mm" in each for each in default.warnings) and not any("box" in x for x in cube.warnings)
 
 
+@pytest.mark.slow
 def test_one_pin_goes_through_two_ears():
     clevis = bar(48, 24, 16) - Manifold.cube([18, 12, 16]).translate([30, 6, 0])
     ears = {"regions": [wall(40, 3, 11), wall(40, 21, 11)]}

@@ -173,6 +173,7 @@ def test_the_commands_show_joints_and_bolts():
 
 @needs_calculix
 @pytest.mark.parametrize("kind", ["pin and link", "ball", "relief"])
+@pytest.mark.slow
 def test_the_deck_of_voxels(kind):
     result = mam_mdao.evaluate(case_in(bar(), 2, **KINDS[kind]), design=np.ones((24, 4, 8)))
     result.save("out")

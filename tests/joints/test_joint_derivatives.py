@@ -4,16 +4,12 @@ import numpy as np
 import pytest
 from helpers import random_problem
 from jointed import KINDS, bar
+from moving import directional_derivatives, first_step, solve_precisely
 from solids import case_in
 
-import mam_mdao
 from mam_mdao.drivers.choice import named_adapter
 from mam_mdao.fem.voxel.analysis import analyse
-from mam_mdao.optimize.polishing.bounds import Bounds
-from mam_mdao.optimize.polishing.parts import finished_part
-from mam_mdao.optimize.polishing.step import Step, StepSettings
 from mam_mdao.studies import STUDIES
-from mam_mdao.verification.checker import PartChecker
 
 LIMITS = {"design": {"min_frequency": 40000}}
 
@@ -51,31 +47,15 @@ def test_on_the_voxels(kind, mode):
 @pytest.mark.usefixtures("rough_check")
 @pytest.mark.parametrize("kind", KINDS)
 def test_on_the_surface(kind, monkeypatch):
-    monkeypatch.setattr("mam_mdao.fem.cells.moving.modes._ModeNorm.tolerance", 1e-7)
-    monkeypatch.setattr("mam_mdao.fem.cells.multifrontal.solver._FACTOR_DTYPE", np.float64)
+    solve_precisely(monkeypatch)
     design = np.ones((18, 3, 6))
     design[6:12, :, 1:3] = 0
-    result = mam_mdao.evaluate(limited(kind, 8 / 3), design=design)
-    checker = PartChecker(result.structure)
-    bounds = Bounds(checker, result.part, "map")
-    part = finished_part(checker, bounds.exported(bounds.start), result.part, "map", is_checked=False)
-    step = Step(checker, bounds, bounds.start, part, None, StepSettings(1, 0, 0.3, 0.05, 0, 1))
+    step = first_step(limited(kind, 8 / 3), design, budget=0.05)
     problem = step.posed(STUDIES["concurrent"][0], named_adapter("mma"), 1, 50.0)
     kinds = {type(each.response).__name__ for each in step._limits}
     assert kinds >= {"StressNorm", "LoadDisplacement", "Vibration", *["BoltResponse"][: kind == "bolt"]}
-    random = np.random.default_rng(0)
-    start = random.uniform(-0.2, 0.2, problem["surface_move"].size)
-    change = random.normal(1, 1, start.size)
-
-    def responses(length):
-        problem["surface_move"] = start + length * change
-        problem.run_model()
-        return problem["surface_excess"].copy()
-
-    differences = (responses(1e-5) - responses(-1e-5)) / 2e-5
-    responses(0)
-    totals = problem.compute_totals("surface_excess", "surface_move", return_format="array")
-    assert totals @ change == pytest.approx(differences, rel=1e-4)
+    totals, differences = directional_derivatives(problem, ["surface_excess"])
+    assert totals == pytest.approx(differences, rel=1e-4)
 
 
 @pytest.mark.parametrize("kind", ["pin and link", "ball", "relief"])

@@ -71,6 +71,7 @@ def refusals(browser):
     return " ".join(each.text for each in browser.find_elements("css selector", "output.no")).strip()
 
 
+@pytest.mark.slow
 def test_units_commas_and_a_typographic_minus_are_typed_key_by_key(browser):
     chromium.show(browser, mam_json("init", saved(link()))["page"])
     chromium.pick(

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from moving import directional_derivatives, first_step, solve_precisely
 
 import mam_mdao
 from mam_mdao.drivers.choice import named_adapter
@@ -9,14 +10,9 @@ from mam_mdao.errors import SolveError
 from mam_mdao.fem.cells.moving.displacement import LoadDisplacement
 from mam_mdao.fem.cells.moving.modes import Buckling, Vibration
 from mam_mdao.fem.cells.moving.stress import SurfaceStress
-from mam_mdao.optimize.polishing.bounds import Bounds
-from mam_mdao.optimize.polishing.parts import finished_part
-from mam_mdao.optimize.polishing.step import Step, StepSettings
 from mam_mdao.studies import STUDIES
-from mam_mdao.verification.checker import PartChecker
 
 pytestmark = pytest.mark.usefixtures("rough_check")
-SETTINGS = StepSettings(aggressiveness=1, margin=0, move_limit=0.3, budget=1, fairing=0, iterations=1)
 LENGTH = 60
 ROD = {
     "domain": {"box": [LENGTH, 12, 12], "element_size": 2},
@@ -29,11 +25,7 @@ def step_of(tables):
     """For a round rod of about 8 mm. Gives its radius too."""
     case = mam_mdao.case_from_dict(tables)
     centres = np.indices((LENGTH // 2, 6, 6)) * 2 + 1
-    result = mam_mdao.evaluate(case, design=np.clip(4.7 - np.hypot(*(centres[1:] - 6)), 0, 1))
-    checker = PartChecker(result.structure)
-    bounds = Bounds(checker, result.part, "map")
-    part = finished_part(checker, bounds.exported(bounds.start), result.part, "map", is_checked=False)
-    moving = Step(checker, bounds, bounds.start, part, None, SETTINGS)
+    moving = first_step(case, np.clip(4.7 - np.hypot(*(centres[1:] - 6)), 0, 1))
     vertices = moving._front.vertices
     return moving, np.hypot(*(vertices[np.abs(vertices[:, 0] - 30) < 15, 1:] - 6).T).mean()
 
@@ -60,10 +52,7 @@ def test_a_rod_responds_to_an_offset_as_beam_theory_says():
 
 
 def test_the_total_derivatives(monkeypatch):
-    monkeypatch.setattr("mam_mdao.fem.cells.moving.modes._ModeNorm.tolerance", 1e-7)
-    monkeypatch.setattr(
-        "mam_mdao.fem.cells.multifrontal.solver._FACTOR_DTYPE", np.float64
-    )  # differences would show the rounding
+    solve_precisely(monkeypatch)
     tip = ROD["load"][0]["box"]
     moving, _ = step_of(
         ROD
@@ -80,17 +69,6 @@ def test_the_total_derivatives(monkeypatch):
     )
     problem = moving.posed(STUDIES["concurrent"][0], named_adapter("mma"), 1, 50.0)
     assert problem["surface_excess"].size == 7  # stress, buckling and frequency under both sets, and one displacement
-    random = np.random.default_rng(0)
-    start = random.uniform(-0.2, 0.2, problem["surface_move"].size)
-    change = random.normal(1, 1, start.size)
-
-    def responses(step):
-        problem["surface_move"] = start + step * change
-        problem.run_model()
-        return np.concatenate([problem["cost"], problem["surface_excess"]])
-
-    differences = (responses(1e-5) - responses(-1e-5)) / 2e-5
-    responses(0)
-    totals = problem.compute_totals(["cost", "surface_excess"], "surface_move", return_format="array")
-    assert totals @ change == pytest.approx(differences, rel=1e-3)
+    totals, differences = directional_derivatives(problem, ["cost", "surface_excess"])
+    assert totals == pytest.approx(differences, rel=1e-3)
     assert np.abs(differences).min() > 1e-2

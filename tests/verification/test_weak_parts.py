@@ -72,6 +72,7 @@ def test_a_column_that_is_loaded_off_its_axis_follows_the_secant_formula():
     assert not built.holds and built.load_cases[0].surface_stress_mpa == pytest.approx(830, rel=0.04)
 
 
+@pytest.mark.slow
 def test_an_arch_snaps_through():
     """CalculiX finds the limit at 21.6 N in plane stress, and 2.1 mm under the full 29 N."""
     perfect = verified("arch", {"design.imperfection": 0, "design.safety_factor": 1})
