@@ -204,13 +204,14 @@ def _finished_result(
     """The result of this same run, if the folder contains it and the run is complete."""
     if (folder / CHECKPOINT).exists() or not (folder / "result.json").exists():
         return None
-    from mam_mdao.fem.voxel.fingerprint import has_other_files
+    from mam_mdao.fem.voxel.fingerprint import has_other_files, has_other_joints
     from mam_mdao.output.stored import read_result
     from mam_mdao.parallel.subdomain import whole_structure
 
-    document = read_result(folder)
+    document, structure = read_result(folder), whole_structure(case, world())
     if (
-        document["fingerprint"] == whole_structure(case, world()).fingerprint
+        document["fingerprint"] == structure.fingerprint
+        and not has_other_joints(document, case, structure.space)
         and not has_other_files(document, case)
         and document["study"] == study
         and settings["optimizer"] in ("auto", document["optimizer"])

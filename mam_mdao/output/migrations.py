@@ -35,6 +35,8 @@ def migrate_result(
         _add_collapse_row(document)
     if "bolts" not in document["as_built"]:
         document["as_built"]["bolts"] = []
+        for support in document["resolved_case"]["support"]:
+            _add_missing(support, joint="bonded")
         if any(each.get("surface", {}).get("hole") for each in document["resolved_case"]["support"]):
             document["warnings"].append(_BONDED_HOLES)
     if scene is not None:

@@ -152,6 +152,23 @@ def test_regions_are_kept_and_carry_a_mass_together():
     assert result.structure.space.solid.sum() * 8 == 4 * 8 * 4 + 2 * 8 * 16
 
 
+@pytest.mark.parametrize("bonded", ["support.0.joint=bonded", "load.0.bearing=false"])
+def test_the_result_for_a_bonded_hole_is_not_taken_for_that_of_a_joint(bonded):
+    saved(bar(), "room.stl")
+    case = [
+        'domain = { file = "room.stl", element_size = 4 }',
+        'design = { formulation = "paper" }',
+        'support = [{ surface = { at = [8, 4, 11] } }, { face = "x-" }]',
+        "load = [{ surface = { at = [40, 4, 11] }, force = [0, 0, -200] }]",
+    ]
+    Path("case.toml").write_text("\n".join(case))
+    run = "run", "case.toml", "--out=out", "--max-iterations=1", "--resume"
+    first = mam_json(*run, f"--set={bonded}", status=3)
+    Path("out/checkpoint.npz").unlink()
+    assert mam_json(*run, f"--set={bonded}", status=3) == first
+    assert "result of another case" in mam(*run).stderr
+
+
 def test_the_commands_show_joints_and_bolts():
     saved(bar(), "room.stl")
     case = [

@@ -10,7 +10,7 @@ from mam_mdao.errors import InputError
 from mam_mdao.fem.voxel.selection import Selection
 from mam_mdao.geometry.voxels.space import DesignSpace
 
-# These are left out like any default, so that a checkpoint of 0.1.0 resumes once its case states them.
+# These are left out like any default, so that a checkpoint of 0.1.0 also resumes if its case states them.
 _DEFAULTS_OF_0_1 = ("angle", 20.0), ("bearing", False), ("joint", "bonded")
 
 
@@ -54,6 +54,17 @@ def file_digests(case: Case) -> dict[str, str | None]:
 def has_other_files(result: dict[str, Any], case: Case) -> bool:
     """Whether a file of the case has changed since a result was made, as far as the result has its digest."""
     return any(result[key] not in (None, digest) for key, digest in file_digests(case).items())
+
+
+def has_other_joints(result: dict[str, Any], case: Case, space: DesignSpace) -> bool:
+    """For a result with the case's fingerprint, which does not tell a bonded hole from one with a pin or a bolt."""
+    tables = case.to_dict()
+    places = [(kind, int(index)) for kind, index in (key.split(".") for key, _ in space.holes)]
+    return any(
+        result["resolved_case"][kind][index].get(key) != tables[kind][index].get(key)
+        for kind, index in places
+        for key in ("joint", "bearing")
+    )
 
 
 def _digest(case: Case, files: list[tuple[str, Path]]) -> str | None:
