@@ -76,6 +76,8 @@ def test_a_large_clamp_stays_one_although_it_has_a_hole():
         ([LEFT | {"joint": "bolt"}], "needs its size"),
         ([LEFT | {"joint": "link"}], "needs its direction"),
         ([LEFT | {"joint": "pin", "fix": "x"}], "remove fix"),
+        ([LEFT | {"bolt": "M5"}] * 2, r"support\.1: it acts in the hole of the bolt of support\.0"),
+        ([LEFT, LEFT | {"bolt": "M5"}], r"support\.0: it acts in the hole of the bolt of support\.1"),
         ([LEFT], "can still turn about y; .* add a support"),
         ([LEFT | {"bolt": {"size": "M5", "friction": 0}}], "can still turn about y"),
         ([LEFT | {"joint": "pin"}, RIGHT | {"joint": "link", "direction": [1, 0, 0]}], "can still turn about y"),
@@ -90,6 +92,18 @@ def test_a_large_clamp_stays_one_although_it_has_a_hole():
 def test_refusals_before_any_solve(support, message):
     with pytest.raises(InputError, match=message):
         discretize(case_in(bar(), 4, support=support, load=PUSHED))
+
+
+def test_a_bolt_through_two_ears_is_refused_and_one_in_a_counterbore_is_not():
+    tables = {
+        "support": [{"cylinder": {"from": [8, 0, 8], "to": [8, 24, 8], "radius": 7}, "bolt": "M5"}],
+        "load": PUSHED,
+    }
+    with pytest.raises(InputError, match=r"support\.0\.bolt: the region has several holes on one axis"):
+        discretize(case_in(bar(width=24) - Manifold.cube([18, 12, 16]).translate([0, 6, 0]), 2, **tables))
+    counterbored = bar(width=24) - hole(8, 8, 6, 10).translate([0, 14, 0])
+    (bolt,) = joints_of(discretize(case_in(counterbored, 2, **tables)).space.supports[0])
+    assert bolt.spans.tolist() == [[0, pytest.approx(14)]]
 
 
 @pytest.mark.parametrize(("force", "design"), [(-900, {}), (900, {"min_frequency": 10})])

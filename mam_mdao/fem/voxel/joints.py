@@ -1,7 +1,7 @@
 """The joints of a case on its grid."""
 
 from dataclasses import replace
-from itertools import islice
+from itertools import islice, permutations
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from mam_mdao.case.schema import Case
 from mam_mdao.fem.joints.statics import RigidPart, plain_restraints
 from mam_mdao.fem.voxel.mesh import Mesh
 from mam_mdao.fem.voxel.selection import Selection
-from mam_mdao.geometry.faces.joints import JointShape, joints_of
+from mam_mdao.geometry.faces.joints import Joint, JointShape, joints_of
 
 
 def with_statics(
@@ -22,6 +22,7 @@ def with_statics(
     for acting, load_cases in case.support_sets.items():
         if not any(joints[index] for index in acting):
             continue
+        problems += _shared_holes([(index, joint) for index in acting for joint in joints[index]])
         plain = [
             plain_restraints(case.support[n], supports[n].face, positions[supports[n].nodes(mesh)])
             for n in acting
@@ -51,6 +52,16 @@ def with_statics(
         replace(each, face=each.face.with_joints(own)) if isinstance(each.face, JointShape) else each
         for each, own in zip(supports, joints, strict=True)
     ], problems[:1]
+
+
+def _shared_holes(joints: list[tuple[int, Joint]]) -> list[str]:
+    """A second joint in the hole of a bolt would take some of its load, and flatter its margins."""
+    return [
+        f"support.{second}: it acts in the hole of the bolt of support.{first}; choose another hole, or remove it"
+        for (first, bolt), (second, other) in permutations(joints, 2)
+        if bolt.seats and not other.is_contact
+        if other.surrounds(bolt.centre + bolt.spans[0].mean() * bolt.axis)
+    ]
 
 
 def nodes_in_holes(mesh: Mesh, supports: list[Selection]) -> np.ndarray:

@@ -78,6 +78,11 @@ def joints_in(features: Features, holes: list[Hole], walls: FaceShape, table: Re
         hole, own = holes[narrowest], np.isin(owners, group)
         face = FaceShape(walls.triangles[own], walls.normals[own], hole.cylinder if hole.is_round else None)
         if isinstance(table, Support) and table.bolt:
+            if sum(2 * holes[number].radius <= fitting_holes(table.bolt.thread)[1] for number in group) > 1:
+                raise NoSuchFace(
+                    ".bolt: the region has several holes on one axis, and a bolt clamps only one; give each hole its "
+                    'own support, or replace the bolt by joint = "pin" if it goes through them all'
+                )
             joints.append(_bolt(features, hole, table))
             continue
         joint = Joint("load", face, face.middle, hole.cylinder.axis, hole.radius)

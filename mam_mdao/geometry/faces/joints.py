@@ -78,6 +78,11 @@ class Joint:
         """For each height along the axis, the number of the nearest of its `spans`."""
         return np.abs(heights[:, None] - np.clip(heights[:, None], *self.spans.T)).argmin(axis=1)
 
+    def surrounds(self, point: np.ndarray) -> bool:
+        """Whether a point is in one of its holes."""
+        height, spoke = self.split(point)
+        return bool(lengths(spoke) < self.radius and any(low < height < high for low, high in self.spans))
+
     def rotations(self, load_case: str = "") -> np.ndarray:
         """(k, 3): the axes about which it prevents turning."""
         is_held = [self.holds_tilt, self.holds_tilt, self.holds_spin or load_case in self.balanced_in]
