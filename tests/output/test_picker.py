@@ -105,20 +105,22 @@ def test_units_commas_and_a_typographic_minus_are_typed_key_by_key(browser):
 
 
 def test_joints_are_picked_and_a_mechanism_is_not_saved(browser):
-    chromium.show(browser, mam_json("init", saved(bar()))["page"])
-    left, right = [8, 1, 5.05], [40, 1, 5.05]
+    chromium.show(browser, mam_json("init", saved(bar() - hole(24, 8, 3, 8)))["page"])
+    left, middle, right = ([x, 1, 5.05] for x in (8, 24, 40))
     chromium.pick(browser, [24, 4, 16], "force", {"force-z": "-500"})
     chromium.pick(browser, left, "support", {"joint": "pin"})
     chromium.pick(browser, right, "support", {"joint": "link", "along-x": "1"})
     assert "can still move" in browser.find_element("id", "advice").text
-    chromium.pick(browser, right, "support", {"joint": "bolt", "thread": "M5", "grade": "10.9", "friction": "0,2"})
+    chromium.pick(browser, middle, "support", {"joint": "bolt", "thread": "M5", "grade": "10.9", "friction": "0,2"})
     chromium.pick(browser, [30, 4, 16], "mass", {"mass": "1", "sides-x": "1 in", "sides-y": "20", "sides-z": "30"})
-    chromium.pick(browser, [24, 0, 8], "support", {"joint": "contact"})
+    chromium.pick(browser, [16, 0, 8], "support", {"joint": "contact"})
     case = saved_case(browser)
     pin, link, bolted, resting = case.support
     assert (pin.joint, link.joint, link.direction, resting.joint) == ("pin", "link", (1, 0, 0), "contact")
     assert (bolted.bolt.size, bolted.bolt.grade, bolted.bolt.friction) == ("M5", "10.9", 0.2)
     assert case.mass[0].size == pytest.approx((25.4, 20, 30)) and not mam_json("check", "part.toml")["problems"]
+    chromium.pick(browser, middle, "support", {"joint": "pin"})
+    assert "has a second support" in browser.find_element("id", "advice").text
     assert not [entry for entry in browser.get_log("browser") if entry["level"] == "SEVERE"]
 
 

@@ -63,6 +63,8 @@ function lack(items, size, isAccelerated) {
   for (const name of names) {
     const acting = of("support").filter((item) => !item.cases.length || item.cases.some((other) => same(name, other)));
     const isOnSupport = (load) => acting.some(({ face, fix }) => (fix === "xyz" || (face.hole && !fix)) && load.face.triangles.every((each) => face.triangles.includes(each)));
+    const sharesHole = (bolt) => acting.some((other) => other !== bolt && !["bonded", "contact"].includes(other.joint) && other.face.triangles.includes(bolt.face.triangles[0]));
+    if (acting.some((item) => item.joint === "bolt" && sharesHole(item))) return "The hole of a bolt has a second support. Remove one of them.";
     if (!isHeld(acting)) return `The part can still move in the load case ${quoted(name)}. Add a support, or fix more directions.`;
     if (!isAccelerated && of("load").filter((item) => same(item.name || "default", name)).every(isOnSupport)) return `The load case ${quoted(name)} acts only on a support.`;
   }
