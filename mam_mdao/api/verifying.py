@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -148,13 +149,14 @@ def _refuse_misplaced(path: Path, shape: MeshShape, surface: Surface, checker: P
 def _refuse_own_holes(path: Path, surface: Surface, checker: PartChecker) -> None:
     """Joints are found in the design space. A region in a hole that only the part has would be bonded to its wall."""
     case, space = checker.structure.case, checker.structure.space
-    features = Features(*mesh_of(surface.solid))
+    features = cache(lambda: Features(*mesh_of(surface.solid)))
     for key, shapes in (("support", space.supports), ("load", space.loads)):
         for index, (table, shape) in enumerate(zip(getattr(case, key), shapes, strict=True)):
             if is_bonded(table) or (region := shape.solid()) is None:
                 continue
-            is_hollow = (region ^ surface.solid).volume() < _FILLED * (region ^ checker.geometry.room).volume()
-            holes = holes_in(features, shape, checker.geometry.patch_size, key == "support", False) if is_hollow else []
+            if (region ^ surface.solid).volume() >= _FILLED * (region ^ checker.geometry.room).volume():
+                continue
+            holes = holes_in(features(), shape, checker.geometry.patch_size, key == "support", False)
             if centres := [hole.centre.tolist() for hole in holes if hole.is_round]:
                 bonding = 'joint = "bonded"' if key == "support" else "bearing = false"
                 raise InputError(
