@@ -139,7 +139,7 @@ class ExactGeometry(SurfaceBuilder):
     def _new_surface(self, part: Part) -> Surface | None:
         mesh = self._structure.mesh
         if part.level_set is not None:
-            return self.polished(Distance(sample_grid(mesh.grid), part.level_set).solid(self.exact_planes))
+            return self.polished(Distance(sample_grid(mesh.grid), part.level_set).smooth_solid(self.exact_planes))
         cells = spread(mesh.cells, part.solid)
         planes = [
             plane

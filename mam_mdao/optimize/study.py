@@ -134,7 +134,7 @@ class StudyRun:
         before = copied(self._snapshot(descent))
         release_memory(descent.problem)
         monitor.stage += 1
-        polished, status = polish(context, best, descent.stage, self.checkpoint, before, saved_polishing)
+        polished, status = polish(context, best, descent.stage, self.checkpoint, before, saved_polishing, None)
         if polished and self._caps and not best.verdict.is_draft:
             self._caps.consider(best)
         if polished or status != "converged" or not descent.has_steps_left or monitor.remaining < _TO_CONTINUE:

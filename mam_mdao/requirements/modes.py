@@ -18,7 +18,8 @@ from mam_mdao.requirements.on_surface import SurfaceLimit, SurfaceStep
 from mam_mdao.shape.projection import load_bearing
 
 _ACTIVE_FROM = 0.5  # of its limit; a smaller eigenvalue cannot reach the limit in one step of polishing
-_USUAL_NEED = 1.35  # times the safety factor; about the buckling factor that a strut needs with its imperfection
+_NEED_MARGIN = 1.08  # on the check's estimate of the needed factor; nearer to it, the check of collapse takes long
+_USUAL_NEED = 1.7  # times the safety factor; about the buckling factor that a strut needs with its imperfection
 
 
 class _ModeLimit(Requirement):
@@ -79,7 +80,7 @@ class BucklingLimit(_ModeLimit):
         for own, case in enumerate(solid.cases):
             modes = Buckling(solid, own)
             expected = (_USUAL_NEED if design.imperfection else 1) * design.safety_factor
-            least = max(design.least_buckling_factor, analysis.needed_factors[case] if analysis else expected)
+            least = max(design.least_buckling_factor, _NEED_MARGIN * analysis.needed_factors[case] if analysis else expected)
             largest = 1 / analysis.buckling_factors[case] if analysis else modes.peak(_ACTIVE_FROM / least / 2)
             if (ratio := least * largest) > _ACTIVE_FROM:
                 limits.append(step.limit(modes, ratio))

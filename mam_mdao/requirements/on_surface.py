@@ -1,5 +1,6 @@
 """The interface of a requirement to one step of polishing."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -7,7 +8,10 @@ import numpy as np
 
 from mam_mdao.fem.cells.analysis import SurfaceAnalysis
 from mam_mdao.fem.cells.moving.solid import MovingSolid
+from mam_mdao.geometry.level_set.distance import Distance
 from mam_mdao.geometry.level_set.front import Front
+
+TARGET = 0.98  # of each limit; the check of the next part differs from the prediction by about the rest
 
 
 class Response(Protocol):
@@ -23,8 +27,11 @@ class Response(Protocol):
 
 @dataclass(frozen=True, eq=False)
 class SurfaceLimit:
+    """`update` is called after each iteration, and may change the response."""
+
     response: Response
     bound: float
+    update: Callable[[], None] = lambda: None
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,23 +42,26 @@ class SurfaceStep:
     ----------
     front, sites
         Its surface, and the point of the part that each vertex represents.
+    room
+        The design space without its voids.
     strength
         The yield strength at each site. It is infinite for a vertex that represents no point of the part.
     analysis
         The check's analysis, or None in a step that uses only its own coarser one.
-    aggressiveness
-        From 1 in the first steps, which search for a lighter shape, to 0 in the last, which only add material.
-    margin
-        The distance from each limit to aim for, as a fraction of the limit.
+    multipliers
+        (cases, vertices): those of the stress, per area. The step updates them, and hands them on to the next.
+    inwards
+        How far the surface may move inwards, in elements.
     """
 
     front: Front
     sites: np.ndarray
+    room: Distance
     strength: np.ndarray
     analysis: SurfaceAnalysis | None
-    aggressiveness: float
-    margin: float
+    multipliers: np.ndarray
+    inwards: float
 
     def limit(self, response: Response, ratio: float) -> SurfaceLimit:
         """The constraint on a response that is now at this ratio to its limit."""
-        return SurfaceLimit(response, (1 - self.margin) * response.value() / ratio)
+        return SurfaceLimit(response, TARGET * response.value() / ratio)

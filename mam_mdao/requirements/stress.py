@@ -16,7 +16,7 @@ from mam_mdao.geometry.faces.skins import lengths
 from mam_mdao.requirements.base import BeforeRun, Requirement, place_text
 from mam_mdao.requirements.constraints.stress import StressCorrector, StressExcess
 from mam_mdao.requirements.on_surface import SurfaceLimit, SurfaceStep
-from mam_mdao.requirements.surface_stress import stress_limits
+from mam_mdao.requirements.surface_stress import stress_limit
 from mam_mdao.shape.projection import load_bearing
 from mam_mdao.structure.stress import Stress
 
@@ -98,7 +98,7 @@ class StressLimit(Requirement):
         return Check("supports", failures, peak - 1, reading=f"mean utilization {peak:.3f}; at most 1")
 
     def on_surface(self, solid: MovingSolid, step: SurfaceStep) -> list[SurfaceLimit]:
-        return stress_limits(solid, step)
+        return [stress_limit(solid, step)]
 
 
 def _beside_point_load(built: BuiltPart, place: list[float]) -> str:

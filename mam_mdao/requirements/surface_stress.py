@@ -1,95 +1,78 @@
-"""The stress constraints of shape optimization.
-
-Three p-norms replace a constraint at every point. Their weights make each norm start the step at the utilization that
-the check has found. One covers the whole surface. Its optimum leaves notches over the limit, where relief is expensive,
-so the other two cover only the most stressed vertices. A large part may get a fourth.
-"""
+"""The utilization at each vertex of a moving surface, as the check has found it or is expected to."""
 
 import numpy as np
 from scipy.spatial import KDTree
 
+from mam_mdao.fem.cells.analysis import SurfaceAnalysis
 from mam_mdao.fem.cells.moving.solid import MovingSolid
-from mam_mdao.fem.cells.moving.stress import StressNorm, SurfaceStress
+from mam_mdao.fem.cells.moving.stress import SurfaceStress
 from mam_mdao.fem.exclusion import counted_points
 from mam_mdao.geometry.balls import is_near, unbalanced_tree
-from mam_mdao.requirements.on_surface import SurfaceLimit, SurfaceStep
+from mam_mdao.requirements.constraints.local_stress import LocalStress
+from mam_mdao.requirements.on_surface import TARGET, SurfaceLimit, SurfaceStep
 
-_STRESS_MARGIN = 0.03  # added to the step's margin; with less, fewer steps end with a part that holds
-_EXPONENTS = 30, 20  # in the most cautious step and in the most aggressive
-_GROWTH = 0.12  # by how much the most aggressive step lets a stress rise that is below its limit
-_HOT_SPOT_FRACTIONS = 0.02, 0.002  # of the vertices, in the norms of the hot spots
-# On a large part these fractions hold so many vertices that one notch can stay over its limit for many steps. Steps
-# that only add material get one more norm, over this many vertices. Fewer would follow the noise of the check.
-_HOT_SPOT_VERTICES = 12
-_OVERSHOOT = 0.8  # of a hot spot's excess; the check confirms only part of the relief that the model predicts there
-# Passes of smoothing. The first count smooths the noise of the large cells. Hot spots get more, since the
-# optimizer would otherwise relieve a notch in ways that the check does not confirm.
-_LOCAL_PASSES = 2
-_HOT_SPOT_PASSES = 8
-_PEAK_UTILIZATION = 0.97  # every point of the check above this is assigned to a vertex
+_UNCHECKED_FACTOR = 1.1  # the check finds so much more than the large cells of a step
+_EXCLUDED_WEIGHT = 0.8  # of the stress that the check excludes, so that no neck forms there
+# The shape has little influence on the stress of a fixed face, so an estimate there is limited to these utilizations,
+# where the stress counts and where it is excluded.
+_MAX_ON_FIXED_FACE = 1.1, 0.85
+_MAX_UNREAD = 0.95  # the same for any vertex at which a check has no reading
+# A peak of the check moves with the surface, so each point above this utilization counts for its nearest vertices.
+_PEAK_UTILIZATION, _NEAREST = 0.87, 4
 _CORRECTION_RANGE = 0.5, 3.0  # of the factor by which the check may correct the model's stress
-# Stress that the check excludes still has these weights: on the free surface, so that no neck forms there, and on a
-# fixed face, where the shape has little influence on it.
-_EXCLUDED_WEIGHTS = 0.85, 0.5
-_MAX_EXCLUDED_UTILIZATION = 0.8  # on a fixed face
-_NEAR_SUPPORT_FACTOR = 1.03  # the stress there falls less than the large cells of a step predict
-_UNCHECKED_FACTOR = 1.08  # the check finds more than the large cells of a step; a lower factor costs one more check
+# The error of a prediction grows with the change. So a stress may use only part of its reserve in one step, and one that
+# is over the target aims under it. These are the fractions of its distance from the target that it keeps, and the most.
+_KEPT_UNDER, _KEPT_OVER, _MAX_KEPT = 0.4, 0.1, 0.1
 
 
-def stress_limits(solid: MovingSolid, step: SurfaceStep) -> list[SurfaceLimit]:
-    front = step.front
-    size = 2 * front.shape.grid.size
+def stress_limit(solid: MovingSolid, step: SurfaceStep) -> SurfaceLimit:
     touches = [*solid.loaded.supports, *(each.touch for each in solid.loaded.applied)]
-    acted_on = is_near(np.vstack([touch.points for touch in touches]), step.sites, size / 4)
-    stress = SurfaceStress(solid, front, step.sites, acted_on)
-    utilization = _utilization(solid, step, stress.field(_LOCAL_PASSES), size)
-    if step.analysis and solid.supports:
-        supports = KDTree(np.vstack([touch.points for touch in solid.loaded.supports]))
-        from_support = supports.query(step.sites, distance_upper_bound=3 * size)[0] / size
-        utilization *= np.interp(from_support, (1.5, 3), (_NEAR_SUPPORT_FACTOR, 1))
-    target = 1 - step.margin - _STRESS_MARGIN
-    growth = (1 + _GROWTH * step.aggressiveness) * max(target / utilization.max(), 1)
-    exponent = float(np.interp(step.aggressiveness, (0, 1), _EXPONENTS))
-
-    def limit(where: np.ndarray | bool, passes: int, allowed: np.ndarray | float) -> SurfaceLimit:
-        norm = StressNorm(stress, where * utilization / np.maximum(stress.field(passes), 1e-12), exponent, passes)
-        return SurfaceLimit(norm, norm.of(np.where(where, allowed, 0)))
-
-    limits = [limit(True, _LOCAL_PASSES, np.minimum(growth * utilization, target))]
-    if step.analysis and utilization.max() > target:
-        few = _HOT_SPOT_VERTICES / len(front)
-        for fraction in (
-            [*_HOT_SPOT_FRACTIONS, few]
-            if not step.aggressiveness and few < _HOT_SPOT_FRACTIONS[-1] / 4
-            else _HOT_SPOT_FRACTIONS
-        ):
-            level = max(target, np.quantile(utilization.max(axis=0), 1 - fraction, method="lower"))
-            limits.append(limit(utilization >= level, _HOT_SPOT_PASSES, target * (target / level) ** _OVERSHOOT))
-    return limits
-
-
-def _utilization(solid: MovingSolid, step: SurfaceStep, field: np.ndarray, size: float) -> np.ndarray:
-    """(cases, vertices): the utilization of a stress `field`, corrected towards the check's if there is one."""
-    analysis = step.analysis
-    vertices = step.sites
+    acted_on = is_near(np.vstack([touch.points for touch in touches]), step.sites, step.front.shape.grid.size / 2)
+    stress = SurfaceStress(solid, step.front, step.sites, acted_on, step.room)
+    field = np.maximum(stress.field(), 1e-12)
     own = field * solid.loaded.case.design.safety_factor / step.strength
-    excluded = np.where(
-        step.front.free, _EXCLUDED_WEIGHTS[0] * own, np.minimum(_EXCLUDED_WEIGHTS[1] * own, _MAX_EXCLUDED_UTILIZATION)
-    )
-    if analysis is None:
-        return np.where(counted_points(solid.loaded, vertices, size), _UNCHECKED_FACTOR * own, excluded)
-    counted = analysis.demand[solid.cases]
-    distance, nearest = unbalanced_tree(analysis.points).query(vertices)
-    checked = counted[:, nearest] * (distance < max(size / 2, analysis.cube_size / 5))
-    highest = np.flatnonzero(
-        (counted > _PEAK_UTILIZATION).any(axis=0)
-    )  # the vertices are too far apart to meet every peak
+    utilization = _estimated(solid, step, own)
+    allowed: np.ndarray | float = TARGET
+    if step.analysis:
+        utilization = _as_checked(solid, step, step.analysis, own, np.minimum(utilization, _MAX_UNREAD))
+        reserve = TARGET - utilization
+        allowed = TARGET - np.minimum(np.maximum(_KEPT_UNDER * reserve, -_KEPT_OVER * reserve), _MAX_KEPT)
+    local = LocalStress(stress, utilization / allowed / field, step)
+    return SurfaceLimit(local, 1.0, local.update)
+
+
+def _estimated(solid: MovingSolid, step: SurfaceStep, own: np.ndarray) -> np.ndarray:
+    """(cases, vertices), from the model's `own` utilization alone."""
+    is_counted = counted_points(solid.loaded, step.sites)
+    estimate = np.where(is_counted, _UNCHECKED_FACTOR, _EXCLUDED_WEIGHT) * own
+    return np.where(step.front.free, estimate, np.minimum(estimate, np.where(is_counted, *_MAX_ON_FIXED_FACE)))
+
+
+def _as_checked(
+    solid: MovingSolid, step: SurfaceStep, analysis: SurfaceAnalysis, own: np.ndarray, unread: np.ndarray
+) -> np.ndarray:
+    """(cases, vertices): the check's utilization, or the `unread` one where it has none."""
+    sites = step.sites
+    reach = step.front.shape.grid.size
+    demand = analysis.demand[solid.cases]
+    distance, nearest = unbalanced_tree(analysis.points).query(sites)
+    checked = demand[:, nearest] * (distance < max(reach, analysis.cube_size / 5))
+    peaks = np.flatnonzero((demand > _PEAK_UTILIZATION).any(axis=0))
     inside = np.flatnonzero(np.isfinite(step.strength))
-    np.maximum.at(checked.T, inside[KDTree(vertices[inside]).query(analysis.points[highest])[1]], counted.T[highest])
-    utilization = np.where(checked > 0, np.clip(checked, *np.multiply.outer(_CORRECTION_RANGE, own)), excluded)
-    for support in solid.supports:  # the mean over a contact has a limit of its own
-        if len(analysis.contacts[support]) and (on := is_near(analysis.contacts[support], vertices, size / 2)).any():
-            shares = np.minimum(own[:, on] / (own[:, on].mean(axis=1, keepdims=True) + 1e-12), 1)
-            of_contact = analysis.contact_utilization[solid.cases, support]
-            utilization[:, on] = np.maximum(utilization[:, on], of_contact[:, None] * shares)
+    around = inside[KDTree(sites[inside]).query(analysis.points[peaks], _NEAREST)[1]]
+    np.maximum.at(checked.T, around, demand.T[peaks, None])
+    utilization = np.where(checked > 0, np.clip(checked, *np.multiply.outer(_CORRECTION_RANGE, own)), unread)
+    # Collapse and the mean over a contact each have one utilization for a region. Its more stressed half takes it.
+    for row, case in enumerate(solid.cases):
+        if analysis.collapse[case] > 1 and (on := checked[row] == analysis.collapse[case]).any():
+            read = np.minimum(analysis.utilization[case, nearest[on]], checked[row, on])
+            utilization[row, on] = np.maximum(read, checked[row, on] * _shares(own[row, on]))
+    for support in solid.supports:
+        if len(analysis.contacts[support]) and (on := is_near(analysis.contacts[support], sites, reach)).any():
+            of_contact = analysis.contact_utilization[solid.cases, support, None]
+            utilization[:, on] = np.maximum(utilization[:, on], of_contact * _shares(own[:, on]))
     return utilization
+
+
+def _shares(own: np.ndarray) -> np.ndarray:
+    return np.minimum(own / (own.mean(axis=-1, keepdims=True) + 1e-12), 1)

@@ -18,9 +18,11 @@ from mam_mdao.geometry.voxelize import voxelize
 
 MARGIN = 2  # elements by which the samples reach past the grid on each side
 _RELAXATIONS = 4  # in each, a vertex slides towards the middle of its neighbours, and steps back onto the surface
+_MAX_SUBDIVIDED = 40_000  # triangles; four times as many would slow the check
 _LONGEST_STEP = 0.1  # samples
 _FACET = 8  # samples; the long facets of a drawing are cut to this, since they slow the search for the nearest
 _FEW_FACETS = 5000  # are searched as they are; on cut ones, a tie between two faces falls otherwise than its image
+_CURVATURE_STEP = 1.5  # samples
 _FAR = 3  # samples; a distance is known up to here
 
 
@@ -82,6 +84,22 @@ class Distance:
             return ndimage.map_coordinates(self._spline, places, prefilter=False, mode="mirror")
         return ndimage.map_coordinates(self.values, places, order=1, mode="nearest")
 
+    def curvature(self, points: np.ndarray, normals: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The larger principal curvature, which is positive in a groove, and the step along it that measures it."""
+        step = _CURVATURE_STEP * self.grid.size
+        first = unit(np.cross(normals, np.eye(3)[np.abs(normals).argmin(axis=1)]))
+        second = np.cross(normals, first)
+        middle = 2 * self.at(points, cubic=True)
+
+        def along(angles: np.ndarray | float) -> tuple[np.ndarray, np.ndarray]:
+            tangents = step * (np.cos(angles) * first.T + np.sin(angles) * second.T).T
+            sides = self.at(points + tangents, cubic=True) + self.at(points - tangents, cubic=True)
+            return (sides - middle) / step**2, tangents
+
+        # By Euler's formula, the normal curvature is a constant plus a harmonic of twice the angle.
+        harmonic = sum(along(angle)[0] * np.exp(2j * angle) for angle in np.arange(3) * np.pi / 3)
+        return along(np.angle(harmonic) / 2)
+
     def contour(self, grown: float = 0.0) -> Manifold:
         """Its solid by marching cubes, with the surface moved outwards by `grown`."""
         return level_set(np.pad((self.values + grown) / self.grid.size, 3, constant_values=-_FAR), 0, self.grid)
@@ -96,15 +114,21 @@ class Distance:
         )
         return below + np.float32(last % 1) * (above - below)
 
-    def solid(self, planes: Iterable[MirrorPlane] = ()) -> Manifold:
-        """The solid with even triangles, whose vertices lie on a cubic spline and so do not show the grid.
+    def solid(self) -> Manifold:
+        """The solid with even triangles, whose vertices lie on a cubic spline and so do not show the grid."""
+        return self._relaxed(self.contour(), _RELAXATIONS)
 
-        One half of it is mirrored in each of the `planes`.
+    def smooth_solid(self, planes: Iterable[MirrorPlane]) -> Manifold:
+        """The same with each triangle cut into four, unless there are many. One half is mirrored in each plane.
+
+        On a thin member, the edges between the larger triangles raise the stress by up to a tenth.
         """
-        return reduce(symmetrized, planes, self._relaxed())
+        solid = self.solid()
+        if solid.num_tri() <= _MAX_SUBDIVIDED:
+            solid = self._relaxed(solid.refine(2), 2)
+        return reduce(symmetrized, planes, solid)
 
-    def _relaxed(self) -> Manifold:
-        contour = self.contour()
+    def _relaxed(self, contour: Manifold, count: int) -> Manifold:
         if contour.is_empty():
             return contour
         vertices, faces = mesh_of(contour)
@@ -112,7 +136,7 @@ class Distance:
         of_faces = sparse.csr_array((np.ones(faces.size), (corners, np.arange(faces.size) // 3)))
         edges = sparse.csr_array((np.ones(faces.size), (corners, np.roll(faces, -1, axis=1).ravel())))
         longest = _LONGEST_STEP * self.grid.size
-        for _ in range(_RELAXATIONS):
+        for _ in range(count):
             normals = unit(of_faces @ vector_areas(vertices[faces]))
             to_middle = edges @ vertices / edges.sum(axis=1)[:, None] - vertices
             vertices += (to_middle - np.einsum("ni,ni->n", to_middle, normals)[:, None] * normals) / 2

@@ -1,11 +1,13 @@
 """The surface of a level set as a mesh whose vertices move along their normals."""
 
 from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 from scipy import ndimage, sparse
 from scipy.spatial import KDTree
 
+from mam_mdao.geometry.balls import unbalanced_tree
 from mam_mdao.geometry.faces.skins import barycentric, unit, vector_areas
 from mam_mdao.geometry.graphs import components
 from mam_mdao.geometry.level_set.distance import Distance, closest
@@ -70,9 +72,31 @@ class Front:
         is_pair = (twin[np.arange(len(twin)) - own + twin] == own) & (distance < size / 2)
         return components(len(centres), own[is_pair], twin[is_pair])[patch]
 
+    def regions(self, chosen: np.ndarray, images: list[np.ndarray]) -> np.ndarray:
+        """For each vertex the number of its connected region of `chosen` vertices, which includes its mirror `images`."""
+        twins = [unbalanced_tree(self.vertices).query(each)[1] for each in images]
+        first = np.concatenate([self._edges[0], *[np.arange(len(self))] * len(twins)])
+        second = np.concatenate([self._edges[1], *twins])
+        together = chosen[first] & chosen[second]
+        return components(len(self), first[together], second[together])
+
     def concavity(self, passes: int) -> np.ndarray:
         """The offset that would take each vertex to the mean of those around it. It is positive in a groove."""
         return np.einsum("ni,ni->n", self.smoothed(self.vertices, passes) - self.vertices, self.normals)
+
+    @cached_property
+    def curvature(self) -> tuple[np.ndarray, sparse.csr_array]:
+        """`Distance.curvature` at each vertex, and its derivative with respect to the offsets."""
+        curvature, tangents = self.shape.curvature(self.vertices, self.normals)
+        ahead, behind = (self._interpolation(self.vertices + sign * tangents)[2] for sign in (1, -1))
+        return curvature, sparse.csr_array(ahead + behind - 2 * sparse.eye_array(len(self))) / (tangents[0] @ tangents[0])
+
+    def _interpolation(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray, sparse.csr_array]:
+        """Each point's distance and nearest point on the surface, and the matrix that takes values of the vertices there."""
+        distance, face, nearest = closest(points, self.vertices, self._faces)
+        corners = self._faces[face]
+        entries = barycentric(self.vertices[corners], nearest).ravel(), corners.ravel(), 3 * np.arange(len(face) + 1)
+        return distance, nearest, sparse.csr_array(entries, (len(face), len(self)))
 
     def fillets(self, radius: float) -> np.ndarray:
         """The offset that would let a ball of this radius, which is less than the shape's `far`, reach every vertex."""
@@ -90,15 +114,15 @@ class Front:
             active = active[(inside > -step / 2) | (depth < solid.grid.size)]
         return length
 
-    def moved(self, offsets: np.ndarray) -> Distance:
-        """The level set after the move. Each sample takes the offset of its nearest point on the surface."""
+    def moved(self, offsets: np.ndarray, smoothing: float = 1.0) -> Distance:
+        """The level set after the move. Each sample takes the offset of its nearest point on the surface.
+
+        With `smoothing`, it first becomes a smooth distance function again. With none, it changes by the offsets alone.
+        """
         shape = self.shape
         near = shape.band()
         points = shape.points(near)
-        distance, face, nearest = closest(points, self.vertices, self._faces)
-        corners = self._faces[face]
-        weights = barycentric(self.vertices[corners], nearest).ravel()
-        spread = sparse.csr_array((weights, corners.ravel(), 3 * np.arange(len(face) + 1)), (len(face), len(self)))
+        distance, nearest, spread = self._interpolation(points)
         is_behind = np.einsum("ni,ni->n", points - nearest, spread @ self.normals) < 0
         is_inside = np.where(distance < shape.grid.size / 2, is_behind, shape.values[near] >= 0)
         values = np.where(shape.values >= 0, np.float32(shape.far), np.float32(-shape.far))
@@ -106,7 +130,7 @@ class Front:
         blurred = ndimage.gaussian_filter(values, _BLUR)
         values = 2 * blurred - ndimage.gaussian_filter(blurred, _BLUR)  # without the facets, and nearly as curved
         missing = self.smoothed(shape.with_values(values).at(self.vertices, cubic=True), 4)
-        free = spread @ self.smoothed(1.0 * self.free, 1)  # on an exact face, the blur would round the edges off
+        free = smoothing * spread @ self.smoothed(1.0 * self.free, 1)  # on an exact face, the blur would round the edges off
         values[near] = free * (values[near] - spread @ missing) + (1 - free) * shape.values[near] + spread @ offsets
         return shape.with_values(np.clip(values, -shape.far, shape.far))
 

@@ -20,7 +20,7 @@ from mam_mdao.geometry.voxels.space import DesignSpace
 
 _REACH = 2  # voxels by which a field is extended past its edge, so that the exact faces cut through material
 _VOLUME_TOLERANCE = 0.015
-_FACET = 0.004  # elements by which a facet may stand off from a polished surface; less takes more triangles
+_FACET = 0.008  # elements by which a facet may stand off from a polished surface; less takes more triangles
 
 
 class MirrorPlane(NamedTuple):

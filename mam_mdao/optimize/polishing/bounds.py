@@ -27,9 +27,12 @@ _BEAD_MARGIN = 1.05  # on the thickness that a bead needs, since a ray through t
 
 
 class Bounds:
-    """For the shapes that come from one `part`, whose power may change as `process` says; see `finish`."""
+    """For the shapes that come from one `part`, whose power may change as `process` says; see `finish`.
 
-    def __init__(self, checker: PartChecker, part: Part, process: str) -> None:
+    Their `start` is the surface of that part, unless another is `given`.
+    """
+
+    def __init__(self, checker: PartChecker, part: Part, process: str, given: np.ndarray | None = None) -> None:
         self._structure = structure = checker.structure
         self._size = size = structure.mesh.grid.size
         self._geometry = checker.geometry
@@ -39,7 +42,7 @@ class Bounds:
         self.room, near, nearest = Distance.with_nearest(checker.geometry.room, grid)
         self._beside = self.room.band(2) & near
         self._on_faces = nearest[self._beside[near]]  # for each sample beside a face of the design space
-        first = self._first(part)
+        first = self._first(part) if given is None else given
         clamps = union_of(solid for patch in checker.geometry.supports if (solid := patch.shape.solid()) is not None)
         self._kept = Distance.of(checker.geometry.solids, grid).values
         floor = np.maximum(self._kept - _BEHIND_FACE * size, np.minimum(Distance.of(clamps, grid).values, first))
@@ -48,9 +51,7 @@ class Bounds:
         self._floor = self.room.with_values(floor)
         self._corners = self._near_corners()
         self._find_contacts(checker)
-        start = self.clamped(self.room.with_values(first))
-        front = Front(start, self.is_free)
-        self.start = self.clamped(front.moved(np.zeros(len(front))))
+        self.start = self.smoothed(self.room.with_values(first))
 
     def _find_contacts(self, checker: PartChecker) -> None:
         """Which of the points on the faces of the design space are contacts."""
@@ -104,6 +105,16 @@ class Bounds:
         values[self._beside] = np.where(self._is_contact, through, values[self._beside])
         return shape.with_values(np.clip(values, -shape.far, shape.far))
 
+    def smoothed(self, shape: Distance) -> Distance:
+        """The shape within the bounds, as a smooth distance function."""
+        front = Front(self.clamped(shape), self.is_free)
+        return self.clamped(front.moved(np.zeros(len(front))))
+
+    @property
+    def kept(self) -> np.ndarray:
+        """The samples in or beside a solid region, a load or a clamp."""
+        return self._floor.values > -self._size / 2
+
     def images(self, points: np.ndarray) -> list[np.ndarray]:
         """The mirror images of some points."""
         images = [points]
@@ -132,21 +143,24 @@ class Bounds:
         """Which lie so far behind a face that they represent no point of the part."""
         return self.room.at(points) < -3 * _BEHIND_FACE * self._size
 
-    def offsets(self, front: Front, step: float, may_thin: bool) -> tuple[np.ndarray, np.ndarray]:
-        """The least and the greatest offset of each vertex, in a step that moves none further than `step`."""
+    def surplus(self, front: Front, step: float) -> np.ndarray:
+        """How far each vertex can move inwards before its wall is too thin, up to `step`. It may be negative."""
         case = self._structure.case
         size = self._size
         up = layers.upwards(case.domain.build_direction)
         in_layer = self._wall_width * np.sqrt(np.maximum(1 - (front.normals @ up) ** 2, 0))
         least = np.maximum(in_layer, max(layers.cubes_for(case.design.min_wall, size), _MIN_THICKNESS) * size)
         solid = front.shape.with_values(np.minimum(front.shape.values, self.room.values))
-        surplus = front.smoothed(front.thickness(solid, least.max() + 2 * step) - least, 3) / 2
+        return front.smoothed(front.thickness(solid, least.max() + 2 * step) - least, 3) / 2
+
+    def offsets(self, front: Front, step: float, surplus: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The least and the greatest offset of each vertex, in a step that moves none further than `step`."""
+        case = self._structure.case
+        size = self._size
         behind = np.minimum(self.room.at(front.vertices), 0)
         floor = self._floor.at(front.vertices)
         lower = np.minimum(behind - surplus, np.where(floor < -2 * _BEHIND_FACE * size, _MAX_THICKENING * size, 0))
         lower = np.clip(np.maximum(lower, np.minimum(floor, 0)), -step, step)
-        if not may_thin:  # except for a thin film on a solid region
-            lower = np.where(floor < -self._size / 4, np.maximum(lower, 0), lower)
         upper = step * (1 - self._corners.at(front.vertices))
         if case.design.overhang_angle:
             mobility = np.maximum(1 - 2 * front.smoothed(1.0 * self._is_underside(front.normals), 2), 0)

@@ -24,11 +24,22 @@ _TARGET_FILL = 0.58  # of an element that a repair fills; with less, more repair
 _MIN_BULGE = 0.05  # elements; the least that a repair adds where the surface lacks material
 
 
-def finished_part(checker: PartChecker, shape: Distance, earlier: Part, process: str, is_checked: bool) -> Part:
+def rough_part(checker: PartChecker, shape: Distance, earlier: Part, process: str) -> Part:
+    """The elements of a level set, with the power of the `earlier` part as far as its beads fit them."""
+    mesh = checker.structure.mesh
+    fill = np.clip(shape.values[(slice(2 * MARGIN, -2 * MARGIN),) * 3] / shape.grid.size + 0.5, 0, 1)
+    density = np.mean([fill[i::2, j::2, k::2][mesh.cells] for i, j, k in np.ndindex(2, 2, 2)], axis=0, dtype=float)
+    part = _with_power_of_solid(checker, replace(earlier, level=density, density=density), earlier)
+    if not checker.structure.case.design.fit_beads or process == "fixed":
+        return part
+    part = with_fitted_beads(checker.structure, part, process)
+    return _with_power_of_solid(checker, part, part)
+
+
+def finished_part(checker: PartChecker, shape: Distance, earlier: Part, process: str) -> Part:
     """The part of a level set, with the power of the `earlier` part as far as its beads fit.
 
-    The surface bulges wherever the printing rules need more material: on the elements that are half full, and, for a
-    part that `is_checked`, on the surface itself.
+    The surface bulges wherever the printing rules need more material, on the elements or on the surface itself.
     """
     structure = checker.structure
     mesh = structure.mesh
@@ -36,22 +47,18 @@ def finished_part(checker: PartChecker, shape: Distance, earlier: Part, process:
     bead = required_bead(structure, earlier, process)
     for repair in range(_MAX_REPAIRS + 1):
         part = checker.with_level_set(earlier, shape.values)
-        built = checker.built(part) if is_checked else None
         cells = spread(mesh.cells, part.solid)
         missing = printable(structure, cells, spread(mesh.cells, part.level), side) & ~cells
         lack = missing * (_TARGET_FILL - spread(mesh.cells, part.density))
-        if built and not missing.any():
-            lack = missing_material(built, bead, reach=0.1)
+        if not missing.any():
+            lack = missing_material(checker.built(part), bead, reach=0.1)
             lack = with_images(structure, lack > 0) * max(lack.max() / 2, _MIN_BULGE)
         if repair == _MAX_REPAIRS or not lack.any():
             break
         shape = shape.with_values(shape.values + mesh.grid.size * _bulges(lack))
     if not structure.case.design.fit_beads or process == "fixed":
         return part
-    part = _with_power_of_solid(checker, part, earlier)
-    part = (
-        with_beads_fitted_to_surface(checker, part, process) if built else with_fitted_beads(structure, part, process)
-    )
+    part = with_beads_fitted_to_surface(checker, _with_power_of_solid(checker, part, earlier), process)
     return _with_power_of_solid(checker, part, part)
 
 

@@ -1,4 +1,8 @@
-"""The last phase of a run: steps of shape optimization that move the surface until a cheaper part holds."""
+"""The last phase of a run: a shape optimization of the surface, in steps that each cut the cells anew.
+
+The first steps use only their own analysis. Each later step starts from a check of the part, which corrects that
+analysis. How far such a step may move inwards is a trust region: it shrinks after a part that fails its check.
+"""
 
 import gc
 from collections.abc import Callable
@@ -6,40 +10,34 @@ from dataclasses import replace
 
 import numpy as np
 
-from mam_mdao.core.internals import without_recorders
 from mam_mdao.core.part import Part
 from mam_mdao.core.stages import StudyStage
-from mam_mdao.drivers.adapter import Adapter
 from mam_mdao.drivers.choice import named_adapter
 from mam_mdao.errors import SolveError
-from mam_mdao.fem.cells.analysis import SurfaceAnalysis
+from mam_mdao.geometry.level_set.distance import Distance
 from mam_mdao.optimize.checkpoint import Checkpoint, Snapshot
 from mam_mdao.optimize.context import Context
 from mam_mdao.optimize.continuation import MAX_POLISHED_EXCESS
 from mam_mdao.optimize.monitor import Monitor
 from mam_mdao.optimize.polishing.bounds import Bounds
-from mam_mdao.optimize.polishing.parts import design_of, finished_part
-from mam_mdao.optimize.polishing.step import Step, StepSettings
-from mam_mdao.parallel.mma import whole_adapter
+from mam_mdao.optimize.polishing.parts import design_of, finished_part, rough_part
+from mam_mdao.optimize.polishing.step import MAX_MOVE, LastMove, MoveLimits, Step
 from mam_mdao.requirements import deferred_caps
 from mam_mdao.requirements.constraints.corrector import violation
 from mam_mdao.runtime.resources import trim_heap
 from mam_mdao.verification.checker import PartChecker
 from mam_mdao.verification.verdict import CheckedDesign
 
-# The large steps use only their own coarse analysis. Each later step starts from a check of the part.
-_LARGE = StepSettings(aggressiveness=1.0, margin=0.03, move_limit=0.35, budget=0.12, fairing=0.8, iterations=6)
-_SMALL = StepSettings(aggressiveness=0.2, margin=0.02, move_limit=0.2, budget=0.2, fairing=0.8, iterations=6)
-_REPAIR = StepSettings(aggressiveness=0.0, margin=0.0, move_limit=0.18, budget=0.2, fairing=0.5, iterations=5)
-_MARGIN_PER_FAILURE = 0.015  # each part that fails its check makes the next step aim this much further from the limits
-_MIN_SAVING = 0.05  # the fraction of the mass that a large step must save for another to follow
-_LINE_SEARCH_FACTOR = 3  # a driver with a line search takes so many times the iterations to leave an infeasible start
-_MAX_LARGE_STEPS = 8
-_MAX_CHECKED_STEPS = 10
-# The notches of a large part take twice the iterations, which cost far less than one more check.
-_LARGE_PART = 50_000  # elements
-_FAR_FROM = 1.1  # the utilization
-_DRAFT_ABOVE = 1.2  # the utilization on large cells; smaller ones seldom bring it under 1
+_TOLERANCE = 0.01  # a step that changes the volume by less than this fraction has converged
+_ITERATIONS = 6, 10  # of a step without a check and of one after a check
+_MAX_UNCHECKED_STEPS, _MAX_CHECKS = 15, 12
+_FOR_CHECKED_STEPS = 40  # iterations; with no more left, the steps without a check end
+# In elements.
+_FIRST_MOVE = 0.2  # of the first step from a check, and the least limit of a step before it
+_MOVE_PER_SAVING = 3.0  # without a check, the limit over the fraction of the volume that the last step has saved
+_LEAST_MOVES = MoveLimits(inwards=0.02, outwards=0.1)
+_SHRINK, _GROW = 0.3, 1.5  # the inward limit after a check that fails, and after one that passes
+_DRAFT_ABOVE = 1.05  # the utilization on large cells; smaller ones seldom bring it under 1
 _GARBAGE_COLLECTED_FROM = 50_000  # elements; with fewer, the garbage of a step is not worth a tenth of a second
 
 # Polishing has these stages, or does not need them. It would undo the effect of a replacement of any other.
@@ -53,37 +51,36 @@ def polish(
     checkpoint: Checkpoint,
     before: Snapshot,
     saved: Snapshot | None,
+    start: np.ndarray | None,
 ) -> tuple[CheckedDesign | None, str]:
     """A polished design that is better than the `earlier` one, if one is found, and the status.
 
     The first rank does all of it. Each checkpoint repeats the snapshot of the run `before` this phase, and `saved` is
-    the snapshot of this phase to resume from.
+    the snapshot of this phase to resume from. A level set to `start` from takes the place of the earlier shape.
     """
-    monitor, adapter = context.monitor, context.adapter
-    if context.structure.share.distributed:
-        adapter = whole_adapter(adapter)
-    elif context.may_change_optimizer:
-        adapter = named_adapter("mma")
+    monitor = context.monitor
 
     def work(
         checker: PartChecker, earlier: CheckedDesign, before: Snapshot
     ) -> tuple[CheckedDesign | None, str, Snapshot]:
         def snapshot() -> Snapshot:
+            assert polishing
             return before | {"monitor": monitor.snapshot(), "polish": polishing.snapshot()}
 
+        polishing = None
         try:
             if reason := obstacle_to_polishing(checker):
                 raise _NotPolished(f"{reason}; design.polish = false says that this is meant")
             monitor.say("polishing the surface")
-            polishing = _Polishing(checker, earlier, stage, adapter, monitor)
+            polishing = _Polishing(checker, earlier, stage, monitor, start)
             if saved:
                 polishing.restore(saved)
-            with without_recorders(adapter.driver):  # each step has other variables, which a file cannot hold
-                status = polishing.run(lambda: checkpoint.offer(checker.structure.share, snapshot))
-        except (_NotPolished, SolveError, MemoryError) as error:  # the earlier part is still valid
-            monitor.warn(f"the part is not polished: {str(error) or 'out of memory'}")
-            return None, "converged", monitor.snapshot()
-        return polishing.best, status, monitor.snapshot()
+            status = polishing.run(lambda: checkpoint.offer(checker.structure.share, snapshot))
+        except (_NotPolished, SolveError, MemoryError) as error:  # the parts so far are still valid
+            has_part = polishing is not None and polishing.best is not None
+            monitor.warn(f"the part is not polished{' to the end' * has_part}: {str(error) or 'out of memory'}")
+            status = "failed" if has_part else "converged"
+        return polishing.improvement() if polishing else None, status, monitor.snapshot()
 
     if earlier.verdict.excess > MAX_POLISHED_EXCESS:
         return None, "converged"
@@ -107,89 +104,140 @@ class _NotPolished(Exception):
 
 
 class _Polishing:
-    """Checkpoints are written between the steps, so a resumed run repeats the step that it was stopped in."""
+    """Checkpoints are written between the steps, so a resumed run repeats the step that it was stopped in.
+
+    Attributes
+    ----------
+    best
+        The cheapest part that has passed its check.
+    """
 
     def __init__(
-        self, checker: PartChecker, earlier: CheckedDesign, stage: StudyStage, adapter: Adapter, monitor: Monitor
+        self,
+        checker: PartChecker,
+        earlier: CheckedDesign,
+        stage: StudyStage,
+        monitor: Monitor,
+        start: np.ndarray | None,
     ) -> None:
         self._checker = checker
         self._earlier = earlier
-        self._stage = stage
-        self._adapter = adapter
         self._monitor = monitor
+        self._mma = named_adapter("mma")  # it has no line search, so the multipliers may change in each iteration
         self._deferred = deferred_caps(checker.structure.case, stage)
-        self._bounds = Bounds(checker, earlier.part, stage.process)
+        self._stage = replace(stage, cap_bounds={}) if self._deferred else stage
+        self._bounds = Bounds(checker, earlier.part, stage.process, start)
         self._shape = self._bounds.start
         del self._bounds.start  # it is large
-        self._large_steps_left = _MAX_LARGE_STEPS
-        self._checked_steps = 0
+        self._unchecked_left = _MAX_UNCHECKED_STEPS
+        self._checks = 0
+        self._inwards = MAX_MOVE if start is None else _FIRST_MOVE
+        self._change = np.inf  # of the volume in the last step from a check, as a fraction
+        self._last: LastMove | None = None
+        self._best_shape: Distance | None = None
         self.best: CheckedDesign | None = None
 
     def snapshot(self) -> Snapshot:
-        return {"shape": self._shape.values, "counts": np.array([self._large_steps_left, self._checked_steps])}
+        return {
+            "shape": self._shape.values,
+            "counts": np.array([self._unchecked_left, self._checks]),
+            "inwards": self._inwards,
+            "change": self._change,
+            "last": self._last and dict(vars(self._last)),
+            "best": self._best_shape and self._best_shape.values,
+        }
 
     def restore(self, saved: Snapshot) -> None:
         self._shape = self._shape.with_values(saved["shape"])
-        self._large_steps_left, self._checked_steps = saved["counts"].tolist()
+        self._unchecked_left, self._checks = saved["counts"].tolist()
+        self._inwards, self._change = saved.get("inwards", _FIRST_MOVE), saved.get("change", np.inf)
+        self._last = LastMove(**saved["last"]) if "last" in saved else None
+        if "best" in saved:
+            self._check(self._shape.with_values(saved["best"]))
 
     def run(self, on_checkpoint: Callable[[], None]) -> str:
-        checker, monitor, process = self._checker, self._monitor, self._stage.process
         while True:
-            analysis = None
-            if checker.structure.mesh.n_elements > _GARBAGE_COLLECTED_FROM:
+            if self._checker.structure.mesh.n_elements > _GARBAGE_COLLECTED_FROM:
                 gc.collect()  # an OpenMDAO problem refers to itself, and would otherwise last for many steps
                 trim_heap()
             on_checkpoint()
-            is_checked = not self._large_steps_left
-            part = finished_part(checker, self._bounds.exported(self._shape), self._earlier.part, process, is_checked)
-            settings = _LARGE
-            if is_checked:
-                part = checker.with_settings(part, process)
-                checked = self._checked(part)
-                if self._is_acceptable(checked) and (self._checked_steps or monitor.remaining <= _SMALL.iterations):
-                    if checked.cost < self._earlier.cost or self._unmet(checked) < self._unmet_in_full():
-                        self.best = checked
-                    else:
-                        monitor.say("polishing has found no cheaper part")
-                    return "converged"
-                analysis = checked.verdict.surface_analysis
-                del checked  # it is large, and would last through the next check
-                if analysis is None or self._checked_steps == _MAX_CHECKED_STEPS:
-                    raise _NotPolished("no polished part has passed every check")
-                settings = self._settings_after_check(analysis)
-            if monitor.remaining <= settings.iterations:
-                raise _NotPolished("max_iterations leaves too few for it")
-            if self._step(part, analysis, settings) == "interrupted":
-                return "interrupted"
+            is_unchecked = self._unchecked_left and (self._monitor.remaining > _FOR_CHECKED_STEPS or not self._last)
+            if status := self._unchecked_step() if is_unchecked else self._checked_step():
+                return status
 
-    def _settings_after_check(self, analysis: SurfaceAnalysis) -> StepSettings:
-        settings = replace(_REPAIR, margin=_MARGIN_PER_FAILURE * self._checked_steps) if self._checked_steps else _SMALL
-        factor = 1 if self._adapter.allows_rescaling else _LINE_SEARCH_FACTOR
-        is_slow = self._checker.structure.mesh.n_elements > _LARGE_PART and analysis.demand.max() > _FAR_FROM
-        return replace(settings, iterations=max(factor, 2 if is_slow else 1) * settings.iterations)
+    def improvement(self) -> CheckedDesign | None:
+        """The best part, if it is cheaper than the earlier one or meets more limits."""
+        best = self.best
+        if best and best.cost >= self._earlier.cost and not self._unmet(best) < self._unmet_in_full():
+            self._monitor.say("polishing has found no cheaper part")
+            return None
+        return best
 
-    def _step(self, part: Part, analysis: SurfaceAnalysis | None, settings: StepSettings) -> str:
+    def _unchecked_step(self) -> str | None:
+        """Return a status to end with."""
+        if self._monitor.remaining <= _ITERATIONS[0]:
+            return "iteration_limit"
+        part = rough_part(self._checker, self._shape, self._earlier.part, self._stage.process)
+        moves = MoveLimits(self._inwards, self._inwards)
+        step = Step(self._checker, self._bounds, self._shape, part, None, moves, self._last)
+        # A member that carries nothing may hold up an overhang.
+        pruned = None if self._checker.structure.case.design.overhang_angle else step.without_idle_members()
+        if pruned:
+            del step
+            step = Step(self._checker, self._bounds, pruned, part, None, moves, self._last)
+        if (ratio := self._move(step, _ITERATIONS[0])) is None:
+            return "interrupted"
+        has_settled = abs(1 - ratio) < _TOLERANCE and not pruned
+        self._unchecked_left = 0 if has_settled else self._unchecked_left - 1
+        self._inwards = float(np.clip(_MOVE_PER_SAVING * abs(1 - ratio), _FIRST_MOVE, MAX_MOVE))
+        return None
+
+    def _checked_step(self) -> str | None:
+        """Return a status to end with."""
+        self._unchecked_left = 0
+        checked = self._check(self._shape)
+        passes = self._is_acceptable(checked)
+        if passes and self._change < _TOLERANCE:
+            return "converged"
+        part, analysis, mass = checked.part, checked.verdict.surface_analysis, checked.verdict.figures.mass_kg
+        del checked  # it is large
+        if analysis is None or self._checks >= _MAX_CHECKS:
+            raise _NotPolished("its steps do not settle" if self.best else "no polished part has passed every check")
+        if self._monitor.remaining <= _ITERATIONS[1]:
+            return "iteration_limit"
+        inwards = self._inwards * (_GROW if passes else _SHRINK) if self._checks else _FIRST_MOVE
+        inwards = min(max(inwards, _LEAST_MOVES.inwards), _FIRST_MOVE)
+        moves = MoveLimits(inwards, min(max(_LEAST_MOVES.outwards, analysis.demand.max() - 1), MAX_MOVE))
+        step = Step(self._checker, self._bounds, self._shape, part, analysis, moves, self._last)
+        if (ratio := self._move(step, _ITERATIONS[1])) is None:
+            return "interrupted"
+        self._checks += 1
+        self._inwards, self._change = inwards, abs(1 - ratio)
+        is_no_better = self.best and ratio * mass > (1 - _TOLERANCE) * self.best.verdict.figures.mass_kg
+        return "converged" if is_no_better else None
+
+    def _move(self, step: Step, iterations: int) -> float | None:
+        """Optimize, and return the ratio of the volumes after and before, or None if the run is interrupted."""
         monitor = self._monitor
-        step = Step(self._checker, self._bounds, self._shape, part, analysis, settings)
-        stage = replace(self._stage, cap_bounds={}) if self._deferred else self._stage
-        problem = step.posed(stage, self._adapter, settings.iterations, self._earlier.cost)
-        self._adapter.prepare_continuation_step(True, move_limit=0.1, barrier=1e-3)
-        self._adapter.limit_iterations(settings.iterations)
-        before = problem["mass"].item()
+        problem = step.posed(self._stage, self._mma, iterations)
 
         def on_iteration() -> None:
             cost = problem["cost"].item()
             monitor.add(cost, step.compliance, problem["volume_fraction"].item(), violation(problem, step.limits))
+            step.update_limits()
 
-        status = monitor.drive(problem, self._adapter, on_iteration)
-        self._shape = step.finish(problem)
-        if analysis is not None:
-            self._checked_steps += 1
-        elif problem["mass"].item() < (1 - _MIN_SAVING) * before:
-            self._large_steps_left -= 1
-        else:
-            self._large_steps_left = 0
-        return status
+        status = monitor.drive(problem, self._mma, on_iteration)
+        self._shape, self._last, ratio = step.finish(problem)
+        return None if status == "interrupted" else ratio
+
+    def _check(self, shape: Distance) -> CheckedDesign:
+        """Finish and check the part of a shape, and keep it if it is the best."""
+        checker, process = self._checker, self._stage.process
+        part = finished_part(checker, self._bounds.exported(shape), self._earlier.part, process)
+        checked = self._checked(checker.with_settings(part, process))
+        if self._is_acceptable(checked) and (self.best is None or checked.cost < self.best.cost):
+            self.best, self._best_shape = checked, shape
+        return checked
 
     def _checked(self, part: Part, draft_above: float = _DRAFT_ABOVE) -> CheckedDesign:
         verdict = self._checker.check(part, draft_above=draft_above)

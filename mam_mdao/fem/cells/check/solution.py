@@ -99,7 +99,7 @@ class Solution:
         if self.peak <= 1 or np.isinf(utilization):
             return False
         return any(
-            ((each.utilization > utilization) | (each.least > 1))[is_clear].any()
+            ((each.expected > utilization) | (each.least > 1))[is_clear].any()
             for each, is_clear in zip(self.readings, self.is_clear, strict=True)
         )
 

@@ -26,6 +26,8 @@ class Fill:
         The grid of the subcells. It has the origin of the elements, and negative indices too.
     cubes
         (n, 3): the indices of the subcells. Those whose fill can change come first.
+    allowed
+        (n,): the most that each can be filled.
     """
 
     def __init__(self, front: Front, room: Distance, elements: Grid, reach: float) -> None:
@@ -43,7 +45,7 @@ class Fill:
         changing = np.flatnonzero(is_used & (depth < reach + size))
         order = np.concatenate([changing, np.flatnonzero(is_used & (depth >= reach + size))])
         self.cubes = cubes[order]
-        self._allowed = allowed[order].astype(float)
+        self.allowed = self._in_room = allowed[order].astype(float)
         self._depth = depth[changing]
         self._vertex = unbalanced_tree(front.vertices).query(points[changing], workers=numba.get_num_threads())[1]
         self.n_vertices = len(front)
@@ -53,10 +55,14 @@ class Fill:
         """Which points are in the part before its surface moves."""
         return self._shape.at(points) > 0
 
+    def leave_out(self, removed: Distance | None) -> None:
+        """Empty the subcells where this function is 1, in place of any that were left out before."""
+        self.allowed = self._in_room * (1 - removed.at(self.grid.centres(self.cubes))) if removed else self._in_room
+
     def release(self) -> None:
         """Free the memory of the subcells."""
         self.cubes = np.empty((0, 3), np.int32)
-        self._allowed = self._depth = np.empty(0)
+        self.allowed = self._in_room = self._depth = np.empty(0)
         self._vertex = np.empty(0, int)
 
     def _relative_depth(self, offsets: np.ndarray) -> np.ndarray:
@@ -64,14 +70,14 @@ class Fill:
 
     def __call__(self, offsets: np.ndarray) -> np.ndarray:
         depth = self._relative_depth(offsets)
-        fill = self._allowed.copy()
+        fill = self.allowed.copy()
         fill[: len(depth)] *= 0.5 + depth * (1 - np.abs(depth) / 2)
         return fill
 
     def jacobian(self, offsets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """For each subcell that can change, its vertex, and the derivative of its fill by that vertex's offset."""
         depth = self._relative_depth(offsets)
-        return self._vertex, self._allowed[: len(depth)] * (1 - np.abs(depth)) / self.grid.size
+        return self._vertex, self.allowed[: len(depth)] * (1 - np.abs(depth)) / self.grid.size
 
     def gradient(self, offsets: np.ndarray, by_fill: np.ndarray) -> np.ndarray:
         """The gradient of a response with respect to the offsets, from its derivative with respect to the fill."""

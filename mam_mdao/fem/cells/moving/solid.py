@@ -39,6 +39,7 @@ class MovingSolid(CellState):
         self.supports = list(supports)
         self.offsets = np.empty(0)
         self._fill = fill
+        self._allowed = fill.allowed
         side = round(loaded.cells.size / fill.grid.size)
         self._shape = len(loaded.cells) + 1, side, side, side  # the last cell collects the subcells that are in none
         cells = self.cells_at(fill.grid.centres(fill.cubes))
@@ -66,6 +67,7 @@ class MovingSolid(CellState):
         """Solve with the surface at these offsets."""
         if (
             offsets.shape == self.offsets.shape
+            and self._allowed is self._fill.allowed
             and np.abs(offsets - self.offsets).max() <= _ROUNDING * self._fill.grid.size
         ):
             return
@@ -76,12 +78,16 @@ class MovingSolid(CellState):
         self.moments = moments[:-1, *QUADRATIC.exponents.T]
         self.offsets = np.empty(0)  # a solve that fails leaves no state
         self.solve(self.moments, _VOID_STIFFNESS, refine=False)
-        self.offsets = offsets.copy()
+        self.offsets, self._allowed = offsets.copy(), self._fill.allowed
 
     @property
     def compliance(self) -> float:
         """Summed over the load cases."""
         return float(self.compliances.sum())
+
+    def strain_energies(self) -> np.ndarray:
+        """For each vertex, twice the strain energy of all load cases in a layer of unit depth beneath it."""
+        return self.total_gradient(self.elements.stiffness_gradient(self.displacements, self.displacements))
 
     def total_gradient(
         self, by_moments: np.ndarray | float = 0.0, by_displacements: np.ndarray | None = None
