@@ -11,7 +11,7 @@ from mam_mdao.geometry.balls import is_near, unbalanced_tree
 from mam_mdao.requirements.constraints.local_stress import LocalStress
 from mam_mdao.requirements.on_surface import TARGET, SurfaceLimit, SurfaceStep
 
-_UNCHECKED_FACTOR = 1.1  # the check finds so much more than the large cells of a step
+_UNCHECKED_FACTOR = 1.06  # the check finds so much more than the large cells of a step
 _EXCLUDED_WEIGHT = 0.8  # of the stress that the check excludes, so that no neck forms there
 # The shape has little influence on the stress of a fixed face, so an estimate there is limited to these utilizations,
 # where the stress counts and where it is excluded.
@@ -19,10 +19,12 @@ _MAX_ON_FIXED_FACE = 1.1, 0.85
 _MAX_UNREAD = 0.95  # the same for any vertex at which a check has no reading
 # A peak of the check moves with the surface, so each point above this utilization counts for its nearest vertices.
 _PEAK_UTILIZATION, _NEAREST = 0.87, 4
+_DOUBTFUL = 0.92, 1.05  # a reading that large cells overstate still counts with this factor, up to this utilization
 _CORRECTION_RANGE = 0.5, 3.0  # of the factor by which the check may correct the model's stress
 # The error of a prediction grows with the change. So a stress may use only part of its reserve in one step, and one that
 # is over the target aims under it. These are the fractions of its distance from the target that it keeps, and the most.
 _KEPT_UNDER, _KEPT_OVER, _MAX_KEPT = 0.4, 0.1, 0.1
+_PER_CORRECTION = 0.2
 
 
 def stress_limit(solid: MovingSolid, step: SurfaceStep) -> SurfaceLimit:
@@ -37,6 +39,7 @@ def stress_limit(solid: MovingSolid, step: SurfaceStep) -> SurfaceLimit:
         utilization = _as_checked(solid, step, step.analysis, own, np.minimum(utilization, _MAX_UNREAD))
         reserve = TARGET - utilization
         allowed = TARGET - np.minimum(np.maximum(_KEPT_UNDER * reserve, -_KEPT_OVER * reserve), _MAX_KEPT)
+        allowed -= _PER_CORRECTION * step.front.free * np.clip(utilization / np.maximum(own, 1e-12) - _UNCHECKED_FACTOR, 0, 1)
     local = LocalStress(stress, utilization / allowed / field, step)
     return SurfaceLimit(local, 1.0, local.update)
 
@@ -54,7 +57,8 @@ def _as_checked(
     """(cases, vertices): the check's utilization, or the `unread` one where it has none."""
     sites = step.sites
     reach = step.front.shape.grid.size
-    demand = analysis.demand[solid.cases]
+    doubtful = np.minimum(_DOUBTFUL[0] * analysis.utilization * analysis.counted, _DOUBTFUL[1])
+    demand = np.maximum(analysis.demand, doubtful)[solid.cases]
     distance, nearest = unbalanced_tree(analysis.points).query(sites)
     checked = demand[:, nearest] * (distance < max(reach, analysis.cube_size / 5))
     peaks = np.flatnonzero((demand > _PEAK_UTILIZATION).any(axis=0))

@@ -29,15 +29,19 @@ from mam_mdao.verification.checker import PartChecker
 from mam_mdao.verification.verdict import CheckedDesign
 
 _TOLERANCE = 0.01  # a step that changes the volume by less than this fraction has converged
-_ITERATIONS = 6, 10  # of a step without a check and of one after a check
+_UNCHECKED_TOLERANCE = 0.024  # the same for three steps without a check together, since members shift slowly
+_ITERATIONS = 5, 10  # of a step without a check and of one after a check
 _MAX_UNCHECKED_STEPS, _MAX_CHECKS = 15, 12
 _FOR_CHECKED_STEPS = 40  # iterations; with no more left, the steps without a check end
 # In elements.
-_FIRST_MOVE = 0.2  # of the first step from a check, and the least limit of a step before it
+_FIRST_MOVE = 0.12  # the inward limit of the first step from a check, and the largest of any later one
+_LEAST_UNCHECKED_MOVE = 0.2
 _MOVE_PER_SAVING = 3.0  # without a check, the limit over the fraction of the volume that the last step has saved
 _LEAST_MOVES = MoveLimits(inwards=0.02, outwards=0.1)
 _SHRINK, _GROW = 0.3, 1.5  # the inward limit after a check that fails, and after one that passes
-_DRAFT_ABOVE = 1.05  # the utilization on large cells; smaller ones seldom bring it under 1
+# A check stops at its first cells if their utilization is above this. The first part is expected to fail. For a later one,
+# the large cells often overstate a notch that smaller ones would pass.
+_DRAFT_ABOVE = 1.05, 1.2
 _GARBAGE_COLLECTED_FROM = 50_000  # elements; with fewer, the garbage of a step is not worth a tenth of a second
 
 # Polishing has these stages, or does not need them. It would undo the effect of a replacement of any other.
@@ -131,8 +135,8 @@ class _Polishing:
         del self._bounds.start  # it is large
         self._unchecked_left = _MAX_UNCHECKED_STEPS
         self._checks = 0
-        self._inwards = MAX_MOVE if start is None else _FIRST_MOVE
-        self._change = np.inf  # of the volume in the last step from a check, as a fraction
+        self._inwards = MAX_MOVE if start is None else _LEAST_UNCHECKED_MOVE
+        self._changes = np.ones(3)  # of the volume in the last steps, as fractions
         self._last: LastMove | None = None
         self._best_shape: Distance | None = None
         self.best: CheckedDesign | None = None
@@ -142,7 +146,7 @@ class _Polishing:
             "shape": self._shape.values,
             "counts": np.array([self._unchecked_left, self._checks]),
             "inwards": self._inwards,
-            "change": self._change,
+            "changes": self._changes,
             "last": self._last and dict(vars(self._last)),
             "best": self._best_shape and self._best_shape.values,
         }
@@ -150,7 +154,7 @@ class _Polishing:
     def restore(self, saved: Snapshot) -> None:
         self._shape = self._shape.with_values(saved["shape"])
         self._unchecked_left, self._checks = saved["counts"].tolist()
-        self._inwards, self._change = saved.get("inwards", _FIRST_MOVE), saved.get("change", np.inf)
+        self._inwards, self._changes = saved.get("inwards", _LEAST_UNCHECKED_MOVE), saved.get("changes", self._changes)
         self._last = LastMove(**saved["last"]) if "last" in saved else None
         if "best" in saved:
             self._check(self._shape.with_values(saved["best"]))
@@ -180,16 +184,17 @@ class _Polishing:
         part = rough_part(self._checker, self._shape, self._earlier.part, self._stage.process)
         moves = MoveLimits(self._inwards, self._inwards)
         step = Step(self._checker, self._bounds, self._shape, part, None, moves, self._last)
-        # A member that carries nothing may hold up an overhang.
-        pruned = None if self._checker.structure.case.design.overhang_angle else step.without_idle_members()
+        # Every second step is often enough. A member that carries nothing may still hold up an overhang.
+        may_prune = self._unchecked_left % 2 == 0 and not self._checker.structure.case.design.overhang_angle
+        pruned = step.without_idle_members() if may_prune else None
         if pruned:
             del step
             step = Step(self._checker, self._bounds, pruned, part, None, moves, self._last)
         if (ratio := self._move(step, _ITERATIONS[0])) is None:
             return "interrupted"
-        has_settled = abs(1 - ratio) < _TOLERANCE and not pruned
+        has_settled = self._changes.sum() < _UNCHECKED_TOLERANCE and not pruned
         self._unchecked_left = 0 if has_settled else self._unchecked_left - 1
-        self._inwards = float(np.clip(_MOVE_PER_SAVING * abs(1 - ratio), _FIRST_MOVE, MAX_MOVE))
+        self._inwards = float(np.clip(_MOVE_PER_SAVING * abs(1 - ratio), _LEAST_UNCHECKED_MOVE, MAX_MOVE))
         return None
 
     def _checked_step(self) -> str | None:
@@ -197,7 +202,7 @@ class _Polishing:
         self._unchecked_left = 0
         checked = self._check(self._shape)
         passes = self._is_acceptable(checked)
-        if passes and self._change < _TOLERANCE:
+        if passes and self._checks and self._changes[-1] < _TOLERANCE:
             return "converged"
         part, analysis, mass = checked.part, checked.verdict.surface_analysis, checked.verdict.figures.mass_kg
         del checked  # it is large
@@ -212,7 +217,7 @@ class _Polishing:
         if (ratio := self._move(step, _ITERATIONS[1])) is None:
             return "interrupted"
         self._checks += 1
-        self._inwards, self._change = inwards, abs(1 - ratio)
+        self._inwards = inwards
         is_no_better = self.best and ratio * mass > (1 - _TOLERANCE) * self.best.verdict.figures.mass_kg
         return "converged" if is_no_better else None
 
@@ -228,18 +233,19 @@ class _Polishing:
 
         status = monitor.drive(problem, self._mma, on_iteration)
         self._shape, self._last, ratio = step.finish(problem)
+        self._changes = np.append(self._changes[1:], abs(1 - ratio))
         return None if status == "interrupted" else ratio
 
     def _check(self, shape: Distance) -> CheckedDesign:
         """Finish and check the part of a shape, and keep it if it is the best."""
         checker, process = self._checker, self._stage.process
         part = finished_part(checker, self._bounds.exported(shape), self._earlier.part, process)
-        checked = self._checked(checker.with_settings(part, process))
+        checked = self._checked(checker.with_settings(part, process), _DRAFT_ABOVE[self._checks > 0])
         if self._is_acceptable(checked) and (self.best is None or checked.cost < self.best.cost):
             self.best, self._best_shape = checked, shape
         return checked
 
-    def _checked(self, part: Part, draft_above: float = _DRAFT_ABOVE) -> CheckedDesign:
+    def _checked(self, part: Part, draft_above: float) -> CheckedDesign:
         verdict = self._checker.check(part, draft_above=draft_above)
         self._monitor.say(verdict.figures.summary())
         return CheckedDesign(

@@ -30,8 +30,11 @@ from mam_mdao.verification.costing import cost_systems, given_by
 MAX_MOVE = 0.35  # elements; a longer move needs more cells, and the stress of its ridges is wrong
 _BUDGET = 0.12  # the size of one solve, as a fraction of the size that a check may have
 _PASSES = 4  # of smoothing of the move; fewer leave ripples whose stress the cells miss
-_FAIRING = 0.8  # the fraction by which lumps and grooves are smoothed out at the start
-_MOMENTUM = 0.4  # the fraction of the last move that a step without a check starts with, since members shift slowly
+_FAIRING = 0.5  # the fraction by which lumps and grooves are smoothed out at the start
+_MOMENTUM = 0.6  # the fraction of the last move that a step without a check starts with, since members shift slowly
+_CONCAVE = 0.5
+_NEAR = 2, 4
+_FAR = 0.03
 _FILLET = 1.25  # elements; the radius that a groove is filled towards
 _MIN_GROOVE = 0.02  # elements; less is an error of the grid
 _ENVELOPE_FACET = 0.05  # elements
@@ -126,9 +129,14 @@ class Step:
         size = self._structure.mesh.grid.size
         lower, upper = self._bounds.offsets(front, self._reach, self._surplus)
         lower = np.maximum(lower, -self._inwards)
+        if analysis := self._start.analysis:
+            over = analysis.points[analysis.demand.max(axis=0) > 1]
+            distance = unbalanced_tree(over).query(front.vertices)[0] / size if len(over) else np.zeros(len(front))
+            upper = np.maximum(lower, np.minimum(upper, np.interp(distance, _NEAR, (self._reach, max(self._inwards, _FAR * size)))))
         concavity = front.concavity(4)
         lumps = 2 * (concavity - front.smoothed(concavity, 4)) * front.free  # zero on a round member
         grooves = np.maximum(front.fillets(_FILLET * size) - _MIN_GROOVE * size, 0)
+        grooves *= front.smoothed(1.0 * (front.curvature[0] * _FILLET * size > _CONCAVE), 1) > 0.3
         start = np.clip(self._momentum + _FAIRING * front.smoothed(self._smoothing * lumps + grooves, 1), lower, upper)
         patches = front.patches(size, self._bounds.images(front.vertices))
         return Offsets(front=front, passes=_PASSES, patches=patches, start=start, lower=lower, upper=upper)

@@ -45,7 +45,8 @@ class LocalStress:
 
     def _terms(self) -> tuple[np.ndarray, np.ndarray]:
         """ψ and ψ′."""
-        excess, multipliers, penalty = self.excess() + self._shift, self._multipliers[self.solid.cases], self._penalty
+        multipliers, penalty = self._multipliers[self.solid.cases], self._penalty
+        excess = self.excess() + self._shift * (1 - multipliers / self._max_multiplier)
         over = np.maximum(excess, 0)
         under = multipliers * np.exp(penalty * (excess - over))
         rise = penalty * (multipliers + 1) * over
