@@ -12,8 +12,8 @@ from scipy import ndimage
 from mam_mdao.errors import InputError
 from mam_mdao.fem.voxel.mesh import Mesh
 from mam_mdao.fem.voxel.structure import Structure
-from mam_mdao.geometry.grid import spread
-from mam_mdao.geometry.level_set.distance import sample_grid
+from mam_mdao.geometry.grid import Grid, spread
+from mam_mdao.geometry.level_set.distance import Distance, sample_grid
 from mam_mdao.model import MinimumCostModel
 from mam_mdao.process.choice import initial_design, process_of
 
@@ -102,7 +102,7 @@ class DesignVariables:
         values["added"] = _added_in(structure, fields)
         # If the densities of a polished result have been edited, they count, and its surface does not.
         if "level_set" in fields and fields.get("level_set_source") == _checksum(values["density"]):
-            values["level_set"] = _checked_level_set(structure, fields["level_set"], source)
+            values["level_set"] = _checked_level_set(structure.mesh.grid, fields["level_set"], source)
         return cls(**values).checked(structure, f"{source}: design_")
 
     @classmethod
@@ -138,7 +138,12 @@ class DesignVariables:
             name: interpolated(spread(domain, value.ravel())) if value.size == domain.sum() > 1 else value
             for name, value in _added_in(structure, fields).items()
         }
-        return replace(start, density=density, power=power, speed=speed, setting=setting, added=added)
+        design = replace(start, density=density, power=power, speed=speed, setting=setting, added=added)
+        if "level_set" in fields and fields.get("level_set_source") == _checksum(fields["design_density"][domain]):
+            design = replace(design, level_set=_resampled_level_set(structure.mesh.grid, fields, source))
+        if "touch_up" in fields and is_on_grid(structure.mesh, fields):
+            design = replace(design, touch_up=fields["touch_up"][domain].astype(np.int8))
+        return design
 
     def checked(self, structure: Structure, prefix: str = "") -> Self:
         """Itself, if every value is one that the machine can build."""
@@ -159,13 +164,27 @@ def on_grid(mesh: Mesh, by_element: Mapping[str, np.ndarray]) -> dict[str, np.nd
     return arrays
 
 
+def is_on_grid(mesh: Mesh, fields: Mapping[str, Any]) -> bool:
+    """Whether some fields say that they are on the elements of this mesh."""
+    return all(np.array_equal(fields.get(name, ()), own) for name, own in on_grid(mesh, {}).items())
+
+
+def _resampled_level_set(elements: Grid, fields: Mapping[str, Any], source: str) -> np.ndarray:
+    """On larger elements it is thickened, since they would lose its thinnest members."""
+    own = Grid(fields["origin"], float(fields["element_size"]), fields["domain"].shape)
+    given = Distance(sample_grid(own), _checked_level_set(own, fields["level_set"], source))
+    grid = sample_grid(elements)
+    values = given.at(grid.centres(np.indices(grid.shape).reshape(3, -1).T)).reshape(grid.shape)
+    return values + np.float32(np.clip((elements.size - own.size) / 2, 0, given.far / 2))
+
+
 def _checksum(density: np.ndarray) -> np.ndarray:
     return np.array(zlib.crc32(density.astype("<f8").tobytes()))
 
 
-def _checked_level_set(structure: Structure, given: Any, source: str) -> np.ndarray:
+def _checked_level_set(elements: Grid, given: Any, source: str) -> np.ndarray:
     values = np.asarray(given)
-    shape = sample_grid(structure.mesh.grid).shape
+    shape = sample_grid(elements).shape
     if values.shape != shape or values.dtype.kind != "f" or not np.isfinite(values).all():
         raise InputError(f"{source}: level_set must be numbers of the shape {shape}; restore it, or leave it out")
     return values.astype(np.float32, copy=False)

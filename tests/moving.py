@@ -1,11 +1,14 @@
 """The first step of polishing for a given design, and its derivatives."""
 
+from unittest.mock import patch
+
 import numpy as np
 
 import mam_mdao
 from mam_mdao.optimize.polishing.bounds import Bounds
-from mam_mdao.optimize.polishing.parts import finished_part
-from mam_mdao.optimize.polishing.step import Step, StepSettings
+from mam_mdao.optimize.polishing.parts import rough_part
+from mam_mdao.optimize.polishing.step import MoveLimits, Step
+from mam_mdao.requirements.constraints.local_stress import LocalStress
 from mam_mdao.verification.checker import PartChecker
 
 
@@ -13,9 +16,12 @@ def first_step(case, design, budget=1):
     result = mam_mdao.evaluate(case, design=design)
     checker = PartChecker(result.structure)
     bounds = Bounds(checker, result.part, "map")
-    part = finished_part(checker, bounds.exported(bounds.start), result.part, "map", is_checked=False)
-    settings = StepSettings(aggressiveness=1, margin=0, move_limit=0.3, budget=budget, fairing=0, iterations=1)
-    return Step(checker, bounds, bounds.start, part, None, settings)
+    part = rough_part(checker, bounds.start, result.part, "map")
+    with patch("mam_mdao.optimize.polishing.step._BUDGET", budget):
+        step = Step(checker, bounds, bounds.start, part, None, MoveLimits(0.3, 0.3), None)
+    for stress in (each.response for each in step._limits if isinstance(each.response, LocalStress)):
+        stress._weights *= 1.5 / np.exp(stress.excess().max())  # so that both of its branches have a share
+    return step
 
 
 def solve_precisely(monkeypatch):

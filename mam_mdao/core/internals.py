@@ -330,16 +330,6 @@ def number_runs_apart(problem: om.Problem) -> None:
 
 
 @contextmanager
-def without_recorders(driver: Driver) -> Iterator[None]:
-    recorders = driver._rec_mgr
-    driver._rec_mgr = type(recorders)()
-    try:
-        yield
-    finally:
-        driver._rec_mgr = recorders
-
-
-@contextmanager
 def keeping_ctrl_c(driver: om.pyOptSparseDriver) -> Iterator[None]:
     """Leave Ctrl-C to the handler that is in place.
 

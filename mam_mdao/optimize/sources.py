@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import openmdao.api as om
 
-from mam_mdao.design import DesignVariables, on_grid
+from mam_mdao.design import DesignVariables, is_on_grid, on_grid
 from mam_mdao.errors import InputError
 from mam_mdao.fem.voxel.applied import load_inputs
 from mam_mdao.model import MinimumCostModel
@@ -29,6 +29,7 @@ class GivenDesign:
     variables: DesignVariables
     sharpness: float | None = None  # of the projection, if the source has it
     single_setting: int | None = None  # the qualified setting, if the whole design has the same
+    is_part: bool = False  # whether it is the finished part of a result on this grid
     prices: dict[str, float] = field(default_factory=dict)  # those that were changed in a problem
     warnings: list[str] = field(default_factory=list)
 
@@ -54,7 +55,8 @@ def read_design(verifier: Verifier, source: DesignSource, key: str, any_grid: bo
         settings = np.empty(0) if variables.setting is None else np.unique(variables.setting)
         is_single = len(settings) == 1 and "design_setting" in arrays.fields
         sharpness = arrays.sharpness if checker.structure.case.design.projection else None
-        return GivenDesign(variables, sharpness, math.ceil(settings[0]) if is_single else None)
+        is_part = "density" in arrays.fields and is_on_grid(checker.structure.mesh, arrays.fields)
+        return GivenDesign(variables, sharpness, math.ceil(settings[0]) if is_single else None, is_part)
 
     given = verifier.on_whole(read)
     if model is None:

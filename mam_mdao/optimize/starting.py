@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import openmdao.api as om
 
 from mam_mdao.core.stages import StudyStage
 from mam_mdao.design import DesignVariables
@@ -17,23 +18,39 @@ from mam_mdao.optimize.sources import GivenDesign
 from mam_mdao.output.result import Result
 from mam_mdao.output.stored import load_result
 from mam_mdao.parallel.split import build_structure
+from mam_mdao.shape.projection import FINAL_SHARPNESS
 from mam_mdao.studies import design_variables, volume_bound
 from mam_mdao.verification.checker import PartChecker
+from mam_mdao.verification.verdict import CheckedDesign
 from mam_mdao.verification.verifier import Verifier
 
 
-def starting_design(structure: Structure, start: GivenDesign | None, stage: StudyStage) -> DesignVariables:
-    """The variables that a stage frees are taken from the start. The others are as in any other run."""
-    design = DesignVariables.uniform(structure, volume_bound(structure.case, stage))
+def starting_design(structure: Structure, start: GivenDesign | None, *stages: StudyStage) -> DesignVariables:
+    """The variables that some stages free are taken from the start. The others are as in any other run."""
+    design = DesignVariables.uniform(structure, volume_bound(structure.case, stages[0]))
     if start is None:
         return design
-    free = design_variables(structure, stage)
+    free = {name for stage in stages for name in design_variables(structure, stage)}
     given = start.variables
-    names = [
-        name for name in ("density", "power", "speed", "setting") if {f"design_{name}", f"{name}_offset"} & {*free}
-    ]
+    names = [name for name in ("density", "power", "speed", "setting") if {f"design_{name}", f"{name}_offset"} & free]
     added = {name: value for name, value in given.added.items() if name in free}
     return replace(design, added=added, **{name: getattr(given, name) for name in names})
+
+
+def given_part(
+    verifier: Verifier, start: GivenDesign, problem: om.Problem, *stages: StudyStage
+) -> CheckedDesign | None:
+    """The part of a start, checked for this case, if these stages could give it. The problem is left at its design."""
+    given, share = start.variables, verifier.structure.share
+    design = starting_design(verifier.structure, start, *stages)
+    fields = [each for each in (design.power, design.speed, design.setting) if each is not None]
+    if stages[-1].process == "uniform" and any(share.max(each.max()) + share.max(-each.min()) > 0 for each in fields):
+        return None
+    design = replace(design, touch_up=given.touch_up, level_set=given.level_set)
+    design.put(problem)
+    problem["sharpness"] = start.sharpness or FINAL_SHARPNESS
+    problem.run_model()
+    return verifier.as_given(problem, design, problem["sharpness"].item())
 
 
 def first_stage_of(verifier: Verifier, result: Result | str | Path, monitor: Monitor) -> tuple[EarlierStage, int]:

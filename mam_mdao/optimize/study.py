@@ -18,7 +18,7 @@ from mam_mdao.optimize.descent import Descent, EarlierStage
 from mam_mdao.optimize.monitor import Monitor
 from mam_mdao.optimize.polishing.phase import obstacle_to_polishing, polish
 from mam_mdao.optimize.sources import GivenDesign
-from mam_mdao.optimize.starting import first_stage_of, starting_design
+from mam_mdao.optimize.starting import first_stage_of, given_part, starting_design
 from mam_mdao.output.result import Result
 from mam_mdao.process.choice import process_of
 from mam_mdao.requirements import caps_of, requirements_of
@@ -72,7 +72,22 @@ class StudyRun:
             if first_stage is not None and count_variables(context.structure, stages[1]):
                 self._earlier, self.solves = first_stage_of(context.verifier, first_stage, context.monitor)
         outcome = self._run_stages(saved)
-        return self._meet_caps(outcome, self._caps) if self._caps and not self.doublings else outcome
+        if self.doublings:
+            return outcome
+        return self._or_start(self._meet_caps(outcome, self._caps) if self._caps else outcome)
+
+    def _or_start(self, outcome: Outcome) -> Outcome:
+        """The part that the run has started from takes the place of its own, if it is feasible and better."""
+        context, start, best = self.context, self.start, outcome.best
+        is_verified = outcome.stage.is_verified(context.structure.case)
+        if not (start and start.is_part and is_verified) or outcome.status == "interrupted":
+            return outcome
+        given = given_part(context.verifier, start, outcome.problem, *stages_of(self.study))
+        if given and not given.verdict.unmet and (best.verdict.unmet or given.cost < best.cost):
+            context.monitor.say("the part of the start is still the best")
+            best = given
+        solve_accurately(outcome.problem, best)
+        return outcome._replace(best=best)
 
     def _polishes(self, stage: StudyStage) -> bool:
         case = self.context.structure.case
@@ -134,7 +149,9 @@ class StudyRun:
         before = copied(self._snapshot(descent))
         release_memory(descent.problem)
         monitor.stage += 1
-        polished, status = polish(context, best, descent.stage, self.checkpoint, before, saved_polishing, None)
+        is_first_attempt = self._stops_early and not descent.stage.cap_bounds
+        surface = self.start.variables.level_set if self.start and is_first_attempt else None
+        polished, status = polish(context, best, descent.stage, self.checkpoint, before, saved_polishing, surface)
         if polished and self._caps and not best.verdict.is_draft:
             self._caps.consider(best)
         if polished or status != "converged" or not descent.has_steps_left or monitor.remaining < _TO_CONTINUE:

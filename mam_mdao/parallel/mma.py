@@ -91,11 +91,3 @@ def split_adapter(adapter: Adapter) -> Adapter:
     driver = SplitMMADriver(**dict(adapter.driver.options.items()))
     driver.callback = adapter.driver.callback
     return SplitMMAAdapter(driver, "mma", adapter.options)
-
-
-def whole_adapter(adapter: Adapter) -> Adapter:
-    """The reverse of `split_adapter`, for a problem that one rank runs by itself."""
-    adapter.restore_options()
-    driver = MMADriver(**dict(adapter.driver.options.items()))
-    driver.callback = adapter.driver.callback
-    return MMAAdapter(driver, "mma", adapter.options)

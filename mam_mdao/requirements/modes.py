@@ -80,7 +80,9 @@ class BucklingLimit(_ModeLimit):
         for own, case in enumerate(solid.cases):
             modes = Buckling(solid, own)
             expected = (_USUAL_NEED if design.imperfection else 1) * design.safety_factor
-            least = max(design.least_buckling_factor, _NEED_MARGIN * analysis.needed_factors[case] if analysis else expected)
+            least = max(
+                design.least_buckling_factor, _NEED_MARGIN * analysis.needed_factors[case] if analysis else expected
+            )
             largest = 1 / analysis.buckling_factors[case] if analysis else modes.peak(_ACTIVE_FROM / least / 2)
             if (ratio := least * largest) > _ACTIVE_FROM:
                 limits.append(step.limit(modes, ratio))

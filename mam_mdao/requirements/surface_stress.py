@@ -21,10 +21,10 @@ _MAX_UNREAD = 0.95  # the same for any vertex at which a check has no reading
 _PEAK_UTILIZATION, _NEAREST = 0.87, 4
 _DOUBTFUL = 0.92, 1.05  # a reading that large cells overstate still counts with this factor, up to this utilization
 _CORRECTION_RANGE = 0.5, 3.0  # of the factor by which the check may correct the model's stress
-# The error of a prediction grows with the change. So a stress may use only part of its reserve in one step, and one that
-# is over the target aims under it. These are the fractions of its distance from the target that it keeps, and the most.
+# The error of a prediction grows with the change. So a stress may use only part of its reserve in one step, and one
+# over the target aims under it. These are the fractions of its distance from the target that it keeps, and the most.
 _KEPT_UNDER, _KEPT_OVER, _MAX_KEPT = 0.4, 0.1, 0.1
-_PER_CORRECTION = 0.2
+_PER_CORRECTION = 0.2  # a further margin on the free surface, per unit of the check's correction. It is large in a fork
 
 
 def stress_limit(solid: MovingSolid, step: SurfaceStep) -> SurfaceLimit:
@@ -39,7 +39,9 @@ def stress_limit(solid: MovingSolid, step: SurfaceStep) -> SurfaceLimit:
         utilization = _as_checked(solid, step, step.analysis, own, np.minimum(utilization, _MAX_UNREAD))
         reserve = TARGET - utilization
         allowed = TARGET - np.minimum(np.maximum(_KEPT_UNDER * reserve, -_KEPT_OVER * reserve), _MAX_KEPT)
-        allowed -= _PER_CORRECTION * step.front.free * np.clip(utilization / np.maximum(own, 1e-12) - _UNCHECKED_FACTOR, 0, 1)
+        allowed -= (
+            _PER_CORRECTION * step.front.free * np.clip(utilization / np.maximum(own, 1e-12) - _UNCHECKED_FACTOR, 0, 1)
+        )
     local = LocalStress(stress, utilization / allowed / field, step)
     return SurfaceLimit(local, 1.0, local.update)
 

@@ -51,9 +51,9 @@ def test_on_the_surface(kind, monkeypatch):
     design = np.ones((18, 3, 6))
     design[6:12, :, 1:3] = 0
     step = first_step(limited(kind, 8 / 3), design, budget=0.05)
-    problem = step.posed(STUDIES["concurrent"][0], named_adapter("mma"), 1, 50.0)
+    problem = step.posed(STUDIES["concurrent"][0], named_adapter("mma"), 1)
     kinds = {type(each.response).__name__ for each in step._limits}
-    assert kinds >= {"StressNorm", "LoadDisplacement", "Vibration", *["BoltResponse"][: kind == "bolt"]}
+    assert kinds >= {"LocalStress", "LoadDisplacement", "Vibration", *["BoltResponse"][: kind == "bolt"]}
     totals, differences = directional_derivatives(problem, ["surface_excess"])
     assert totals == pytest.approx(differences, rel=1e-4)
 

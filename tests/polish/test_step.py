@@ -35,13 +35,15 @@ def test_a_rod_responds_to_an_offset_as_beam_theory_says():
     (solid,) = moving._solids
     front = moving._front
     material = solid.loaded.case.material
-    stress = SurfaceStress(solid, front, front.vertices, np.zeros(len(front), bool))
+    stress = SurfaceStress(solid, front, front.vertices, np.zeros(len(front), bool), moving._bounds.room)
     dents = []  # what the load sinks into the end, besides the shortening of 0.09 and 0.06 mm
     for offset in (-0.4, 0.4):
         solid.move(offset * (np.abs(front.normals[:, 0]) < 0.5))
         area = np.pi * (radius + offset) ** 2
         bending = material.youngs_modulus * area**2 / (4 * np.pi)
-        assert stress.field(2)[0, np.abs(front.vertices[:, 0] - 30) < 15] == pytest.approx(9000 / area, rel=0.03)
+        assert front.smoothed(stress.field()[0], 2)[np.abs(front.vertices[:, 0] - 30) < 15] == pytest.approx(
+            9000 / area, rel=0.03
+        )
         dents.append(LoadDisplacement(solid, 0).peak() - 9000 * LENGTH / (material.youngs_modulus * area))
         assert 9000 / Buckling(solid, 0).peak() == pytest.approx(np.pi**2 * bending / (2 * LENGTH) ** 2, rel=0.08)
         squared = 1.875**4 * bending / (material.density * area * LENGTH**4)
@@ -67,7 +69,7 @@ def test_the_total_derivatives(monkeypatch):
             "design": {"min_frequency": 1200},
         }
     )
-    problem = moving.posed(STUDIES["concurrent"][0], named_adapter("mma"), 1, 50.0)
+    problem = moving.posed(STUDIES["concurrent"][0], named_adapter("mma"), 1)
     assert problem["surface_excess"].size == 7  # stress, buckling and frequency under both sets, and one displacement
     totals, differences = directional_derivatives(problem, ["cost", "surface_excess"])
     assert totals == pytest.approx(differences, rel=1e-3)

@@ -73,7 +73,7 @@ class Front:
         return components(len(centres), own[is_pair], twin[is_pair])[patch]
 
     def regions(self, chosen: np.ndarray, images: list[np.ndarray]) -> np.ndarray:
-        """For each vertex the number of its connected region of `chosen` vertices, which includes its mirror `images`."""
+        """For each vertex the number of its connected region of `chosen` ones. A region and its `images` are one."""
         twins = [unbalanced_tree(self.vertices).query(each)[1] for each in images]
         first = np.concatenate([self._edges[0], *[np.arange(len(self))] * len(twins)])
         second = np.concatenate([self._edges[1], *twins])
@@ -89,10 +89,12 @@ class Front:
         """`Distance.curvature` at each vertex, and its derivative with respect to the offsets."""
         curvature, tangents = self.shape.curvature(self.vertices, self.normals)
         ahead, behind = (self._interpolation(self.vertices + sign * tangents)[2] for sign in (1, -1))
-        return curvature, sparse.csr_array(ahead + behind - 2 * sparse.eye_array(len(self))) / (tangents[0] @ tangents[0])
+        return curvature, sparse.csr_array(ahead + behind - 2 * sparse.eye_array(len(self))) / (
+            tangents[0] @ tangents[0]
+        )
 
     def _interpolation(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray, sparse.csr_array]:
-        """Each point's distance and nearest point on the surface, and the matrix that takes values of the vertices there."""
+        """The distances and the nearest points on the surface, and the matrix that interpolates the vertices there."""
         distance, face, nearest = closest(points, self.vertices, self._faces)
         corners = self._faces[face]
         entries = barycentric(self.vertices[corners], nearest).ravel(), corners.ravel(), 3 * np.arange(len(face) + 1)
@@ -130,7 +132,9 @@ class Front:
         blurred = ndimage.gaussian_filter(values, _BLUR)
         values = 2 * blurred - ndimage.gaussian_filter(blurred, _BLUR)  # without the facets, and nearly as curved
         missing = self.smoothed(shape.with_values(values).at(self.vertices, cubic=True), 4)
-        free = smoothing * spread @ self.smoothed(1.0 * self.free, 1)  # on an exact face, the blur would round the edges off
+        free = (
+            smoothing * spread @ self.smoothed(1.0 * self.free, 1)
+        )  # on an exact face, the blur would round the edges off
         values[near] = free * (values[near] - spread @ missing) + (1 - free) * shape.values[near] + spread @ offsets
         return shape.with_values(np.clip(values, -shape.far, shape.far))
 

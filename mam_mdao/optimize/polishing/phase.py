@@ -34,13 +34,13 @@ _ITERATIONS = 5, 10  # of a step without a check and of one after a check
 _MAX_UNCHECKED_STEPS, _MAX_CHECKS = 15, 12
 _FOR_CHECKED_STEPS = 40  # iterations; with no more left, the steps without a check end
 # In elements.
-_FIRST_MOVE = 0.12  # the inward limit of the first step from a check, and the largest of any later one
-_LEAST_UNCHECKED_MOVE = 0.2
+_FIRST_MOVE = 0.12  # the inward limit of the first step from a check
+_LEAST_UNCHECKED_MOVE = 0.2  # it is also the largest inward limit after a check
 _MOVE_PER_SAVING = 3.0  # without a check, the limit over the fraction of the volume that the last step has saved
 _LEAST_MOVES = MoveLimits(inwards=0.02, outwards=0.1)
 _SHRINK, _GROW = 0.3, 1.5  # the inward limit after a check that fails, and after one that passes
-# A check stops at its first cells if their utilization is above this. The first part is expected to fail. For a later one,
-# the large cells often overstate a notch that smaller ones would pass.
+# A check stops at its first cells if their utilization is above this. The first part is expected to fail. For a later
+# one, the large cells often overstate a notch that smaller ones would pass.
 _DRAFT_ABOVE = 1.05, 1.2
 _GARBAGE_COLLECTED_FROM = 50_000  # elements; with fewer, the garbage of a step is not worth a tenth of a second
 
@@ -211,7 +211,7 @@ class _Polishing:
         if self._monitor.remaining <= _ITERATIONS[1]:
             return "iteration_limit"
         inwards = self._inwards * (_GROW if passes else _SHRINK) if self._checks else _FIRST_MOVE
-        inwards = min(max(inwards, _LEAST_MOVES.inwards), _FIRST_MOVE)
+        inwards = min(max(inwards, _LEAST_MOVES.inwards), _LEAST_UNCHECKED_MOVE)
         moves = MoveLimits(inwards, min(max(_LEAST_MOVES.outwards, analysis.demand.max() - 1), MAX_MOVE))
         step = Step(self._checker, self._bounds, self._shape, part, analysis, moves, self._last)
         if (ratio := self._move(step, _ITERATIONS[1])) is None:

@@ -32,10 +32,12 @@ _BUDGET = 0.12  # the size of one solve, as a fraction of the size that a check 
 _PASSES = 4  # of smoothing of the move; fewer leave ripples whose stress the cells miss
 _FAIRING = 0.5  # the fraction by which lumps and grooves are smoothed out at the start
 _MOMENTUM = 0.6  # the fraction of the last move that a step without a check starts with, since members shift slowly
-_CONCAVE = 0.5
-_NEAR = 2, 4
-_FAR = 0.03
+# In elements. Far from an overstressed place, a long move would shift bending moments, which large displacements
+# amplify. So between these distances from it, the outward limit falls to the inward one, but not under the least.
+_NEAR_OVERSTRESS = 2, 4
+_LEAST_OUTWARDS = 0.03
 _FILLET = 1.25  # elements; the radius that a groove is filled towards
+_CONCAVE = 0.5  # of its curvature; a flatter place is no groove
 _MIN_GROOVE = 0.02  # elements; less is an error of the grid
 _ENVELOPE_FACET = 0.05  # elements
 _BOUND_MARGIN = 0.02  # of a discipline's bound; the part as built differs a little from the smooth fill
@@ -129,15 +131,11 @@ class Step:
         size = self._structure.mesh.grid.size
         lower, upper = self._bounds.offsets(front, self._reach, self._surplus)
         lower = np.maximum(lower, -self._inwards)
-        if analysis := self._start.analysis:
-            over = analysis.points[analysis.demand.max(axis=0) > 1]
-            distance = unbalanced_tree(over).query(front.vertices)[0] / size if len(over) else np.zeros(len(front))
-            upper = np.maximum(lower, np.minimum(upper, np.interp(distance, _NEAR, (self._reach, max(self._inwards, _FAR * size)))))
-        concavity = front.concavity(4)
-        lumps = 2 * (concavity - front.smoothed(concavity, 4)) * front.free  # zero on a round member
-        grooves = np.maximum(front.fillets(_FILLET * size) - _MIN_GROOVE * size, 0)
-        grooves *= front.smoothed(1.0 * (front.curvature[0] * _FILLET * size > _CONCAVE), 1) > 0.3
-        start = np.clip(self._momentum + _FAIRING * front.smoothed(self._smoothing * lumps + grooves, 1), lower, upper)
+        if (analysis := self._start.analysis) and len(over := analysis.points[analysis.demand.max(axis=0) > 1]):
+            distances = unbalanced_tree(over).query(front.vertices)[0] / size
+            reach = np.interp(distances, _NEAR_OVERSTRESS, (self._reach, max(self._inwards, _LEAST_OUTWARDS * size)))
+            upper = np.clip(reach, lower, upper)
+        start = np.clip(self._momentum + _FAIRING * _faired(front, size, self._smoothing), lower, upper)
         patches = front.patches(size, self._bounds.images(front.vertices))
         return Offsets(front=front, passes=_PASSES, patches=patches, start=start, lower=lower, upper=upper)
 
@@ -188,6 +186,15 @@ class Step:
         self._fill.release()
         move = LastMove(front.vertices + offsets[:, None] * front.normals, offsets, self._start.multipliers)
         return self._bounds.clamped(front.moved(offsets, self._smoothing)), move, ratio
+
+
+def _faired(front: Front, size: float, of_lumps: float) -> np.ndarray:
+    """An offset that fills grooves, and levels a fraction of the lumps without thinning a round member."""
+    concavity = front.concavity(4)
+    lumps = 2 * (concavity - front.smoothed(concavity, 4)) * front.free
+    is_groove = front.smoothed(1.0 * (front.curvature[0] * _FILLET * size > _CONCAVE), 1) > 0.3
+    grooves = is_groove * np.maximum(front.fillets(_FILLET * size) - _MIN_GROOVE * size, 0)
+    return front.smoothed(of_lumps * lumps + grooves, 1)
 
 
 def _worst_ratio(limits: list[SurfaceLimit]) -> float:

@@ -5,7 +5,7 @@ With g = log(stress / allowable), a multiplier λ and the penalty p, each vertex
     ψ = λ (exp(p g) − 1) / p         for g ≤ 0,
     ψ = λ g + p (λ + 1) g² / 2       for g > 0.
 
-The exponential lets the optimizer see a limit before it is reached, and the quadratic keeps one outlier from taking over
+The exponential lets the optimizer see a limit before it is reached, and the quadratic keeps one outlier from dominating
 the gradient. The sum Σ ψ ≤ 0 is one constraint with one adjoint. The driver finds its multiplier, which is the common
 factor of all λ, and `update` moves each λ towards ψ′ after each iteration.
 """
@@ -19,8 +19,9 @@ _PENALTY = 2.5  # over the inward move limit in elements; a higher one makes the
 _MAX_PENALTY = 50.0
 _RELAXATION = 0.3  # of the update of the multipliers
 _MIN_MULTIPLIER = 0.1  # of their mean; from less, one takes too long to rise again
-_MAX_MULTIPLIERS = 30.0, 300.0  # before a check, where a peak may be an error of the cells, and after it
+_MAX_MULTIPLIERS = 100.0, 300.0  # before a check, where a peak may be an error of the cells, and after it
 # Multipliers converge slowly, so after a check all limits are lowered by the violation that remains, up to this much.
+# A limit whose multiplier is at its bound is expensive, and is not lowered.
 _MAX_SHIFT = 0.04
 _SHIFT_RELAXATION = 0.15
 _TINY = 1e-9

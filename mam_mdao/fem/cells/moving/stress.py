@@ -25,7 +25,9 @@ class SurfaceStress:
     The curvature of the faces that do not move is that of the `room`.
     """
 
-    def __init__(self, solid: MovingSolid, front: Front, sites: np.ndarray, acted_on: np.ndarray, room: Distance) -> None:
+    def __init__(
+        self, solid: MovingSolid, front: Front, sites: np.ndarray, acted_on: np.ndarray, room: Distance
+    ) -> None:
         self.solid = solid
         self.front = front
         self._offsets = np.empty(0)
@@ -41,7 +43,9 @@ class SurfaceStress:
         self._to_deviator = deviator_matrices(free_normals, material.poisson_ratio, stress_weights(solid.loaded.case))
         is_free = front.free & (front.smoothed(1.0 * acted_on, 2) == 0)  # the level set has a rim around a contact
         curvature, by_offset = front.curvature
-        self._curvature = cells.size * np.where(is_free, curvature, room.curvature(sites, front.normals)[0] * ~front.free)
+        self._curvature = cells.size * np.where(
+            is_free, curvature, room.curvature(sites, front.normals)[0] * ~front.free
+        )
         self._curvature_by_offset = sparse.csr_array(by_offset * (_NOTCH_GAIN * cells.size * is_free)[:, None])
 
     def _update(self) -> None:
