@@ -93,4 +93,6 @@ def test_the_solid_of_a_symmetric_function_can_be_made_exactly_symmetric():
     pair = Distance.of((bar + bar.mirror([0, 1, 0])).translate([0, 6, 0]), sample_grid(ELEMENTS))
     assert gap(pair.solid()) > 0.02
     assert gap(pair.smooth_solid([MirrorPlane(1, 6.0, 1)])) < 1e-9
-    assert pair.smooth_solid([MirrorPlane(1, 6.0, 1)]).volume() == pytest.approx(pair.solid().volume(), rel=5e-3)
+    assert pair.smooth_solid([MirrorPlane(1, 6.0, 1)]).volume() == pytest.approx(
+        pair.smooth_solid([]).volume(), rel=5e-3
+    )

@@ -115,20 +115,21 @@ def test_a_polished_part_is_lighter_and_is_what_its_figures_say(resumed):
 def test_without_a_polished_part_the_best_of_the_continuation_is_returned(resumed, monkeypatch, reason):
     earlier = before_polishing()[0]
     if reason == "unsound":
-        monkeypatch.setattr("mam_mdao.requirements.surface_stress._STRESS_MARGIN", -0.5)
-        monkeypatch.setattr("mam_mdao.optimize.polishing.phase._MAX_CHECKED_STEPS", 0)
+        monkeypatch.setattr("mam_mdao.requirements.surface_stress._UNCHECKED_FACTOR", 0.3)
+        monkeypatch.setattr("mam_mdao.optimize.polishing.phase._MAX_CHECKS", 0)
+        monkeypatch.setattr("mam_mdao.optimize.polishing.phase._MAX_UNCHECKED_STEPS", 3)
     if reason == "failure":
         monkeypatch.setattr("mam_mdao.fem.cells.moving.solid.require_memory", lambda _: bytearray(2**60))
     limit = earlier.iterations + 3 if reason == "iterations" else None
     result = resumed({"design.polish": reason != "off"}, max_iterations=limit)
-    assert result.status == "converged" or not result.as_built.holds
+    assert result.status == ("iteration_limit" if reason == "iterations" else "converged")
     assert result.part.level_set is None
     if reason == "iterations":
         assert (result.as_built.cost, result.as_built.holds) == (earlier.as_built.cost, earlier.as_built.holds)
     else:  # the continuation has gone on from the early part
         assert result.as_built.holds and result.sharpness > earlier.sharpness
         assert result.as_built.cost.total < earlier.as_built.cost.total
-    assert any("not polished" in warning for warning in result.warnings) == (reason != "off")
+    assert any("not polished" in warning for warning in result.warnings) == (reason in ("unsound", "failure"))
 
 
 @sharing

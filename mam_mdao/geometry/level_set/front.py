@@ -100,10 +100,10 @@ class Front:
         entries = barycentric(self.vertices[corners], nearest).ravel(), corners.ravel(), 3 * np.arange(len(face) + 1)
         return distance, nearest, sparse.csr_array(entries, (len(face), len(self)))
 
-    def fillets(self, radius: float) -> np.ndarray:
-        """The offset that would let a ball of this radius, which is less than the shape's `far`, reach every vertex."""
+    def fillets(self, radius: float, some: np.ndarray | slice = slice(None)) -> np.ndarray:
+        """The offsets that let a ball of this radius, which is under the shape's `far`, reach `some` vertices."""
         centres = mesh_of(self.shape.contour(radius))
-        return np.maximum(closest(self.vertices, *centres)[0] - radius, 0)
+        return np.maximum(closest(self.vertices[some], *centres)[0] - radius, 0)
 
     def thickness(self, solid: Distance, enough: float) -> np.ndarray:
         """How far the inward normal of each vertex runs through a `solid` that it starts at, up to `enough`."""

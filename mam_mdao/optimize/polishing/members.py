@@ -16,8 +16,10 @@ _THIN = 0.25  # elements; a member is thin if its surface can move no further in
 _PASSES = 6  # of smoothing, which spread a test around a member
 # The density of strain energy on the surface, over its mean, in a member that carries little and in a stump.
 _IDLE, _UNLOADED = 0.5, 0.12
-_LEAST_LENGTH = 2.0  # cells, which would bridge a shorter gap
-_MAX_CUT = 0.3  # of a member's surface; a piece with a larger cut is the flank of another member
+_LEAST_VERTICES = 15
+_LEAST_LENGTH = 2.0  # cells, of a member that joins two others; they would bridge a shorter gap
+# Of the surface of a member, and of a stub that has one cut and little load. With more, a piece is the flank of another.
+_MAX_CUT, _MAX_CUT_OF_STUB = 0.3, 0.5
 _STUMP_RINGS = 3, 3  # of vertices: those that any stump may have, and the further ones of a thin stump
 _MAX_MEMBERS = 3  # each takes a solve to try
 _MAX_RATIO = 1.15  # to a limit; on a part that is further over one, a trial says little
@@ -64,17 +66,23 @@ class Members:
         densities = self._densities(_PASSES)
         is_idle = self._is_thin & self._is_removable & (densities < _IDLE)
         regions = front.regions(is_idle, self._bounds.images(front.vertices))
-        pieces = (regions == number for number in np.flatnonzero(np.bincount(regions) > 1))
-        return sorted(filter(self._is_member, pieces), key=lambda each: densities[each].mean())[:_MAX_MEMBERS]
+        pieces = (regions == number for number in np.flatnonzero(np.bincount(regions) >= _LEAST_VERTICES))
+        members = [each for each in pieces if self._is_member(each, float(np.median(densities[each])))]
+        return sorted(members, key=lambda each: densities[each].mean())[:_MAX_MEMBERS]
 
-    def _is_member(self, piece: np.ndarray) -> bool:
+    def _is_member(self, piece: np.ndarray, density: float) -> bool:
         front, shape = self._front, self._shape
+        around = self._nearest_to(piece)
+        box = tuple(slice(max(each.start - 1, 0), each.stop + 1) for each in ndimage.find_objects(around.view("u1"))[0])
+        inside = shape.values[box] > 0
+        own = around[box] & inside
+        cut = ndimage.binary_dilation(own) & inside & ~own
+        share = cut.sum() * shape.grid.size**2 / front.areas[piece].sum()
+        if density < _IDLE / 2 and ndimage.label(cut, np.ones((3, 3, 3)))[1] <= ndimage.label(own)[1]:
+            return bool(share < _MAX_CUT_OF_STUB)
         length = np.linalg.norm(np.ptp(front.vertices[piece], axis=0))
-        if length < _LEAST_LENGTH * max(solid.loaded.cells.size for solid in self._solids):
-            return False
-        inside, own = shape.values > 0, self._nearest_to(piece)
-        cut = (ndimage.binary_dilation(own & inside) & inside & ~own).sum() * shape.grid.size**2
-        return bool(cut < _MAX_CUT * front.areas[piece].sum())
+        cells = max(solid.loaded.cells.size for solid in self._solids)
+        return bool(share < _MAX_CUT and length > _LEAST_LENGTH * cells)
 
     def _with_stumps(self, members: np.ndarray) -> np.ndarray:
         """The solids must have been solved without the members."""

@@ -29,7 +29,7 @@ from mam_mdao.verification.checker import PartChecker
 from mam_mdao.verification.verdict import CheckedDesign
 
 _TOLERANCE = 0.01  # a step that changes the volume by less than this fraction has converged
-_UNCHECKED_TOLERANCE = 0.024  # the same for three steps without a check together, since members shift slowly
+_SETTLED_STEPS = 3  # without a check, so many in a row must do so, since members shift slowly
 _ITERATIONS = 5, 10  # of a step without a check and of one after a check
 _MAX_UNCHECKED_STEPS, _MAX_CHECKS = 15, 12
 _FOR_CHECKED_STEPS = 40  # iterations; with no more left, the steps without a check end
@@ -136,7 +136,7 @@ class _Polishing:
         self._unchecked_left = _MAX_UNCHECKED_STEPS
         self._checks = 0
         self._inwards = MAX_MOVE if start is None else _LEAST_UNCHECKED_MOVE
-        self._changes = np.ones(3)  # of the volume in the last steps, as fractions
+        self._changes = np.ones(_SETTLED_STEPS)  # of the volume in the last steps, as fractions
         self._last: LastMove | None = None
         self._best_shape: Distance | None = None
         self.best: CheckedDesign | None = None
@@ -192,7 +192,7 @@ class _Polishing:
             step = Step(self._checker, self._bounds, pruned, part, None, moves, self._last)
         if (ratio := self._move(step, _ITERATIONS[0])) is None:
             return "interrupted"
-        has_settled = self._changes.sum() < _UNCHECKED_TOLERANCE and not pruned
+        has_settled = self._changes.max() < _TOLERANCE and not pruned
         self._unchecked_left = 0 if has_settled else self._unchecked_left - 1
         self._inwards = float(np.clip(_MOVE_PER_SAVING * abs(1 - ratio), _LEAST_UNCHECKED_MOVE, MAX_MOVE))
         return None

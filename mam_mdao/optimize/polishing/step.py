@@ -193,7 +193,9 @@ def _faired(front: Front, size: float, of_lumps: float) -> np.ndarray:
     concavity = front.concavity(4)
     lumps = 2 * (concavity - front.smoothed(concavity, 4)) * front.free
     is_groove = front.smoothed(1.0 * (front.curvature[0] * _FILLET * size > _CONCAVE), 1) > 0.3
-    grooves = is_groove * np.maximum(front.fillets(_FILLET * size) - _MIN_GROOVE * size, 0)
+    grooves = np.zeros(len(front))
+    if is_groove.any():
+        grooves[is_groove] = np.maximum(front.fillets(_FILLET * size, is_groove) - _MIN_GROOVE * size, 0)
     return front.smoothed(of_lumps * lumps + grooves, 1)
 
 
