@@ -12,14 +12,14 @@ from mam_mdao.requirements.constraints.local_stress import LocalStress
 from mam_mdao.verification.checker import PartChecker
 
 
-def first_step(case, design, budget=1):
+def first_step(case, design, budget=1, is_at_limit=True):
     result = mam_mdao.evaluate(case, design=design)
     checker = PartChecker(result.structure)
     bounds = Bounds(checker, result.part, "map")
     part = rough_part(checker, bounds.start, result.part, "map")
     with patch("mam_mdao.optimize.polishing.step._BUDGET", budget):
         step = Step(checker, bounds, bounds.start, part, None, MoveLimits(0.3, 0.3), None)
-    for stress in (each.response for each in step._limits if isinstance(each.response, LocalStress)):
+    for stress in (each.response for each in step._limits if is_at_limit and isinstance(each.response, LocalStress)):
         stress._weights *= 1.5 / np.exp(stress.excess().max())  # so that both of its branches have a share
     return step
 

@@ -66,6 +66,7 @@ def run(
     driver
         In place of `optimizer`, any OpenMDAO driver that takes gradients, bounds and inequality constraints. It is run
         once in each continuation step. The options that you have set on it are kept, and the others are restored.
+        Polishing always uses MMA.
     optimizer_options
         Options of the driver, or settings of its optimizer, by name. The run never overrides them.
     solver
@@ -78,7 +79,7 @@ def run(
         The default is every usable core.
     start
         A design to start from, in any form that `evaluate` takes. A `Problem`, a `Result` or a folder may be on
-        another grid.
+        another grid. A polished result keeps its members, and the run never ends costlier than its part.
     coarse_levels
         Find a start first, on this many grids whose elements are 2, 4, ... times as large.
     first_stage

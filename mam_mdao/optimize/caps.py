@@ -1,6 +1,6 @@
 """Steers a run so that its polished part meets the caps: the volume fraction, and bounds such as one on CO₂.
 
-Polishing removes a fifth to a half of the material, so a cap means little for the design before it. The first attempt
+Polishing removes up to two thirds of the material, so a cap means little for the design before it. The first attempt
 therefore has no caps, and a cap that its part meets costs nothing. Each later attempt bounds the model by the value
 that it had in the attempt before, moved by as much as the polished part was off the cap. Once there are
 attempts on both sides of the cap, the bound is interpolated between them.

@@ -13,6 +13,7 @@ from helpers import CASES
 from scipy.spatial import KDTree
 
 import mam_mdao
+from mam_mdao.design import _checksum
 from mam_mdao.geometry.voxels import layers
 
 pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("few_cells")]
@@ -141,6 +142,18 @@ def test_a_programming_error_is_not_reported_as_convergence(resumed, monkeypatch
     monkeypatch.setattr("mam_mdao.optimize.polishing.components.Filling.compute", broken)
     with pytest.raises(RuntimeError, match="a programming error"):
         resumed()
+
+
+@sharing
+def test_a_warm_start_keeps_its_members_and_is_no_costlier(resumed):
+    first = resumed()
+    # Its densities have no members at all, so only its surface can give them.
+    start = first.fields | {"design_density": np.ones((16, 4, 8))}
+    start["level_set_source"] = _checksum(start["design_density"].ravel())
+    again = mam_mdao.run(eye(), optimizer="mma", start=start)
+    assert again.feasible and again.status == "converged"
+    assert again.cost.total <= first.cost.total * (1 + 1e-9)
+    assert next(row for row in again.history if row.stage).volume_fraction < 1.1 * first.volume_fraction
 
 
 def test_the_rules_and_the_disciplines_hold_with_another_driver():

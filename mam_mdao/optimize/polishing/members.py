@@ -18,7 +18,7 @@ _PASSES = 6  # of smoothing, which spread a test around a member
 _IDLE, _UNLOADED = 0.5, 0.12
 _LEAST_VERTICES = 15
 _LEAST_LENGTH = 2.0  # cells, of a member that joins two others; they would bridge a shorter gap
-# Of the surface of a member, and of a stub that has one cut and little load. With more, a piece is the flank of another.
+# Of the surface of a member, and of a stub that has one cut and little load. With more, it is the flank of another.
 _MAX_CUT, _MAX_CUT_OF_STUB = 0.3, 0.5
 _STUMP_RINGS = 3, 3  # of vertices: those that any stump may have, and the further ones of a thin stump
 _MAX_MEMBERS = 3  # each takes a solve to try
