@@ -11,8 +11,6 @@ from mam_mdao.fem.cells.moving.solid import MovingSolid
 from mam_mdao.geometry.level_set.distance import Distance
 from mam_mdao.geometry.level_set.front import Front
 
-TARGET = 0.98  # of each limit; the check of the next part differs from the prediction by about the rest
-
 
 class Response(Protocol):
     """A positive response of a solid at its present offsets, and its gradient with respect to them."""
@@ -50,6 +48,8 @@ class SurfaceStep:
         The check's analysis, or None in a step that uses only its own coarser one.
     multipliers
         (cases, vertices): those of the stress, per area. The step updates them, and hands them on to the next.
+    target
+        The fraction of each limit to aim for.
     inwards
         How far the surface may move inwards, in elements.
     """
@@ -60,8 +60,9 @@ class SurfaceStep:
     strength: np.ndarray
     analysis: SurfaceAnalysis | None
     multipliers: np.ndarray
+    target: float
     inwards: float
 
     def limit(self, response: Response, ratio: float) -> SurfaceLimit:
         """The constraint on a response that is now at this ratio to its limit."""
-        return SurfaceLimit(response, TARGET * response.value() / ratio)
+        return SurfaceLimit(response, self.target * response.value() / ratio)

@@ -9,7 +9,7 @@ from mam_mdao.fem.cells.moving.stress import SurfaceStress
 from mam_mdao.fem.exclusion import counted_points
 from mam_mdao.geometry.balls import is_near, unbalanced_tree
 from mam_mdao.requirements.constraints.local_stress import LocalStress
-from mam_mdao.requirements.on_surface import TARGET, SurfaceLimit, SurfaceStep
+from mam_mdao.requirements.on_surface import SurfaceLimit, SurfaceStep
 
 _UNCHECKED_FACTOR = 1.06  # the check finds so much more than the large cells of a step
 _EXCLUDED_WEIGHT = 0.8  # of the stress that the check excludes, so that no neck forms there
@@ -34,11 +34,11 @@ def stress_limit(solid: MovingSolid, step: SurfaceStep) -> SurfaceLimit:
     field = np.maximum(stress.field(), 1e-12)
     own = field * solid.loaded.case.design.safety_factor / step.strength
     utilization = _estimated(solid, step, own)
-    allowed: np.ndarray | float = TARGET
+    allowed: np.ndarray | float = step.target
     if step.analysis:
         utilization = _as_checked(solid, step, step.analysis, own, np.minimum(utilization, _MAX_UNREAD))
-        reserve = TARGET - utilization
-        allowed = TARGET - np.minimum(np.maximum(_KEPT_UNDER * reserve, -_KEPT_OVER * reserve), _MAX_KEPT)
+        reserve = step.target - utilization
+        allowed = step.target - np.minimum(np.maximum(_KEPT_UNDER * reserve, -_KEPT_OVER * reserve), _MAX_KEPT)
         allowed -= (
             _PER_CORRECTION * step.front.free * np.clip(utilization / np.maximum(own, 1e-12) - _UNCHECKED_FACTOR, 0, 1)
         )

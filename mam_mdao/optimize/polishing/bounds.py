@@ -23,6 +23,7 @@ _SKIN = 0.5  # what is kept around a load; the least thickness adds the rest
 _MIN_THICKNESS = 1.2  # the samples show on the rim of a thinner wall, as ripples that raise its stress
 _MAX_THICKENING = 0.1  # the most that a step adds to a wall that is too thin
 _AT_CORNER = 0.1  # of the blurred mask of the corners; with less, their radius is larger
+_FACING = 0.9  # the cosine between the normals of a vertex and of the face that it lies on
 _BEAD_MARGIN = 1.05  # on the thickness that a bead needs, since a ray through the level set measures it roughly
 
 
@@ -162,6 +163,10 @@ class Bounds:
         lower = np.minimum(behind - surplus, np.where(floor < -2 * _BEHIND_FACE * size, _MAX_THICKENING * size, 0))
         lower = np.clip(np.maximum(lower, np.minimum(floor, 0)), -step, step)
         upper = step * (1 - self._corners.at(front.vertices))
+        # A vertex behind a face would still add to the smooth fill, but not to the part.
+        ahead = self.room.at(front.vertices + _BEHIND_FACE * size * front.normals) - behind
+        is_on_face = (behind < 0) & (ahead < -_FACING * _BEHIND_FACE * size)
+        upper = np.where(is_on_face, np.clip(behind + _BEHIND_FACE * size, 0, upper), upper)
         if case.design.overhang_angle:
             mobility = np.maximum(1 - 2 * front.smoothed(1.0 * self._is_underside(front.normals), 2), 0)
             lower *= mobility

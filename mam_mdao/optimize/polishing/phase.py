@@ -21,7 +21,7 @@ from mam_mdao.optimize.continuation import MAX_POLISHED_EXCESS
 from mam_mdao.optimize.monitor import Monitor
 from mam_mdao.optimize.polishing.bounds import Bounds
 from mam_mdao.optimize.polishing.parts import design_of, finished_part, rough_part
-from mam_mdao.optimize.polishing.step import MAX_MOVE, LastMove, MoveLimits, Step
+from mam_mdao.optimize.polishing.step import MAX_MOVE, TARGET, LastMove, MoveLimits, Step
 from mam_mdao.requirements import deferred_caps
 from mam_mdao.requirements.constraints.corrector import violation
 from mam_mdao.runtime.resources import trim_heap
@@ -32,6 +32,8 @@ _TOLERANCE = 0.01  # a step that changes the volume by less than this fraction h
 _SETTLED_STEPS = 3  # without a check, so many in a row must do so, since members shift slowly
 _ITERATIONS = 5, 10  # of a step without a check and of one after a check
 _MAX_UNCHECKED_STEPS, _MAX_CHECKS = 15, 12
+# If no part holds after so many steps from a check, the model misjudges some place. Each further one aims lower.
+_PATIENCE, _LAST_RESORT = 3, 0.015
 _FOR_CHECKED_STEPS = 40  # iterations; with no more left, the steps without a check end
 # In elements.
 _FIRST_MOVE = 0.12  # the inward limit of the first step from a check
@@ -213,7 +215,8 @@ class _Polishing:
         inwards = self._inwards * (_GROW if passes else _SHRINK) if self._checks else _FIRST_MOVE
         inwards = min(max(inwards, _LEAST_MOVES.inwards), _LEAST_UNCHECKED_MOVE)
         moves = MoveLimits(inwards, min(max(_LEAST_MOVES.outwards, analysis.demand.max() - 1), MAX_MOVE))
-        step = Step(self._checker, self._bounds, self._shape, part, analysis, moves, self._last)
+        target = TARGET - (0 if self.best else _LAST_RESORT * max(self._checks - _PATIENCE, 0))
+        step = Step(self._checker, self._bounds, self._shape, part, analysis, moves, self._last, target)
         if (ratio := self._move(step, _ITERATIONS[1])) is None:
             return "interrupted"
         self._checks += 1

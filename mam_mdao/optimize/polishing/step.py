@@ -28,6 +28,7 @@ from mam_mdao.verification.checker import PartChecker
 from mam_mdao.verification.costing import cost_systems, given_by
 
 MAX_MOVE = 0.35  # elements; a longer move needs more cells, and the stress of its ridges is wrong
+TARGET = 0.98  # of each limit; the check of the next part differs from the prediction by about the rest
 _BUDGET = 0.12  # the size of one solve, as a fraction of the size that a check may have
 _PASSES = 4  # of smoothing of the move; fewer leave ripples whose stress the cells miss
 _FAIRING = 0.5  # the fraction by which lumps and grooves are smoothed out at the start
@@ -78,6 +79,7 @@ class Step:
         analysis: SurfaceAnalysis | None,
         moves: MoveLimits,
         last: LastMove | None,
+        target: float = TARGET,
     ) -> None:
         self._structure = structure = checker.structure
         self._part = part
@@ -101,7 +103,7 @@ class Step:
             nearest = unbalanced_tree(last.vertices).query(front.vertices)[1]
             multipliers = last.multipliers[:, nearest]
             self._momentum = (0 if analysis else _MOMENTUM) * front.smoothed(last.offsets[nearest], 2)
-        self._start = SurfaceStep(front, sites, bounds.room, strength, analysis, multipliers, moves.inwards)
+        self._start = SurfaceStep(front, sites, bounds.room, strength, analysis, multipliers, target, moves.inwards)
         self._surplus = bounds.surplus(front, self._reach)
         self._limits = self._limits_at(self._start)
         self.limits = {"surface_excess": 0.0}
