@@ -54,7 +54,8 @@ def test_requirement():
 def test_own_driver():
     run_example("own_driver")
     recorded = om.CaseReader("iterations.sql").list_cases("driver", out_stream=None)
-    assert len(recorded) >= stored("own_driver")["iterations"]
+    stages = [row["stage"] for row in mam_mdao.load_result("own_driver").history]
+    assert len(recorded) >= stages.count(0) - 1 > 10  # polishing has its own driver
 
 
 @pytest.mark.slow

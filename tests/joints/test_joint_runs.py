@@ -34,6 +34,7 @@ def test_bare_holes_stay_closed():
     assert np.abs(np.array(result.as_built.load_cases[0].reaction_moments_nmm)[:, 2]).max() < 10
 
 
+@pytest.mark.usefixtures("rough_check")
 def test_bolts_keep_their_seats_and_steer_the_optimizer():
     case = mam_mdao.load_case(FAULTS / "bare_bolts.toml", {f"support.{n}.bolt": "M5" for n in range(4)})
     messages = []

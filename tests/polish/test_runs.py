@@ -165,7 +165,8 @@ def test_the_rules_and_the_disciplines_hold_with_another_driver():
         "discipline": [{"use": "post_processing"}],
     }
     driver = mam_mdao.IpoptDriver()
-    driver.add_recorder(om.SqliteRecorder("cases.sql"))
+    driver_file = Path("cases.sql").resolve()
+    driver.add_recorder(om.SqliteRecorder(driver_file))
     result = mam_mdao.run(mam_mdao.load_case(CASES / "small_beam.toml", overrides), driver=driver)
     built = result.as_built
     assert result.part.level_set is not None
@@ -173,7 +174,7 @@ def test_the_rules_and_the_disciplines_hold_with_another_driver():
     assert built.load_cases[0].displacement_mm <= 0.3
     solid = result.fields["density"] >= 0.5
     assert (layers.covered(solid, (2, 2, 2)) == solid)[:-1].all()
-    assert built.cost.added and driver.iter_count > 1
+    assert built.cost.added and len(om.CaseReader(driver_file).list_cases("driver", out_stream=None)) > 1
 
 
 class Stiff(mam_mdao.Discipline):

@@ -12,12 +12,13 @@ pytestmark = pytest.mark.slow
 
 
 @needs_calculix
-def test_calculix_finds_the_stress_and_the_buckling_factor_of_an_optimized_part():
+@pytest.mark.parametrize("size", [4, pytest.param(2, marks=pytest.mark.long)])
+def test_calculix_finds_the_stress_and_the_buckling_factor_of_an_optimized_part(size):
     pytest.importorskip("pytetwild")
-    result = mam_mdao.run(mam_mdao.load_case(CASES / "blade.toml"))
+    result = mam_mdao.run(mam_mdao.load_case(CASES / "blade.toml", {"domain.element_size": size}))
     built = result.as_built
     assert built.holds and built.surface_utilization > 0.9
-    mam_json("export", result.save("out"), "--to=inp", "--mesh=tetrahedra", "--size=2.5")
+    mam_json("export", result.save("out"), "--to=inp", "--mesh=tetrahedra", f"--size={max(size, 2.5)}")
     found = Tetrahedra(Path("out/part.inp"))
     nodes, stress = found.von_mises()
     assert built.load_cases[0].surface_stress_mpa == pytest.approx(stress[0, nodes[:, 0] > 1].max(), rel=0.08)
