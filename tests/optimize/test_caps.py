@@ -22,6 +22,5 @@ def test_a_cap_on_the_volume_that_the_free_part_meets_costs_nothing():
 
 
 def test_an_active_cap_is_met_closely():
-    """The part with the lowest CO₂ has about 1.5 kg, and costs 24.6 USD."""
     built = mam_json("run", CO2_CAP, "--set=discipline.0.max_co2=1.62")["as_built"]
     assert 1.55 < built["figures"]["co2"]["value"] <= 1.62 and FREE_COST < built["cost"]["total"] < 24
