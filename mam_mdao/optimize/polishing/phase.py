@@ -29,6 +29,7 @@ from mam_mdao.verification.checker import PartChecker
 from mam_mdao.verification.verdict import CheckedDesign
 
 _TOLERANCE = 0.01  # a step that changes the volume by less than this fraction has converged
+_COARSE, _COARSE_TOLERANCE, _AFTER_PASS = 2000, 0.004, 0.08
 _SETTLED_STEPS = 3  # without a check, so many in a row must do so, since members shift slowly
 _ITERATIONS = 5, 10  # of a step without a check and of one after a check
 _MAX_UNCHECKED_STEPS, _MAX_CHECKS = 15, 12
@@ -137,6 +138,8 @@ class _Polishing:
         del self._bounds.start  # it is large
         self._unchecked_left = _MAX_UNCHECKED_STEPS
         self._checks = 0
+        self._is_coarse = checker.structure.mesh.n_elements < _COARSE
+        self._tolerance = _COARSE_TOLERANCE if self._is_coarse else _TOLERANCE
         self._inwards = MAX_MOVE if start is None else _LEAST_UNCHECKED_MOVE
         self._changes = np.ones(_SETTLED_STEPS)  # of the volume in the last steps, as fractions
         self._last: LastMove | None = None
@@ -204,7 +207,7 @@ class _Polishing:
         self._unchecked_left = 0
         checked = self._check(self._shape)
         passes = self._is_acceptable(checked)
-        if passes and self._checks and self._changes[-1] < _TOLERANCE:
+        if passes and self._checks and self._changes[-1] < self._tolerance and not self._is_coarse:
             return "converged"
         part, analysis, mass = checked.part, checked.verdict.surface_analysis, checked.verdict.figures.mass_kg
         del checked  # it is large
@@ -213,7 +216,7 @@ class _Polishing:
         if self._monitor.remaining <= _ITERATIONS[1]:
             return "iteration_limit"
         inwards = self._inwards * (_GROW if passes else _SHRINK) if self._checks else _FIRST_MOVE
-        inwards = min(max(inwards, _LEAST_MOVES.inwards), _LEAST_UNCHECKED_MOVE)
+        inwards = min(max(inwards, _AFTER_PASS if passes else _LEAST_MOVES.inwards), _LEAST_UNCHECKED_MOVE)
         moves = MoveLimits(inwards, min(max(_LEAST_MOVES.outwards, analysis.demand.max() - 1), MAX_MOVE))
         target = TARGET - (0 if self.best else _LAST_RESORT * max(self._checks - _PATIENCE, 0))
         step = Step(self._checker, self._bounds, self._shape, part, analysis, moves, self._last, target)
@@ -221,7 +224,7 @@ class _Polishing:
             return "interrupted"
         self._checks += 1
         self._inwards = inwards
-        is_no_better = self.best and ratio * mass > (1 - _TOLERANCE) * self.best.verdict.figures.mass_kg
+        is_no_better = self.best and ratio * mass > (1 - self._tolerance) * self.best.verdict.figures.mass_kg
         return "converged" if is_no_better else None
 
     def _move(self, step: Step, iterations: int) -> float | None:
