@@ -76,9 +76,8 @@ def test_a_run_holds(kind):
     assert result.feasible and result.as_built.holds and result.as_built.volume_mm3 < 0.8 * bar().volume()
 
 
-@pytest.mark.parametrize(
-    "case", ["rocker", *(pytest.param(FAULTS / f"{x}.toml", marks=pytest.mark.long) for x in ("bare_bolts", "bracket"))]
-)
+@pytest.mark.long
+@pytest.mark.parametrize("case", ["rocker", FAULTS / "bare_bolts.toml", FAULTS / "bracket.toml"])
 def test_a_full_run_holds(case):
     result = mam_mdao.run(mam_mdao.load_case(case))
     assert result.feasible and result.as_built.holds

@@ -29,10 +29,12 @@ from mam_mdao.verification.checker import PartChecker
 from mam_mdao.verification.verdict import CheckedDesign
 
 _TOLERANCE = 0.01  # a step that changes the volume by less than this fraction has converged
-_COARSE, _COARSE_TOLERANCE, _AFTER_PASS = 2000, 0.004, 0.08
+# On so few elements, a small shift of a member is several per cent of the mass, and a check is quick. There the
+# tolerance is smaller, and only a step from a part that holds shows convergence.
+_COARSE, _COARSE_TOLERANCE = 2000, 0.004
 _SETTLED_STEPS = 3  # without a check, so many in a row must do so, since members shift slowly
 _ITERATIONS = 5, 10  # of a step without a check and of one after a check
-_MAX_UNCHECKED_STEPS, _MAX_CHECKS = 15, 12
+_MAX_UNCHECKED_STEPS, _MAX_CHECKS = 26, 12
 # If no part holds after so many steps from a check, the model misjudges some place. Each further one aims lower.
 _PATIENCE, _LAST_RESORT = 3, 0.015
 _FOR_CHECKED_STEPS = 40  # iterations; with no more left, the steps without a check end
@@ -41,6 +43,7 @@ _FIRST_MOVE = 0.12  # the inward limit of the first step from a check
 _LEAST_UNCHECKED_MOVE = 0.2  # it is also the largest inward limit after a check
 _MOVE_PER_SAVING = 3.0  # without a check, the limit over the fraction of the volume that the last step has saved
 _LEAST_MOVES = MoveLimits(inwards=0.02, outwards=0.1)
+_AFTER_PASS = 0.08  # the least inward limit after a check that passes
 _SHRINK, _GROW = 0.3, 1.5  # the inward limit after a check that fails, and after one that passes
 # A check stops at its first cells if their utilization is above this. The first part is expected to fail. For a later
 # one, the large cells often overstate a notch that smaller ones would pass.
@@ -197,7 +200,7 @@ class _Polishing:
             step = Step(self._checker, self._bounds, pruned, part, None, moves, self._last)
         if (ratio := self._move(step, _ITERATIONS[0])) is None:
             return "interrupted"
-        has_settled = self._changes.max() < _TOLERANCE and not pruned
+        has_settled = self._changes.max() < self._tolerance and not pruned
         self._unchecked_left = 0 if has_settled else self._unchecked_left - 1
         self._inwards = float(np.clip(_MOVE_PER_SAVING * abs(1 - ratio), _LEAST_UNCHECKED_MOVE, MAX_MOVE))
         return None

@@ -37,6 +37,8 @@ _MOMENTUM = 0.6  # the fraction of the last move that a step without a check sta
 # amplify. So between these distances from it, the outward limit falls to the inward one, but not under the least.
 _NEAR_OVERSTRESS = 2, 4
 _LEAST_OUTWARDS = 0.03
+_NARROW = 0.8  # elements; the cells bridge a hole or a slit of a smaller radius, so the steps without a check close it
+_CLOSING = 1.5  # times the offset that would do so, since the move is smoothed
 _FILLET = 1.25  # elements; the radius that a groove is filled towards
 _CONCAVE = 0.5  # of its curvature; a flatter place is no groove
 _MIN_GROOVE = 0.02  # elements; less is an error of the grid
@@ -137,6 +139,9 @@ class Step:
             distances = unbalanced_tree(over).query(front.vertices)[0] / size
             reach = np.interp(distances, _NEAR_OVERSTRESS, (self._reach, max(self._inwards, _LEAST_OUTWARDS * size)))
             upper = np.clip(reach, lower, upper)
+        if not analysis:
+            closing = _closing(front, size)
+            lower = np.where(closing > _MIN_GROOVE * size, np.clip(closing, lower, upper), lower)
         start = np.clip(self._momentum + _FAIRING * _faired(front, size, self._smoothing), lower, upper)
         patches = front.patches(size, self._bounds.images(front.vertices))
         return Offsets(front=front, passes=_PASSES, patches=patches, start=start, lower=lower, upper=upper)
@@ -195,10 +200,20 @@ def _faired(front: Front, size: float, of_lumps: float) -> np.ndarray:
     concavity = front.concavity(4)
     lumps = 2 * (concavity - front.smoothed(concavity, 4)) * front.free
     is_groove = front.smoothed(1.0 * (front.curvature[0] * _FILLET * size > _CONCAVE), 1) > 0.3
-    grooves = np.zeros(len(front))
-    if is_groove.any():
-        grooves[is_groove] = np.maximum(front.fillets(_FILLET * size, is_groove) - _MIN_GROOVE * size, 0)
-    return front.smoothed(of_lumps * lumps + grooves, 1)
+    return front.smoothed(of_lumps * lumps + _filled(front, is_groove, _FILLET, size), 1)
+
+
+def _closing(front: Front, size: float) -> np.ndarray:
+    is_narrow = front.curvature[0] * _NARROW * size > 2 / 3  # its finite difference is too low in so small a radius
+    return front.smoothed(_CLOSING * _filled(front, is_narrow, _NARROW, size), 1)
+
+
+def _filled(front: Front, some: np.ndarray, radius: float, size: float) -> np.ndarray:
+    """The offset that fills the grooves at some vertices to a radius, which is in elements."""
+    offsets = np.zeros(len(front))
+    if some.any():
+        offsets[some] = np.maximum(front.fillets(radius * size, some) - _MIN_GROOVE * size, 0)
+    return offsets
 
 
 def _worst_ratio(limits: list[SurfaceLimit]) -> float:

@@ -19,8 +19,9 @@ _PENALTY = 2.5  # over the inward move limit in elements; a higher one makes the
 _MAX_PENALTY = 50.0
 _RELAXATION = 0.3  # of the update of the multipliers
 _MIN_MULTIPLIER = 0.1  # of their mean; from less, one takes too long to rise again
-_MAX_MULTIPLIERS = 100.0, 300.0  # before a check, where a peak may be an error of the cells, and after it
-_VERTICES = 10_000  # on more, these bounds grow in proportion, so that one notch can still outweigh the rest
+# The largest, before a check, where a peak may be an error of the cells, and after it. The second grows with the number
+# of vertices, so that one notch of a large part can still outweigh the rest.
+_MAX_UNCHECKED, _MAX_CHECKED, _MAX_PER_VERTEX = 100.0, 300.0, 0.03
 # Multipliers converge slowly, so after a check all limits are lowered by the violation that remains, up to this much.
 # A limit whose multiplier is at its bound is expensive, and is not lowered.
 _MAX_SHIFT = 0.04
@@ -38,7 +39,9 @@ class LocalStress:
         self._areas = step.front.areas
         self._multipliers = step.multipliers  # of all load cases, and shared with the other solids
         self._penalty = min(_PENALTY / step.inwards, _MAX_PENALTY)
-        self._max_multiplier = _MAX_MULTIPLIERS[step.analysis is not None] * max(len(self._areas) / _VERTICES, 1)
+        self._max_multiplier = (
+            max(_MAX_CHECKED, _MAX_PER_VERTEX * len(self._areas)) if step.analysis else _MAX_UNCHECKED
+        )
         self._shift = self._max_shift = _MAX_SHIFT if step.analysis else 0.0
 
     def excess(self) -> np.ndarray:
