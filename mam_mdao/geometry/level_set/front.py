@@ -132,9 +132,8 @@ class Front:
         blurred = ndimage.gaussian_filter(values, _BLUR)
         values = 2 * blurred - ndimage.gaussian_filter(blurred, _BLUR)  # without the facets, and nearly as curved
         missing = self.smoothed(shape.with_values(values).at(self.vertices, cubic=True), 4)
-        free = (
-            smoothing * spread @ self.smoothed(1.0 * self.free, 1)
-        )  # on an exact face, the blur would round the edges off
+        # On an exact face, the blur would round the edges off.
+        free = smoothing * spread @ self.smoothed(1.0 * self.free, 1)
         values[near] = free * (values[near] - spread @ missing) + (1 - free) * shape.values[near] + spread @ offsets
         return shape.with_values(np.clip(values, -shape.far, shape.far))
 

@@ -58,8 +58,9 @@ class SurfaceStress:
         polynomials = solid.stress.transpose(1, 2, 0, 3).reshape(-1, 6 * len(solid.cases))
         vectors = (self._evaluation @ polynomials).reshape(len(local), -1, 6) @ self._to_deviator
         self._stress = np.zeros((len(solid.cases), len(self.front)))
-        self._stress[:, self._in_cells] = lengths(vectors).T
-        vectors /= np.maximum(lengths(vectors), 1e-300)[:, :, None]
+        equivalent = lengths(vectors)
+        self._stress[:, self._in_cells] = equivalent.T
+        vectors /= np.maximum(equivalent, 1e-300)[:, :, None]
         self._by_tensor = vectors @ self._to_deviator.swapaxes(1, 2)
         derivatives = (self._evaluation_matrix(1e30 * monomials.imag) @ polynomials).reshape(vectors.shape)
         self._by_own_offset = np.einsum("nci,nci->nc", self._by_tensor, derivatives)
