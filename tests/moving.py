@@ -41,6 +41,7 @@ def directional_derivatives(problem, names):
         problem.run_model()
         return np.concatenate([problem[name] for name in names])
 
+    responses(0)  # the eigenvalues converge further with each solve, which would show in the first difference
     differences = (responses(1e-5) - responses(-1e-5)) / 2e-5
     responses(0)
     return problem.compute_totals(names, "surface_move", return_format="array") @ change, differences
