@@ -7,6 +7,7 @@ analysis. How far such a step may move inwards is a trust region: it shrinks aft
 import gc
 from collections.abc import Callable
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -28,15 +29,23 @@ from mam_mdao.runtime.resources import trim_heap
 from mam_mdao.verification.checker import PartChecker
 from mam_mdao.verification.verdict import CheckedDesign
 
-_TOLERANCE = 0.01  # a step that changes the volume by less than this fraction has converged
-# On so few elements, a small shift of a member is several per cent of the mass, and a check is quick. There the
-# tolerance is smaller, and only a step from a part that holds shows convergence.
-_COARSE, _COARSE_TOLERANCE = 2000, 0.004
-_SETTLED_STEPS = 3  # without a check, so many in a row must do so, since members shift slowly
+
+class _Convergence(NamedTuple):
+    """Polishing has converged when `patience` steps in a row predict less than `tolerance` of saving in volume."""
+
+    tolerance: float
+    patience: int
+    max_checks: int
+
+
+# On fewer elements than this, a small shift of a member is several per cent of the mass, and a check is quick.
+_COARSE = 2000
+_ON_COARSE_GRID, _ON_FINE_GRID = _Convergence(0.004, 3, 24), _Convergence(0.01, 1, 12)
+_SETTLED_STEPS = 3  # without a check, so many in a row must be within the tolerance, since members shift slowly
 _ITERATIONS = 5, 10  # of a step without a check and of one after a check
-_MAX_UNCHECKED_STEPS, _MAX_CHECKS = 26, 12
+_MAX_UNCHECKED_STEPS = 26
 # If no part holds after so many steps from a check, the model misjudges some place. Each further one aims lower.
-_PATIENCE, _LAST_RESORT = 3, 0.015
+_BEFORE_LAST_RESORT, _LAST_RESORT = 3, 0.015
 _FOR_CHECKED_STEPS = 40  # iterations; with no more left, the steps without a check end
 # In elements.
 _FIRST_MOVE = 0.12  # the inward limit of the first step from a check
@@ -45,9 +54,9 @@ _MOVE_PER_SAVING = 3.0  # without a check, the limit over the fraction of the vo
 _LEAST_MOVES = MoveLimits(inwards=0.02, outwards=0.1)
 _AFTER_PASS = 0.08  # the least inward limit after a check that passes
 _SHRINK, _GROW = 0.3, 1.5  # the inward limit after a check that fails, and after one that passes
-# A check stops at its first cells if their utilization is above this. The first part is expected to fail. For a later
-# one, the large cells often overstate a notch that smaller ones would pass.
-_DRAFT_ABOVE = 1.05, 1.2
+# The first check, which is expected to fail, stops at its first cells if their utilization is above this. No later
+# one does, since those cells may overstate a notch by half.
+_DRAFT_ABOVE = 1.05
 _GARBAGE_COLLECTED_FROM = 50_000  # elements; with fewer, the garbage of a step is not worth a tenth of a second
 
 # Polishing has these stages, or does not need them. It would undo the effect of a replacement of any other.
@@ -141,8 +150,8 @@ class _Polishing:
         del self._bounds.start  # it is large
         self._unchecked_left = _MAX_UNCHECKED_STEPS
         self._checks = 0
-        self._is_coarse = checker.structure.mesh.n_elements < _COARSE
-        self._tolerance = _COARSE_TOLERANCE if self._is_coarse else _TOLERANCE
+        self._stalled = 0  # steps in a row that have predicted no saving over the best part
+        self._convergence = _ON_COARSE_GRID if checker.structure.mesh.n_elements < _COARSE else _ON_FINE_GRID
         self._inwards = MAX_MOVE if start is None else _LEAST_UNCHECKED_MOVE
         self._changes = np.ones(_SETTLED_STEPS)  # of the volume in the last steps, as fractions
         self._last: LastMove | None = None
@@ -153,6 +162,7 @@ class _Polishing:
         return {
             "shape": self._shape.values,
             "counts": np.array([self._unchecked_left, self._checks]),
+            "stalled": self._stalled,
             "inwards": self._inwards,
             "changes": self._changes,
             "last": self._last and dict(vars(self._last)),
@@ -163,6 +173,7 @@ class _Polishing:
         self._shape = self._shape.with_values(saved["shape"])
         self._unchecked_left, self._checks = saved["counts"].tolist()
         self._inwards, self._changes = saved.get("inwards", _LEAST_UNCHECKED_MOVE), saved.get("changes", self._changes)
+        self._stalled = int(saved.get("stalled", 0))
         self._last = LastMove(**saved["last"]) if "last" in saved else None
         if "best" in saved:
             self._check(self._shape.with_values(saved["best"]))
@@ -200,7 +211,7 @@ class _Polishing:
             step = Step(self._checker, self._bounds, pruned, part, None, moves, self._last)
         if (ratio := self._move(step, _ITERATIONS[0])) is None:
             return "interrupted"
-        has_settled = self._changes.max() < self._tolerance and not pruned
+        has_settled = self._changes.max() < self._convergence.tolerance and not pruned
         self._unchecked_left = 0 if has_settled else self._unchecked_left - 1
         self._inwards = float(np.clip(_MOVE_PER_SAVING * abs(1 - ratio), _LEAST_UNCHECKED_MOVE, MAX_MOVE))
         return None
@@ -210,25 +221,27 @@ class _Polishing:
         self._unchecked_left = 0
         checked = self._check(self._shape)
         passes = self._is_acceptable(checked)
-        if passes and self._checks and self._changes[-1] < self._tolerance and not self._is_coarse:
-            return "converged"
+        tolerance, patience, max_checks = self._convergence
+        if passes and self._checks and patience == 1 and self._changes[-1] < tolerance:
+            return "converged"  # without a further step, which is slow on a fine grid
         part, analysis, mass = checked.part, checked.verdict.surface_analysis, checked.verdict.figures.mass_kg
         del checked  # it is large
-        if analysis is None or self._checks >= _MAX_CHECKS:
+        if analysis is None or self._checks >= max_checks:
             raise _NotPolished("its steps do not settle" if self.best else "no polished part has passed every check")
         if self._monitor.remaining <= _ITERATIONS[1]:
             return "iteration_limit"
         inwards = self._inwards * (_GROW if passes else _SHRINK) if self._checks else _FIRST_MOVE
         inwards = min(max(inwards, _AFTER_PASS if passes else _LEAST_MOVES.inwards), _LEAST_UNCHECKED_MOVE)
         moves = MoveLimits(inwards, min(max(_LEAST_MOVES.outwards, analysis.demand.max() - 1), MAX_MOVE))
-        target = TARGET - (0 if self.best else _LAST_RESORT * max(self._checks - _PATIENCE, 0))
+        target = TARGET - (0 if self.best else _LAST_RESORT * max(self._checks - _BEFORE_LAST_RESORT, 0))
         step = Step(self._checker, self._bounds, self._shape, part, analysis, moves, self._last, target)
         if (ratio := self._move(step, _ITERATIONS[1])) is None:
             return "interrupted"
         self._checks += 1
         self._inwards = inwards
-        is_no_better = self.best and ratio * mass > (1 - self._tolerance) * self.best.verdict.figures.mass_kg
-        return "converged" if is_no_better else None
+        is_no_better = self.best and ratio * mass > (1 - tolerance) * self.best.verdict.figures.mass_kg
+        self._stalled = self._stalled + 1 if is_no_better else 0
+        return "converged" if self._stalled >= patience else None
 
     def _move(self, step: Step, iterations: int) -> float | None:
         """Optimize, and return the ratio of the volumes after and before, or None if the run is interrupted."""
@@ -249,7 +262,7 @@ class _Polishing:
         """Finish and check the part of a shape, and keep it if it is the best."""
         checker, process = self._checker, self._stage.process
         part = finished_part(checker, self._bounds.exported(shape), self._earlier.part, process)
-        checked = self._checked(checker.with_settings(part, process), _DRAFT_ABOVE[self._checks > 0])
+        checked = self._checked(checker.with_settings(part, process), np.inf if self._checks else _DRAFT_ABOVE)
         if self._is_acceptable(checked) and (self.best is None or checked.cost < self.best.cost):
             self.best, self._best_shape = checked, shape
         return checked

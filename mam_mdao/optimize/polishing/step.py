@@ -37,7 +37,7 @@ _MOMENTUM = 0.6  # the fraction of the last move that a step without a check sta
 # amplify. So between these distances from it, the outward limit falls to the inward one, but not under the least.
 _NEAR_OVERSTRESS = 2, 4
 _LEAST_OUTWARDS = 0.03
-_NARROW = 0.8  # elements; the cells bridge a hole or a slit of a smaller radius, so the steps without a check close it
+_NARROW = 1.15  # elements; the cells bridge a hole or a slit of a smaller radius, so the steps without a check close it
 _CLOSING = 1.5  # times the offset that would do so, since the move is smoothed
 _FILLET = 1.25  # elements; the radius that a groove is filled towards
 _CONCAVE = 0.5  # of its curvature; a flatter place is no groove
