@@ -117,7 +117,7 @@ def test_without_a_polished_part_the_best_of_the_continuation_is_returned(resume
     earlier = before_polishing()[0]
     if reason == "unsound":
         monkeypatch.setattr("mam_mdao.requirements.surface_stress._UNCHECKED_FACTOR", 0.3)
-        monkeypatch.setattr("mam_mdao.optimize.polishing.phase._MAX_CHECKS", 0)
+        monkeypatch.setattr("mam_mdao.optimize.polishing.phase._ON_FINE_GRID", (0.01, 1, 0))
         monkeypatch.setattr("mam_mdao.optimize.polishing.phase._MAX_UNCHECKED_STEPS", 3)
     if reason == "failure":
         monkeypatch.setattr("mam_mdao.fem.cells.moving.solid.require_memory", lambda _: bytearray(2**60))
