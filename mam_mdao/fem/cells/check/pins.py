@@ -30,8 +30,9 @@ class PinSoftening:
         rows = [sparse.csr_array((0, 3 * state.elements.n_functions))]
         self._matrices = np.zeros((len(state.displacements), len(pins), 3, 3))
         for number, (cells, at, by_case) in enumerate(pins):
-            to_points = sparse.kron(state.elements.interpolation(cells, at.points), sparse.eye_array(3), format="csr")
-            rows.append(sparse.csr_array(at.means[3:] / at.length) @ to_points)
+            by_point = (at.means[3:] / at.length).reshape(3, -1, 3).swapaxes(0, 1).reshape(-1, 9)
+            by_function = state.elements.interpolation(cells, at.points).T @ by_point
+            rows.append(sparse.csr_array(by_function.reshape(-1, 3, 3).swapaxes(0, 1).reshape(3, -1)))
             for case, own in by_case.items():
                 virial = own.T @ (at.points - at.middle)
                 self._matrices[case, number] = np.trace(virial) * np.eye(3) - (virial + virial.T) / 2
