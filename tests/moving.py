@@ -25,8 +25,8 @@ def first_step(case, design, budget=1, is_at_limit=True):
 
 
 def solve_precisely(monkeypatch):
-    """Differences would otherwise show the rounding."""
-    monkeypatch.setattr("mam_mdao.fem.cells.moving.modes._ModeNorm.tolerance", 1e-7)
+    """Differences would otherwise show the rounding, and the error of the higher modes, which have a looser tolerance."""
+    monkeypatch.setattr("mam_mdao.fem.cells.moving.modes._ModeNorm.tolerance", 1e-10)
     monkeypatch.setattr("mam_mdao.fem.cells.multifrontal.solver._FACTOR_DTYPE", np.float64)
 
 
@@ -41,7 +41,6 @@ def directional_derivatives(problem, names):
         problem.run_model()
         return np.concatenate([problem[name] for name in names])
 
-    responses(0)  # the eigenvalues converge further with each solve, which would show in the first difference
     differences = (responses(1e-5) - responses(-1e-5)) / 2e-5
     responses(0)
     return problem.compute_totals(names, "surface_move", return_format="array") @ change, differences
