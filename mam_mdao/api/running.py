@@ -15,6 +15,7 @@ from mam_mdao.case import Case
 from mam_mdao.case.discipline import Discipline
 from mam_mdao.errors import InputError
 from mam_mdao.fem.voxel.fingerprint import file_digests
+from mam_mdao.optimize.caps import MAX_ATTEMPTS
 from mam_mdao.optimize.checkpoint import Checkpoint, Identity
 from mam_mdao.optimize.context import Context
 from mam_mdao.optimize.monitor import Monitor, Progress
@@ -73,7 +74,7 @@ def run(
         The linear solver: "auto", "direct", "multigrid", or "petsc", with which all processes of an MPI launch share
         the run. Each of them then gets the figures, and the first gets the whole fields.
     max_iterations
-        For the whole run. The default for each stage of the study is 800, or 1600 if the case has a cap, or 400
+        For the whole run. The default for each stage of the study is 800, or 3200 if the case has a cap, or 400
         without a projection.
     threads
         The default is every usable core.
@@ -110,7 +111,7 @@ def run(
     case = case.with_disciplines(disciplines)
     stages = stages_of(study)
     if max_iterations is None:
-        max_iterations = (400 if not case.design.projection else 1600 if caps_of(case) else 800) * len(stages)
+        max_iterations = (800 * (MAX_ATTEMPTS if caps_of(case) else 1) if case.design.projection else 400) * len(stages)
     if max_iterations < 0 or coarse_levels < 0:
         raise InputError("max_iterations and coarse_levels cannot be negative")
     if first_stage is not None and len(stages) == 1:
