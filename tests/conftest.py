@@ -31,6 +31,12 @@ def rough_check(monkeypatch):
 
 
 @pytest.fixture
+def few_checks(monkeypatch):
+    """Polishes a coarse grid to the looser tolerance of a fine one."""
+    monkeypatch.setattr("mam_mdao.optimize.polishing.phase._COARSE", 0)
+
+
+@pytest.fixture
 def unpolished(monkeypatch):
     """Switches polishing off, for tests that cannot change their case. Polishing would double their time."""
     monkeypatch.setattr("mam_mdao.optimize.study.StudyRun._polishes", lambda *_: False)

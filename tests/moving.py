@@ -25,7 +25,7 @@ def first_step(case, design, budget=1, is_at_limit=True):
 
 
 def solve_precisely(monkeypatch):
-    """Differences would otherwise show the rounding, and the error of the higher modes, which have a looser tolerance."""
+    """Differences would otherwise show the rounding, and the looser tolerance of the higher modes."""
     monkeypatch.setattr("mam_mdao.fem.cells.moving.modes._ModeNorm.tolerance", 1e-10)
     monkeypatch.setattr("mam_mdao.fem.cells.multifrontal.solver._FACTOR_DTYPE", np.float64)
 

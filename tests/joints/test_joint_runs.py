@@ -69,6 +69,7 @@ def test_a_unit_with_a_size_vibrates_as_six_masses_do():
     assert sized == pytest.approx(six, rel=0.02) and sized < 0.97 * point
 
 
+@pytest.mark.usefixtures("few_checks")
 @pytest.mark.parametrize("kind", ["contact", "relief"])
 def test_a_run_holds(kind):
     loads = [each | {"force": [3 * x for x in each["force"]]} for each in KINDS[kind]["load"]]

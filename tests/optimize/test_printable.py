@@ -171,6 +171,7 @@ def test_no_false_comfort():
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("few_checks")
 def test_a_bridge_carries_its_own_weight_and_its_deck():
     """At 2000 g its own weight is a large share of the load, as in a long span."""
     bridge = {

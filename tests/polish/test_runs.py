@@ -15,6 +15,7 @@ from scipy.spatial import KDTree
 import mam_mdao
 from mam_mdao.design import _checksum
 from mam_mdao.geometry.voxels import layers
+from mam_mdao.optimize.polishing.phase import _ON_FINE_GRID
 
 pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("few_cells")]
 sharing = pytest.mark.xdist_group("polished")
@@ -117,7 +118,7 @@ def test_without_a_polished_part_the_best_of_the_continuation_is_returned(resume
     earlier = before_polishing()[0]
     if reason == "unsound":
         monkeypatch.setattr("mam_mdao.requirements.surface_stress._UNCHECKED_FACTOR", 0.3)
-        monkeypatch.setattr("mam_mdao.optimize.polishing.phase._ON_FINE_GRID", (0.01, 1, 0))
+        monkeypatch.setattr("mam_mdao.optimize.polishing.phase._ON_FINE_GRID", _ON_FINE_GRID._replace(max_checks=0))
         monkeypatch.setattr("mam_mdao.optimize.polishing.phase._MAX_UNCHECKED_STEPS", 3)
     if reason == "failure":
         monkeypatch.setattr("mam_mdao.fem.cells.moving.solid.require_memory", lambda _: bytearray(2**60))

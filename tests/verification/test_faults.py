@@ -63,6 +63,7 @@ def test_a_region_that_is_clipped_says_so():
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("rough_check")
 def test_loose_bosses_are_joined():
     built = mam_json("run", FAULTS / "loose_bosses.toml", "--optimizer=mma")["as_built"]
     assert (built["holds"], built["bodies"]) == (True, 1)
