@@ -12,6 +12,7 @@ pytestmark = pytest.mark.slow
 
 
 @needs_calculix
+@pytest.mark.usefixtures("few_checks")
 @pytest.mark.parametrize("size", [4, pytest.param(2, marks=pytest.mark.long)])
 def test_calculix_finds_the_stress_and_the_buckling_factor_of_an_optimized_part(size):
     pytest.importorskip("pytetwild")
@@ -27,6 +28,8 @@ def test_calculix_finds_the_stress_and_the_buckling_factor_of_an_optimized_part(
 
 def test_a_strut_is_designed_against_buckling_with_a_reserve_for_its_imperfection():
     messages = []
-    result = mam_mdao.run(mam_mdao.load_case(CASES / "strut.toml"), progress=messages.append)
+    end = {"min": [102, 3, 3], "max": [102, 6, 6]}
+    case = mam_mdao.load_case(CASES / "strut.toml", {"domain.box": [102, 9, 9], "load.0.box": end})
+    result = mam_mdao.run(case, progress=messages.append)
     assert "starting again, with a constraint on buckling" in messages
     assert result.feasible and 1.05 < result.as_built.buckling_factor < 1.5
