@@ -17,6 +17,7 @@ def test_caps_that_the_free_part_meets_cost_nothing():
 
 
 def test_an_active_cap_is_met_closely():
-    """Without a cap, the part has about 1.8 kg."""
+    """Without a cap, the part has about 1.8 kg and costs about 23.1 USD."""
     built = mam_json("run", CO2_CAP, "--set=discipline.0.max_co2=1.56")["as_built"]
-    assert built["holds"] and 0.95 * 1.56 < built["figures"]["co2"]["value"] <= 1.56
+    assert built["holds"] and 0.96 * 1.56 < built["figures"]["co2"]["value"] <= 1.56
+    assert 23.5 < built["cost"]["total"] < 26
